@@ -11,6 +11,7 @@ from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.scenario.rows import Contingency
 from tep_ray.transfer.boundary import Trials
+from tep_ray.transfer.paths import through
 from tep_ray.transfer.region import Region
 from tep_ray.transfer.ttc import transfer_limit
 from tests.dynamics.test_engines import EVENTS, REQUIRED, difference_deg
@@ -44,9 +45,9 @@ def limits():
         base = optimal_dispatch(network).point
         limit = transfer_limit(network, base, simulator_for(network))
         region = Region(stock, base)
-        path = [region.lowest, np.array(list(limit.insecure_dispatch_mw.values())), region.highest]
+        path = through(region, [np.array(list(limit.insecure_dispatch_mw.values())), region.highest])
         [event] = [c for c in stock.case.contingencies if c.name == limit.contingency]
-        edge = Trials(region, simulator_for(stock)).bracket(
+        edge = Trials(region, simulator_for(stock)).first_edge(
             path, event, (0.97 * limit.ttc_mw, 1.03 * limit.ttc_mw)
         )
         theirs = edge.transfer_mw if edge else np.inf

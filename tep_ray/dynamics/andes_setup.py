@@ -1,5 +1,6 @@
 """Start ANDES quietly, with its generated code in our cache and none of the user's ANDES settings."""
 
+import compileall
 import logging
 from functools import cache
 from importlib.metadata import version
@@ -26,6 +27,7 @@ def _generated_code() -> str:
             )
             system.prepare(quick=True, nomp=True)
             (folder / "complete").touch()
+        compileall.compile_dir(folder, quiet=2)  # ANDES imports it all again for every system
     return str(folder)
 
 

@@ -16,8 +16,9 @@ from tep_ray.transfer.limit import TransferLimit, usable_mw
 from tep_ray.transfer.ttc import transfer_limit
 from tep_ray.values import Record
 
-# Raise this whenever a change alters any stage's result, so that stored results are not reused.
-METHOD_VERSION = 1
+# Raise this whenever a change alters any stage's result, so that stored results are not mixed with new ones.
+METHOD_VERSION = 2
+DISPATCH_VERSION = 1  # the latest method that altered step 1; stored dispatches outlive the others
 
 Depth = Literal["dispatch", "limit", "audit"]
 
@@ -49,12 +50,13 @@ class StageResult(Record):
 StageEvaluator = Callable[[Sequence[Stage]], list[StageResult]]
 
 
-def stage_key(horizon: Horizon, stage: Stage) -> str:
-    """A hash of all that the stage's result depends on."""
+def stage_key(horizon: Horizon, stage: Stage, method: int = METHOD_VERSION) -> str:
+    """A hash of all that the stage's result depends on, under this or an earlier version of the method."""
     network = stage.network(horizon)
     depth = stage.depth if network.case.method.security == "dynamic" else "dispatch"
     audited = horizon.scenario.audit.dispatches if depth == "audit" else 0
-    header = f"{METHOD_VERSION} {network.case.digest} {depth} {audited}"
+    version = min(method, DISPATCH_VERSION) if depth == "dispatch" else method
+    header = f"{version} {network.case.digest} {depth} {audited}"
     return hashlib.sha256(header.encode() + network.circuits.astype("<i2").tobytes()).hexdigest()
 
 

@@ -97,7 +97,7 @@ def _pairs(
         return [(own, other)]
     severe = [
         rival.region.extreme(_worse(rival), transfer_mw),
-        *Starts(rival.region).at(transfer_mw, contingency),
+        *(start.point for start in Starts(rival.region).at(transfer_mw, contingency)),
     ]
     theirs = [point for point in (own, *severe, other) if point is not None and _holds(rival.region, point)]
     pairs = [(point if _holds(stage.region, point) else own, point) for point in theirs]

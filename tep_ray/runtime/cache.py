@@ -1,14 +1,15 @@
 """The stage cache: results by key, the latest in Ray's object store and all of them on disk."""
 
 from collections import OrderedDict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import ray
 from ray.exceptions import RayError
 
-from tep_ray.planning.stage import StageResult
+from tep_ray.grid.horizon import Horizon
+from tep_ray.planning.stage import METHOD_VERSION, Stage, StageResult, stage_key
 from tep_ray.runtime.store import StageStore
 
 OBJECT_BYTES = 8 * 2**20  # of JSON; small objects live in the driver, whose memory must stay flat
@@ -60,6 +61,14 @@ class StageCache:
         if self._store:
             encoded |= self._store.read([key for key in keys if key not in encoded])
         return {key: StageResult.model_validate_json(result) for key, result in encoded.items()}
+
+    def inherited(self, horizon: Horizon, stages: Mapping[str, Stage], method: int) -> dict[str, StageResult]:
+        """By their present keys, the results that methods from `method` on stored. The earliest counts."""
+        found: dict[str, StageResult] = {}
+        for earlier in reversed(range(method, METHOD_VERSION)):
+            present = {stage_key(horizon, stage, earlier): key for key, stage in stages.items()}
+            found |= {present[key]: result for key, result in self.look_up(list(present)).items()}
+        return found
 
     def add(self, arrived: Sequence[tuple[str, ray.ObjectRef, Computed]]) -> dict[str, StageResult]:
         """Keep what a task has returned, on disk before anything else."""

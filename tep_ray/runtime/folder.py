@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
 from tep_ray.errors import InputError, TepRayError
+from tep_ray.planning.stage import METHOD_VERSION
 from tep_ray.runtime.files import write_atomically
 from tep_ray.runtime.versions import all_versions, differences
 from tep_ray.scenario.schema import Scenario
@@ -21,6 +22,10 @@ from tep_ray.values import Record
 
 FORMAT = 1
 MOST_CHANGES_SHOWN = 5
+MIXED_METHODS = (
+    " It keeps the limits that it had found, and finds new ones by the present method, "
+    "so a fresh run may give another front."
+)
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -69,6 +74,14 @@ class RunFolder:
         """The resolved scenario."""
         return read_record(self.scenario_path, Scenario)
 
+    @property
+    def method(self) -> int:
+        """The version of the method that the run began with."""
+        stored = read_record(self.manifest_path, Manifest).versions.get("method", "")
+        if not stored.isdecimal():
+            raise DamagedFileError(f"{self.manifest_path} is damaged: versions.method: it is not a number")
+        return int(stored)
+
     def begin(self, given: Scenario) -> tuple[str, ...]:
         """Start a run of `given` here, or see that it may continue the one that is here. Returns warnings."""
         if not self.manifest_path.exists():
@@ -87,11 +100,14 @@ class RunFolder:
                 f"Name another folder with --out. With --cache {self.path} it reuses what is alike.",
             )
         unlike = differences(all_versions(), began.versions, "when the run began")
-        if began.versions.get("method") != all_versions()["method"]:
-            raise InputError(
-                f"{self.path} was computed by another method ({unlike}). Name another with --out."
-            )
-        return (f"The run was continued with other versions: {unlike}.",) if unlike else ()
+        if self.method > METHOD_VERSION:
+            raise InputError(f"{self.path} was computed by a newer method ({unlike}). Upgrade tep-ray.")
+        mixed = self.method < METHOD_VERSION and given.security == "dynamic"
+        return (
+            (f"The run was continued with other versions: {unlike}.{MIXED_METHODS * mixed}",)
+            if unlike
+            else ()
+        )
 
 
 def open_run(folder: str | Path) -> RunFolder:

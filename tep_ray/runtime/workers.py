@@ -13,7 +13,7 @@ import ray
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.stage import Stage, StageResult, stage_key
+from tep_ray.planning.stage import METHOD_VERSION, Stage, StageResult, stage_key
 from tep_ray.runtime.cache import StageCache
 from tep_ray.runtime.pool import Pool, open_pool
 from tep_ray.runtime.remote import Study, evaluate_batch, with_horizon
@@ -41,7 +41,10 @@ class Work:
 
 
 class Workers:
-    """`on_poll` is called several times a second while tasks run."""
+    """`on_poll` is called several times a second while tasks run.
+
+    A run that began under an earlier `method` still uses what that stored. No other run does.
+    """
 
     def __init__(
         self,
@@ -49,10 +52,11 @@ class Workers:
         horizon: Horizon,
         timeout_s: float = STAGE_TIMEOUT_S,
         on_poll: Callable[[], None] = lambda: None,
+        method: int = METHOD_VERSION,
     ) -> None:
         self.stats = Work()
         self.given_up: dict[str, str] = {}  # by key: the stage and the cause, in words
-        self._pool, self._horizon, self._on_poll = pool, horizon, on_poll
+        self._pool, self._horizon, self._on_poll, self._method = pool, horizon, on_poll, method
         self._study = Study.put(horizon, timeout_s)
         self._scheduler = Scheduler(timeout_s, self._poll, self._waiting, pool.load)
         self._seconds: dict[tuple[int, str], float] = {}  # a running mean, by year and depth
@@ -92,7 +96,7 @@ class Workers:
         self._poll()
         key_of = {stage: stage_key(self._horizon, stage) for stage in dict.fromkeys(stages)}
         wanted = {key: stage for stage, key in key_of.items()}
-        results: dict[str, StageResult] = {}
+        results = self._pool.cache.inherited(self._horizon, wanted, self._method)
         computed_before = self.stats.stages_computed
         while missing := [key for key in wanted if key not in results and key not in self.given_up]:
             results |= self._pool.cache.look_up(missing)

@@ -80,7 +80,8 @@ class Study:
                 horizon = self._prepare()
                 self._reporter.step("Starting the workers")
                 with open_pool() as pool:
-                    self._workers = Workers(pool, horizon, self._timeout_s, self._reporter.tick)
+                    tick, method = self._reporter.tick, self._folder.method
+                    self._workers = Workers(pool, horizon, self._timeout_s, tick, method)
                     result = self._plan(horizon, self._workers)
             except Stopped:
                 self._reporter.step(f"Stopped by {self._stop.reason}; saving the best front so far")
@@ -165,8 +166,9 @@ class Study:
 
         def stored(stages: Sequence[Stage]) -> list[StageResult]:
             keys = [stage_key(horizon, stage) for stage in stages]
-            found = cache.look_up(keys)
-            if len(found) < len(set(keys)):
+            wanted = dict(zip(keys, stages, strict=True))
+            found = cache.look_up(keys) | cache.inherited(horizon, wanted, self._folder.method)
+            if len(found) < len(wanted):
                 raise Stopped
             return [found[key] for key in keys]
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from tep_ray.dispatch.opf import optimal_dispatch
-from tep_ray.dynamics.protocol import Outcome, Simulator
+from tep_ray.dynamics.protocol import Simulator
 from tep_ray.grid.case import Network
-from tep_ray.scenario.rows import Contingency
-from tep_ray.transfer.boundary import Trials
+from tep_ray.transfer.boundary import Failure, Trials
 from tep_ray.transfer.explain import explained
 from tep_ray.transfer.limit import TransferLimit, usable_mw
+from tep_ray.transfer.paths import base_path, through
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
-from tep_ray.transfer.ttc import base_path, confirmed, lowered
+from tep_ray.transfer.ttc import confirmed, lowered
 from tep_ray.values import Floats
 
 BATCH = 64
@@ -38,14 +38,15 @@ def audited_limit(
             if failure := _counter_example(trials, points):
                 break
         trials.note(
-            failure and failure[0],
+            failure.contingency if failure else None,
             "audit: counter-example" if failure else "audit: all secure",
             current.ttc_mw,
         )
         if failure is None:
             break
+        via = _planned_below(trials, failure.point) if directional else []
         edge, secure = confirmed(
-            trials, lowered(trials, *failure, via=_planned_below(trials, failure[1]) if directional else ())
+            trials, lowered(trials, failure, through(trials.region, [*via, failure.point]))
         )
         current = explained(trials, edge, secure and edge.transfer_mw < current.ttc_mw)
         if not current.secure:
@@ -75,10 +76,10 @@ def _planned_below(trials: Trials, point: Floats) -> list[Floats]:
     return [by_transfer[mw] for mw in sorted(by_transfer) if trials.floor_mw < mw < top_mw - 1e-3]
 
 
-def _counter_example(trials: Trials, points: Floats) -> tuple[Contingency | None, Floats, Outcome] | None:
+def _counter_example(trials: Trials, points: Floats) -> Failure | None:
     for contingency in trials.contingencies:
         if failure := trials.worst(points, contingency):
-            return contingency, *failure
+            return failure
     return None
 
 
@@ -93,9 +94,7 @@ def _batches(
     if limit.ttc_mw <= trials.floor_mw + ROUND_OFF_MW:
         return
     if case.method.ttc.method == "directional":
-        yield region.along(
-            base_path(region), random.uniform(trials.floor_mw, limit.ttc_mw, min(wanted, BATCH))
-        )
+        yield base_path(region)(random.uniform(trials.floor_mw, limit.ttc_mw, min(wanted, BATCH)))
         return
     worse = -np.array(list(limit.sensitivities.values()) or 0 * region.base)
     for first in range(0, wanted, BATCH):
@@ -111,9 +110,7 @@ def _random_points(
         direction = random.normal(size=len(worse)) + (k % 4 == 1) * 10 * worse / (np.abs(worse).max() or 1)
         level_mw = random.uniform(trials.floor_mw, ttc_mw) if k % 4 == 3 else ttc_mw
         vertex = region.extreme(direction, level_mw, or_less=k % 4 == 2)
-        vertices.append(
-            region.along(base_path(region), np.array([level_mw]))[0] if vertex is None else vertex
-        )
+        vertices.append(base_path(region)(np.array([level_mw]))[0] if vertex is None else vertex)
     corners = np.array(vertices)
     first, second = corners[random.integers(len(corners), size=(2, count // 2))]
     return np.vstack([corners, first + random.uniform(size=(count // 2, 1)) * (second - first)])

@@ -9,9 +9,12 @@ from tep_ray.dynamics.protocol import Outcome, Simulator
 from tep_ray.dynamics.sime import unstable_margin
 from tep_ray.scenario.rows import Contingency
 from tep_ray.transfer.limit import Step
+from tep_ray.transfer.paths import Path
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.transfer.starts import Starts
 from tep_ray.values import Floats
+
+SWEEP = 0.05  # of an edge's transfer
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,18 @@ class Edge:
     contingency: Contingency | None = None
     probe: Floats | None = None  # a little further on the insecure side, where the margin is smooth
     sensitivities: Floats | None = None
+    path: Path | None = None  # that it was found on
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """An insecure point, and its row among those that were tried with it."""
+
+    row: int
+    point: Floats
+    transfer_mw: float
+    outcome: Outcome
+    contingency: Contingency | None
 
 
 class Trials:
@@ -59,51 +74,44 @@ class Trials:
         self.steps.append(Step(contingency=name, action=action, transfer_mw=transfer_mw, simulations=count))
         self._noted = self.simulations
 
-    def worst(self, points: Floats, contingency: Contingency | None) -> tuple[Floats, Outcome] | None:
+    def worst(self, points: Floats, contingency: Contingency | None) -> Failure | None:
         """The insecure point of least transfer, and of those the first to fail; None if all are secure."""
-        failed = [(p, o) for p, o in zip(points, self.run(points, contingency), strict=True) if not o.secure]
-        return min(
-            failed, key=lambda f: (round(self.region.transfer_mw(f[0])), f[1].time_s or 0), default=None
-        )
+        failures = [
+            Failure(row, points[row], self.region.transfer_mw(points[row]), outcome, contingency)
+            for row, outcome in enumerate(self.run(points, contingency))
+            if not outcome.secure
+        ]
+        return min(failures, key=lambda f: (round(f.transfer_mw), f.outcome.time_s or 0), default=None)
 
-    def bracket(
-        self,
-        path: list[Floats],
-        contingency: Contingency | None,
-        span_mw: tuple[float, float],
-        outcome: Outcome | None = None,
+    def first_edge(
+        self, path: Path, contingency: Contingency | None, span_mw: tuple[float, float]
     ) -> Edge | None:
-        """The first boundary on a path from `Region.lowest`, sought in a span of transfers and then below it.
+        """The first boundary on a path, sought in a span of transfers and then below it, or None."""
+        low_mw, high_mw = max(self.floor_mw, min(span_mw)), span_mw[1]
+        levels = np.unique(np.linspace(low_mw, high_mw, max(self.width, 2)))
+        bracket = _Bracket(self, path, contingency)
+        bracket.try_out(levels, path(levels))
+        return bracket.closed() if bracket.failure else None
 
-        `outcome` is that of the span's upper end, if it is known to be insecure. None if the span is secure.
+    def edge_below(self, failure: Failure, path: Path) -> Edge:
+        """The first boundary on a path that leads up to an insecure point."""
+        return _Bracket(self, path, failure.contingency, failure).closed()
+
+    def swept(self, edge: Edge) -> Edge:
+        """The edge or, if its path has an insecure stretch just below it, the foot of that.
+
+        A late swing can be lost at one transfer and held at a higher one, and a bracket steps over that.
         """
-        region, width = self.region, self.width
-        (low, high), secure_mw = span_mw, None
-        low, insecure_mw = max(self.floor_mw, min(low, high)), [high] if outcome else []
-        while secure_mw is None or high - secure_mw > self.tolerance_mw:
-            if secure_mw is None:
-                grid = np.unique(
-                    np.linspace(low, high, width if outcome else max(width, 2), endpoint=not outcome)
-                )
-            else:
-                grid = np.linspace(secure_mw, high, width + 2)[1:-1]
-            outcomes = self.run(region.along(path, grid), contingency)
-            failed = [k for k, result in enumerate(outcomes) if not result.secure]
-            insecure_mw += grid[failed].tolist()
-            first = failed[0] if failed else len(grid)
-            if failed:
-                high, outcome = float(grid[first]), outcomes[first]
-            if outcome is None:
-                return None
-            if first > 0 and grid[first - 1] < high:
-                secure_mw = float(grid[first - 1])
-            elif secure_mw is None and high <= self.floor_mw + ROUND_OFF_MW:
-                return Edge(self.floor_mw, region.lowest, region.along(path, grid)[0], outcome, contingency)
-            low = self.floor_mw
-        probe_mw = min((mw for mw in insecure_mw if mw >= high + self.tolerance_mw), default=max(insecure_mw))
-        probe_mw = min(probe_mw, high + 2 * self.tolerance_mw)
-        secure, insecure, probe = region.along(path, np.array([secure_mw, high, probe_mw]))
-        return Edge(secure_mw, secure, insecure, outcome, contingency, probe)
+        while edge.path is not None:
+            below_mw = SWEEP * abs(edge.transfer_mw) * (np.arange(self.width) + 0.5) / self.width
+            levels = np.unique((edge.transfer_mw - below_mw).clip(self.floor_mw))
+            bracket = _Bracket(self, edge.path, edge.contingency)
+            bracket.try_out(levels, edge.path(levels))
+            if bracket.failure is None:
+                break
+            edge = bracket.closed()
+        self.note(edge.contingency, "sweep below", edge.transfer_mw)
+        return edge
 
     def with_sensitivities(self, edge: Edge) -> Edge:
         """(14) at the probe or, if the insecure side is too thin to hold that, at the edge itself."""
@@ -145,3 +153,58 @@ class Trials:
             outcome.trajectory, last_event_s, network.case.frequency_hz, centre.critical_machines
         )
         return found[0] if found else None
+
+
+class _Bracket:
+    """On one path, the insecure point of least transfer so far and the secure one next below it."""
+
+    def __init__(
+        self, trials: Trials, path: Path, contingency: Contingency | None, failure: Failure | None = None
+    ) -> None:
+        self._trials, self._path, self._contingency, self.failure = trials, path, contingency, failure
+        self._secure: tuple[float, Floats] | None = None
+        self._insecure_mw = [failure.transfer_mw] if failure else []
+
+    def try_out(self, levels: Floats, points: Floats) -> None:
+        """Simulate points of rising transfer, all between the two."""
+        outcomes = self._trials.run(points, self._contingency)
+        failed = [k for k, outcome in enumerate(outcomes) if not outcome.secure]
+        self._insecure_mw += levels[failed].tolist()
+        first = failed[0] if failed else len(levels)
+        if failed:
+            self.failure = Failure(
+                first, points[first], float(levels[first]), outcomes[first], self._contingency
+            )
+        if first:
+            self._secure = float(levels[first - 1]), points[first - 1]
+
+    def closed(self) -> Edge:
+        """Narrow it to the tolerance."""
+        trials, width, tolerance_mw = self._trials, self._trials.width, self._trials.tolerance_mw
+        assert self.failure is not None
+        if self._secure is None and (room_mw := self.failure.transfer_mw - trials.floor_mw) > ROUND_OFF_MW:
+            # The boundary is more often near an insecure point than far from it.
+            levels = np.unique(
+                self.failure.transfer_mw - np.geomspace(room_mw, min(tolerance_mw, room_mw), width)
+            )
+            self.try_out(levels, self._path(levels))
+        if self._secure is None:
+            failure = self.failure
+            return Edge(
+                trials.floor_mw, trials.region.lowest, failure.point, failure.outcome, self._contingency
+            )
+        while (gap_mw := self.failure.transfer_mw - self._secure[0]) > tolerance_mw:
+            (low_mw, low), shares = self._secure, np.arange(1, width + 1) / (width + 1)
+            levels = low_mw + shares * gap_mw
+            if gap_mw <= (width + 1) * tolerance_mw:  # so short a piece of the path is as good as straight
+                self.try_out(levels, low + shares[:, None] * (self.failure.point - low))
+            else:
+                self.try_out(levels, self._path(levels))
+        high_mw = self.failure.transfer_mw
+        beyond_mw = min(
+            (mw for mw in self._insecure_mw if mw >= high_mw + tolerance_mw), default=max(self._insecure_mw)
+        )
+        [probe] = self._path(np.array([min(beyond_mw, high_mw + 2 * tolerance_mw)]))
+        return Edge(
+            *self._secure, self.failure.point, self.failure.outcome, self._contingency, probe, path=self._path
+        )

@@ -1,5 +1,8 @@
 """Dispatches that stress a contingency: the worst case's starts. They depend on the stage alone."""
 
+from dataclasses import dataclass
+from itertools import chain
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,23 +17,32 @@ GENERAL, LONE_MACHINES = 3, 3  # a family begins with so many general starts, th
 LINK, EXPORT = 30.0, 6.0
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A vertex of the region, and the direction in which it is furthest."""
+
+    point: Floats
+    direction: Floats
+
+
 class Starts:
     """Vertices of the region at up to a given transfer, in families of lopsided dispatches."""
 
     def __init__(self, region: Region) -> None:
-        self._region, self._plants = region, _plant_priorities(region)
+        self._region, (self._plants, self._likeliest) = region, _plant_priorities(region)
         self._fuller = np.where(region.upper >= -region.lower, LINK, -LINK)[self._plants.shape[1] :]
-        self._known: dict[tuple[float, bytes, bytes], list[Floats]] = {}
+        self._known: dict[tuple[float, bytes, bytes], list[Start]] = {}
 
-    def at(self, transfer_mw: float, contingency: Contingency | None) -> Floats:
-        """For a link's contingency it is full, and then takes what the plants leave. For others, all links
-        are idle, and then full."""
-        hit = self._hit(contingency)
-        families = [np.where(hit, share, -1) for share in (1, 0)] if hit.any() else [-1, 1]
-        points = [point for links in families for point in self._vertices(transfer_mw, self._plants, links)]
-        return np.unique(np.array(points).reshape(-1, len(self._region.base)), axis=0)
+    def likeliest(self, contingency: Contingency | None) -> Floats:
+        """The direction to try first."""
+        return np.concatenate([self._likeliest, self._fuller * self._families(contingency)[-1]])
 
-    def importing(self, transfer_mw: float, contingency: Contingency | None) -> list[Floats]:
+    def at(self, transfer_mw: float, contingency: Contingency | None) -> list[Start]:
+        """The distinct starts for a contingency."""
+        families = (self._vertices(transfer_mw, self._plants, links) for links in self._families(contingency))
+        return list({(start.point.round(3) + 0).tobytes(): start for start in chain(*families)}.values())
+
+    def importing(self, transfer_mw: float, contingency: Contingency | None) -> list[Start]:
         """Six in which the AC ties feed the links: near the least transfer, and as soon as they can."""
         region, hit = self._region, self._hit(contingency)
         links, floor_mw = np.where(hit | ~hit.any(), 1, -1), region.transfer_mw(region.lowest)
@@ -41,22 +53,31 @@ class Starts:
         near_floor = self._vertices(floor_mw + (transfer_mw - floor_mw) / 20, self._plants[:GENERAL], links)
         return near_floor + self._vertices(transfer_mw, sparing, links)
 
+    def _families(self, contingency: Contingency | None) -> list[ArrayLike]:
+        """For a link's contingency it is full, and then takes what the plants leave. For others, all links
+        are full, and then idle."""
+        hit = self._hit(contingency)
+        return [np.where(hit, share, -1) for share in (1, 0)] if hit.any() else [1, -1]
+
     def _hit(self, contingency: Contingency | None) -> Bools:
         names = self._region.network.case.links.names
         return np.array([contingency is not None and name == contingency.link for name in names], bool)
 
-    def _vertices(self, transfer_mw: float, plants: Floats, link_shares: ArrayLike) -> list[Floats]:
+    def _vertices(self, transfer_mw: float, plants: Floats, link_shares: ArrayLike) -> list[Start]:
         links = self._fuller * np.asarray(link_shares)
         key = (transfer_mw, plants.tobytes(), links.tobytes())
         if key not in self._known:
-            directions = (np.concatenate([priorities, links]) for priorities in plants)
-            found = (self._region.extreme(direction, transfer_mw, or_less=True) for direction in directions)
-            self._known[key] = [point for point in found if point is not None]
+            directions = [np.concatenate([priorities, links]) for priorities in plants]
+            self._known[key] = [
+                Start(point, direction)
+                for direction in directions
+                if (point := self._region.extreme(direction, transfer_mw, or_less=True)) is not None
+            ]
         return self._known[key]
 
 
-def _plant_priorities(region: Region) -> Floats:
-    """[start, plant]: how much each start wants each plant's output."""
+def _plant_priorities(region: Region) -> tuple[Floats, Floats]:
+    """[start, plant]: how much each start wants each plant's output. Also those of the likeliest start."""
     case, plants = region.network.case, region.network.case.plants
     assert case.exporting is not None
     exporting = case.exporting[plants.bus]
@@ -74,6 +95,6 @@ def _plant_priorities(region: Region) -> Floats:
     lone = np.flatnonzero(exporting & machine & (region.upper > region.lower)[: len(size)])
     lone = lone[np.argsort(-plants.mva[lone], kind="stable")][:LONE_MACHINES]
     starts += [np.where(np.arange(len(size)) == plant, -2 * LINK, usual) for plant in lone]
-    starts += [usual - 4 * exporting * machine * (np.arange(len(size)) != plant) for plant in lone]
+    ahead = [usual - 4 * exporting * machine * (np.arange(len(size)) != plant) for plant in lone]
     shuffled = EXPORT * exporting + np.random.default_rng(0).normal(size=(PER_FAMILY, len(size)))
-    return np.vstack([*starts, shuffled])[:PER_FAMILY]
+    return np.vstack([*starts, *ahead, shuffled])[:PER_FAMILY], (ahead or starts)[0]

@@ -1,20 +1,23 @@
 """The total transfer capacity: section 2.2's heuristic, and the limit along one direction."""
 
-from collections.abc import Sequence
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
-from tep_ray.dynamics.protocol import Outcome, Simulator
+from tep_ray.dynamics.protocol import Simulator
 from tep_ray.grid.case import Network
 from tep_ray.scenario.rows import Contingency
-from tep_ray.transfer.boundary import Edge, Trials
+from tep_ray.transfer.boundary import Edge, Failure, Trials
 from tep_ray.transfer.explain import explained
 from tep_ray.transfer.limit import TransferLimit
+from tep_ray.transfer.paths import Path, base_path, furthest, through
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.values import Floats
 
 MAX_ROUNDS = 8
+RADII = (1, 1 / 3, 1 / 9, 1 / 27)  # of the trust regions tried at once, as shares of the widest range
+DEEPER = 0.6  # of the gain that (15) predicts
 
 
 def transfer_limit(network: Network, base_point: Floats, simulator: Simulator) -> TransferLimit:
@@ -25,81 +28,81 @@ def transfer_limit(network: Network, base_point: Floats, simulator: Simulator) -
     return explained(trials, *confirmed(trials, search(trials, top)))
 
 
-def base_path(region: Region) -> list[Floats]:
-    return [region.lowest, region.base, region.highest]
-
-
 def _directional(trials: Trials, edge: Edge) -> Edge:
     """Scale from the base dispatch until something binds."""
     region = trials.region
     for contingency in trials.contingencies:
         span = (region.transfer_mw(region.base), edge.transfer_mw)
-        if found := trials.bracket(base_path(region), contingency, span):
+        if found := trials.first_edge(base_path(region), contingency, span):
             edge = found
         trials.note(contingency, "bracket" if found else "secure", edge.transfer_mw)
-    return edge if edge.probe is None else trials.with_sensitivities(edge)
+    return _descended(trials, edge)
 
 
 def _worst_case(trials: Trials, edge: Edge) -> Edge:
-    """(1): the least transfer on the boundary. Each contingency lowers it until all its starts are secure."""
-    for contingency in trials.contingencies:
-        while edge.transfer_mw > trials.floor_mw + ROUND_OFF_MW:
-            failure = trials.worst(trials.starts.at(edge.transfer_mw, contingency), contingency)
-            trials.note(contingency, "insecure start" if failure else "starts secure", edge.transfer_mw)
-            if failure is None:
-                break
-            edge = lowered(trials, contingency, *failure)
+    """(1): the least transfer on the boundary. Contingencies take turns until their starts are secure."""
+    region, first = trials.region, trials.contingencies[0]
+    likeliest = furthest(region, trials.starts.likeliest(first))
+    if found := trials.first_edge(likeliest, first, (trials.floor_mw, edge.transfer_mw)):
+        edge = found
+    trials.note(first, "bracket" if found else "secure", edge.transfer_mw)
+    waiting = deque([*trials.contingencies[1:], first])
+    while waiting and edge.transfer_mw > trials.floor_mw + ROUND_OFF_MW:
+        contingency = waiting.popleft()
+        starts = trials.starts.at(edge.transfer_mw, contingency)
+        failure = trials.worst(np.array([start.point for start in starts]), contingency)
+        trials.note(contingency, "insecure start" if failure else "starts secure", edge.transfer_mw)
+        if failure:
+            edge = trials.edge_below(failure, furthest(region, starts[failure.row].direction))
+            trials.note(contingency, "bracket", edge.transfer_mw)
+            waiting.append(contingency)
+        elif not waiting:
+            edge, before_mw = _descended(trials, edge), edge.transfer_mw
+            waiting.extend([edge.contingency] * (edge.transfer_mw < before_mw))
     return edge
 
 
-def lowered(
-    trials: Trials,
-    contingency: Contingency | None,
-    point: Floats,
-    outcome: Outcome,
-    via: Sequence[Floats] = (),
-) -> Edge:
-    """From an insecure point to the boundary and then, for the worst case, down along it: steps 3 to 5."""
-    region = trials.region
-    edge = trials.bracket(
-        [region.lowest, *via, point], contingency, (trials.floor_mw, region.transfer_mw(point)), outcome
-    )
-    assert edge is not None
-    trials.note(contingency, "bracket", edge.transfer_mw)
-    radius_mw = float((region.upper - region.lower).max())
-    for _ in range(MAX_ROUNDS):
-        if edge.probe is None or radius_mw < trials.tolerance_mw:
+def lowered(trials: Trials, failure: Failure, path: Path) -> Edge:
+    """From an insecure point to the boundary on a path, and on from there."""
+    edge = trials.edge_below(failure, path)
+    trials.note(failure.contingency, "bracket", edge.transfer_mw)
+    return _descended(trials, edge)
+
+
+def _descended(trials: Trials, edge: Edge) -> Edge:
+    """Steps 3 to 5: take the sensitivities and, for the worst case, follow them down the boundary."""
+    directional = trials.region.network.case.method.ttc.method == "directional"
+    for rounds_left in reversed(range(MAX_ROUNDS + 1)):
+        if edge.probe is None or edge.sensitivities is not None:
             break
-        if edge.sensitivities is None:
-            edge = trials.with_sensitivities(edge)
-        if region.network.case.method.ttc.method == "directional" or not (
-            move := _linear_step(trials, edge, radius_mw)
-        ):
+        if (edge := trials.swept(edge)).probe is None:
             break
-        found = trials.bracket(move[0], contingency, move[1])
-        if found is None or found.transfer_mw > edge.transfer_mw - trials.tolerance_mw / 2:
-            radius_mw = float(np.abs(move[0][1] - edge.secure).max()) / 3
-        edge = found if found and found.transfer_mw < edge.transfer_mw else edge
-        trials.note(contingency, "linear step", edge.transfer_mw)
+        edge = trials.with_sensitivities(edge)
+        if directional or not rounds_left or not (steps := _linear_steps(trials, edge)):
+            break
+        failure = trials.worst(np.array([point for point, _ in steps]), edge.contingency)
+        edge = trials.edge_below(failure, steps[failure.row][1]) if failure else edge
+        trials.note(edge.contingency, "linear step", edge.transfer_mw)
     return edge
 
 
-def _linear_step(
-    trials: Trials, edge: Edge, radius_mw: float
-) -> tuple[list[Floats], tuple[float, float]] | None:
-    """Solve (15), (16) in a trust region. Return a path through the solution, and the span to search."""
+def _linear_steps(trials: Trials, edge: Edge) -> list[tuple[Floats, Path]]:
+    """Solve (15), (16) in trust regions of several sizes. Give points below the edge that should be insecure,
+    each with the path that it lies on."""
     if edge.sensitivities is None:
-        return None
-    region, near = trials.region, (edge.secure, radius_mw)
+        return []
+    region, steps = trials.region, []
     worse = -edge.sensitivities / np.abs(edge.sensitivities).max()
-    least = region.extreme(-region.weights, near=near, beyond=(worse, edge.secure))
-    if least is None or edge.transfer_mw - region.transfer_mw(least) < trials.tolerance_mw / 2:
-        return None
-    gain_mw = edge.transfer_mw - max(region.transfer_mw(least), trials.floor_mw)
-    middle, worst = (region.extreme(worse, edge.transfer_mw - mw, near) for mw in (gain_mw, 0))
-    if middle is None or worst is None:
-        return None
-    return [region.lowest, middle, worst], (edge.transfer_mw - 1.4 * gain_mw, edge.transfer_mw)
+    least_gain_mw, widest_mw = trials.tolerance_mw / 2, float((region.upper - region.lower).max())
+    for near in ((edge.secure, share * widest_mw) for share in RADII):
+        least = region.extreme(-region.weights, near=near, beyond=(worse, edge.secure))
+        gain_mw = 0 if least is None else edge.transfer_mw - max(region.transfer_mw(least), trials.floor_mw)
+        if gain_mw < least_gain_mw:
+            break
+        path = furthest(region, worse, near)
+        levels = np.unique(edge.transfer_mw - np.array([least_gain_mw, max(least_gain_mw, DEEPER * gain_mw)]))
+        steps += [(point, path) for point in path(levels)]
+    return steps
 
 
 def confirmed(trials: Trials, edge: Edge) -> tuple[Edge, bool]:
@@ -107,7 +110,7 @@ def confirmed(trials: Trials, edge: Edge) -> tuple[Edge, bool]:
 
     Also return whether the point is secure; it is not only if no lower transfer is left to try.
     """
-    waiting = list(trials.contingencies)
+    region, waiting = trials.region, list(trials.contingencies)
     while waiting:
         contingency = waiting.pop(0)
         at_floor = edge.transfer_mw <= trials.floor_mw + ROUND_OFF_MW
@@ -115,9 +118,14 @@ def confirmed(trials: Trials, edge: Edge) -> tuple[Edge, bool]:
         failure = trials.worst(np.array([edge.secure, *below]), contingency)
         trials.note(contingency, "insecure point" if failure else "confirmed", edge.transfer_mw)
         if failure and at_floor:
-            return replace(edge, insecure=failure[0], outcome=failure[1], contingency=contingency), False
+            return replace(
+                edge, insecure=failure.point, outcome=failure.outcome, contingency=contingency
+            ), False
         if failure:
-            edge, waiting = lowered(trials, contingency, *failure), list(trials.contingencies)
+            edge, waiting = (
+                lowered(trials, failure, through(region, [failure.point])),
+                list(trials.contingencies),
+            )
     return edge, True
 
 
@@ -127,7 +135,7 @@ def _passed_over(trials: Trials, limit_mw: float, contingency: Contingency | Non
     For the worst case also some starts well below it, where full links make the AC ties import.
     """
     region = trials.region
-    scaled = list(region.along(base_path(region), np.array([limit_mw])))
+    scaled = list(base_path(region)(np.array([limit_mw])))
     if region.network.case.method.ttc.method == "directional":
         return scaled
-    return scaled + trials.starts.importing(limit_mw, contingency)
+    return scaled + [start.point for start in trials.starts.importing(limit_mw, contingency)]

@@ -10,6 +10,7 @@ import numpy as np
 from tep_ray.dynamics.compiled.machine_code import address_of
 from tep_ray.dynamics.compiled.newton import Calls, System, Work
 from tep_ray.dynamics.compiled.program import Kernel, Name, program_of
+from tep_ray.dynamics.compiled.unrolled import Rows, unrolled_lu
 from tep_ray.grid.ac_kernels import Buses
 from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Case
@@ -66,7 +67,7 @@ def layout_of(case: Case) -> Layout:
         "held": len(held),
     }
     sizes |= {"clock": 2, "mode": 1, "running": plants, "p": plants, "q": plants, "mismatch": len(checked)}
-    sizes |= {"widened": len(limits), "jacobian": len(entry)}
+    sizes |= {"widened": len(limits), "renewed": 1, "jacobian": len(entry), "factors": len(entry)}
     first = dict(zip(sizes, accumulate([0, *sizes.values()]), strict=False))
     workspace = lane_array(sum(sizes.values()))
     part = {name: workspace[first[name] : first[name] + size] for name, size in sizes.items()}
@@ -97,10 +98,14 @@ def layout_of(case: Case) -> Layout:
 
     machines = [device for device, _ in program.machines]
     watched = [[memory[m, "delta"], memory[m, "omega"], memory[m, "omega", "rate"]] for m in machines]
+    lu = unrolled_lu(plan, Rows(*(first[name] for name in ("jacobian", "factors", "residual", "renewed"))))
+    factorise, solve = (_calls([Kernel(listing, (), ()) for listing in listings], row) for listings in lu)
     system = System(
         start=_calls([unit.start for unit in units], row),
         residual=_calls([unit.residual for unit in units], row),
         jacobian=_calls([unit.jacobian for unit in units], row),
+        factorise=factorise,
+        solve=solve,
         pattern=admittance.pattern(entry),
         plan=plan,
         smooth=len(smooth),
@@ -108,7 +113,7 @@ def layout_of(case: Case) -> Layout:
     )
     arrays = {name: part[name] for name in Work._fields if name in part}
     arrays |= {name: lane_array(len(unknown)) for name in ("accepted", "slope", "bend", "moved")}
-    arrays |= {"all": workspace, "factors": lane_array(len(entry)), "factored_mode": lane_array(1)}
+    arrays |= {"all": workspace, "factored_mode": lane_array(1)}
     work = Work(**arrays, buses=Buses(*(lane_array(len(buses)) for _ in Buses._fields)))
     return Layout(
         system=system,

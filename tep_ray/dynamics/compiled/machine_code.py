@@ -60,10 +60,14 @@ def _module(name: str, listing: str) -> ir.Module:
     temporary: dict[str, Value] = {}
 
     def row(number: str) -> Value:
+        if number[0] == "@":
+            return vector_ir.row_pointer(builder, workspace, _INDEX(int(number[1:])))
         index = builder.load(builder.gep(rows, [_INDEX(int(number))]))
         return vector_ir.row_pointer(builder, workspace, builder.zext(index, ir.IntType(64)))
 
     def operand(word: str) -> Value:
+        if word[0] == "@":
+            return builder.load(row(word), align=8)
         if word[0] == "c":
             return vector_ir.splat(builder, builder.load(builder.gep(constants, [_INDEX(int(word[1:]))])))
         return temporary[word] if word[0] == "t" else vector_ir.constant(float(word))
@@ -74,6 +78,10 @@ def _module(name: str, listing: str) -> ir.Module:
                 temporary[result] = builder.load(row(number), align=8)
             case [result, "=", op, *words]:
                 temporary[result] = _operation(builder, op, *map(operand, words))
+            case ["store_if", number, word, condition]:
+                pointer = row(number)
+                values = operand(condition), operand(word), builder.load(pointer, align=8)
+                builder.store(_operation(builder, "select", *values), pointer, align=8)
             case [op, number, word]:
                 pointer, value = row(number), operand(word)
                 total = builder.fadd(builder.load(pointer, align=8), value) if op == "add_to" else value
@@ -92,6 +100,8 @@ def _operation(builder: ir.IRBuilder, op: str, *values: Value) -> Value:
             return builder.select(true, vector_ir.constant(1.0), zero)
         case "select":
             return builder.select(builder.fcmp_unordered("!=", values[0], zero), *values[1:])
+        case "less_product":
+            return vector_ir.call(builder, "fma", builder.fneg(values[0]), *values[1:])
         case "sin" | "cos":
             return getattr(vector_ir, op)(builder, *values)
         case "abs" | "sqrt":

@@ -47,6 +47,8 @@ class System(NamedTuple):
     start: Calls
     residual: Calls
     jacobian: Calls
+    factorise: Calls  # these two are empty where `plan` is run by loops
+    solve: Calls
     pattern: Pattern
     plan: Elimination
     smooth: int  # the unknowns that are extrapolated: buses and states
@@ -64,8 +66,9 @@ class Work(NamedTuple):
     next: Floats
     clock: Floats  # time and step
     mode: Floats
-    running: Floats
+    renewed: Floats
     factors: Floats
+    running: Floats
     factored_mode: Floats
     accepted: Floats  # z at the end of the last step, with its first two divided differences
     slope: Floats
@@ -104,7 +107,11 @@ def _renew_factors(system: System, work: Work, admittance: Floats, dark: Bools, 
         put(matrix, p_by_angle, get(matrix, p_by_angle) + get(work.residual, 2 * bus + 1))
         put(matrix, q_by_angle, get(matrix, q_by_angle) - get(work.residual, 2 * bus))
     hold_rows(system.plan, dark, matrix)
-    factorise(system.plan, matrix, work.factors, lanes)
+    if len(system.factorise.table):
+        put(work.renewed, 0, where(lanes, 1.0, 0.0))
+        run_units(system.factorise, work.all)
+    else:
+        factorise(system.plan, matrix, work.factors, lanes)
     copy_where(lanes, work.mode, work.factored_mode)
 
 
@@ -140,7 +147,10 @@ def solve_step(system: System, work: Work, admittance: Floats, dark: Bools, lane
         stale = lanes & (stale | (get(work.mode, 0) != get(work.factored_mode, 0)))
         if any_of(stale):
             _renew_factors(system, work, admittance, dark, stale)
-        solve(system.plan, work.factors, step)
+        if len(system.solve.table):
+            run_units(system.solve, work.all)
+        else:
+            solve(system.plan, work.factors, step)
         before, size = size, largest(step, len(step))
         done = (size <= TOLERANCE) | ((size * size <= REMAINDER * before) & (size <= 10 * TOLERANCE))
         if iteration >= 2 * PATIENCE:
@@ -150,10 +160,11 @@ def solve_step(system: System, work: Work, admittance: Floats, dark: Bools, lane
         lanes &= size < 1e9
         far = lanes & (largest(step, len(dark)) > LARGE_MOVE)
         _correct(work.z, step, len(dark), lanes, far)
-        evaluate(system, work, admittance, dark)
         converged |= lanes & done
         lanes &= ~done
         if not any_of(lanes):
+            run_units(system.residual, work.all)  # for the memory alone
             break
+        evaluate(system, work, admittance, dark)
         stale = lanes if iteration + 1 >= PATIENCE else far
     return converged

@@ -5,6 +5,7 @@ from itertools import compress, pairwise
 import numpy as np
 
 from tep_ray.dynamics.compiled import integrator
+from tep_ray.dynamics.compiled.demand import demand_of, set_demand
 from tep_ray.dynamics.compiled.integrator import Schedule, Watch
 from tep_ray.dynamics.compiled.layout import layout_of
 from tep_ray.dynamics.compiled.program import program_of
@@ -22,6 +23,7 @@ from tep_ray.values import Floats, Ints
 
 SWITCHING_S = 1e-4  # the short step that takes the jump after an event, as in ANDES
 AT_REST = 1e-4  # ANDES's tolerance for initial values
+PACKS_REMEMBERED = 8
 _STABLE = Outcome("stable")
 
 
@@ -32,22 +34,26 @@ class CompiledSimulator:
         self._network, self._layout = network, layout_of(network.case)
         self._flows = PowerFlowSolver(network)
         self._runs: dict[tuple[Contingency | None, bool], _Runs] = {}
+        self._solved: dict[bytes, tuple[PowerFlow, list[Outcome | None]]] = {}
 
     def simulate(
         self, points: Floats, contingency: Contingency | None, record: bool = False
     ) -> list[Outcome]:
         if (runs := self._runs.get((contingency, record))) is None:
             runs = self._runs[contingency, record] = _Runs(self._network, contingency, record)
-        outcomes: list[Outcome] = []
-        for first in range(0, len(points), LANES):
-            pack = np.asarray(points[first : first + LANES], float)
+        packs = (np.asarray(points[first : first + LANES], float) for first in range(0, len(points), LANES))
+        with np.errstate(all="ignore"):
+            return [outcome for pack in packs for outcome in runs.run(*self._steady_state(pack))]
+
+    def _steady_state(self, pack: Floats) -> tuple[PowerFlow, list[Outcome | None]]:
+        """The power flows, and the outcomes that they decide. The next contingency often takes the same."""
+        if (key := pack.tobytes()) not in self._solved:
+            if len(self._solved) == PACKS_REMEMBERED:
+                del self._solved[next(iter(self._solved))]
             flow, solved = self._flows.solve_pack(pack)
             voltages = voltage_outcomes(self._network, flow.voltage_pu)
-            with np.errstate(all="ignore"):
-                outcomes += runs.run(
-                    flow, [voltages[k] if solved[k] else NO_POWER_FLOW for k in range(len(pack))]
-                )
-        return outcomes
+            self._solved[key] = flow, [voltages[k] if solved[k] else NO_POWER_FLOW for k in range(len(pack))]
+        return self._solved[key]
 
     def widened_limits(self, points: Floats) -> set[str]:
         """The limits that any of these points starts beyond, as "SEXS.EMAX of plant G1"."""
@@ -81,7 +87,7 @@ class _Runs:
         case = network.case
         self._network, self._layout, self._record = network, layout_of(case), record
         self._phases = changes = phases(network, contingency)
-        self._netted = np.array([not models for models in case.plants.models])
+        self._demand = demand_of(case, changes)
         rows, window_s = 2 * len(case.bus_ids), case.method.simulation.duration_s
         time_s, phase = _time_grid(changes, case.method.simulation.step_s, window_s + OVERTIME_S)
         self._schedule = Schedule(
@@ -125,26 +131,17 @@ class _Runs:
         return [outcome or self._outcome(lane) for lane, outcome in enumerate(known)]
 
     def start(self, flow: PowerFlow) -> None:
-        """Loads and plants without models become impedances; converters hold their power when they can."""
+        """Put a pack at rest at its power flows."""
         case, layout, schedule = self._network.case, self._layout, self._schedule
-        converters, netted, base = case.converters, self._netted, case.base_mva
         buses = layout.work.z[: 2 * len(case.bus_ids)]
         buses[0::2], buses[1::2] = flow.angle_rad, flow.voltage_pu
-        layout.plant_p[:], layout.plant_q[:] = flow.plant_mw / base, flow.plant_mvar / base
-        share = np.array([p.link_share[converters.link] for p in self._phases])[:, :, None]
-        holds = np.array([p.links_hold_power for p in self._phases])[:, None, None]
-        for row, load, supplied, drawn in (
-            (0, case.load_mw, flow.plant_mw, flow.converter_mw),
-            (1, case.load_mvar, flow.plant_mvar, flow.converter_mvar),
+        layout.plant_p[:], layout.plant_q[:] = flow.plant_mw / case.base_mva, flow.plant_mvar / case.base_mva
+        for part, supplied, drawn in (
+            (0, flow.plant_mw, flow.converter_mw),
+            (1, flow.plant_mvar, flow.converter_mvar),
         ):
-            power, impedance = schedule.power[:, row::2], schedule.impedance[:, row::2]
-            power[:], impedance[:] = 0, load[:, None]
-            for k, bus in enumerate(converters.bus):
-                power[:, bus] += (share * holds)[:, k] * drawn[k] / base
-                impedance[:, bus] += (share * ~holds)[:, k] * drawn[k]
-            for plant in np.flatnonzero(netted):
-                impedance[:, case.plants.bus[plant]] -= schedule.running[:, plant, None] * supplied[plant]
-            impedance /= base * flow.voltage_pu**2
+            flows = np.ascontiguousarray(supplied), np.ascontiguousarray(drawn)
+            set_demand(self._demand, part, buses, *flows, schedule.power, schedule.impedance)
         integrator.initialise(layout.system, layout.work, schedule)
 
     def _not_at_rest(self, lane: int, unbalanced: Floats) -> Outcome:

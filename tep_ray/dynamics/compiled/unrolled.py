@@ -1,0 +1,99 @@
+"""A sparse LU printed as listings, with every row of the workspace spelt out.
+
+Most of a step is the LU, and most of that is the loops' own work of finding their operands. Without it a
+substitution is three times as fast. The code grows with the grid, so large ones keep the loops.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import count, pairwise
+
+from tep_ray.numerics.sparse_lu import Elimination
+
+MOST_OPERATIONS = 80_000
+LINES = 400  # in a listing; LLVM's time grows faster than the length
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Where the arrays begin in the workspace."""
+
+    matrix: int
+    factors: int
+    x: int
+    renewed: int  # 1 in the lanes that take new factors
+
+
+def unrolled_lu(plan: Elimination, rows: Rows) -> tuple[list[str], list[str]]:
+    """Listings that do the work of `factorise` and of `solve`; none for a plan that is too long.
+
+    Their factors are L, U and the inverse of U's diagonal, stored in the order in which they are read.
+    """
+    if plan.entries + len(plan.updated) > MOST_OPERATIONS:
+        return [], []
+    printer = _Printer(plan, rows)
+    substitution = _cut(printer.substitution())
+    return _cut(printer.factorisation()), substitution
+
+
+def _cut(statements: Iterable[list[str]]) -> list[str]:
+    listings: list[list[str]] = [[]]
+    for lines in statements:
+        if len(listings[-1]) >= LINES:
+            listings.append([])
+        listings[-1] += lines
+    return ["\n".join(lines) for lines in listings]
+
+
+class _Printer:
+    """Each statement takes products off one row of the workspace, and shares no temporary."""
+
+    def __init__(self, plan: Elimination, rows: Rows) -> None:
+        self._plan, self._rows, self._pivot = plan, rows, plan.pivot.tolist()
+        self._factor: defaultdict[int, int] = defaultdict(count(rows.factors).__next__)
+
+    def substitution(self) -> Iterator[list[str]]:
+        x, factor = self._rows.x, self._factor
+        for row, terms in _by_row(self._plan.lower.tolist(), ()):
+            lines = _reduced(x + row, [(factor[entry], x + column) for column, entry in terms])
+            yield [*lines, f"store @{x + row} t"]
+        for row, terms in _by_row(self._plan.upper.tolist(), range(len(self._pivot))):
+            lines = _reduced(x + row, [(factor[entry], x + column) for column, entry in terms])
+            yield [*lines, f"t = mul t @{factor[self._pivot[row]]}", f"store @{x + row} t"]
+
+    def factorisation(self) -> Iterator[list[str]]:
+        """Crout's order, level by level. A lane that keeps its factors computes nonsense, and drops it."""
+        plan, rows, factor = self._plan, self._rows, self._factor
+        terms, below, right = defaultdict(list), defaultdict(list), defaultdict(list)
+        for entry, left, above in plan.updated.tolist():
+            terms[entry].append((factor[left], factor[above]))
+        for _, column, entry in plan.lower.tolist():
+            below[self._pivot[column]].append(entry)
+        for row, _, entry in plan.upper.tolist():
+            right[self._pivot[row]].append(entry)
+
+        def statement(entry: int, *finish: str) -> list[str]:
+            lines = _reduced(rows.matrix + entry, terms[entry])
+            return [*lines, *finish, f"store_if @{factor[entry]} t @{rows.renewed}"]
+
+        for first, end in pairwise(plan.levels[:, 0].tolist()):
+            pivots = plan.inverted[first:end].tolist()
+            yield from (statement(pivot, "t = div 1.0 t") for pivot in pivots)
+            yield from (statement(entry) for pivot in pivots for entry in right[pivot])
+            for pivot in pivots:
+                yield from (statement(e, f"t = mul t @{factor[pivot]}") for e in below[pivot])
+
+
+def _reduced(first: int, products: list[tuple[int, int]]) -> list[str]:
+    return [f"t = load @{first}", *(f"t = less_product @{a} @{b} t" for a, b in products)]
+
+
+def _by_row(operations: list[list[int]], also: Iterable[int]) -> list[tuple[int, list[tuple[int, int]]]]:
+    """Each row's (column, entry) pairs. Rows that do not wait for each other come together."""
+    terms: dict[int, list[tuple[int, int]]] = {row: [] for row in also}
+    depth: defaultdict[int, int] = defaultdict(int)
+    for row, column, entry in operations:
+        terms.setdefault(row, []).append((column, entry))
+        depth[row] = max(depth[row], depth[column] + 1)
+    return sorted(terms.items(), key=lambda item: depth[item[0]])

@@ -1,0 +1,39 @@
+"""Paths through a region, on which the boundary is sought: a dispatch for each transfer."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from tep_ray.transfer.region import Region
+from tep_ray.values import Floats
+
+Path = Callable[[Floats], Floats]  # from transfers in MW to a point for each
+
+
+def through(region: Region, corners: Sequence[Floats]) -> Path:
+    """Straight lines from the least transfer, through points of rising transfer."""
+    return partial(region.along, [region.lowest, *corners])
+
+
+def base_path(region: Region) -> Path:
+    """Sources, sinks and links scaled from the base dispatch."""
+    return through(region, [region.base, region.highest])
+
+
+def furthest(region: Region, direction: Floats, near: tuple[Floats, float] | None = None) -> Path:
+    """At each transfer the vertex that is furthest in a direction: plants back down in order of merit.
+
+    The worst case lies on such a path as a rule, and a straight line to a mild dispatch leaves it at once.
+    Held `near` a point, the path goes on in a straight line once it has no more room.
+    """
+
+    def point_at(transfer_mw: float) -> Floats:
+        if (vertex := region.extreme(direction, transfer_mw, near)) is not None:
+            return vertex
+        least = region.extreme(-region.weights, near=near) if near else None
+        return through(region, [region.base if least is None else least, region.highest])(
+            np.array([transfer_mw])
+        )[0]
+
+    return lambda transfers_mw: np.array([point_at(mw) for mw in transfers_mw.tolist()])

@@ -1,0 +1,81 @@
+"""A run folder as the release with method 1 wrote it: `two_area` with SETTINGS, less its report."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import tep_ray
+from tep_ray.errors import InputError
+from tep_ray.runtime.session import ray_session
+
+SETTINGS = {
+    "search.population": 4,
+    "search.generations": 1,
+    "audit.dispatches": 16,
+    "verify": "none",
+    "compare": False,
+}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def private_ray():
+    with ray_session(2, None):
+        yield
+
+
+@pytest.fixture
+def released(tmp_path):
+    zipfile.ZipFile(Path(__file__).parent / "released" / "two_area_method_1.zip").extractall(tmp_path / "old")
+    return tmp_path / "old"
+
+
+def stored_result(folder):
+    return tep_ray.StudyResult.model_validate_json((folder / "result.json").read_text())
+
+
+def interrupt_before_the_result(folder):
+    (folder / "result.json").unlink()
+    checkpoint = json.loads((folder / "checkpoint.json").read_text())
+    (folder / "checkpoint.json").write_text(json.dumps(checkpoint | {"finished_at": None}))
+
+
+def test_a_finished_run_is_shown_and_reported_as_it_was(released):
+    before = (released / "result.json").read_bytes()
+    assert tep_ray.run("two_area", released, overrides=SETTINGS).front == stored_result(released).front
+    tep_ray.write_report(released)
+    assert (released / "report.html").exists()
+    assert (released / "result.json").read_bytes() == before
+
+
+def test_an_interrupted_run_repeats_no_stage_and_ends_as_it_would_have(released):
+    expected = stored_result(released)
+    interrupt_before_the_result(released)
+    assert tep_ray.run("two_area", released, overrides=SETTINGS, time_limit_s=0).front
+    result = tep_ray.run("two_area", released, overrides=SETTINGS)
+    assert (result.front, result.evidence) == (expected.front, expected.evidence)
+    assert result.stats.stages_computed == 0
+
+
+def test_a_run_is_extended_with_a_warning_that_it_mixes_methods(released):
+    history = stored_result(released).history
+    result = tep_ray.run("two_area", released, overrides=SETTINGS | {"search.generations": 3})
+    assert (result.status, result.history[:2], len(result.history)) == ("done", history, 4)
+    assert any("method is 2 here and 1" in warning and "fresh run" in warning for warning in result.warnings)
+
+
+def test_its_cache_serves_a_new_run_without_changing_the_front(released, tmp_path):
+    alone = tep_ray.run("two_area", tmp_path / "alone", overrides=SETTINGS)
+    sharing = tep_ray.run("two_area", tmp_path / "sharing", overrides=SETTINGS, cache=released)
+    assert sharing.front == alone.front
+    assert sharing.stats.stages_computed < alone.stats.stages_computed
+
+
+@pytest.mark.parametrize(("method", "message"), [("99", "newer method"), ("x", "versions.method")])
+def test_an_unknown_method_is_refused(released, method, message):
+    manifest = json.loads((released / "run.json").read_text())
+    manifest["versions"]["method"] = method
+    (released / "run.json").write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match=message):
+        tep_ray.run("two_area", released, overrides=SETTINGS)
