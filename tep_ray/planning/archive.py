@@ -56,19 +56,20 @@ class Archive:
 
     def learn(self, plans: Ints, depth: Depth) -> None:
         """Evaluate, in one batch, whatever is not yet known of these plans at this depth."""
+        keys, stages = self.unknown(plans, depth)
+        results, count = self.evaluate(stages) if keys else [], len(self.horizon.scenario.snapshots)
+        for i, key in enumerate(keys):
+            self.known[key] = self._summary(key, results[i * count : (i + 1) * count], depth)
+
+    def unknown(self, plans: Ints, depth: Depth) -> tuple[list[Key], list[Stage]]:
+        """The networks that `learn` would evaluate, and their stages."""
         keys = [
             key
             for key in dict.fromkeys(key for plan in keys_of(plans) for key in plan)
             if key not in self.known or (depth != "dispatch" and not self.known[key].exact)
         ]
-        if not keys:
-            return
-        count = len(self.horizon.scenario.snapshots)
-        results = self.evaluate(
-            [Stage(year, s, tuple(added), depth) for year, added in keys for s in range(count)]
-        )
-        for i, key in enumerate(keys):
-            self.known[key] = self._summary(key, results[i * count : (i + 1) * count], depth)
+        snapshots = range(len(self.horizon.scenario.snapshots))
+        return keys, [Stage(year, s, tuple(added), depth) for year, added in keys for s in snapshots]
 
     def _summary(self, key: Key, results: Sequence[StageResult], depth: Depth) -> YearNetwork:
         year, added = key

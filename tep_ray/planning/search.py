@@ -1,5 +1,7 @@
 """The search for the front: NSGA-II (section 3.2.3), one generation at a time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon
@@ -14,20 +16,30 @@ from tep_ray.planning.pareto import front_of
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.results import Conventional, Generation
 from tep_ray.planning.space import distinct, plan_space
-from tep_ray.planning.stage import StageEvaluator
-from tep_ray.planning.state import SearchState
+from tep_ray.planning.stage import StageEvaluator, StageNotice
+from tep_ray.planning.state import Brood, SearchState
 from tep_ray.values import Floats, Ints
 
 __all__ = ["Search", "SearchState"]
 
 # The networks a year that the search remembers. Recombination's work grows with about their cube.
 KEPT_PER_PLAN, FEWEST_KEPT, MOST_KEPT, KEPT_IN_ONE_YEAR = 2, 200, 500, 1500
+# A small population needs every generation's news to move at all, and could not fill a cluster anyway.
+USUAL_OVERLAP, LARGE_POPULATION = 2, 64
+
+Offspring = tuple[Ints, int]  # plans, and how many were tried to get them
 
 
 class Search:
     """A generation depends only on the scenario and the state before it, never on `search.generations`."""
 
-    def __init__(self, horizon: Horizon, evaluate: StageEvaluator, state: SearchState | None = None) -> None:
+    def __init__(
+        self,
+        horizon: Horizon,
+        evaluate: StageEvaluator,
+        state: SearchState | None = None,
+        expect: StageNotice | None = None,
+    ) -> None:
         self.state = state or SearchState()
         # Found with the start, if it is wanted as a seed or for comparison.
         self.conventional: Conventional | None = self.state.conventional
@@ -47,9 +59,15 @@ class Search:
         self._archive = Archive(horizon, evaluate, Corridors(horizon))
         self._archive.restore(self.state.networks)
         keys = list(self._archive.known)
-        self._population = self._stack(
-            [circuits_of([keys[i] for i in plan]) for plan in self.state.population]
-        )
+
+        def plans_at(positions: Sequence[Sequence[int]]) -> Ints:
+            return self._stack([circuits_of([keys[i] for i in plan]) for plan in positions])
+
+        self._population = plans_at(self.state.population)
+        self._broods = [(plans_at(brood.plans), brood.tried) for brood in self.state.broods]
+        large = horizon.scenario.security == "dynamic" and settings.population >= LARGE_POPULATION
+        self._overlap = USUAL_OVERLAP * large if settings.overlap is None else settings.overlap
+        self._expect = expect
 
     @property
     def history(self) -> tuple[Generation, ...]:
@@ -95,10 +113,10 @@ class Search:
         settings, parents, archive = self._settings, self._population, self._archive.copy()
         rng = np.random.default_rng([settings.seed, self.generation + 1])
         if len(parents):
-            pairs = self._nsga.parents(archive.fitness(parents), settings.population, rng)
-            children, tried = self._variation.breed(archive, parents, pairs, rng)
+            (children, tried), *later = self._bred(archive, rng)
         else:
             children, tried = self._variation.start(archive, self._given(), settings.population, rng)
+            later = []
         plans, recombined = self._assess(archive, distinct(np.concatenate([parents, children])))
         fitness, tried = archive.fitness(plans), tried + recombined
         skipped = fitness.undecided
@@ -109,8 +127,24 @@ class Search:
             fitness = everything.fitness(plans)
         ranked = np.flatnonzero(~fitness.undecided)
         survivors = ranked[self._nsga.survivors(fitness.of(ranked), settings.population, rng)]
-        archive.trim(plans[survivors], self._kept)
-        self._advance(archive, plans[survivors], fitness.of(survivors), tried, int(fitness.undecided.sum()))
+        archive.trim(np.concatenate([*(brood for brood, _ in later), plans[survivors]]), self._kept)
+        record = self._record(fitness.of(survivors), tried)
+        self._advance(archive, plans[survivors], later, *record, int(fitness.undecided.sum()))
+
+    def _bred(self, archive: Archive, rng: np.random.Generator) -> list[Offspring]:
+        """This generation's offspring, and then those of the generations that overlap it.
+
+        Each brood waits a fixed number of generations, however soon its limits are known.
+        """
+        settings, parents, broods = self._settings, self._population, list(self._broods)
+        while len(broods) <= self._overlap:
+            pairs = self._nsga.parents(archive.fitness(parents), settings.population, rng)
+            broods.append(self._variation.breed(archive, parents, pairs, rng))
+            archive.learn(broods[-1][0], "dispatch")
+            if self._expect and self._overlap and self.generation + len(broods) <= settings.generations:
+                plans = distinct(np.concatenate([parents, broods[-1][0]]))
+                self._expect(archive.unknown(self._undecided(archive, plans), "limit")[1])
+        return broods
 
     def _given(self) -> Ints:
         """The user's starts and the conventional plan."""
@@ -138,42 +172,61 @@ class Search:
             plans = distinct(np.concatenate([plans, recombined]))
         while self._simulate(archive, plans):  # new results move the fronts, and with them the bound
             pass
+        before = self._archive.known
         return plans, sum(
-            any(key not in self._archive.known for key in plan) for plan in keys_of(plans[bred:])
+            not all(key in before and before[key].exact for key in plan) for plan in keys_of(plans[bred:])
         )
 
     def _simulate(self, archive: Archive, plans: Ints) -> bool:
         """Find the TTC of the undecided plans that might survive. False if there are none."""
+        wanted = self._undecided(archive, plans)
+        archive.learn(wanted, "limit")
+        return bool(len(wanted))
+
+    def _undecided(self, archive: Archive, plans: Ints) -> Ints:
         fitness = archive.fitness(plans)
         wanted = fitness.undecided
         if self._guided:
             wanted &= ~cannot_survive(fitness, self._settings.population)
-        archive.learn(plans[wanted], "limit")
-        return bool(wanted.any())
+        return plans[wanted]
 
-    def _advance(
-        self, archive: Archive, population: Ints, fitness: Fitness, tried: int, skipped: int
-    ) -> None:
+    def _record(self, fitness: Fitness, tried: int) -> tuple[Generation, tuple[float, float] | None]:
+        """The generation's line of the history, and the reference point of its hypervolume."""
         feasible, reference = fitness.objectives[fitness.feasible], self.state.reference
         front = feasible[front_of(feasible)]
         if reference is None and len(front):
             reference = self._reference(front)
-        record = Generation(
+        return Generation(
             generation=self.generation + 1,
             evaluations=tried + (self.history[-1].evaluations if self.history else 0),
             front_size=len(front),
             hypervolume=hypervolume(front, reference) if reference else 0,
-        )
+        ), reference
+
+    def _advance(
+        self,
+        archive: Archive,
+        population: Ints,
+        broods: list[Offspring],
+        record: Generation,
+        reference: tuple[float, float] | None,
+        skipped: int,
+    ) -> None:
         position = {key: i for i, key in enumerate(archive.known)}
+
+        def positions(plans: Ints) -> tuple[tuple[int, ...], ...]:
+            return tuple(tuple(position[key] for key in plan) for plan in keys_of(plans))
+
         state = SearchState(
             history=(*self.history, record),
             networks=tuple(archive.known.values()),
-            population=tuple(tuple(position[key] for key in plan) for plan in keys_of(population)),
+            population=positions(population),
+            broods=tuple(Brood(plans=positions(plans), tried=tried) for plans, tried in broods),
             reference=reference,
             skipped=self.skipped + skipped,
             conventional=self.conventional,
         )
-        self.state, self._archive, self._population = state, archive, population
+        self.state, self._archive, self._population, self._broods = state, archive, population, broods
 
     def _reference(self, front: Floats) -> tuple[float, float]:
         """A tenth beyond the cost of building everything, and beyond the first front's dearest operation."""

@@ -48,6 +48,8 @@ class StageResult(Record):
 
 
 StageEvaluator = Callable[[Sequence[Stage]], list[StageResult]]
+# Tells of stages that will probably be asked for, so that workers can begin. No result depends on it.
+StageNotice = Callable[[Sequence[Stage]], None]
 
 
 def stage_key(horizon: Horizon, stage: Stage, method: int = METHOD_VERSION) -> str:

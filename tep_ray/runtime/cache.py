@@ -62,9 +62,11 @@ class StageCache:
             encoded |= self._store.read([key for key in keys if key not in encoded])
         return {key: StageResult.model_validate_json(result) for key, result in encoded.items()}
 
-    def inherited(self, horizon: Horizon, stages: Mapping[str, Stage], method: int) -> dict[str, StageResult]:
-        """By their present keys, the results that methods from `method` on stored. The earliest counts."""
-        found: dict[str, StageResult] = {}
+    def look_up_since(
+        self, method: int, horizon: Horizon, stages: Mapping[str, Stage]
+    ) -> dict[str, StageResult]:
+        """The same, by present keys, also among what earlier methods stored. The earliest result counts."""
+        found = self.look_up(list(stages))
         for earlier in reversed(range(method, METHOD_VERSION)):
             present = {stage_key(horizon, stage, earlier): key for key, stage in stages.items()}
             found |= {present[key]: result for key, result in self.look_up(list(present)).items()}

@@ -4,7 +4,7 @@ import faulthandler
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -15,8 +15,8 @@ from ray.exceptions import RayError, RayTaskError
 from tep_ray.errors import TepRayError
 
 ATTEMPTS = 3
-BATCH_S = 0.1  # a task costs about 2 ms, which is 2 % of this
-SHORTEST_BATCH_S = 0.02  # with shorter ones, many cores would wait for the driver to send them
+TASK_S = 0.001  # what a task costs the driver
+BATCH_S = 100 * TASK_S
 LARGEST_BATCH = 64
 POLL_S = 0.2
 TASKS_PER_CORE = 2
@@ -75,76 +75,115 @@ class Scheduler:
     load: Load = field(default_factory=Load)
     retries: int = 0
 
-    def run(
-        self,
-        submit: Callable[[Sequence[Item]], list[ray.ObjectRef]],
-        items: Sequence[Item],
-        *,
-        seconds_of: Callable[[Item], float] = lambda item: BATCH_S,
-    ) -> Generator[Arrived[Item] | GivenUp[Item], None, None]:
-        """Yield each item once, as it ends. `submit` starts one task, with an object for each of its items.
-
-        Two tasks a core hide the driver's latency, and show an autoscaler that there is more to do.
-        """
-        fresh = deque(items)
-        again: deque[tuple[Sequence[Item], int]] = deque()
-        running: dict[ray.ObjectRef, _Task[Item]] = {}
-        try:
-            while fresh or again or running:
-                self.poll()
-                while (fresh or again) and (
-                    not running or self.load.in_flight < TASKS_PER_CORE * self.load.cores
-                ):
-                    batch, attempt = again.popleft() if again else (self._batch(fresh, seconds_of), 1)
-                    task = _Task(batch, attempt, submit(batch))
-                    running[task.references[0]] = task
-                    self.load.in_flight += 1
-                for reference in self._ended(list(running)):
-                    task = running.pop(reference)
-                    self.load.in_flight -= 1
-                    try:
-                        values = ray.get(task.references)
-                    except RayError as error:
-                        cause = self._cause(error, task)
-                        if task.attempt == ATTEMPTS:
-                            yield GivenUp(task.items[0], f"{cause} ({ATTEMPTS} attempts)")
-                        else:  # one by one, so that a bad item takes no others with it
-                            again.extend(([item], task.attempt + 1) for item in task.items)
-                            self.retries += 1
-                    else:
-                        yield Arrived(task.items, task.references, values)
-        finally:
-            self.load.in_flight -= len(running)
-            for reference in running:
-                ray.cancel(reference, force=True)
-
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """`[function(item) for item in items]`, a task for each."""
         results: list[Any] = [None] * len(items)
-
-        def submit(batch: Sequence[int]) -> list[ray.ObjectRef]:
-            return [_call.remote(function, items[batch[0]], self.timeout_s)]
-
-        for ended in self.run(submit, range(len(items))):
-            if isinstance(ended, GivenUp):
-                name = getattr(getattr(function, "func", function), "__name__", "a function")
-                raise TaskFailedError(f"a task of {name} failed: {ended.cause}")
-            results[ended.items[0]] = ended.values[0]
+        queue: TaskQueue[int] = TaskQueue(
+            self, lambda batch: [_call.remote(function, items[batch[0]], self.timeout_s)]
+        )
+        try:
+            queue.add(range(len(items)))
+            while queue:
+                for ended in queue.ended():
+                    if isinstance(ended, GivenUp):
+                        name = getattr(getattr(function, "func", function), "__name__", "a function")
+                        raise TaskFailedError(f"a task of {name} failed: {ended.cause}")
+                    results[ended.items[0]] = ended.values[0]
+        finally:
+            queue.cancel()
         return results
 
-    def _batch(self, fresh: deque[Item], seconds_of: Callable[[Item], float]) -> list[Item]:
-        """About BATCH_S of work, and less towards the end, so that all cores finish together."""
-        share_s = seconds_of(fresh[0]) * len(fresh) / self.load.cores / 2
-        most_s = min(BATCH_S, max(SHORTEST_BATCH_S, share_s))
-        batch = [fresh.popleft()]
-        seconds = seconds_of(batch[0])
-        while fresh and len(batch) < LARGEST_BATCH and (seconds := seconds + seconds_of(fresh[0])) <= most_s:
-            batch.append(fresh.popleft())
+
+class TaskQueue(Generic[Item]):
+    """Items on their way through the workers. `submit` starts a task, with an object for each item."""
+
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        submit: Callable[[Sequence[Item]], list[ray.ObjectRef]],
+        seconds_of: Callable[[Item], float] = lambda item: BATCH_S,
+    ) -> None:
+        self._scheduler, self._load, self._submit, self._seconds_of = (
+            scheduler,
+            scheduler.load,
+            submit,
+            seconds_of,
+        )
+        self._again: deque[tuple[Sequence[Item], int]] = deque()
+        self._now: deque[Item] = deque()
+        self._later: deque[Item] = deque()
+        self._running: dict[ray.ObjectRef, _Task[Item]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._again or self._now or self._later or self._running)
+
+    def add(self, items: Iterable[Item], later: bool = False) -> None:
+        (self._later if later else self._now).extend(items)
+        self._send()
+
+    def ended(self) -> list[Arrived[Item] | GivenUp[Item]]:
+        """Wait a moment for tasks to end. Each item comes back once."""
+        self._scheduler.poll()
+        self._send()
+        ended: list[Arrived[Item] | GivenUp[Item]] = []
+        for reference in self._ready():
+            task = self._running.pop(reference)
+            self._load.in_flight -= 1
+            try:
+                ended.append(Arrived(task.items, task.references, ray.get(task.references)))
+            except RayError as error:
+                cause = self._cause(error, task)
+                if task.attempt == ATTEMPTS:
+                    ended.append(GivenUp(task.items[0], f"{cause} ({ATTEMPTS} attempts)"))
+                else:  # one by one, so that a bad item takes no others with it
+                    self._again.extend(([item], task.attempt + 1) for item in task.items)
+                    self._scheduler.retries += 1
+        self._send()
+        return ended
+
+    def take_unsent(self) -> list[Item]:
+        unsent = [*self._now, *self._later, *(item for items, _ in self._again for item in items)]
+        for waiting in (self._again, self._now, self._later):
+            waiting.clear()
+        return unsent
+
+    def cancel(self) -> None:
+        self.take_unsent()
+        self._load.in_flight -= len(self._running)
+        running, self._running = self._running, {}
+        for reference in running:
+            ray.cancel(reference, force=True)
+
+    def _send(self) -> None:
+        """Two tasks a core hide the driver's latency, and show an autoscaler that there is more to do."""
+        while (self._again or self._now or self._later) and (
+            not self._running or self._load.in_flight < TASKS_PER_CORE * self._load.cores
+        ):
+            batch, attempt = (
+                self._again.popleft() if self._again else (self._batch(self._now or self._later), 1)
+            )
+            task = _Task(batch, attempt, self._submit(batch))
+            self._running[task.references[0]] = task
+            self._load.in_flight += 1
+
+    def _batch(self, waiting: deque[Item]) -> list[Item]:
+        """About BATCH_S of work, and less towards the end, so that all cores finish together.
+
+        With cores to spare the wait is least when sending all the tasks takes as long as running one.
+        """
+        left_s = self._seconds_of(waiting[0]) * len(waiting)
+        most_s = min(BATCH_S, max(math.sqrt(left_s * TASK_S), left_s / self._load.cores / 2))
+        batch = [waiting.popleft()]
+        seconds = self._seconds_of(batch[0])
+        while waiting and len(batch) < LARGEST_BATCH:
+            if (seconds := seconds + self._seconds_of(waiting[0])) > most_s:
+                break
+            batch.append(waiting.popleft())
         return batch
 
-    def _ended(self, references: list[ray.ObjectRef]) -> list[ray.ObjectRef]:
-        with self.waiting():
-            ready, others = ray.wait(references, timeout=POLL_S)
+    def _ready(self) -> list[ray.ObjectRef]:
+        with self._scheduler.waiting():
+            ready, others = ray.wait(list(self._running), timeout=POLL_S)
         return ready + (ray.wait(others, num_returns=len(others), timeout=0)[0] if ready and others else [])
 
     def _cause(self, error: RayError, task: _Task[Item]) -> str:
@@ -154,8 +193,8 @@ class Scheduler:
                 raise error.cause from None
             places = [line.strip() for line in str(error).splitlines() if line.startswith("  File ")]
             return f"{type(error.cause).__name__}: {error.cause}" + "".join(f" [{p}]" for p in places[-1:])
-        if time.monotonic() - task.submitted >= self.timeout_s:
-            return f"it did not end within {self.timeout_s:g} s"
+        if time.monotonic() - task.submitted >= (timeout_s := self._scheduler.timeout_s):
+            return f"it did not end within {timeout_s:g} s"
         return f"its worker was lost ({type(error).__name__})"
 
 

@@ -3,41 +3,25 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-import ray
-
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.stage import METHOD_VERSION, Stage, StageResult, stage_key
+from tep_ray.planning.stage import METHOD_VERSION, Stage, StageNotice, StageResult, stage_key
 from tep_ray.runtime.cache import StageCache
 from tep_ray.runtime.pool import Pool, open_pool
-from tep_ray.runtime.remote import Study, evaluate_batch, with_horizon
+from tep_ray.runtime.remote import Study, with_horizon
+from tep_ray.runtime.stage_tasks import StageTasks
 from tep_ray.runtime.stopping import Stop
-from tep_ray.runtime.tasks import BATCH_S, Arrived, GivenUp, Scheduler
+from tep_ray.runtime.tasks import Scheduler
 
 STAGE_TIMEOUT_S = 3600.0
 LONGEST_S = 1e8
-MOST_GIVEN_UP = 10
 T = TypeVar("T")
-
-
-@dataclass
-class Work:
-    """What a study has asked for and what that took, in this process."""
-
-    stage_lookups: int = 0
-    cache_hits: int = 0
-    stages_computed: int = 0
-    simulations: int = 0
-    solver_failures: int = 0
-    worker_seconds: float = 0
-    waiting_seconds: float = 0
-    nodes: set[str] = field(default_factory=set)
 
 
 class Workers:
@@ -54,12 +38,11 @@ class Workers:
         on_poll: Callable[[], None] = lambda: None,
         method: int = METHOD_VERSION,
     ) -> None:
-        self.stats = Work()
-        self.given_up: dict[str, str] = {}  # by key: the stage and the cause, in words
         self._pool, self._horizon, self._on_poll, self._method = pool, horizon, on_poll, method
         self._study = Study.put(horizon, timeout_s)
-        self._scheduler = Scheduler(timeout_s, self._poll, self._waiting, pool.load)
-        self._seconds: dict[tuple[int, str], float] = {}  # a running mean, by year and depth
+        self._scheduler = Scheduler(timeout_s, self._poll, pool.waiting, pool.load)
+        self._tasks = StageTasks(pool, horizon, self._study, self._scheduler)
+        self.stats, self.given_up = self._tasks.stats, self._tasks.given_up
 
     @property
     def retries(self) -> int:
@@ -92,84 +75,69 @@ class Workers:
             partial(with_horizon, self._study), [function]
         )[0]
 
+    @contextmanager
+    def working_ahead(self) -> Iterator[StageNotice]:
+        """Give a function that starts stages without waiting. What is left at the end is not computed."""
+        with self._cancelled_on_error():
+            yield self._expect
+            self._tasks.drop_unsent()
+            while self._tasks:
+                self._tasks.collect()
+        self._tasks.arrived.clear()
+
+    def _expect(self, stages: Sequence[Stage]) -> None:
+        self._start(self._by_key(stages)[1], later=True)
+
     def _results(self, stages: Sequence[Stage]) -> tuple[list[str], dict[str, StageResult]]:
-        self._poll()
-        key_of = {stage: stage_key(self._horizon, stage) for stage in dict.fromkeys(stages)}
-        wanted = {key: stage for stage, key in key_of.items()}
-        results = self._pool.cache.inherited(self._horizon, wanted, self._method)
-        computed_before = self.stats.stages_computed
-        while missing := [key for key in wanted if key not in results and key not in self.given_up]:
-            results |= self._pool.cache.look_up(missing)
-            unclaimed = {k: wanted[k] for k in missing if k not in results and k not in self._pool.claimed}
-            if unclaimed:
-                results |= self._compute(unclaimed)
-            elif any(key not in results for key in missing):  # another study is computing them
-                self._poll()
-                with self._waiting():
-                    time.sleep(0.02)
-        keys = [key_of[stage] for stage in stages]
+        tasks, (keys, missing), computed = self._tasks, self._by_key(stages), 0
+        results: dict[str, StageResult] = {}
+        with self._cancelled_on_error():
+            self._poll()
+            while True:
+                results |= self._start(missing)
+                own = {key: tasks.arrived.pop(key) for key in missing if key in tasks.arrived}
+                results, computed = results | own, computed + len(own)
+                missing = {k: s for k, s in missing.items() if k not in results and k not in self.given_up}
+                if not missing:
+                    break
+                self._wait_for(set(missing))
         self.stats.stage_lookups += len(keys)
-        self.stats.cache_hits += sum(key in results for key in keys)
-        self.stats.cache_hits -= self.stats.stages_computed - computed_before
+        self.stats.cache_hits += sum(key in results for key in keys) - computed
         return keys, results
 
-    def _compute(self, stages: dict[str, Stage]) -> dict[str, StageResult]:
-        """The longest go first, so that few cores are idle at the end."""
+    def _by_key(self, stages: Sequence[Stage]) -> tuple[list[str], dict[str, Stage]]:
+        key_of = {stage: stage_key(self._horizon, stage) for stage in dict.fromkeys(stages)}
+        return [key_of[stage] for stage in stages], {key: stage for stage, key in key_of.items()}
 
-        def submit(keys: Sequence[str]) -> list[ray.ObjectRef]:
-            task = evaluate_batch if len(keys) == 1 else evaluate_batch.options(num_returns=len(keys))
-            references = task.remote(self._study, [stages[key] for key in keys])
-            return references if isinstance(references, list) else [references]
+    def _start(self, stages: dict[str, Stage], later: bool = False) -> dict[str, StageResult]:
+        """Of the stages that no study has in hand, return those in the cache and send off the others."""
+        claimed, arrived = self._pool.claimed, self._tasks.arrived
+        new = {k: s for k, s in stages.items() if not (k in claimed or k in arrived or k in self.given_up)}
+        stored = self._pool.cache.look_up_since(self._method, self._horizon, new)
+        self._tasks.start({key: stage for key, stage in new.items() if key not in stored}, later)
+        return stored
 
-        def seconds_of(key: str) -> float:
-            return self._seconds.get((stages[key].year, stages[key].depth), BATCH_S)
-
-        results: dict[str, StageResult] = {}
-        self._pool.claimed |= stages.keys()
-        try:
-            ordered = sorted(stages, key=seconds_of, reverse=True)
-            with closing(self._scheduler.run(submit, ordered, seconds_of=seconds_of)) as tasks:
-                for ended in tasks:
-                    if isinstance(ended, GivenUp):
-                        self._give_up(ended, stages[ended.item])
-                    else:
-                        results |= self._keep(ended, stages)
-        finally:
-            self._pool.claimed -= stages.keys()
-        return results
-
-    def _keep(self, ended: Arrived[str], stages: dict[str, Stage]) -> dict[str, StageResult]:
-        results = self._pool.cache.add(list(zip(ended.items, ended.references, ended.values, strict=True)))
-        for key, computed in zip(ended.items, ended.values, strict=True):
-            kind = stages[key].year, stages[key].depth
-            self._seconds[kind] = 0.8 * self._seconds.get(kind, computed.seconds) + 0.2 * computed.seconds
-            self.stats.stages_computed += 1
-            self.stats.worker_seconds += computed.seconds
-            self.stats.nodes.add(computed.node)
-            if limit := results[key].limit:
-                self.stats.simulations += limit.simulations
-                self.stats.solver_failures += limit.solver_failures
-        return results
-
-    def _give_up(self, ended: GivenUp[str], stage: Stage) -> None:
-        corridors = self._horizon.candidates.corridors
-        built = ", ".join(f"{n} × {a}-{b}" for (a, b), n in zip(corridors, stage.added, strict=True) if n)
-        snapshot = self._horizon.scenario.snapshots[stage.snapshot].name
-        place = f"year {stage.year} (snapshot {snapshot}) with {built or 'no new circuits'}"
-        self.given_up[ended.item] = f"The stage of {place} could not be evaluated: {ended.cause}."
-        if len(self.given_up) >= MOST_GIVEN_UP:
-            raise TepRayError(f"{MOST_GIVEN_UP} stages kept failing. {self.given_up[ended.item]}")
+    def _wait_for(self, keys: set[str]) -> None:
+        """Until no study is computing any of them."""
+        while not keys.isdisjoint(self._pool.claimed):
+            if self._tasks:
+                self._tasks.collect()
+            else:
+                self._poll()
+                with self._pool.waiting():
+                    time.sleep(0.02)
 
     def _poll(self) -> None:
         self._pool.stop.check()
         self._on_poll()
 
     @contextmanager
-    def _waiting(self) -> Iterator[None]:
-        started = time.perf_counter()
-        with self._pool.waiting():
+    def _cancelled_on_error(self) -> Iterator[None]:
+        try:
             yield
-        self.stats.waiting_seconds += time.perf_counter() - started
+        except BaseException:
+            self._tasks.cancel()
+            raise
 
 
 def checked_timeout(stage_timeout_s: float | None) -> float:

@@ -137,17 +137,18 @@ class Study:
 
     def _search(self, horizon: Horizon, workers: Workers) -> Search:
         state = self._checkpoint.search if self._checkpoint else self._first_state(workers)
-        search = Search(horizon, workers.evaluate_or_reject, state)
-        self._reporter.step(
-            f"Continuing after generation {search.generation}" if state.history else "Searching"
-        )
-        skipped_before = search.skipped
-        while not search.finished:
-            self._stop.check()
-            search.step()
-            self._keep(Checkpoint(search=search.state, given_up=self._given_up()))
-            self._bound_skips = search.skipped - skipped_before
-            self._reporter.generation(search.generation, search.history[-1].front_size)
+        with workers.working_ahead() as expect:
+            search = Search(horizon, workers.evaluate_or_reject, state, expect)
+            self._reporter.step(
+                f"Continuing after generation {search.generation}" if state.history else "Searching"
+            )
+            skipped_before = search.skipped
+            while not search.finished:
+                self._stop.check()
+                search.step()
+                self._keep(Checkpoint(search=search.state, given_up=self._given_up()))
+                self._bound_skips = search.skipped - skipped_before
+                self._reporter.generation(search.generation, search.history[-1].front_size)
         return search
 
     def _first_state(self, workers: Workers) -> SearchState:
@@ -167,7 +168,7 @@ class Study:
         def stored(stages: Sequence[Stage]) -> list[StageResult]:
             keys = [stage_key(horizon, stage) for stage in stages]
             wanted = dict(zip(keys, stages, strict=True))
-            found = cache.look_up(keys) | cache.inherited(horizon, wanted, self._folder.method)
+            found = cache.look_up_since(self._folder.method, horizon, wanted)
             if len(found) < len(wanted):
                 raise Stopped
             return [found[key] for key in keys]

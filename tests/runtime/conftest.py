@@ -117,7 +117,7 @@ def sabotage(monkeypatch):
     """Have workers call `act(stage)` before each stage."""
     import ray
 
-    from tep_ray.runtime import workers
+    from tep_ray.runtime import stage_tasks
 
     def install(act):
         def sabotaged(study, stages):
@@ -132,6 +132,6 @@ def sabotage(monkeypatch):
             with patch.object(remote, "evaluate_stage", evaluate_stage):
                 return remote.evaluate_stages(study, stages)
 
-        monkeypatch.setattr(workers, "evaluate_batch", ray.remote(max_retries=0)(sabotaged))
+        monkeypatch.setattr(stage_tasks, "evaluate_batch", ray.remote(max_retries=0)(sabotaged))
 
     return install

@@ -1,0 +1,106 @@
+"""The stages that one study has on the workers: sent once, stored as they arrive, and counted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import ray
+
+from tep_ray.errors import TepRayError
+from tep_ray.grid.horizon import Horizon
+from tep_ray.planning.stage import Stage, StageResult
+from tep_ray.runtime.pool import Pool
+from tep_ray.runtime.remote import Study, evaluate_batch
+from tep_ray.runtime.tasks import BATCH_S, Arrived, GivenUp, Scheduler, TaskQueue
+
+MOST_GIVEN_UP = 10
+
+
+@dataclass
+class Work:
+    """What a study has asked for and what that took, in this process."""
+
+    stage_lookups: int = 0
+    cache_hits: int = 0
+    stages_computed: int = 0
+    simulations: int = 0
+    solver_failures: int = 0
+    worker_seconds: float = 0
+    nodes: set[str] = field(default_factory=set)
+
+
+class StageTasks:
+    """Everything here is by stage key. A stage is claimed in the pool from `start` until it has ended."""
+
+    def __init__(self, pool: Pool, horizon: Horizon, study: Study, scheduler: Scheduler) -> None:
+        self.stats = Work()
+        self.arrived: dict[str, StageResult] = {}  # until they are taken
+        self.given_up: dict[str, str] = {}  # the stage and the cause, in words
+        self._pool, self._horizon, self._study = pool, horizon, study
+        self._queue: TaskQueue[str] = TaskQueue(scheduler, self._submit, self._seconds_of)
+        self._open: dict[str, Stage] = {}
+        self._seconds: dict[tuple[int, str], float] = {}  # a running mean, by year and depth
+        self._task_of_size: dict[int, Any] = {1: evaluate_batch}
+
+    def __bool__(self) -> bool:
+        return bool(self._open)
+
+    def start(self, stages: Mapping[str, Stage], later: bool = False) -> None:
+        """The longest go first, so that few cores are idle at the end. `later` ones give way to others."""
+        self._open |= stages
+        self._pool.claimed |= stages.keys()
+        self._queue.add(sorted(stages, key=self._seconds_of, reverse=True), later)
+
+    def collect(self) -> None:
+        """Wait a moment, and keep what has ended."""
+        ended = self._queue.ended()
+        self._keep([each for each in ended if isinstance(each, Arrived)])
+        for each in ended:
+            if isinstance(each, GivenUp):
+                self._give_up(each)
+
+    def drop_unsent(self) -> None:
+        self._close(self._queue.take_unsent())
+
+    def cancel(self) -> None:
+        self._queue.cancel()
+        self._close(list(self._open))
+
+    def _submit(self, keys: Sequence[str]) -> list[ray.ObjectRef]:
+        if len(keys) not in self._task_of_size:
+            self._task_of_size[len(keys)] = evaluate_batch.options(num_returns=len(keys))
+        references = self._task_of_size[len(keys)].remote(self._study, [self._open[key] for key in keys])
+        return references if isinstance(references, list) else [references]
+
+    def _seconds_of(self, key: str) -> float:
+        return self._seconds.get((self._open[key].year, self._open[key].depth), BATCH_S)
+
+    def _keep(self, tasks: Sequence[Arrived[str]]) -> None:
+        rows = [row for task in tasks for row in zip(task.items, task.references, task.values, strict=True)]
+        results = self._pool.cache.add(rows) if rows else {}
+        for key, _, computed in rows:
+            kind = self._open[key].year, self._open[key].depth
+            self._seconds[kind] = 0.8 * self._seconds.get(kind, computed.seconds) + 0.2 * computed.seconds
+            self.stats.stages_computed += 1
+            self.stats.worker_seconds += computed.seconds
+            self.stats.nodes.add(computed.node)
+            if limit := results[key].limit:
+                self.stats.simulations += limit.simulations
+                self.stats.solver_failures += limit.solver_failures
+        self.arrived |= results
+        self._close(list(results))
+
+    def _give_up(self, ended: GivenUp[str]) -> None:
+        stage, corridors = self._open[ended.item], self._horizon.candidates.corridors
+        built = ", ".join(f"{n} × {a}-{b}" for (a, b), n in zip(corridors, stage.added, strict=True) if n)
+        snapshot = self._horizon.scenario.snapshots[stage.snapshot].name
+        place = f"year {stage.year} (snapshot {snapshot}) with {built or 'no new circuits'}"
+        self.given_up[ended.item] = f"The stage of {place} could not be evaluated: {ended.cause}."
+        self._close([ended.item])
+        if len(self.given_up) >= MOST_GIVEN_UP:
+            raise TepRayError(f"{MOST_GIVEN_UP} stages kept failing. {self.given_up[ended.item]}")
+
+    def _close(self, keys: Sequence[str]) -> None:
+        for key in keys:
+            del self._open[key]
+            self._pool.claimed.discard(key)
