@@ -1,9 +1,10 @@
-"""The search on one worker and on two; a rehearsal of it on 64 cores; and a projection to other clusters.
+"""The search on one worker and on two, and from its trace a projection to large clusters.
 
 python -m benchmarks.scaling [--quick] [--run DIR]
 
-The projection replays the rehearsal's calls. The driver's time stays serial, and each stage takes the first
-core that is free. It knows nothing of networks or of slower nodes.
+The projection replays the tasks that the driver sends and the results that it waits for. All the driver's
+processor time stays serial, and each task takes the first core that is free, for as long as its stages
+really took. It knows nothing of networks or of slower nodes.
 """
 
 import argparse
@@ -13,11 +14,12 @@ import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import tep_ray
-from benchmarks.rehearsal import sleeping_cluster, stage_seconds
+from benchmarks.stored_workers import stage_seconds, stored_workers
 from tep_ray.dynamics.engines import prepare
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.planning.conventional import conventional_plan
@@ -25,19 +27,13 @@ from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.search import Search, SearchState
 from tep_ray.planning.stage import Stage, stage_key
 from tep_ray.runtime.folder import open_run, read_record, write_record
+from tep_ray.runtime.stage_tasks import StageTasks
 from tep_ray.runtime.workers import start_workers
 from tep_ray.study.run_steps import Checkpoint
 
 LEAST_SPEED_UP, LEAST_BUSY_AT_64 = 1.8, 0.7
 TASK_LATENCY_S = 0.002
-
-
-@dataclass
-class Call:
-    stages: list[Stage]
-    waits: bool
-    before_s: float  # the driver's processor time since the last call
-    during_s: float
+CORES = (16, 32, 64, 256, 1024)
 
 
 @dataclass
@@ -45,79 +41,85 @@ class Trace:
     seconds: float = 0
     work_s: float = 0
     driver_s: float = 0
-    calls: list[Call] = field(default_factory=list)
+    # At a processor time of the driver: the keys of a task that it sent, or the stages that it then needed.
+    events: list[tuple[float, list[str], list[Stage]]] = field(default_factory=list)
 
-    def projected_s(self, cores: int, seconds_of: dict[Stage, float]) -> float:
-        """A call's stages are sent through the first half of its time, and its results read in the second."""
-        free, ends = [0.0] * cores, {}
-        now = self.driver_s - sum(call.before_s + call.during_s for call in self.calls)
-        for call in self.calls:
-            now += call.before_s
-            new = [stage for stage in call.stages if stage not in ends]
-            for k, stage in enumerate(new, 1):
-                sent = now + call.during_s * k / len(new) / (1 + call.waits)
-                ends[stage] = max(free[0], sent + TASK_LATENCY_S) + seconds_of[stage]
-                heapq.heapreplace(free, ends[stage])
-            now = max([now + call.during_s, *(ends[stage] for stage in call.stages if call.waits)])
-        return now
+    def projected_s(self, cores: int, horizon: Horizon, seconds_of: dict[str, float]) -> float:
+        free, ends, waited_s = [0.0] * cores, {}, 0.0
+        for driver_s, sent, needed in self.events:
+            if sent:
+                end = max(free[0], driver_s + waited_s) + sum(seconds_of[key] for key in sent)
+                heapq.heapreplace(free, end)
+                ends |= dict.fromkeys(sent, end + TASK_LATENCY_S)
+            waited_s = max([waited_s, *(ends[stage_key(horizon, stage)] - driver_s for stage in needed)])
+        return self.driver_s + waited_s
 
 
 def traced_search(horizon: Horizon, state: SearchState, folder: Path, count: int | None = None) -> Trace:
-    trace = Trace()
+    trace, submit = Trace(), StageTasks._submit
 
-    def traced(function, waits):
-        def call(stages):
-            began = time.thread_time()
-            results = function(stages)
-            trace.calls.append(Call(list(stages), waits, began - marks[-1], time.thread_time() - began))
-            marks.append(time.thread_time())
-            return results
+    def send(tasks, keys):
+        references = submit(tasks, keys)
+        trace.events.append((time.thread_time() - zero_s, keys, []))
+        return references
 
-        return call
+    def evaluate(stages):
+        results = workers.evaluate(stages)
+        trace.events.append((time.thread_time() - zero_s, [], stages))
+        return results
 
-    with start_workers(horizon, count, cache=folder) as workers:
+    zero_s = 0.0
+    with patch.object(StageTasks, "_submit", send), start_workers(horizon, count, cache=folder) as workers:
         if count:  # loads the kernels
             most, years = horizon.candidates.max_new, range(1, horizon.scenario.years + 1)
             full = [tuple(int(n) for n in most - (np.arange(len(most)) == k)) for k in range(4)]
             workers.evaluate([Stage(year, 0, added) for year in years for added in full])
-        started, marks, warming_s = time.perf_counter(), [time.thread_time()], workers.stats.worker_seconds
+        started, zero_s, warming_s = time.perf_counter(), time.thread_time(), workers.stats.worker_seconds
         with workers.working_ahead() as expect:
-            search = Search(horizon, traced(workers.evaluate, True), state, traced(expect, False))
+            search = Search(horizon, evaluate, state, expect)
             while not search.finished:
                 search.step()
                 write_record(folder / "checkpoint.json", Checkpoint(search=search.state))
-        trace.seconds, trace.driver_s = time.perf_counter() - started, time.thread_time() - marks[0]
+        trace.seconds, trace.driver_s = time.perf_counter() - started, time.thread_time() - zero_s
         trace.work_s = workers.stats.worker_seconds - warming_s
     return trace
 
 
-def show(horizon: Horizon, runs: dict[int, Trace]) -> None:
-    search = horizon.scenario.search
-    print(f"`{horizon.scenario.name}`, {search.population} × {search.generations}, the search alone\n")
-    print(
-        "| Workers | Seconds | Work (s) | Workers busy | Driver's share of the work |\n|---|---|---|---|---|"
-    )
-    for count, run in runs.items():
-        shares = f"{run.work_s / count / run.seconds:.1%} | {run.driver_s / run.work_s:.1%}"
-        print(f"| {count} | {run.seconds:.1f} | {run.work_s:.1f} | {shares} |")
-    print(flush=True)
+def title(horizon: Horizon) -> str:
+    name, search = horizon.scenario.name, horizon.scenario.search
+    return f"`{name}`, {search.population} × {search.generations}, overlap {search.overlap}, the search alone"
 
 
-def on_many_cores(horizon: Horizon, state: SearchState, stored: Path, folder: Path, cores: int) -> float:
-    """Print the rehearsal and the projection. Return the lower of their shares of busy cores."""
-    with sleeping_cluster(cores, stored):
-        trace = traced_search(horizon, state, folder)
-    show(horizon, {cores: trace})
-    by_key = stage_seconds(stored)
-    seconds_of = {stage: by_key[stage_key(horizon, stage)] for call in trace.calls for stage in call.stages}
-    limit_s = [seconds for stage, seconds in seconds_of.items() if stage.depth == "limit"]
-    spread = ", ".join(f"{ms:.0f}" for ms in 1000 * np.percentile(limit_s or [0], [5, 50, 95, 100]))
-    print(f"{len(limit_s):,} stages with a TTC, of {spread} ms (5th, 50th, 95th percentile, longest).\n")
+def two_workers(horizon: Horizon, state: SearchState, folder: Path) -> float:
+    one, two = (traced_search(horizon, state, folder / str(count), count) for count in (1, 2))
+    print(f"{title(horizon)}\n\n| Workers | Seconds | Speed-up | Workers busy |\n|---|---|---|---|")
+    for count, run in ((1, one), (2, two)):
+        busy = run.work_s / count / run.seconds
+        print(f"| {count} | {run.seconds:.1f} | {one.seconds / run.seconds:.2f} | {busy:.1%} |", flush=True)
+    return one.seconds / two.seconds
+
+
+def projection(horizon: Horizon, state: SearchState, stored: Path) -> float:
+    """Print it, and return the share of 64 cores that is busy."""
+    with stored_workers(64, stored), tempfile.TemporaryDirectory() as folder:
+        trace = traced_search(horizon, state, Path(folder))
+    seconds_of = stage_seconds(stored)
+    limits = {stage for _, _, needed in trace.events for stage in needed if stage.depth == "limit"}
+    limit_ms = [1000 * seconds_of[stage_key(horizon, stage)] for stage in limits]
+    spread = ", ".join(f"{ms:.0f}" for ms in np.percentile(limit_ms or [0], [5, 50, 95, 100]))
+    print(f"\n{title(horizon)}: {trace.work_s:.1f} s in the workers, {trace.driver_s:.1f} s in the driver.")
+    print(f"{len(limits):,} stages with a TTC, of {spread} ms (5th, 50th, 95th percentile, longest).\n")
     print("| Cores | Projected seconds | Speed-up | Busy |\n|---|---|---|---|")
-    speed_up = {n: trace.work_s / trace.projected_s(n, seconds_of) for n in (16, 32, 64, 256, 1024)}
-    for count, times in speed_up.items():
-        print(f"| {count:,} | {trace.work_s / times:.1f} | {times:.0f} | {times / count:.0%} |")
-    return min(speed_up[64] / 64, trace.work_s / cores / trace.seconds)
+    speed_up = {cores: trace.work_s / trace.projected_s(cores, horizon, seconds_of) for cores in CORES}
+    for cores, times in speed_up.items():
+        print(f"| {cores:,} | {trace.work_s / times:.1f} | {times:.0f} | {times / cores:.0%} |", flush=True)
+    return speed_up[64] / 64
+
+
+def stored_search(folder: Path) -> tuple[Horizon, SearchState, Path]:
+    run = open_run(folder)
+    conventional = read_record(run.checkpoint_path, Checkpoint).search.conventional
+    return build_horizon(run.scenario), SearchState(conventional=conventional), folder
 
 
 def main() -> None:
@@ -126,7 +128,7 @@ def main() -> None:
     parser.add_argument("--scenario", default="ieee39")
     parser.add_argument("--population", type=int, default=100)
     parser.add_argument("--generations", type=int, default=4)
-    parser.add_argument("--run", type=Path, help="rehearse this finished run, not the short search")
+    parser.add_argument("--run", type=Path, help="project this finished run, and not the short search")
     options = parser.parse_args()
     population, generations = (8, 1) if options.quick else (options.population, options.generations)
     settings = {"search.population": population, "search.generations": generations}
@@ -137,18 +139,11 @@ def main() -> None:
     adequacy = build_horizon(tep_ray.load_scenario(options.scenario, tiny))
     Search(adequacy, local_evaluator(adequacy)).step()  # loads the driver's kernels
     state = SearchState(conventional=conventional_plan(horizon))
-    with tempfile.TemporaryDirectory() as temporary:
-        runs = {count: traced_search(horizon, state, Path(temporary, str(count)), count) for count in (1, 2)}
-        show(horizon, runs)
-        print(f"Two workers are {runs[1].seconds / runs[2].seconds:.2f} times as fast as one.\n")
-        if options.run:
-            run = open_run(options.run)
-            horizon = build_horizon(run.scenario)
-            state = SearchState(conventional=read_record(run.checkpoint_path, Checkpoint).search.conventional)
-        stored, cores = options.run or Path(temporary, "2"), 4 if options.quick else 64
-        busy = on_many_cores(horizon, state, stored, Path(temporary, "many"), cores)
+    with tempfile.TemporaryDirectory() as folder:
+        speed_up = two_workers(horizon, state, Path(folder))
+        busy = projection(*stored_search(options.run) if options.run else (horizon, state, Path(folder, "2")))
     missed = {
-        f"two workers {LEAST_SPEED_UP} times as fast": runs[1].seconds / runs[2].seconds < LEAST_SPEED_UP,
+        f"two workers {LEAST_SPEED_UP} times as fast as one": speed_up < LEAST_SPEED_UP,
         f"64 cores {LEAST_BUSY_AT_64:.0%} busy": busy < LEAST_BUSY_AT_64,
     }
     if not options.quick and any(missed.values()):

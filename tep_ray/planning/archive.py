@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
@@ -98,13 +99,15 @@ class Archive:
         objectives = np.column_stack([total(yearly_investment(self.horizon, plans)), total(operation)])
         return Fitness(objectives, violation_mw.sum(axis=1), exact.all(axis=1))
 
-    def recent(self, most: int, usable: bool) -> list[list[Key]]:
-        """For each year, the `most` recently useful of the usable networks, or of the others."""
-        by_year: list[list[Key]] = [[] for _ in self.horizon.cases]
+    def recent(self, most: int) -> tuple[list[list[Key]], list[list[Key]]]:
+        """For each year the `most` recently useful of the usable networks; and likewise of the others."""
+        usable: list[list[Key]] = [[] for _ in self.horizon.cases]
+        others: list[list[Key]] = [[] for _ in self.horizon.cases]
         for key, network in self.known.items():
-            if network.usable == usable:
-                by_year[key[0] - 1].append(key)
-        return [keys[max(len(keys) - most, 0) :] for keys in by_year]
+            (usable if network.usable else others)[key[0] - 1].append(key)
+        for keys in usable + others:
+            del keys[: max(len(keys) - most, 0)]
+        return usable, others
 
     def touch(self, plans: Ints) -> None:
         """Mark the networks of these plans as the most recently useful."""
@@ -115,18 +118,17 @@ class Archive:
     def trim(self, population: Ints, most: int) -> None:
         """Keep the population's networks, and `most` a year each of the usable ones and of the others."""
         self.touch(population)
-        groups = self.recent(most, usable=True) + self.recent(most, usable=False) + keys_of(population)
-        kept = {key for keys in groups for key in keys}
-        self.known = {key: network for key, network in self.known.items() if key in kept}
+        usable, others = self.recent(most)
+        for key in self.known.keys() - set(chain(*usable, *others, *keys_of(population))):
+            del self.known[key]
 
 
 def keys_of(plans: Ints) -> list[list[Key]]:
     count, years, width = plans.shape
-    data = plans.astype(np.int8).tobytes()
-    return [
-        [(t + 1, data[(i * years + t) * width : (i * years + t + 1) * width]) for t in range(years)]
-        for i in range(count)
-    ]
+    if not width:
+        return [[(t + 1, b"") for t in range(years)] for _ in range(count)]
+    networks = plans.astype(np.int8, order="C").view(f"V{width}")[:, :, 0]
+    return [list(enumerate(plan, 1)) for plan in networks.tolist()]
 
 
 def circuits_of(keys: Sequence[Key]) -> Ints:

@@ -16,7 +16,7 @@ from tep_ray.values import Floats, Ints
 
 def recombine(archive: Archive, space: PlanSpace, most: int, count: int) -> Ints:
     """The front over the last `most` usable networks of each year; of a long one, `count` plans along it."""
-    by_year = archive.recent(most, usable=True)
+    by_year, _ = archive.recent(most)
     if not all(by_year):
         return np.zeros((0, *space.room.shape), np.int64)
     held = holding_factors(archive.horizon)

@@ -24,8 +24,6 @@ __all__ = ["Search", "SearchState"]
 
 # The networks a year that the search remembers. Recombination's work grows with about their cube.
 KEPT_PER_PLAN, FEWEST_KEPT, MOST_KEPT, KEPT_IN_ONE_YEAR = 2, 200, 500, 1500
-# A small population needs every generation's news to move at all, and could not fill a cluster anyway.
-USUAL_OVERLAP, LARGE_POPULATION = 2, 64
 
 Offspring = tuple[Ints, int]  # plans, and how many were tried to get them
 
@@ -65,8 +63,6 @@ class Search:
 
         self._population = plans_at(self.state.population)
         self._broods = [(plans_at(brood.plans), brood.tried) for brood in self.state.broods]
-        large = horizon.scenario.security == "dynamic" and settings.population >= LARGE_POPULATION
-        self._overlap = USUAL_OVERLAP * large if settings.overlap is None else settings.overlap
         self._expect = expect
 
     @property
@@ -137,11 +133,11 @@ class Search:
         Each brood waits a fixed number of generations, however soon its limits are known.
         """
         settings, parents, broods = self._settings, self._population, list(self._broods)
-        while len(broods) <= self._overlap:
+        while len(broods) <= settings.overlap:
             pairs = self._nsga.parents(archive.fitness(parents), settings.population, rng)
             broods.append(self._variation.breed(archive, parents, pairs, rng))
             archive.learn(broods[-1][0], "dispatch")
-            if self._expect and self._overlap and self.generation + len(broods) <= settings.generations:
+            if self._expect and settings.overlap and self.generation + len(broods) <= settings.generations:
                 plans = distinct(np.concatenate([parents, broods[-1][0]]))
                 self._expect(archive.unknown(self._undecided(archive, plans), "limit")[1])
         return broods

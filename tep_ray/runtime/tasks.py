@@ -113,12 +113,17 @@ class TaskQueue(Generic[Item]):
         self._now: deque[Item] = deque()
         self._later: deque[Item] = deque()
         self._running: dict[ray.ObjectRef, _Task[Item]] = {}
+        self._shortest_s = 0.0
 
     def __bool__(self) -> bool:
         return bool(self._again or self._now or self._later or self._running)
 
     def add(self, items: Iterable[Item], later: bool = False) -> None:
-        (self._later if later else self._now).extend(items)
+        waiting = self._later if later else self._now
+        waiting.extend(items)
+        if waiting:
+            # With cores to spare, the wait is least if sending all the tasks takes as long as running one.
+            self._shortest_s = math.sqrt(TASK_S * sum(map(self._seconds_of, waiting)))
         self._send()
 
     def ended(self) -> list[Arrived[Item] | GivenUp[Item]]:
@@ -167,12 +172,9 @@ class TaskQueue(Generic[Item]):
             self._load.in_flight += 1
 
     def _batch(self, waiting: deque[Item]) -> list[Item]:
-        """About BATCH_S of work, and less towards the end, so that all cores finish together.
-
-        With cores to spare the wait is least when sending all the tasks takes as long as running one.
-        """
-        left_s = self._seconds_of(waiting[0]) * len(waiting)
-        most_s = min(BATCH_S, max(math.sqrt(left_s * TASK_S), left_s / self._load.cores / 2))
+        """About BATCH_S of work, and less towards the end, so that all cores finish together."""
+        share_s = self._seconds_of(waiting[0]) * len(waiting) / self._load.cores / 2
+        most_s = min(BATCH_S, max(self._shortest_s, share_s))
         batch = [waiting.popleft()]
         seconds = self._seconds_of(batch[0])
         while waiting and len(batch) < LARGEST_BATCH:

@@ -1,5 +1,6 @@
 """One study's stages, evaluated on Ray through the cache."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -78,7 +79,7 @@ class Workers:
     @contextmanager
     def working_ahead(self) -> Iterator[StageNotice]:
         """Give a function that starts stages without waiting. What is left at the end is not computed."""
-        with self._cancelled_on_error():
+        with self._cancelled_on_error(), _old_objects_frozen():
             yield self._expect
             self._tasks.drop_unsent()
             while self._tasks:
@@ -138,6 +139,19 @@ class Workers:
         except BaseException:
             self._tasks.cancel()
             raise
+
+
+@contextmanager
+def _old_objects_frozen() -> Iterator[None]:
+    """The garbage collector would spend a tenth of the driver's time on the objects of imported libraries."""
+    if gc.get_freeze_count():  # by the caller, or by another study
+        yield
+        return
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 def checked_timeout(stage_timeout_s: float | None) -> float:

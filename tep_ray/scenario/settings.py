@@ -64,12 +64,12 @@ class SearchSettings(Section):
         description="With `guided` over several years: the yearly networks that a generation's moves may "
         "create for simulation, per plan of the population. Null lifts the limit.",
     )
-    overlap: int | None = Field(
-        None,
+    overlap: int = Field(
+        0,
         ge=0,
         le=16,
-        description="The generations that are bred while an earlier one is still simulated, which keeps a "
-        "cluster busy. Left out, 2 for a dynamic study of 64 plans or more, and otherwise 0.",
+        description="The generations that are bred while an earlier one is still simulated. 2 keeps a large "
+        "cluster busy; each generation then learns later from those before it.",
     )
     stall_generations: int | None = Field(
         None, ge=1, description="Stop once this many generations have not raised the hypervolume."
