@@ -20,6 +20,13 @@ from tep_ray.planning.nsga import hypervolume
 from tests.studies import table_2
 
 COMMAND = [sys.executable, "-m", "tep_ray"]
+FOR_A_CLUSTER = (
+    "search.population=100",
+    "search.generations=100",
+    "search.overlap=2",
+    "search.new_networks=2",
+)
+SEARCH_ALONE = ("audit.dispatches=0", "verify=none", "compare=false")
 MOST_S = {"First compilation": 60, "`ttc ieee39 --year 2`": 10, "`--help`": 0.5}
 MOST_STOCK_SIMULATIONS, MOST_DEFAULT_S, LEAST_HYPERVOLUME = 300, 360, 0.95
 
@@ -51,12 +58,14 @@ def start_up(_):
 
 
 def typical_stock_s():
-    """`TDS.run()` as ANDES comes, averaged over every contingency of years 2 and 5, at a secure dispatch."""
-    times = []
-    for network, transfer_mw in ((table_2(2), 1400), (table_2(5), 2300)):
-        point = optimal_dispatch(network, transfer_mw).point
-        times += [engines.stock_s(network, point, event, {}, 1) for event in network.case.contingencies]
-    return float(np.mean(times))
+    """`TDS.run()` as ANDES comes and at its fastest, averaged over every contingency of years 2 and 5."""
+    runs = [
+        (network, optimal_dispatch(network, transfer_mw).point, event)
+        for network, transfer_mw in ((table_2(2), 1400), (table_2(5), 2300))
+        for event in network.case.contingencies
+    ]
+    plain, *_, fastest = engines.CONFIGURATIONS.values()
+    return np.array([np.mean([engines.stock_s(*run, each, 1) for run in runs]) for each in (plain, fastest)])
 
 
 def hypervolume_shares(default, full):
@@ -73,14 +82,19 @@ def studies(out):
     """The default study with an empty kernel cache, then the paper's budget with an empty stage cache."""
     os.environ["TEP_RAY_CACHE"] = str(out / "kernels")
     default_s, failed = timed([*COMMAND, "run", "ieee39", "--out", str(out / "default")], capture_output=True)
-    stock_s = typical_stock_s()
+    before_s = typical_stock_s()
     full_s, memory_failed = timed([sys.executable, "-m", "benchmarks.memory", "--out", str(out / "full")])
-    stock_s = (stock_s + typical_stock_s()) / 2
+    after_s = typical_stock_s()
+    stock_s, fastest_s = (before_s + after_s) / 2
+    print(
+        f"\nA stock simulation took {before_s[0]:.2f} s before the full study, and {after_s[0]:.2f} s after."
+    )
     results = [json.loads((out / name / "result.json").read_text()) for name in ("default", "full")]
     near, far = hypervolume_shares(out / "default", out / "full")
     rows = {
         "Seconds": (default_s, full_s),
         f"In stock simulations of {stock_s:.2f} s": (default_s / stock_s, full_s / stock_s),
+        f"In ANDES's fastest, of {fastest_s:.2f} s": (default_s / fastest_s, full_s / fastest_s),
         "Hypervolume to the nadir (%)": (100 * near, 100),
         "Hypervolume to the search's reference (%)": (100 * far, 100),
         "Plans on the front": (len(result["front"]) for result in results),
@@ -100,8 +114,14 @@ def studies(out):
     return [target for target, is_missed in targets.items() if is_missed]
 
 
-def scaling(_):
-    return ["scaling"] * (timed([sys.executable, "-m", "benchmarks.scaling"])[1] != 0)
+def scaling(out):
+    """The paper's budget as a cluster should run it, and the projections of that and of the full study."""
+    settings = [f"--set={setting}" for setting in (*FOR_A_CLUSTER, *SEARCH_ALONE)]
+    _, failed = timed(
+        [*COMMAND, "run", "ieee39", *settings, "--out", str(out / "cluster")], capture_output=True
+    )
+    runs = [f"--run={folder}" for folder in (out / "full", out / "cluster") if folder.exists()]
+    return ["scaling"] * bool(failed or timed([sys.executable, "-m", "benchmarks.scaling", *runs])[1])
 
 
 def main():
@@ -113,7 +133,7 @@ def main():
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--out", type=Path, help="keep the two studies in this new folder")
+    parser.add_argument("--out", type=Path, help="keep the studies in this new folder")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         missed = [target for name in options.only for target in parts[name](options.out or Path(temporary))]

@@ -1,6 +1,6 @@
 """The search on one worker and on two, and from its trace a projection to large clusters.
 
-python -m benchmarks.scaling [--quick] [--run DIR]
+python -m benchmarks.scaling [--quick] [--run DIR]...
 
 The projection replays the tasks that the driver sends and the results that it waits for. All the driver's
 processor time stays serial, and each task takes the first core that is free, for as long as its stages
@@ -128,7 +128,7 @@ def main() -> None:
     parser.add_argument("--scenario", default="ieee39")
     parser.add_argument("--population", type=int, default=100)
     parser.add_argument("--generations", type=int, default=4)
-    parser.add_argument("--run", type=Path, help="project this finished run, and not the short search")
+    parser.add_argument("--run", type=Path, action="append", help="project finished runs; the last counts")
     options = parser.parse_args()
     population, generations = (8, 1) if options.quick else (options.population, options.generations)
     settings = {"search.population": population, "search.generations": generations}
@@ -141,7 +141,8 @@ def main() -> None:
     state = SearchState(conventional=conventional_plan(horizon))
     with tempfile.TemporaryDirectory() as folder:
         speed_up = two_workers(horizon, state, Path(folder))
-        busy = projection(*stored_search(options.run) if options.run else (horizon, state, Path(folder, "2")))
+        searches = [stored_search(run) for run in options.run or ()] or [(horizon, state, Path(folder, "2"))]
+        *_, busy = [projection(*search) for search in searches]
     missed = {
         f"two workers {LEAST_SPEED_UP} times as fast as one": speed_up < LEAST_SPEED_UP,
         f"64 cores {LEAST_BUSY_AT_64:.0%} busy": busy < LEAST_BUSY_AT_64,

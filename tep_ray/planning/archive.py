@@ -115,6 +115,12 @@ class Archive:
             for key in plan:
                 self.known[key] = self.known.pop(key)
 
+    def forget_undecided(self, keep: set[Key]) -> None:
+        """Moves avoid known networks, so those that were passed over unsimulated must count as new again."""
+        for key in self.known.keys() - keep:
+            if self.known[key].undecided:
+                del self.known[key]
+
     def trim(self, population: Ints, most: int) -> None:
         """Keep the population's networks, and `most` a year each of the usable ones and of the others."""
         self.touch(population)

@@ -4,11 +4,12 @@ import numpy as np
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.archive import Archive, Key, keys_of
+from tep_ray.planning.forecast import Forecast
 from tep_ray.planning.guidance import Stiffness
 from tep_ray.planning.moves import Draft, Moves
 from tep_ray.planning.plan import Plan
 from tep_ray.planning.space import PlanSpace
-from tep_ray.values import Bools, Ints
+from tep_ray.values import Bools, Floats, Ints
 
 # The share of each move: in a study of several years, and of one.
 SHARES = {
@@ -25,6 +26,9 @@ SHARES = {
 # on, and where all around is known it jumps away.
 TRIES, FRESH_TRIES = 5, (0, 1, 2)
 START_ROUNDS, CHILD_ROUNDS = 40, 2  # of growth; each is one batch of dispatches
+DRAFTS = 3  # for each pair, where a forecast chooses among them
+BY_LOT = 0.2  # of the choice
+SHORTLIST = 1.5  # times the allowance is dispatched, since some of it will shed load
 MOST_STIFFENING = 100  # circuits that a start may add across the interface
 MOST_EXTRA = 12  # circuits that a start may add to lower its operating cost
 
@@ -65,11 +69,32 @@ class GuidedVariation:
     def breed(
         self, archive: Archive, population: Ints, pairs: Ints, rng: np.random.Generator
     ) -> tuple[Ints, int]:
-        """A child for each pair while the allowance of networks lasts, and how many plans were tried."""
-        moves, years = Moves(self.space, self.stiffness, rng), archive.years_of(population)
+        """A child for each pair or, under an allowance of networks, the most promising of several.
+
+        Also how many plans were tried.
+        """
+        moves, fitness = Moves(self.space, self.stiffness, rng), archive.fitness(population)
+        rivals, allowance = fitness.objectives[fitness.feasible], self.new_networks * len(pairs)
+        forecast = Forecast(archive, self.stiffness.existing) if allowance < np.inf and len(rivals) else None
+
+        def best(plans: Ints, networks: float) -> Ints:
+            order = _by_turns(forecast.promise(plans, rivals), rng) if forecast else np.arange(len(plans))
+            return _within(archive, plans, order, networks, len(pairs))
+
+        known_before = set(archive.known)
+        drafts = self._drafts(archive, moves, population, np.tile(pairs, (DRAFTS if forecast else 1, 1)))
+        children = self.space.repair(np.array([draft.plan for draft in drafts]), rng)
+        chosen = best(children, SHORTLIST * allowance)
+        barred, extra = np.array([drafts[i].barred for i in chosen]), np.zeros(len(chosen), np.int64)
+        children, tried = self._grow(archive, moves, children[chosen], barred, extra, CHILD_ROUNDS)
+        children = children[best(children, allowance)]
+        archive.forget_undecided(keep=known_before.union(*keys_of(children)))
+        return children, tried
+
+    def _drafts(self, archive: Archive, moves: Moves, population: Ints, pairs: Ints) -> list[Draft]:
         shares = np.array([share[population.shape[1] == 1] for share in SHARES.values()])
-        kinds = rng.choice(list(SHARES), (len(pairs), TRIES), p=shares).tolist()
-        drafts, new = [], set[Key]()
+        kinds = moves.rng.choice(list(SHARES), (len(pairs), TRIES), p=shares).tolist()
+        years, drafts, new = archive.years_of(population), [], set[Key]()
         for (parent, mate), tries in zip(pairs, kinds, strict=True):
             for attempt, kind in enumerate([*tries, "redraw"]):
                 if attempt in FRESH_TRIES:
@@ -80,12 +105,8 @@ class GuidedVariation:
                 if any(key not in archive.known and key not in new for key in keys):
                     break
             drafts.append(draft)
-            new.update(key for key in keys if key not in archive.known or archive.known[key].undecided)
-            if len(new) >= self.new_networks * len(pairs):
-                break
-        children = self.space.repair(np.array([draft.plan for draft in drafts]), rng)
-        barred = np.array([draft.barred for draft in drafts])
-        return self._grow(archive, moves, children, barred, np.zeros(len(children), np.int64), CHILD_ROUNDS)
+            new.update(keys)
+        return drafts
 
     def _grow(
         self, archive: Archive, moves: Moves, plans: Ints, barred: Bools, extra: Ints, rounds: int
@@ -111,6 +132,27 @@ class GuidedVariation:
             extra[growing] -= violation_mw == 0
             growing = growing[(violation_mw > 0) | (extra[growing] > 0)]
         return best, tried
+
+
+def _by_turns(promise: Floats, rng: np.random.Generator) -> Ints:
+    """The most promising first, with some drawn by lot between: a wrong forecast must bar no network."""
+    by_promise = np.argsort(np.argsort(-promise, kind="stable")) / (1 - BY_LOT)
+    return np.argsort(np.minimum(by_promise, (rng.permutation(len(promise)) + 0.5) / BY_LOT), kind="stable")
+
+
+def _within(archive: Archive, plans: Ints, order: Ints, networks: float, most: int) -> Ints:
+    """At most `most` from the start of `order`, until they have so many networks to simulate.
+
+    Those that add none only fill the places that are left.
+    """
+    new, teaching, others = set[Key](), list[int](), list[int]()
+    for i, keys in zip(order.tolist(), keys_of(plans[order]), strict=True):
+        count = len(new)
+        new.update(key for key in keys if key not in archive.known or archive.known[key].undecided)
+        (teaching if len(new) > count else others).append(i)
+        if len(new) >= networks:
+            break
+    return np.sort((teaching + others)[:most])
 
 
 def _relieve(draft: Draft, moves: Moves) -> bool:

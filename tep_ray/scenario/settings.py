@@ -61,8 +61,8 @@ class SearchSettings(Section):
     new_networks: float | None = Field(
         0.7,
         gt=0,
-        description="With `guided` over several years: the yearly networks that a generation's moves may "
-        "create for simulation, per plan of the population. Null lifts the limit.",
+        description="With `guided` over several years: the yearly networks that a generation simulates, per "
+        "plan of the population. A forecast picks the offspring. Null simulates a random child of every pair.",
     )
     overlap: int = Field(
         0,

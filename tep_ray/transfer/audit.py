@@ -1,6 +1,7 @@
 """Check a limit against dispatches that its search never saw, and lower it where one of them is insecure."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from tep_ray.grid.case import Network
 from tep_ray.transfer.boundary import Failure, Trials
 from tep_ray.transfer.explain import explained
 from tep_ray.transfer.limit import TransferLimit, usable_mw
-from tep_ray.transfer.paths import base_path, through
+from tep_ray.transfer.paths import Trial, base_path, furthest, straight_to, through
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.transfer.ttc import confirmed, lowered
 from tep_ray.values import Floats
@@ -29,7 +30,6 @@ def audited_limit(
     trials, current, tried = Trials(Region(network, base_point), simulator), limit, 0
     wanted = dispatches if simulator.width > 1 else -(-dispatches // STOCK_SHARE)
     random = np.random.default_rng([int(network.case.digest[:16], 16), *network.circuits.tolist()])
-    directional = network.case.method.ttc.method == "directional"
     unsettled: tuple[str, ...] = ()
     for _ in range(MAX_RESTARTS):
         failure = None
@@ -44,10 +44,10 @@ def audited_limit(
         )
         if failure is None:
             break
-        via = _planned_below(trials, failure.point) if directional else []
-        edge, secure = confirmed(
-            trials, lowered(trials, failure, through(trials.region, [*via, failure.point]))
-        )
+        if trials.directional:
+            corners = [*_planned_below(trials, failure.point), failure.point]
+            failure = replace(failure, path=through(trials.region, corners))
+        edge, secure = confirmed(trials, lowered(trials, failure))
         current = explained(trials, edge, secure and edge.transfer_mw < current.ttc_mw)
         if not current.secure:
             break
@@ -76,7 +76,7 @@ def _planned_below(trials: Trials, point: Floats) -> list[Floats]:
     return [by_transfer[mw] for mw in sorted(by_transfer) if trials.floor_mw < mw < top_mw - 1e-3]
 
 
-def _counter_example(trials: Trials, points: Floats) -> Failure | None:
+def _counter_example(trials: Trials, points: list[Trial]) -> Failure | None:
     for contingency in trials.contingencies:
         if failure := trials.worst(points, contingency):
             return failure
@@ -85,16 +85,17 @@ def _counter_example(trials: Trials, points: Floats) -> Failure | None:
 
 def _batches(
     trials: Trials, limit: TransferLimit, wanted: int, random: np.random.Generator
-) -> Iterator[Floats]:
+) -> Iterator[list[Trial]]:
     """The dispatch that would be run, then random ones. A directional limit vouches only for its own path."""
     region, case = trials.region, trials.region.network.case
     planned = optimal_dispatch(region.network, usable_mw(case, limit))
     if not planned.violation_mw:
-        yield np.array([planned.point])
+        yield [straight_to(region, planned.point)]
     if limit.ttc_mw <= trials.floor_mw + ROUND_OFF_MW:
         return
-    if case.method.ttc.method == "directional":
-        yield base_path(region)(random.uniform(trials.floor_mw, limit.ttc_mw, min(wanted, BATCH)))
+    if trials.directional:
+        path, levels = base_path(region), random.uniform(trials.floor_mw, limit.ttc_mw, min(wanted, BATCH))
+        yield [Trial(point, path) for point in path(levels)]
         return
     worse = -np.array(list(limit.sensitivities.values()) or 0 * region.base)
     for first in range(0, wanted, BATCH):
@@ -103,14 +104,15 @@ def _batches(
 
 def _random_points(
     trials: Trials, ttc_mw: float, worse: Floats, count: int, random: np.random.Generator
-) -> Floats:
+) -> list[Trial]:
     """Half are vertices, most at the limit itself and some near the critical one; half lie between."""
     region, vertices = trials.region, []
     for k in range(-(-count // 2)):
         direction = random.normal(size=len(worse)) + (k % 4 == 1) * 10 * worse / (np.abs(worse).max() or 1)
         level_mw = random.uniform(trials.floor_mw, ttc_mw) if k % 4 == 3 else ttc_mw
-        vertex = region.extreme(direction, level_mw, or_less=k % 4 == 2)
-        vertices.append(base_path(region)(np.array([level_mw]))[0] if vertex is None else vertex)
-    corners = np.array(vertices)
+        path, vertex = furthest(region, direction), region.extreme(direction, level_mw, or_less=k % 4 == 2)
+        vertices.append(Trial(path(np.array([level_mw]))[0] if vertex is None else vertex, path))
+    corners = np.array([vertex.point for vertex in vertices])
     first, second = corners[random.integers(len(corners), size=(2, count // 2))]
-    return np.vstack([corners, first + random.uniform(size=(count // 2, 1)) * (second - first)])
+    between = first + random.uniform(size=(count // 2, 1)) * (second - first)
+    return vertices + [straight_to(region, point) for point in between]

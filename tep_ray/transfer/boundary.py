@@ -1,5 +1,6 @@
 """The security boundary on a path of dispatches, and its slope (14). Every simulation is counted here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from tep_ray.dynamics.protocol import Outcome, Simulator
 from tep_ray.dynamics.sime import unstable_margin
 from tep_ray.scenario.rows import Contingency
 from tep_ray.transfer.limit import Step
-from tep_ray.transfer.paths import Path
+from tep_ray.transfer.paths import Path, Trial
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.transfer.starts import Starts
 from tep_ray.values import Floats
@@ -36,10 +37,10 @@ class Edge:
 
 @dataclass(frozen=True, eq=False)
 class Failure:
-    """An insecure point, and its row among those that were tried with it."""
+    """An insecure point, and the path that leads up to it."""
 
-    row: int
     point: Floats
+    path: Path
     transfer_mw: float
     outcome: Outcome
     contingency: Contingency | None
@@ -52,6 +53,7 @@ class Trials:
         self.region, self._simulator, self.width = region, simulator, simulator.width
         case = region.network.case
         self.tolerance_mw = case.method.ttc.tolerance_mw
+        self.directional = case.method.ttc.method == "directional"
         self.contingencies: tuple[Contingency | None, ...] = case.contingencies or (None,)
         self.floor_mw = region.transfer_mw(region.lowest)
         self.simulations = self.solver_failures = self._noted = 0
@@ -74,11 +76,12 @@ class Trials:
         self.steps.append(Step(contingency=name, action=action, transfer_mw=transfer_mw, simulations=count))
         self._noted = self.simulations
 
-    def worst(self, points: Floats, contingency: Contingency | None) -> Failure | None:
+    def worst(self, tried: Sequence[Trial], contingency: Contingency | None) -> Failure | None:
         """The insecure point of least transfer, and of those the first to fail; None if all are secure."""
+        outcomes = self.run(np.array([trial.point for trial in tried]), contingency)
         failures = [
-            Failure(row, points[row], self.region.transfer_mw(points[row]), outcome, contingency)
-            for row, outcome in enumerate(self.run(points, contingency))
+            Failure(trial.point, trial.path, self.region.transfer_mw(trial.point), outcome, contingency)
+            for trial, outcome in zip(tried, outcomes, strict=True)
             if not outcome.secure
         ]
         return min(failures, key=lambda f: (round(f.transfer_mw), f.outcome.time_s or 0), default=None)
@@ -93,9 +96,9 @@ class Trials:
         bracket.try_out(levels, path(levels))
         return bracket.closed() if bracket.failure else None
 
-    def edge_below(self, failure: Failure, path: Path) -> Edge:
-        """The first boundary on a path that leads up to an insecure point."""
-        return _Bracket(self, path, failure.contingency, failure).closed()
+    def edge_below(self, failure: Failure) -> Edge:
+        """The first boundary on the way up to an insecure point."""
+        return _Bracket(self, failure.path, failure.contingency, failure).closed()
 
     def swept(self, edge: Edge) -> Edge:
         """The edge or, if its path has an insecure stretch just below it, the foot of that.
@@ -173,7 +176,7 @@ class _Bracket:
         first = failed[0] if failed else len(levels)
         if failed:
             self.failure = Failure(
-                first, points[first], float(levels[first]), outcomes[first], self._contingency
+                points[first], self._path, float(levels[first]), outcomes[first], self._contingency
             )
         if first:
             self._secure = float(levels[first - 1]), points[first - 1]

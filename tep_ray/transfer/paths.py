@@ -1,6 +1,7 @@
 """Paths through a region, on which the boundary is sought: a dispatch for each transfer."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,18 @@ from tep_ray.transfer.region import Region
 from tep_ray.values import Floats
 
 Path = Callable[[Floats], Floats]  # from transfers in MW to a point for each
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A point to simulate, and the path on which to seek the boundary below it if it is insecure."""
+
+    point: Floats
+    path: Path
+
+
+def straight_to(region: Region, point: Floats) -> Trial:
+    return Trial(point, through(region, [point]))
 
 
 def through(region: Region, corners: Sequence[Floats]) -> Path:

@@ -1,13 +1,13 @@
 """Dispatches that stress a contingency: the worst case's starts. They depend on the stage alone."""
 
-from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, cycle
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tep_ray.grid.dc import flow_map
 from tep_ray.scenario.rows import Contingency
+from tep_ray.transfer.paths import Trial, furthest
 from tep_ray.transfer.region import Region
 from tep_ray.values import Bools, Floats
 
@@ -15,14 +15,7 @@ PER_FAMILY = 8
 GENERAL, LONE_MACHINES = 3, 3  # a family begins with so many general starts, then those with one idle machine
 # Priorities in a start's objective: links outrank the export, which outranks the choice among plants.
 LINK, EXPORT = 30.0, 6.0
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """A vertex of the region, and the direction in which it is furthest."""
-
-    point: Floats
-    direction: Floats
+AROUND_FULL = (-0.05, 0.2)  # of the transfer that fills a link
 
 
 class Starts:
@@ -31,27 +24,39 @@ class Starts:
     def __init__(self, region: Region) -> None:
         self._region, (self._plants, self._likeliest) = region, _plant_priorities(region)
         self._fuller = np.where(region.upper >= -region.lower, LINK, -LINK)[self._plants.shape[1] :]
-        self._known: dict[tuple[float, bytes, bytes], list[Start]] = {}
+        self._known: dict[tuple[float, bytes, bytes], list[Trial]] = {}
 
     def likeliest(self, contingency: Contingency | None) -> Floats:
         """The direction to try first."""
         return np.concatenate([self._likeliest, self._fuller * self._families(contingency)[-1]])
 
-    def at(self, transfer_mw: float, contingency: Contingency | None) -> list[Start]:
+    def at(self, transfer_mw: float, contingency: Contingency | None) -> list[Trial]:
         """The distinct starts for a contingency."""
         families = (self._vertices(transfer_mw, self._plants, links) for links in self._families(contingency))
         return list({(start.point.round(3) + 0).tobytes(): start for start in chain(*families)}.values())
 
-    def importing(self, transfer_mw: float, contingency: Contingency | None) -> list[Start]:
-        """Six in which the AC ties feed the links: near the least transfer, and as soon as they can."""
+    def importing(self, transfer_mw: float, contingency: Contingency | None) -> list[Trial]:
+        """Starts in which the AC ties feed the links: near the least transfer, and as soon as they can.
+
+        Once a link is full, more export can make its loss milder. If that comes below the given transfer,
+        there are further starts around it.
+        """
         region, hit = self._region, self._hit(contingency)
         links, floor_mw = np.where(hit | ~hit.any(), 1, -1), region.transfer_mw(region.lowest)
-        sparing = (
-            self._plants[GENERAL : GENERAL + LONE_MACHINES]
-            - 2 * EXPORT * region.weights[: self._plants.shape[1]]
-        )
+        lopsided = self._plants[GENERAL:]
+        sparing = lopsided[:LONE_MACHINES] - 2 * EXPORT * region.weights[: lopsided.shape[1]]
         near_floor = self._vertices(floor_mw + (transfer_mw - floor_mw) / 20, self._plants[:GENERAL], links)
-        return near_floor + self._vertices(transfer_mw, sparing, links)
+        filled = self._vertices(transfer_mw, sparing, links)
+        full_mw = max((region.transfer_mw(start.point) for start in filled), default=transfer_mw)
+        if not hit.any() or full_mw > transfer_mw - 1e-3:
+            return near_floor + filled
+        low_mw, high_mw = np.clip(full_mw + abs(full_mw) * np.array(AROUND_FULL), floor_mw, transfer_mw)
+        levels = zip(np.linspace(low_mw, high_mw, PER_FAMILY).tolist(), cycle(lopsided[::-1]))
+        return [
+            *near_floor,
+            *filled,
+            *chain(*(self._vertices(mw, plants[None], links) for mw, plants in levels)),
+        ]
 
     def _families(self, contingency: Contingency | None) -> list[ArrayLike]:
         """For a link's contingency it is full, and then takes what the plants leave. For others, all links
@@ -63,13 +68,13 @@ class Starts:
         names = self._region.network.case.links.names
         return np.array([contingency is not None and name == contingency.link for name in names], bool)
 
-    def _vertices(self, transfer_mw: float, plants: Floats, link_shares: ArrayLike) -> list[Start]:
+    def _vertices(self, transfer_mw: float, plants: Floats, link_shares: ArrayLike) -> list[Trial]:
         links = self._fuller * np.asarray(link_shares)
         key = (transfer_mw, plants.tobytes(), links.tobytes())
         if key not in self._known:
             directions = [np.concatenate([priorities, links]) for priorities in plants]
             self._known[key] = [
-                Start(point, direction)
+                Trial(point, furthest(self._region, direction))
                 for direction in directions
                 if (point := self._region.extreme(direction, transfer_mw, or_less=True)) is not None
             ]

@@ -11,7 +11,7 @@ from tep_ray.scenario.rows import Contingency
 from tep_ray.transfer.boundary import Edge, Failure, Trials
 from tep_ray.transfer.explain import explained
 from tep_ray.transfer.limit import TransferLimit
-from tep_ray.transfer.paths import Path, base_path, furthest, through
+from tep_ray.transfer.paths import Trial, base_path, furthest, straight_to
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.values import Floats
 
@@ -24,7 +24,7 @@ def transfer_limit(network: Network, base_point: Floats, simulator: Simulator) -
     """A transfer simulated as secure under every contingency, within the tolerance of one that is not."""
     trials = Trials(Region(network, base_point), simulator)
     top = Edge(trials.region.transfer_mw(trials.region.highest), trials.region.highest)
-    search = _worst_case if network.case.method.ttc.method == "worst_case" else _directional
+    search = _directional if trials.directional else _worst_case
     return explained(trials, *confirmed(trials, search(trials, top)))
 
 
@@ -40,20 +40,24 @@ def _directional(trials: Trials, edge: Edge) -> Edge:
 
 
 def _worst_case(trials: Trials, edge: Edge) -> Edge:
-    """(1): the least transfer on the boundary. Contingencies take turns until their starts are secure."""
-    region, first = trials.region, trials.contingencies[0]
-    likeliest = furthest(region, trials.starts.likeliest(first))
+    """(1): the least transfer on the boundary."""
+    first, *others = trials.contingencies
+    likeliest = furthest(trials.region, trials.starts.likeliest(first))
     if found := trials.first_edge(likeliest, first, (trials.floor_mw, edge.transfer_mw)):
         edge = found
     trials.note(first, "bracket" if found else "secure", edge.transfer_mw)
-    waiting = deque([*trials.contingencies[1:], first])
+    return _below_starts(trials, edge, [*others, first])
+
+
+def _below_starts(trials: Trials, edge: Edge, contingencies: list[Contingency | None]) -> Edge:
+    """Contingencies take turns to lower the edge until their starts are secure and it descends no more."""
+    waiting = deque(contingencies)
     while waiting and edge.transfer_mw > trials.floor_mw + ROUND_OFF_MW:
         contingency = waiting.popleft()
-        starts = trials.starts.at(edge.transfer_mw, contingency)
-        failure = trials.worst(np.array([start.point for start in starts]), contingency)
+        failure = trials.worst(trials.starts.at(edge.transfer_mw, contingency), contingency)
         trials.note(contingency, "insecure start" if failure else "starts secure", edge.transfer_mw)
         if failure:
-            edge = trials.edge_below(failure, furthest(region, starts[failure.row].direction))
+            edge = trials.edge_below(failure)
             trials.note(contingency, "bracket", edge.transfer_mw)
             waiting.append(contingency)
         elif not waiting:
@@ -62,33 +66,33 @@ def _worst_case(trials: Trials, edge: Edge) -> Edge:
     return edge
 
 
-def lowered(trials: Trials, failure: Failure, path: Path) -> Edge:
-    """From an insecure point to the boundary on a path, and on from there."""
-    edge = trials.edge_below(failure, path)
+def lowered(trials: Trials, failure: Failure) -> Edge:
+    """From an insecure point that the search had missed to the boundary, and on from there."""
+    edge = trials.edge_below(failure)
     trials.note(failure.contingency, "bracket", edge.transfer_mw)
-    return _descended(trials, edge)
+    return (
+        _descended(trials, edge) if trials.directional else _below_starts(trials, edge, [failure.contingency])
+    )
 
 
 def _descended(trials: Trials, edge: Edge) -> Edge:
     """Steps 3 to 5: take the sensitivities and, for the worst case, follow them down the boundary."""
-    directional = trials.region.network.case.method.ttc.method == "directional"
     for rounds_left in reversed(range(MAX_ROUNDS + 1)):
         if edge.probe is None or edge.sensitivities is not None:
             break
         if (edge := trials.swept(edge)).probe is None:
             break
         edge = trials.with_sensitivities(edge)
-        if directional or not rounds_left or not (steps := _linear_steps(trials, edge)):
+        if trials.directional or not rounds_left or not (steps := _linear_steps(trials, edge)):
             break
-        failure = trials.worst(np.array([point for point, _ in steps]), edge.contingency)
-        edge = trials.edge_below(failure, steps[failure.row][1]) if failure else edge
+        failure = trials.worst(steps, edge.contingency)
+        edge = trials.edge_below(failure) if failure else edge
         trials.note(edge.contingency, "linear step", edge.transfer_mw)
     return edge
 
 
-def _linear_steps(trials: Trials, edge: Edge) -> list[tuple[Floats, Path]]:
-    """Solve (15), (16) in trust regions of several sizes. Give points below the edge that should be insecure,
-    each with the path that it lies on."""
+def _linear_steps(trials: Trials, edge: Edge) -> list[Trial]:
+    """Solve (15), (16) in trust regions of several sizes. Give points that should be insecure."""
     if edge.sensitivities is None:
         return []
     region, steps = trials.region, []
@@ -101,7 +105,7 @@ def _linear_steps(trials: Trials, edge: Edge) -> list[tuple[Floats, Path]]:
             break
         path = furthest(region, worse, near)
         levels = np.unique(edge.transfer_mw - np.array([least_gain_mw, max(least_gain_mw, DEEPER * gain_mw)]))
-        steps += [(point, path) for point in path(levels)]
+        steps += [Trial(point, path) for point in path(levels)]
     return steps
 
 
@@ -115,27 +119,22 @@ def confirmed(trials: Trials, edge: Edge) -> tuple[Edge, bool]:
         contingency = waiting.pop(0)
         at_floor = edge.transfer_mw <= trials.floor_mw + ROUND_OFF_MW
         below = [] if at_floor else _passed_over(trials, edge.transfer_mw, contingency)
-        failure = trials.worst(np.array([edge.secure, *below]), contingency)
+        failure = trials.worst([straight_to(region, edge.secure), *below], contingency)
         trials.note(contingency, "insecure point" if failure else "confirmed", edge.transfer_mw)
         if failure and at_floor:
             return replace(
                 edge, insecure=failure.point, outcome=failure.outcome, contingency=contingency
             ), False
         if failure:
-            edge, waiting = (
-                lowered(trials, failure, through(region, [failure.point])),
-                list(trials.contingencies),
-            )
+            edge, waiting = lowered(trials, failure), list(trials.contingencies)
     return edge, True
 
 
-def _passed_over(trials: Trials, limit_mw: float, contingency: Contingency | None) -> list[Floats]:
+def _passed_over(trials: Trials, limit_mw: float, contingency: Contingency | None) -> list[Trial]:
     """The base dispatch scaled to the limit, so that the worst case never exceeds the directional limit.
 
     For the worst case also some starts well below it, where full links make the AC ties import.
     """
-    region = trials.region
-    scaled = list(base_path(region)(np.array([limit_mw])))
-    if region.network.case.method.ttc.method == "directional":
-        return scaled
-    return scaled + [start.point for start in trials.starts.importing(limit_mw, contingency)]
+    path = base_path(trials.region)
+    scaled = Trial(path(np.array([limit_mw]))[0], path)
+    return [scaled] if trials.directional else [scaled, *trials.starts.importing(limit_mw, contingency)]
