@@ -69,7 +69,7 @@ contingencies:
 # About five minutes on two cores. The paper's budget is 100 plans for 100 generations.
 search:
   population: 40
-  generations: 60
+  generations: 80
   seed: 1
 audit:
   dispatches: 500

@@ -62,7 +62,7 @@ class SearchSettings(Section):
         0.7,
         gt=0,
         description="With `guided` over several years: the yearly networks that a generation simulates, per "
-        "plan of the population. A forecast picks the offspring. Null simulates a random child of every pair.",
+        "plan of the population. A forecast picks the offspring. Null simulates one child of every pair.",
     )
     overlap: int = Field(
         0,

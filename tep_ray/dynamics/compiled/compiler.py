@@ -77,8 +77,8 @@ def _unit(devices: list[Device]) -> Unit:
         )
     except StructurallySingularError:
         raise UnsupportedError("an equation that does not determine its own variable") from None
-    start, residual, jacobian = map(_kernel, (step.start, step.residual, step.jacobian))
-    return Unit(start, residual, jacobian, tuple(step.states), tuple(step.algebraics))
+    start, residual, jacobian, memory = map(_kernel, (step.start, step.residual, step.jacobian, step.memory))
+    return Unit(start, residual, jacobian, memory, tuple(step.states), tuple(step.algebraics))
 
 
 def _kernel(assignments: Assignments) -> Kernel:

@@ -104,6 +104,7 @@ def layout_of(case: Case) -> Layout:
         start=_calls([unit.start for unit in units], row),
         residual=_calls([unit.residual for unit in units], row),
         jacobian=_calls([unit.jacobian for unit in units], row),
+        memory=_calls([unit.memory for unit in units], row),
         factorise=factorise,
         solve=solve,
         pattern=admittance.pattern(entry),

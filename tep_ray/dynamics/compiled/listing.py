@@ -4,7 +4,8 @@
     t1 = mul c0 t0         c0, the first constant
     add_to 1 t1            w[1] += t1
 
-Plants of the same make thus print the same listing and share its machine code.
+Plants of the same make thus print the same listing and share its machine code. A listing for one grid alone
+can name a row of the workspace itself, as `@12`.
 """
 
 from dataclasses import dataclass

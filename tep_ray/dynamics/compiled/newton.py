@@ -47,6 +47,7 @@ class System(NamedTuple):
     start: Calls
     residual: Calls
     jacobian: Calls
+    memory: Calls
     factorise: Calls  # these two are empty where `plan` is run by loops
     solve: Calls
     pattern: Pattern
@@ -85,7 +86,7 @@ def run_units(calls: Calls, workspace: Floats) -> None:
 
 @kernel
 def evaluate(system: System, work: Work, admittance: Floats, dark: Bools) -> None:
-    """The residual at `z`, and the memory that `z` would leave."""
+    """The residual at `z`."""
     network_residual(system.pattern, admittance, work.buses, work.z, work.residual)
     put(work.mode, 0, 0.0)
     run_units(system.residual, work.all)
@@ -140,7 +141,10 @@ def _undone(step: Floats, moved: Floats) -> Lanes:
 
 @kernel
 def solve_step(system: System, work: Work, admittance: Floats, dark: Bools, lanes: Mask, stale: Mask) -> Mask:
-    """Iterate the given lanes from the guess in `z`, and return those that converged."""
+    """Iterate the given lanes from the guess in `z`, and return those that converged.
+
+    `next` then holds the memory that the step leaves.
+    """
     step, converged, size = work.residual, lanes & ~lanes, fill(0.0)
     evaluate(system, work, admittance, dark)
     for iteration in range(MAX_ITERATIONS):
@@ -163,8 +167,8 @@ def solve_step(system: System, work: Work, admittance: Floats, dark: Bools, lane
         converged |= lanes & done
         lanes &= ~done
         if not any_of(lanes):
-            run_units(system.residual, work.all)  # for the memory alone
             break
         evaluate(system, work, admittance, dark)
         stale = lanes if iteration + 1 >= PATIENCE else far
+    run_units(system.memory, work.all)
     return converged

@@ -25,6 +25,7 @@ class Unit:
     start: Kernel
     residual: Kernel
     jacobian: Kernel
+    memory: Kernel
     states: tuple[Name, ...]
     algebraics: tuple[Name, ...]
 
@@ -70,7 +71,7 @@ def program_of(case: Case) -> Program:
                 stored = json.dumps(asdict(compile_plants(case))).encode()
                 store(path, stored)
     data = _frozen(json.loads(stored))
-    kernels = ("start", "residual", "jacobian")
+    kernels = ("start", "residual", "jacobian", "memory")
     units = tuple(Unit(**unit | {name: Kernel(**unit[name]) for name in kernels}) for unit in data["units"])
     return Program(**data | {"units": units})
 

@@ -39,11 +39,13 @@ MODE = ("mode",)
 
 @dataclass(frozen=True)
 class Step:
-    """`start` runs once; `residual` at each Newton iteration; `jacobian` when the factors are renewed."""
+    """`start` runs once; `residual` at each Newton iteration; `jacobian` when the factors are renewed;
+    `memory` when a step is solved."""
 
     start: Assignments
     residual: Assignments
     jacobian: Assignments
+    memory: Assignments
     states: list[Name]
     algebraics: list[Name]
 
@@ -82,13 +84,14 @@ def trapezoidal_step(full: Dae, machines: list[Any]) -> Step:
     diagonals = [jacobian.get(("jacobian", name, name), ZERO) for name in algebraics]
     switches += [node for node in in_order(diagonals) if node.op in COMPARISONS]
     mode = sum((switch * (k + 1) ** 0.5 for k, switch in enumerate(dict.fromkeys(switches), 1)), ZERO)
-    residual = {("residual", name): row for name, row in rows.items()} | memory
+    residual = {("residual", name): row for name, row in rows.items()}
     residual |= {} if mode.is_constant else {MODE: mode}
-    held, (residual, jacobian) = _hoist([residual, jacobian])
+    held, (residual, jacobian, memory) = _hoist([residual, jacobian, memory])
     return Step(
         start | held,
         residual,
         jacobian,
+        memory,
         [name for name in dae.equations if name not in algebraics],
         algebraics,
     )
