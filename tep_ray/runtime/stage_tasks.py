@@ -46,7 +46,7 @@ class StageTasks:
         return bool(self._open)
 
     def start(self, stages: Mapping[str, Stage], later: bool = False) -> None:
-        """The longest go first, so that few cores are idle at the end. `later` ones give way to others."""
+        """The longest go first, so that few cores are idle at the end."""
         self._open |= stages
         self._pool.claimed |= stages.keys()
         self._queue.add(sorted(stages, key=self._seconds_of, reverse=True), later)

@@ -17,6 +17,7 @@ from tep_ray.errors import TepRayError
 ATTEMPTS = 3
 TASK_S = 0.001  # what a task costs the driver
 BATCH_S = 100 * TASK_S
+LATER_BATCH_S = 3 * BATCH_S
 LARGEST_BATCH = 64
 POLL_S = 0.2
 TASKS_PER_CORE = 2
@@ -113,17 +114,21 @@ class TaskQueue(Generic[Item]):
         self._now: deque[Item] = deque()
         self._later: deque[Item] = deque()
         self._running: dict[ray.ObjectRef, _Task[Item]] = {}
-        self._shortest_s = 0.0
+        self._shortest_s = self._later_s = 0.0
 
     def __bool__(self) -> bool:
         return bool(self._again or self._now or self._later or self._running)
 
     def add(self, items: Iterable[Item], later: bool = False) -> None:
+        """Nobody waits for `later` items yet: they give way, and go in fewer tasks to spare the driver."""
         waiting = self._later if later else self._now
         waiting.extend(items)
-        if waiting:
+        work_s = sum(map(self._seconds_of, waiting))
+        if later:
+            self._later_s = min(LATER_BATCH_S, work_s / self._load.cores)
+        elif waiting:
             # With cores to spare, the wait is least if sending all the tasks takes as long as running one.
-            self._shortest_s = math.sqrt(TASK_S * sum(map(self._seconds_of, waiting)))
+            self._shortest_s = math.sqrt(TASK_S * work_s)
         self._send()
 
     def ended(self) -> list[Arrived[Item] | GivenUp[Item]]:
@@ -174,7 +179,7 @@ class TaskQueue(Generic[Item]):
     def _batch(self, waiting: deque[Item]) -> list[Item]:
         """About BATCH_S of work, and less towards the end, so that all cores finish together."""
         share_s = self._seconds_of(waiting[0]) * len(waiting) / self._load.cores / 2
-        most_s = min(BATCH_S, max(self._shortest_s, share_s))
+        most_s = self._later_s if waiting is self._later else min(BATCH_S, max(self._shortest_s, share_s))
         batch = [waiting.popleft()]
         seconds = self._seconds_of(batch[0])
         while waiting and len(batch) < LARGEST_BATCH:

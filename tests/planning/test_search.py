@@ -68,9 +68,10 @@ def test_recombination_gives_the_front_of_all_plans_made_of_known_networks(evalu
     assert non_dominated(found) == non_dominated(evaluate_plans(horizon, known, evaluate))
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_the_bound_saves_simulations_and_changes_no_survivor(seed):
-    horizons = [export_study({"population": 6, "seed": seed, "bound": bound}) for bound in (True, False)]
+@pytest.mark.parametrize(("seed", "overlap"), [(1, 0), (2, 0), (3, 0), (1, 2)])
+def test_the_bound_saves_simulations_and_changes_no_survivor(seed, overlap):
+    settings = {"population": 6, "seed": seed, "overlap": overlap}
+    horizons = [export_study(settings | {"bound": bound}) for bound in (True, False)]
     evaluators = [FormulaEvaluator(horizon) for horizon in horizons]
     bounded, unbounded = map(Search, horizons, evaluators)
     for _ in range(20):
@@ -81,20 +82,40 @@ def test_the_bound_saves_simulations_and_changes_no_survivor(seed):
     assert len(evaluators[0].asked("limit")) < len(evaluators[1].asked("limit"))
 
 
+@pytest.mark.parametrize("overlap", [0, 2])
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_resuming_from_json_after_every_generation_gives_the_uninterrupted_search(evaluate, variant):
+def test_resuming_from_json_after_every_generation_gives_the_uninterrupted_search(evaluate, variant, overlap):
     state = None
     for generations in range(6):
-        horizon = export_study({"variant": variant, "generations": generations}, **RULES)
+        horizon = export_study({"variant": variant, "generations": generations, "overlap": overlap}, **RULES)
         text = finished(horizon, evaluate, state).state.model_dump_json()
         state = SearchState.model_validate(json.loads(text))
     assert state == finished(horizon, evaluate).state
     assert [generation.generation for generation in state.history] == list(range(6))
 
 
+def test_overlapping_generations_give_notice_of_their_limits_and_do_not_depend_on_it(evaluate):
+    horizon = export_study({"population": 6, "generations": 6, "overlap": 2})
+    noticed, asked = {}, {}
+
+    def note(found):
+        return lambda stages: [found.setdefault(s, search.generation) for s in stages if s.depth == "limit"]
+
+    search = Search(horizon, lambda stages: (note(asked)(stages), evaluate(stages))[1], None, note(noticed))
+    while not search.finished:
+        search.step()
+    leads = [
+        generation - noticed.get(stage, generation) for stage, generation in asked.items() if generation > 1
+    ]
+    assert np.median(leads) == 2
+    assert max(noticed.values()) == 3  # the sixth generation's, and none for a seventh
+    assert search.state == finished(horizon, evaluate).state
+
+
+@pytest.mark.parametrize("overlap", [0, 2])
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_an_interrupted_generation_leaves_no_trace(evaluate, variant):
-    horizon, seen = export_study({"variant": variant, "generations": 3}), set()
+def test_an_interrupted_generation_leaves_no_trace(evaluate, variant, overlap):
+    horizon, seen = export_study({"variant": variant, "generations": 3, "overlap": overlap}), set()
 
     def interrupted_once_a_batch(stages):
         if tuple(stages) not in seen:

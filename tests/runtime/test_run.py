@@ -15,8 +15,11 @@ from tep_ray.cli.main import main
 from tep_ray.cli.run import parse_duration
 from tep_ray.cli.sweep import seconds_until
 from tep_ray.errors import InputError
+from tep_ray.grid.horizon import build_horizon
+from tep_ray.planning.local import local_evaluator
 from tep_ray.runtime.folder import folder_name, locked
 from tep_ray.runtime.session import ray_session
+from tests.planning.small_studies import finished as finished_search
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -195,6 +198,20 @@ def test_variants_that_run_together_compute_each_stage_once(tmp_path, small, fin
     )
     assert searching != sorted(searching)
     assert len(list((tmp_path / "out" / "variants").iterdir())) == 2
+
+
+def test_overlapping_variants_that_wait_for_each_others_stages_find_the_front_of_one_process(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("tep_ray.runtime.together._has_room", lambda *_: True)
+    settings = {"search.population": 6, "search.generations": 5, "search.overlap": 2, "audit.dispatches": 0}
+    settings |= {"verify": "none", "compare": False}
+    file = write_sweep(tmp_path, scenario="two_area", set=settings, grid={"search.seed": [1, 2]})
+    for seed, variant in enumerate(tep_ray.sweep(file, tmp_path / "out").variants, 1):
+        horizon = build_horizon(tep_ray.load_scenario("two_area", settings | {"search.seed": seed}))
+        stored = (tmp_path / "out" / variant.folder / "result.json").read_text()
+        alone = finished_search(horizon, local_evaluator(horizon))
+        assert tep_ray.StudyResult.model_validate_json(stored).history == alone.history
 
 
 def test_a_sweep_over_the_discount_rate_reuses_the_cache(tmp_path, small, finished):

@@ -2,7 +2,7 @@
 
 import os
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import numpy as np
 import pytest
@@ -41,6 +41,29 @@ def test_results_are_those_of_this_process_and_duplicates_are_computed_once(hori
         45,
         40,
     )
+
+
+def test_stages_that_were_expected_are_computed_once_and_are_no_cache_hits(horizon, stages):
+    with start_workers(horizon) as workers, workers.working_ahead() as expect:
+        expect(stages[:20])
+        expect(stages[10:30])
+        results = workers.evaluate(stages[25:]) + workers.evaluate(stages[:25])
+    assert results == [evaluate_stage(horizon, stage) for stage in stages[25:] + stages[:25]]
+    assert (workers.stats.stages_computed, workers.stats.cache_hits) == (len(stages), 0)
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+def test_expected_stages_that_are_not_needed_leave_no_claim_and_no_task(horizon, stages, stopped):
+    with open_pool(cache.StageCache(None), Stop(), None, None) as pool:
+        workers = Workers(pool, horizon)
+        with suppress(Stopped), workers.working_ahead() as expect:
+            expect(stages)
+            assert len(pool.claimed) == len(stages)
+            if stopped:
+                raise Stopped
+        assert (pool.claimed, pool.load.in_flight) == (set(), 0)
+        assert workers.stats.stages_computed < len(stages)
+        assert workers.evaluate(stages[:3]) == [evaluate_stage(horizon, stage) for stage in stages[:3]]
 
 
 def test_the_disk_answers_what_the_object_store_has_let_go(horizon, stages, tmp_path, monkeypatch):

@@ -89,6 +89,29 @@ def test_the_heuristic_reaches_the_corner_of_a_linear_boundary(two_area):
     assert [limit.sensitivities[name] for name in ("G1", "G2", "G3")] == pytest.approx([-2, -1, 0])
 
 
+@pytest.mark.parametrize("method", ["worst_case", "directional"])
+@pytest.mark.parametrize("foot_mw", [620, 630, 640])
+def test_an_insecure_stretch_just_below_the_boundary_sets_the_limit(two_area, method, foot_mw):
+    def margin(g1, g2, *_):
+        return min(650 - (g1 + g2 - 967), abs(g1 + g2 - 967 - foot_mw - 2.5) - 2.5)
+
+    limit = limit_of(with_ttc(two_area, method=method), Formula(margin))
+    assert foot_mw - 10 <= limit.ttc_mw <= foot_mw
+
+
+def test_a_pocket_just_past_the_transfer_that_fills_a_link_is_found_without_the_audit():
+    network = table_2(3, REINFORCEMENT)
+    unrated = replace(network.case.branches, rating_mw=network.case.branches.rating_mw + np.inf)
+    network = replace(network, case=replace(network.case, branches=unrated))
+    region = Region(network, optimal_dispatch(network).point)
+    full_mw = region.transfer_mw(region.extreme(100 * np.eye(len(region.base))[-1] - region.weights))
+
+    def margin(*point):
+        return max(3900 - point[-1], abs(region.transfer_mw(np.array(point)) - full_mw - 300) - 150)
+
+    assert limit_of(network, Formula(margin)).ttc_mw == pytest.approx(full_mw + 145, abs=5)
+
+
 def test_a_band_narrows_the_worst_case(two_area):
     boundary = Formula(lambda g1, g2, g3, g4, link: 2490 - 2 * g1 - g2 + (g3 - g4))
     assert (
