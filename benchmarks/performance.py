@@ -22,7 +22,7 @@ from tests.studies import table_2
 COMMAND = [sys.executable, "-m", "tep_ray"]
 FOR_A_CLUSTER = (
     "search.population=100",
-    "search.generations=100",
+    "search.generations=50",
     "search.overlap=2",
     "search.new_networks=2",
 )
@@ -115,7 +115,7 @@ def studies(out):
 
 
 def scaling(out):
-    """The paper's budget as a cluster should run it, and the projections of that and of the full study."""
+    """A search as a cluster should run it, and the projections of that and of the full study."""
     settings = [f"--set={setting}" for setting in (*FOR_A_CLUSTER, *SEARCH_ALONE)]
     _, failed = timed(
         [*COMMAND, "run", "ieee39", *settings, "--out", str(out / "cluster")], capture_output=True

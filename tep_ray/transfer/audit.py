@@ -11,7 +11,7 @@ from tep_ray.grid.case import Network
 from tep_ray.transfer.boundary import Failure, Trials
 from tep_ray.transfer.explain import explained
 from tep_ray.transfer.limit import TransferLimit, usable_mw
-from tep_ray.transfer.paths import Trial, base_path, furthest, straight_to, through
+from tep_ray.transfer.paths import Trial, base_path, straight_to, through, vertex
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.transfer.ttc import confirmed, lowered
 from tep_ray.values import Floats
@@ -110,9 +110,9 @@ def _random_points(
     for k in range(-(-count // 2)):
         direction = random.normal(size=len(worse)) + (k % 4 == 1) * 10 * worse / (np.abs(worse).max() or 1)
         level_mw = random.uniform(trials.floor_mw, ttc_mw) if k % 4 == 3 else ttc_mw
-        path, vertex = furthest(region, direction), region.extreme(direction, level_mw, or_less=k % 4 == 2)
-        vertices.append(Trial(path(np.array([level_mw]))[0] if vertex is None else vertex, path))
-    corners = np.array([vertex.point for vertex in vertices])
+        found = vertex(region, direction, level_mw, or_less=k % 4 == 2)
+        vertices.append(found or straight_to(region, base_path(region)(np.array([level_mw]))[0]))
+    corners = np.array([corner.point for corner in vertices])
     first, second = corners[random.integers(len(corners), size=(2, count // 2))]
     between = first + random.uniform(size=(count // 2, 1)) * (second - first)
     return vertices + [straight_to(region, point) for point in between]

@@ -10,7 +10,7 @@ from tep_ray.dynamics.protocol import Outcome, Simulator
 from tep_ray.dynamics.sime import unstable_margin
 from tep_ray.scenario.rows import Contingency
 from tep_ray.transfer.limit import Step
-from tep_ray.transfer.paths import Path, Trial
+from tep_ray.transfer.paths import Path, Trial, distinct
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.transfer.starts import Starts
 from tep_ray.values import Floats
@@ -78,6 +78,7 @@ class Trials:
 
     def worst(self, tried: Sequence[Trial], contingency: Contingency | None) -> Failure | None:
         """The insecure point of least transfer, and of those the first to fail; None if all are secure."""
+        tried = distinct(tried)
         outcomes = self.run(np.array([trial.point for trial in tried]), contingency)
         failures = [
             Failure(trial.point, trial.path, self.region.transfer_mw(trial.point), outcome, contingency)

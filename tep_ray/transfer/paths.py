@@ -10,6 +10,7 @@ from tep_ray.transfer.region import Region
 from tep_ray.values import Floats
 
 Path = Callable[[Floats], Floats]  # from transfers in MW to a point for each
+TIE_BREAK = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,14 @@ class Trial:
 
     point: Floats
     path: Path
+
+
+def distinct(tried: Sequence[Trial]) -> list[Trial]:
+    """The first of each point: many directions end in one vertex."""
+    first: dict[bytes, Trial] = {}
+    for trial in tried:
+        first.setdefault((trial.point.round(3) + 0).tobytes(), trial)
+    return list(first.values())
 
 
 def straight_to(region: Region, point: Floats) -> Trial:
@@ -41,6 +50,8 @@ def furthest(region: Region, direction: Floats, near: tuple[Floats, float] | Non
     Held `near` a point, the path goes on in a straight line once it has no more room.
     """
 
+    direction = _without_ties(direction)
+
     def point_at(transfer_mw: float) -> Floats:
         if (vertex := region.extreme(direction, transfer_mw, near)) is not None:
             return vertex
@@ -50,3 +61,14 @@ def furthest(region: Region, direction: Floats, near: tuple[Floats, float] | Non
         )[0]
 
     return lambda transfers_mw: np.array([point_at(mw) for mw in transfers_mw.tolist()])
+
+
+def vertex(region: Region, direction: Floats, transfer_mw: float, or_less: bool) -> Trial | None:
+    """The furthest point in a direction at a transfer, `or_less`, on its path. None if there is none."""
+    point = region.extreme(_without_ties(direction), transfer_mw, or_less=or_less)
+    return None if point is None else Trial(point, furthest(region, direction))
+
+
+def _without_ties(direction: Floats) -> Floats:
+    """The solver's choice among equally far vertices jumps about, and a path would miss its own start."""
+    return direction + TIE_BREAK * np.abs(direction).max() * np.sin(np.arange(1, len(direction) + 1))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from tep_ray.grid.dc import flow_map
 from tep_ray.scenario.rows import Contingency
-from tep_ray.transfer.paths import Trial, furthest
+from tep_ray.transfer.paths import Trial, vertex
 from tep_ray.transfer.region import Region
 from tep_ray.values import Bools, Floats
 
@@ -15,6 +15,7 @@ PER_FAMILY = 8
 GENERAL, LONE_MACHINES = 3, 3  # a family begins with so many general starts, then those with one idle machine
 # Priorities in a start's objective: links outrank the export, which outranks the choice among plants.
 LINK, EXPORT = 30.0, 6.0
+LEFT_OVER = 1e-3  # of LINK: the link yields to every plant's priority, but is rather full than not
 AROUND_FULL = (-0.05, 0.2)  # of the transfer that fills a link
 
 
@@ -31,9 +32,8 @@ class Starts:
         return np.concatenate([self._likeliest, self._fuller * self._families(contingency)[-1]])
 
     def at(self, transfer_mw: float, contingency: Contingency | None) -> list[Trial]:
-        """The distinct starts for a contingency."""
         families = (self._vertices(transfer_mw, self._plants, links) for links in self._families(contingency))
-        return list({(start.point.round(3) + 0).tobytes(): start for start in chain(*families)}.values())
+        return list(chain(*families))
 
     def importing(self, transfer_mw: float, contingency: Contingency | None) -> list[Trial]:
         """Starts in which the AC ties feed the links: near the least transfer, and as soon as they can.
@@ -62,7 +62,7 @@ class Starts:
         """For a link's contingency it is full, and then takes what the plants leave. For others, all links
         are full, and then idle."""
         hit = self._hit(contingency)
-        return [np.where(hit, share, -1) for share in (1, 0)] if hit.any() else [1, -1]
+        return [np.where(hit, share, -1) for share in (1, LEFT_OVER)] if hit.any() else [1, -1]
 
     def _hit(self, contingency: Contingency | None) -> Bools:
         names = self._region.network.case.links.names
@@ -72,12 +72,10 @@ class Starts:
         links = self._fuller * np.asarray(link_shares)
         key = (transfer_mw, plants.tobytes(), links.tobytes())
         if key not in self._known:
-            directions = [np.concatenate([priorities, links]) for priorities in plants]
-            self._known[key] = [
-                Trial(point, furthest(self._region, direction))
-                for direction in directions
-                if (point := self._region.extreme(direction, transfer_mw, or_less=True)) is not None
-            ]
+            found = (
+                vertex(self._region, np.append(each, links), transfer_mw, or_less=True) for each in plants
+            )
+            self._known[key] = [start for start in found if start is not None]
         return self._known[key]
 
 

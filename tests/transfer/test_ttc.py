@@ -112,6 +112,13 @@ def test_a_pocket_just_past_the_transfer_that_fills_a_link_is_found_without_the_
     assert limit_of(network, Formula(margin)).ttc_mw == pytest.approx(full_mw + 145, abs=5)
 
 
+def test_where_only_the_link_matters_the_critical_dispatch_is_beside_the_insecure_one(two_area):
+    limit = limit_of(two_area, Formula(lambda g1, g2, g3, g4, link: 2050 - g1 - g2 - link))
+    assert limit.ttc_mw == pytest.approx(2050 - 450 - 967 - 5, abs=5)
+    assert limit.dispatch_mw == pytest.approx(limit.insecure_dispatch_mw, abs=10.001)
+    assert sum(step.action == "bracket" for step in limit.steps) <= 2
+
+
 def test_a_band_narrows_the_worst_case(two_area):
     boundary = Formula(lambda g1, g2, g3, g4, link: 2490 - 2 * g1 - g2 + (g3 - g4))
     assert (

@@ -84,7 +84,7 @@ def trapezoidal_step(full: Dae, machines: list[Any]) -> Step:
     diagonals = [jacobian.get(("jacobian", name, name), ZERO) for name in algebraics]
     switches += [node for node in in_order(diagonals) if node.op in COMPARISONS]
     mode = sum((switch * (k + 1) ** 0.5 for k, switch in enumerate(dict.fromkeys(switches), 1)), ZERO)
-    residual = {("residual", name): row for name, row in rows.items()}
+    residual: Assignments = {("residual", name): row for name, row in rows.items()}
     residual |= {} if mode.is_constant else {MODE: mode}
     held, (residual, jacobian, memory) = _hoist([residual, jacobian, memory])
     return Step(
