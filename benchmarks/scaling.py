@@ -48,7 +48,7 @@ class Trace:
         free, ends, waited_s = [0.0] * cores, {}, 0.0
         for driver_s, sent, needed in self.events:
             if sent:
-                end = max(free[0], driver_s + waited_s) + sum(seconds_of[key] for key in sent)
+                end = max(free[0], driver_s + waited_s) + sum(seconds_of.get(key, 0) for key in sent)
                 heapq.heapreplace(free, end)
                 ends |= dict.fromkeys(sent, end + TASK_LATENCY_S)
             waited_s = max([waited_s, *(ends[stage_key(horizon, stage)] - driver_s for stage in needed)])

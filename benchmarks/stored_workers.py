@@ -14,6 +14,7 @@ import ray
 from tep_ray.planning.stage import stage_key
 from tep_ray.runtime import stage_tasks
 from tep_ray.runtime.cache import Computed
+from tep_ray.runtime.remote import evaluate_stages
 from tep_ray.runtime.session import ray_session
 from tep_ray.runtime.store import FILE_NAME
 from tep_ray.runtime.tasks import Load
@@ -34,7 +35,12 @@ def stored_workers(cores: int, folder: Path):
         with closing(sqlite3.connect(stored, uri=True)) as database:
             query = "SELECT result, seconds, '' FROM stages WHERE key = ?"
             keys = [stage_key(study.horizon(), stage) for stage in stages]
-            results = [Computed(*database.execute(query, [key]).fetchone()) for key in keys]
+            rows = [database.execute(query, [key]).fetchone() for key in keys]
+        # The real run may have ended before it sent a stage that it had expected and did not need.
+        results = [
+            Computed(*row) if row else evaluate_stages(study, [s])
+            for row, s in zip(rows, stages, strict=True)
+        ]
         return results if len(results) > 1 else results[0]
 
     with (

@@ -6,6 +6,7 @@ It only chooses which offspring are worth a simulation. No guess ranks a survivo
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dppsv
 from scipy.spatial.distance import cdist
 
 from tep_ray.planning.archive import Archive, Key, circuits_of, keys_of
@@ -15,6 +16,7 @@ from tep_ray.values import Floats, Ints
 
 EXAMPLES = 200  # networks a year
 RIDGE, NOISE = 0.1, 1e-4
+DECIMALS = 6  # so that round-off does not order plans that are alike
 
 
 class Forecast:
@@ -32,7 +34,7 @@ class Forecast:
             for keys, guessed in zip(keys_of(plans), np.transpose(guesses).tolist(), strict=True)
         ]
         investment = total(yearly_investment(self._archive.horizon, plans))
-        return _lead(np.column_stack([investment, operation]), rivals[front_of(rivals)])
+        return _lead(np.column_stack([investment, operation]), rivals[front_of(rivals)]).round(DECIMALS)
 
     def _operation(self, key: Key, guess: float) -> float:
         """Without a TTC, what is known of a network is a bound."""
@@ -52,8 +54,9 @@ class Forecast:
 def _fitted(inputs: Floats, outputs: Floats) -> Callable[[Floats], Floats]:
     """Kriging with a Matérn kernel. Each input weighs as much as its slope in a linear fit."""
     mean, centred = outputs.mean(), inputs - inputs.mean(axis=0)
-    normal = centred.T @ centred + RIDGE * np.eye(inputs.shape[1])
-    slopes = np.abs(np.linalg.solve(normal, centred.T @ (outputs - mean)))
+    # Products and solutions are not left to threaded BLAS, whose round-off depends on the machine's cores.
+    products = np.einsum("ik,jk->ij", centred, centred)
+    slopes = np.abs(np.einsum("ik,i->k", centred, _solved(products, RIDGE, outputs - mean)))
     weights = slopes + 0.1 * slopes.sum() / max(len(slopes), 1)
     examples = inputs * weights
     apart = cdist(examples, examples)
@@ -62,8 +65,15 @@ def _fitted(inputs: Floats, outputs: Floats) -> Callable[[Floats], Floats]:
     def alike(distance: Floats) -> Floats:
         return (1 + distance / reach) * np.exp(-distance / reach)
 
-    shares = np.linalg.solve(alike(apart) + NOISE * np.eye(len(outputs)), outputs - mean)
-    return lambda others: mean + alike(cdist(others * weights, examples)) @ shares
+    shares = _solved(alike(apart), NOISE, outputs - mean)
+    return lambda others: mean + (alike(cdist(others * weights, examples)) * shares).sum(axis=1)
+
+
+def _solved(symmetric: Floats, on_diagonal: float, right: Floats) -> Floats:
+    """By LAPACK's Cholesky for packed matrices, which runs on one thread."""
+    count = len(right)
+    packed = (symmetric + on_diagonal * np.eye(count))[np.tri(count, dtype=bool)]
+    return np.asarray(dppsv(count, packed, right[:, None])[0][:, 0])
 
 
 def _lead(points: Floats, front: Floats) -> Floats:
