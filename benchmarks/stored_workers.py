@@ -4,6 +4,7 @@ The driver, Ray and the cache are real, and tasks are cut for the cores that the
 answers them all with stored results, so that the driver has a core to itself.
 """
 
+import pickle
 import sqlite3
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -34,13 +35,11 @@ def stored_workers(cores: int, folder: Path):
     def answer(study, stages):
         with closing(sqlite3.connect(stored, uri=True)) as database:
             query = "SELECT result, seconds, '' FROM stages WHERE key = ?"
-            keys = [stage_key(study.horizon(), stage) for stage in stages]
+            keys = [stage_key(study.horizon(), stage) for stage in pickle.loads(stages)]
             rows = [database.execute(query, [key]).fetchone() for key in keys]
-        # The real run may have ended before it sent a stage that it had expected and did not need.
-        results = [
-            Computed(*row) if row else evaluate_stages(study, [s])
-            for row, s in zip(rows, stages, strict=True)
-        ]
+        if None in rows:  # the real run ended before it sent a stage that it had expected and did not need
+            return evaluate_stages(study, stages)
+        results = [Computed(*row).packed() for row in rows]
         return results if len(results) > 1 else results[0]
 
     with (

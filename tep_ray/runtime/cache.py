@@ -23,6 +23,15 @@ class Computed:
     seconds: float
     node: str
 
+    def packed(self) -> bytes:
+        """Ray passes bytes as they are, which spares the driver a pickle for every stage."""
+        return f"{self.seconds} {self.node} ".encode() + self.result
+
+    @staticmethod
+    def unpacked(packed: bytes) -> "Computed":
+        seconds, node, result = packed.split(b" ", 2)
+        return Computed(result, float(seconds), node.decode())
+
 
 class Recent(OrderedDict):
     """Values by key, up to a total size; the least recently used go first."""
@@ -94,4 +103,4 @@ class StageCache:
             values = ray.get(list(references.values()), timeout=10) if references else []
         except RayError:  # large objects are lost with their node
             return {}
-        return {key: computed.result for key, computed in zip(references, values, strict=True)}
+        return {key: Computed.unpacked(value).result for key, value in zip(references, values, strict=True)}

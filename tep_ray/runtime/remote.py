@@ -45,9 +45,12 @@ class Study:
         return _horizons[key][0]
 
 
-def evaluate_stages(study: Study, stages: Sequence[Stage]) -> Computed | list[Computed]:
-    """One object for each stage, which is how Ray takes a list when it expects several."""
-    computed = [_evaluate(study, stage) for stage in stages]
+def evaluate_stages(study: Study, stages: bytes) -> bytes | list[bytes]:
+    """From the driver's pickle of some stages to a packed `Computed` for each.
+
+    Ray takes a list as several objects when it expects several.
+    """
+    computed = [_evaluate(study, stage).packed() for stage in pickle.loads(stages)]
     return computed if len(computed) > 1 else computed[0]
 
 

@@ -1,5 +1,6 @@
 """The stages that one study has on the workers: sent once, stored as they arrive, and counted."""
 
+import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ import ray
 from tep_ray.errors import TepRayError
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.stage import Stage, StageResult
+from tep_ray.runtime.cache import Computed
 from tep_ray.runtime.pool import Pool
 from tep_ray.runtime.remote import Study, evaluate_batch
 from tep_ray.runtime.tasks import BATCH_S, Arrived, GivenUp, Scheduler, TaskQueue
@@ -69,14 +71,19 @@ class StageTasks:
     def _submit(self, keys: Sequence[str]) -> list[ray.ObjectRef]:
         if len(keys) not in self._task_of_size:
             self._task_of_size[len(keys)] = evaluate_batch.options(num_returns=len(keys))
-        references = self._task_of_size[len(keys)].remote(self._study, [self._open[key] for key in keys])
+        stages = pickle.dumps([self._open[key] for key in keys])  # in a fraction of the time that Ray takes
+        references = self._task_of_size[len(keys)].remote(self._study, stages)
         return references if isinstance(references, list) else [references]
 
     def _seconds_of(self, key: str) -> float:
         return self._seconds.get((self._open[key].year, self._open[key].depth), BATCH_S)
 
     def _keep(self, tasks: Sequence[Arrived[str]]) -> None:
-        rows = [row for task in tasks for row in zip(task.items, task.references, task.values, strict=True)]
+        rows = [
+            row
+            for task in tasks
+            for row in zip(task.items, task.references, map(Computed.unpacked, task.values), strict=True)
+        ]
         results = self._pool.cache.add(rows) if rows else {}
         for key, _, computed in rows:
             kind = self._open[key].year, self._open[key].depth

@@ -46,6 +46,7 @@ class _Task(Generic[Item]):
     items: Sequence[Item]
     attempt: int
     references: list[ray.ObjectRef]
+    awaited: bool
     submitted: float = field(default_factory=time.monotonic)
 
 
@@ -169,10 +170,11 @@ class TaskQueue(Generic[Item]):
         while (self._again or self._now or self._later) and (
             not self._running or self._load.in_flight < TASKS_PER_CORE * self._load.cores
         ):
+            awaited = bool(self._now) and not self._again
             batch, attempt = (
                 self._again.popleft() if self._again else (self._batch(self._now or self._later), 1)
             )
-            task = _Task(batch, attempt, self._submit(batch))
+            task = _Task(batch, attempt, self._submit(batch), awaited)
             self._running[task.references[0]] = task
             self._load.in_flight += 1
 
@@ -189,8 +191,11 @@ class TaskQueue(Generic[Item]):
         return batch
 
     def _ready(self) -> list[ray.ObjectRef]:
+        """With many tasks out, waking for each would take much of the driver's time."""
+        awaited = sum(task.awaited for task in self._running.values())
+        count = max(1, min(awaited, len(self._running) // 4))
         with self._scheduler.waiting():
-            ready, others = ray.wait(list(self._running), timeout=POLL_S)
+            ready, others = ray.wait(list(self._running), num_returns=count, timeout=POLL_S)
         return ready + (ray.wait(others, num_returns=len(others), timeout=0)[0] if ready and others else [])
 
     def _cause(self, error: RayError, task: _Task[Item]) -> str:

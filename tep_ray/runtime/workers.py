@@ -22,6 +22,7 @@ from tep_ray.runtime.tasks import Scheduler
 
 STAGE_TIMEOUT_S = 3600.0
 LONGEST_S = 1e8
+ALLOCATIONS_UNCOLLECTED = 50_000
 T = TypeVar("T")
 
 
@@ -79,7 +80,7 @@ class Workers:
     @contextmanager
     def working_ahead(self) -> Iterator[StageNotice]:
         """Give a function that starts stages without waiting. What is left at the end is not computed."""
-        with self._cancelled_on_error(), _old_objects_frozen():
+        with self._cancelled_on_error(), _seldom_collecting():
             yield self._expect
             self._tasks.drop_unsent()
             while self._tasks:
@@ -142,16 +143,17 @@ class Workers:
 
 
 @contextmanager
-def _old_objects_frozen() -> Iterator[None]:
-    """The garbage collector would spend a tenth of the driver's time on the objects of imported libraries."""
-    if gc.get_freeze_count():  # by the caller, or by another study
+def _seldom_collecting() -> Iterator[None]:
+    """The garbage collector would take a tenth of the driver's time, on objects that have no cycles."""
+    usual = gc.get_threshold()
+    if not 0 < usual[0] < ALLOCATIONS_UNCOLLECTED:  # the caller, or another study, has seen to it
         yield
         return
-    gc.freeze()
+    gc.set_threshold(ALLOCATIONS_UNCOLLECTED, *usual[1:])
     try:
         yield
     finally:
-        gc.unfreeze()
+        gc.set_threshold(*usual)
 
 
 def checked_timeout(stage_timeout_s: float | None) -> float:
