@@ -1,7 +1,8 @@
 """A sparse LU printed as listings, with every row of the workspace spelt out.
 
 Most of a step is the LU, and most of that is the loops' own work of finding their operands. Without it a
-substitution is three times as fast. The code grows with the grid, so large ones keep the loops.
+substitution is three times as fast. The code grows with the grid, and gains nothing once it and the factors
+outgrow the processor's cache, so large grids keep the loops.
 """
 
 from collections import defaultdict
@@ -11,7 +12,7 @@ from itertools import count, pairwise
 
 from tep_ray.numerics.sparse_lu import Elimination
 
-MOST_OPERATIONS = 80_000
+MOST_OPERATIONS = 25_000
 LINES = 400  # in a listing; LLVM's time grows faster than the length
 
 
