@@ -124,8 +124,9 @@ class Search:
         ranked = np.flatnonzero(~fitness.undecided)
         survivors = ranked[self._nsga.survivors(fitness.of(ranked), settings.population, rng)]
         archive.trim(np.concatenate([*(brood for brood, _ in later), plans[survivors]]), self._kept)
-        record = self._record(fitness.of(survivors), tried)
-        self._advance(archive, plans[survivors], later, *record, int(fitness.undecided.sum()))
+        self._advance(
+            archive, plans[survivors], later, fitness.of(survivors), tried, int(fitness.undecided.sum())
+        )
 
     def _bred(self, archive: Archive, rng: np.random.Generator) -> list[Offspring]:
         """This generation's offspring, and then those of the generations that overlap it.
@@ -186,28 +187,25 @@ class Search:
             wanted &= ~cannot_survive(fitness, self._settings.population)
         return plans[wanted]
 
-    def _record(self, fitness: Fitness, tried: int) -> tuple[Generation, tuple[float, float] | None]:
-        """The generation's line of the history, and the reference point of its hypervolume."""
-        feasible, reference = fitness.objectives[fitness.feasible], self.state.reference
-        front = feasible[front_of(feasible)]
-        if reference is None and len(front):
-            reference = self._reference(front)
-        return Generation(
-            generation=self.generation + 1,
-            evaluations=tried + (self.history[-1].evaluations if self.history else 0),
-            front_size=len(front),
-            hypervolume=hypervolume(front, reference) if reference else 0,
-        ), reference
-
     def _advance(
         self,
         archive: Archive,
         population: Ints,
         broods: list[Offspring],
-        record: Generation,
-        reference: tuple[float, float] | None,
+        fitness: Fitness,
+        tried: int,
         skipped: int,
     ) -> None:
+        feasible, reference = fitness.objectives[fitness.feasible], self.state.reference
+        front = feasible[front_of(feasible)]
+        if reference is None and len(front):
+            reference = self._reference(front)
+        record = Generation(
+            generation=self.generation + 1,
+            evaluations=tried + (self.history[-1].evaluations if self.history else 0),
+            front_size=len(front),
+            hypervolume=hypervolume(front, reference) if reference else 0,
+        )
         position = {key: i for i, key in enumerate(archive.known)}
 
         def positions(plans: Ints) -> tuple[tuple[int, ...], ...]:
@@ -217,7 +215,7 @@ class Search:
             history=(*self.history, record),
             networks=tuple(archive.known.values()),
             population=positions(population),
-            broods=tuple(Brood(plans=positions(plans), tried=tried) for plans, tried in broods),
+            broods=tuple(Brood(plans=positions(plans), tried=count) for plans, count in broods),
             reference=reference,
             skipped=self.skipped + skipped,
             conventional=self.conventional,

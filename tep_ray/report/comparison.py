@@ -13,6 +13,7 @@ from tep_ray.report.replay import Replayer
 from tep_ray.report.reported import ReportedStage, reported_stages
 from tep_ray.report.words import tightest
 from tep_ray.scenario.rows import Contingency
+from tep_ray.transfer.paths import distinct
 from tep_ray.transfer.region import Region
 from tep_ray.transfer.starts import Starts
 from tep_ray.values import Floats
@@ -97,7 +98,7 @@ def _pairs(
         return [(own, other)]
     severe = [
         rival.region.extreme(_worse(rival), transfer_mw),
-        *(start.point for start in Starts(rival.region).at(transfer_mw, contingency)),
+        *(start.point for start in distinct(Starts(rival.region).at(transfer_mw, contingency))),
     ]
     theirs = [point for point in (own, *severe, other) if point is not None and _holds(rival.region, point)]
     pairs = [(point if _holds(stage.region, point) else own, point) for point in theirs]

@@ -74,7 +74,7 @@ class RunFolder:
         """The resolved scenario."""
         return read_record(self.scenario_path, Scenario)
 
-    @property
+    @cached_property
     def method(self) -> int:
         """The version of the method that the run began with."""
         stored = read_record(self.manifest_path, Manifest).versions.get("method", "")

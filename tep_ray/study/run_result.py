@@ -72,14 +72,8 @@ def stats_of(workers: Workers | None, bound_skips: int, seconds: float) -> Stats
         return Stats(seconds=round(seconds, 3))
     work = workers.stats
     return Stats(
-        stage_lookups=work.stage_lookups,
-        cache_hits=work.cache_hits,
-        simulations=work.simulations,
+        **vars(work) | {"nodes": len(work.nodes), "worker_seconds": round(work.worker_seconds, 3)},
         seconds=round(seconds, 3),
-        solver_failures=work.solver_failures,
-        stages_computed=work.stages_computed,
         bound_skips=bound_skips,
         retries=workers.retries,
-        nodes=len(work.nodes),
-        worker_seconds=round(work.worker_seconds, 3),
     )

@@ -1,7 +1,7 @@
 """A sparse LU printed as listings, with every row of the workspace spelt out.
 
-Most of a step is the LU, and most of that is the loops' own work of finding their operands. Without it a
-substitution is three times as fast. The code grows with the grid, and gains nothing once it and the factors
+Half of a step is the LU, and much of that is the loops' own work of finding their operands. Without it a
+substitution is about twice as fast. The code grows with the grid, and gains nothing once it and the factors
 outgrow the processor's cache, so large grids keep the loops.
 """
 
