@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tep_ray.grid.ac_kernels import TOLERANCE_PU, Buses, Pattern, solve_power_flow
+from tep_ray.grid.ac_kernels import TOLERANCE_PU, Buses, Pattern, dc_angles, solve_power_flow
 from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import flow_map
@@ -98,7 +98,8 @@ class PowerFlowSolver:
             np.subtract.at(power, plants.bus, supplied)
             np.add.at(power, converters.bus, drawn)
         z, residual = self._work[:2]
-        z[0::2] = self._map.angles_rad(-p - case.shunt_mw[:, None]) * live[:, None]
+        dc_angles(self._map.rad_per_mw, self._map.no_load_rad, -p - case.shunt_mw[:, None], z)
+        z[0::2] *= live[:, None]
         z[1::2] = self._set_point[:, None]
         self._buses.power[:] /= case.base_mva
         solve_power_flow(self._pattern, self._plan, self._admittance, self._held, self._buses, *self._work)

@@ -99,6 +99,16 @@ def hold_rows(plan: Elimination, held: Bools, matrix: Floats) -> None:
 
 
 @kernel
+def dc_angles(rad_per_mw: Floats, no_load_rad: Floats, injection_mw: Floats, z: Floats) -> None:
+    """Write the angle rows. This is not left to BLAS, in which a lane's result depends on its place."""
+    for i in range(len(rad_per_mw)):
+        angle = fill(0.0)
+        for j in range(len(injection_mw)):
+            angle += rad_per_mw[i, j] * get(injection_mw, j)
+        put(z, 2 * i, angle + no_load_rad[i])
+
+
+@kernel
 def solve_power_flow(
     pattern: Pattern,
     plan: Elimination,

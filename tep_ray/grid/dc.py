@@ -21,10 +21,6 @@ class FlowMap:
     def flows_mw(self, injection_mw: Floats) -> Floats:
         return self.ptdf @ injection_mw + self.shift_mw
 
-    def angles_rad(self, injections_mw: Floats) -> Floats:
-        """From `[bus, point]` to `[bus, point]`; not by BLAS, so that no point depends on its place."""
-        return np.einsum("ij,jk->ik", self.rad_per_mw, injections_mw) + self.no_load_rad[:, None]
-
 
 @lru_cache(maxsize=1)
 def flow_map(network: Network) -> FlowMap:

@@ -5,40 +5,49 @@ Pivots are on the diagonal: each equation is solved for its own variable. Each l
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import chain, count, groupby
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tep_ray.numerics.lanes import Mask, fma, get, kernel, put, where
+from tep_ray.numerics.lanes import Lanes, Mask, fma, get, kernel, put, where
 from tep_ray.values import Floats
 
 Indices = NDArray[np.uint32]
 Entry = tuple[int, int]
-Operation = TypeVar("Operation", bound=tuple[int, ...])
+Sum = tuple[int, list[tuple[int, int]]]  # a target, and the two operands of each product that it gains
 
 
 class StructurallySingularError(Exception):
     """No order of diagonal pivots can factorise the pattern."""
 
 
-class Elimination(NamedTuple):
-    """The work as flat lists of operations, on a matrix that is stored by rows.
+class Sums(NamedTuple):
+    """A list of `Sum`s for a kernel. Each is added up in a register, and its target is written once."""
 
-    Pivots that do not depend on each other form a level and are eliminated together. Long lists of
-    independent operations run several times faster than a short loop for each row.
+    target: Indices
+    start: Indices  # of each sum's products, and then their end
+    first: Indices
+    second: Indices
+
+
+class Elimination(NamedTuple):
+    """The work in Crout's order, on a matrix that is stored by rows.
+
+    Pivots that do not depend on each other form a level and are eliminated together, so that the processor
+    always finds independent sums to overlap.
     """
 
     start: Indices  # of each row's entries
     pivot: Indices  # each row's diagonal entry
-    levels: Indices  # [level, where it begins in (inverted, scaled, updated)]
+    levels: Indices  # [level, where it begins in (updated, inverted, scaled)]
+    updated: Sums  # an entry, from entries of L and of U
     inverted: Indices
     scaled: Indices  # [(entry of U, its pivot)]
-    updated: Indices  # [(entry, entry of L, entry of U)]
-    lower: Indices  # [(row, column, entry)], in the order of the forward substitution
-    upper: Indices  # and of the backward one
+    lower: Sums  # a row, from entries and their columns, in the order of the forward substitution
+    upper: Sums  # and of the backward one, which has every row
 
     @property
     def entries(self) -> int:
@@ -52,47 +61,50 @@ def analyse(size: int, pattern: Iterable[Entry]) -> tuple[Elimination, dict[Entr
     for k, below, right in steps:
         for later in (*below, *right):
             level[later] = max(level[later], level[k] + 1)
-    by_level = [
-        list(group) for _, group in groupby(sorted(steps, key=lambda s: level[s[0]]), lambda s: level[s[0]])
-    ]
-    lower = [_spread([(i, k) for k, below, _ in group for i in below]) for group in by_level]
-    by_column: list[list[Entry]] = [[] for _ in by_level]
-    for k, _, right in steps:
-        for j in right:
-            by_column[level[j]].append((k, j))
-    upper = [_spread(entries) for entries in reversed(by_column)]
-    stored = sorted(chain(((k, k) for k in range(size)), *lower, *upper))
+    steps.sort(key=lambda step: level[step[0]])
+    lower = [(i, k) for k, below, _ in steps for i in below]
+    upper = [(k, j) for k, _, right in steps for j in right]
+    stored = sorted(chain(((k, k) for k in range(size)), lower, upper))
     place = {entry: number for number, entry in enumerate(stored)}
-    inverted = [[place[k, k] for k, _, _ in group] for group in by_level]
-    scaled = [[(place[k, j], place[k, k]) for k, _, right in group for j in right] for group in by_level]
-    updated = [
-        _spread(
-            [
-                (place[i, j], place[i, k], place[k, j])
-                for k, below, right in group
-                for i in below
-                for j in right
-            ]
-        )
-        for group in by_level
-    ]
-    sizes = [[0, *map(len, inverted)], [0, *map(len, scaled)], [0, *map(len, updated)]]
+    products = defaultdict(list)
+    for k, below, right in steps:
+        for i in below:
+            for j in right:
+                products[i, j].append((place[i, k], place[k, j]))
+    due = sorted((min(level[i], level[j]), i, j) for i, j in products)
+    levels_of = [when for when, _, _ in due], sorted(level), [level[k] for k, _ in upper]
+    bounds = np.arange(max(level, default=0) + 2)
     return Elimination(
         start=np.searchsorted([i for i, _ in stored], np.arange(size + 1)).astype(np.uint32),
         pivot=np.array([place[k, k] for k in range(size)], np.uint32),
-        levels=np.cumsum(sizes, 1, np.uint32).T.copy(),
-        inverted=np.array([*chain(*inverted)], np.uint32),
-        scaled=np.array([*chain(*scaled)], np.uint32).reshape(-1, 2),
-        updated=np.array([*chain(*updated)], np.uint32).reshape(-1, 3),
-        lower=np.array([(*entry, place[entry]) for entry in chain(*lower)], np.uint32).reshape(-1, 3),
-        upper=np.array([(*entry, place[entry]) for entry in chain(*upper)], np.uint32).reshape(-1, 3),
+        levels=np.column_stack([np.searchsorted(each, bounds) for each in levels_of]).astype(np.uint32),
+        updated=_packed([(place[i, j], products[i, j]) for _, i, j in due]),
+        inverted=np.array([place[k, k] for k, _, _ in steps], np.uint32),
+        scaled=np.array([(place[k, j], place[k, k]) for k, j in upper], np.uint32).reshape(-1, 2),
+        lower=_substitution(lower, place, ()),
+        upper=_substitution(sorted(upper, key=lambda entry: -level[entry[1]]), place, range(size)),
     ), place
 
 
-def _spread(operations: list[Operation]) -> list[Operation]:
-    """Reorder so that operations on one target, their first item, lie far apart."""
-    turns: defaultdict[int, Iterator[int]] = defaultdict(count)
-    return sorted(operations, key=lambda operation: next(turns[operation[0]]))
+def _substitution(entries: list[Entry], place: dict[Entry, int], also: Iterable[int]) -> Sums:
+    """Rows that do not wait for each other come together."""
+    products: dict[int, list[tuple[int, int]]] = {row: [] for row in also}
+    depth: defaultdict[int, int] = defaultdict(int)
+    for row, column in entries:
+        products.setdefault(row, []).append((place[row, column], column))
+        depth[row] = max(depth[row], depth[column] + 1)
+    return _packed(sorted(products.items(), key=lambda item: (depth[item[0]], item[0])))
+
+
+def _packed(sums: Sequence[Sum]) -> Sums:
+    operands = np.array([pair for _, pairs in sums for pair in pairs], np.uint32).reshape(-1, 2)
+    start = np.cumsum([0, *(len(pairs) for _, pairs in sums)], dtype=np.uint32)
+    return Sums(np.array([target for target, _ in sums], np.uint32), start, *operands.T.copy())
+
+
+def unpacked(sums: Sums) -> list[Sum]:
+    pairs = list(zip(sums.first.tolist(), sums.second.tolist(), strict=True))
+    return [(row, pairs[sums.start[i] : sums.start[i + 1]]) for i, row in enumerate(sums.target.tolist())]
 
 
 def _markowitz(size: int, pattern: Iterable[Entry]) -> list[tuple[int, list[int], list[int]]]:
@@ -129,37 +141,46 @@ def _markowitz(size: int, pattern: Iterable[Entry]) -> list[tuple[int, list[int]
 
 @kernel
 def factorise(plan: Elimination, matrix: Floats, factors: Floats, lanes: Mask) -> None:
-    """Destroy the matrix, and renew the given lanes' factors: -L, 1 / D and -U, as `solve` reads them."""
+    """Destroy the matrix, and renew the given lanes' factors: -L, -U and 1 / D, as `solve` reads them."""
+    updated, lower, upper = plan.updated, plan.lower, plan.upper
     for level in range(len(plan.levels) - 1):
         first, end = plan.levels[level], plan.levels[level + 1]
-        for k in range(first[0], end[0]):
-            put(matrix, plan.inverted[k], -1.0 / get(matrix, plan.inverted[k]))
+        for i in range(first[0], end[0]):
+            total = get(matrix, updated.target[i])
+            for k in range(updated.start[i], updated.start[i + 1]):
+                total = fma(get(matrix, updated.first[k]), get(matrix, updated.second[k]), total)
+            put(matrix, updated.target[i], total)
         for k in range(first[1], end[1]):
-            put(matrix, plan.scaled[k, 0], get(matrix, plan.scaled[k, 0]) * get(matrix, plan.scaled[k, 1]))
+            put(matrix, plan.inverted[k], -1.0 / get(matrix, plan.inverted[k]))
         for k in range(first[2], end[2]):
-            entry, left, above = plan.updated[k, 0], plan.updated[k, 1], plan.updated[k, 2]
-            put(matrix, entry, fma(get(matrix, left), get(matrix, above), get(matrix, entry)))
-    diagonal, upper = len(plan.lower), len(plan.lower) + len(plan.pivot)
-    for k in range(len(plan.lower)):
-        value = get(matrix, plan.lower[k, 2]) * get(matrix, plan.pivot[plan.lower[k, 1]])
+            put(matrix, plan.scaled[k, 0], get(matrix, plan.scaled[k, 0]) * get(matrix, plan.scaled[k, 1]))
+    for k in range(len(lower.first)):
+        value = get(matrix, lower.first[k]) * get(matrix, plan.pivot[lower.second[k]])
         put(factors, k, where(lanes, value, get(factors, k)))
-    for k in range(len(plan.pivot)):
-        put(factors, diagonal + k, where(lanes, -get(matrix, plan.pivot[k]), get(factors, diagonal + k)))
-    for k in range(len(plan.upper)):
-        put(factors, upper + k, where(lanes, get(matrix, plan.upper[k, 2]), get(factors, upper + k)))
+    above, diagonal = _after_lower(plan, factors)
+    for k in range(len(upper.first)):
+        put(above, k, where(lanes, get(matrix, upper.first[k]), get(above, k)))
+    for i in range(len(upper.target)):
+        put(diagonal, i, where(lanes, -get(matrix, plan.pivot[upper.target[i]]), get(diagonal, i)))
 
 
 @kernel
-def _substitute(operations: Indices, factors: Floats, first: int, x: Floats) -> None:
-    for k in range(len(operations)):
-        row = operations[k, 0]
-        put(x, row, fma(get(factors, first + k), get(x, operations[k, 1]), get(x, row)))
+def _after_lower(plan: Elimination, factors: Floats) -> tuple[Floats, Floats]:
+    return factors[len(plan.lower.first) :], factors[len(plan.lower.first) + len(plan.upper.first) :]
+
+
+@kernel
+def _add_row(sums: Sums, i: int, factors: Floats, x: Floats, total: Lanes) -> None:
+    for k in range(sums.start[i], sums.start[i + 1]):
+        total = fma(get(factors, k), get(x, sums.second[k]), total)
+    put(x, sums.target[i], total)
 
 
 @kernel
 def solve(plan: Elimination, factors: Floats, x: Floats) -> None:
     """Overwrite the right-hand side with the solution."""
-    _substitute(plan.lower, factors, 0, x)
-    for row in range(len(x)):
-        put(x, row, get(x, row) * get(factors, len(plan.lower) + row))
-    _substitute(plan.upper, factors, len(plan.lower) + len(x), x)
+    lower, upper, (above, diagonal) = plan.lower, plan.upper, _after_lower(plan, factors)
+    for i in range(len(lower.target)):
+        _add_row(lower, i, factors, x, get(x, lower.target[i]))
+    for i in range(len(upper.target)):
+        _add_row(upper, i, above, x, get(x, upper.target[i]) * get(diagonal, i))

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count, pairwise
 
-from tep_ray.numerics.sparse_lu import Elimination
+from tep_ray.numerics.sparse_lu import Elimination, unpacked
 
 MOST_OPERATIONS = 25_000
 LINES = 400  # in a listing; LLVM's time grows faster than the length
@@ -31,7 +31,7 @@ def unrolled_lu(plan: Elimination, rows: Rows) -> tuple[list[str], list[str]]:
 
     Their factors are L, U and the inverse of U's diagonal, stored in the order in which they are read.
     """
-    if plan.entries + len(plan.updated) > MOST_OPERATIONS:
+    if plan.entries + len(plan.updated.first) > MOST_OPERATIONS:
         return [], []
     printer = _Printer(plan, rows)
     substitution = _cut(printer.substitution())
@@ -56,29 +56,27 @@ class _Printer:
 
     def substitution(self) -> Iterator[list[str]]:
         x, factor = self._rows.x, self._factor
-        for row, terms in _by_row(self._plan.lower.tolist(), ()):
-            lines = _reduced(x + row, [(factor[entry], x + column) for column, entry in terms])
+        for row, terms in unpacked(self._plan.lower):
+            lines = _reduced(x + row, [(factor[entry], x + column) for entry, column in terms])
             yield [*lines, f"store @{x + row} t"]
-        for row, terms in _by_row(self._plan.upper.tolist(), range(len(self._pivot))):
-            lines = _reduced(x + row, [(factor[entry], x + column) for column, entry in terms])
+        for row, terms in unpacked(self._plan.upper):
+            lines = _reduced(x + row, [(factor[entry], x + column) for entry, column in terms])
             yield [*lines, f"t = mul t @{factor[self._pivot[row]]}", f"store @{x + row} t"]
 
     def factorisation(self) -> Iterator[list[str]]:
         """Crout's order, level by level. A lane that keeps its factors computes nonsense, and drops it."""
         plan, rows, factor = self._plan, self._rows, self._factor
-        terms, below, right = defaultdict(list), defaultdict(list), defaultdict(list)
-        for entry, left, above in plan.updated.tolist():
-            terms[entry].append((factor[left], factor[above]))
-        for _, column, entry in plan.lower.tolist():
+        terms, below, right = dict(unpacked(plan.updated)), defaultdict(list), defaultdict(list)
+        for entry, column in zip(plan.lower.first.tolist(), plan.lower.second.tolist(), strict=True):
             below[self._pivot[column]].append(entry)
-        for row, _, entry in plan.upper.tolist():
-            right[self._pivot[row]].append(entry)
+        for entry, pivot in plan.scaled.tolist():
+            right[pivot].append(entry)
 
         def statement(entry: int, *finish: str) -> list[str]:
-            lines = _reduced(rows.matrix + entry, terms[entry])
+            lines = _reduced(rows.matrix + entry, [(factor[a], factor[b]) for a, b in terms.get(entry, ())])
             return [*lines, *finish, f"store_if @{factor[entry]} t @{rows.renewed}"]
 
-        for first, end in pairwise(plan.levels[:, 0].tolist()):
+        for first, end in pairwise(plan.levels[:, 1].tolist()):
             pivots = plan.inverted[first:end].tolist()
             yield from (statement(pivot, "t = div 1.0 t") for pivot in pivots)
             yield from (statement(entry) for pivot in pivots for entry in right[pivot])
@@ -88,13 +86,3 @@ class _Printer:
 
 def _reduced(first: int, products: list[tuple[int, int]]) -> list[str]:
     return [f"t = load @{first}", *(f"t = less_product @{a} @{b} t" for a, b in products)]
-
-
-def _by_row(operations: list[list[int]], also: Iterable[int]) -> list[tuple[int, list[tuple[int, int]]]]:
-    """Each row's (column, entry) pairs. Rows that do not wait for each other come together."""
-    terms: dict[int, list[tuple[int, int]]] = {row: [] for row in also}
-    depth: defaultdict[int, int] = defaultdict(int)
-    for row, column, entry in operations:
-        terms.setdefault(row, []).append((column, entry))
-        depth[row] = max(depth[row], depth[column] + 1)
-    return sorted(terms.items(), key=lambda item: depth[item[0]])
