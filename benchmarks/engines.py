@@ -26,6 +26,7 @@ from tests.studies import ANY_VOLTAGE, andes_example, table_2, with_own_dispatch
 
 LEAST_RATIO = {"ieee39": 1000, "NPCC": 400}
 MOST_GROWTH = 1.5  # of the time per bus, from one size to the next
+TURN_S = 0.5
 CONFIGURATIONS = {
     "default": {},
     "no line search": {"TDS.linesearch": 0},
@@ -67,10 +68,17 @@ def best_of(repeats, action):
     return min(times)
 
 
-def compiled_s(network, point, contingency, repeats):
-    simulator, batch = simulator_for(network), np.vstack([point, point + 2.5 * np.eye(len(point))])
-    assert all(outcome.secure for outcome in simulator.simulate(batch, contingency))
-    return best_of(repeats, lambda: simulator.simulate(batch, contingency)) / len(batch), len(batch)
+def compiled_s(network, point, contingency):
+    """The mean over one turn. Turns are equally long, or a small case would fit into a quiet moment."""
+    simulator, done = simulator_for(network), 0
+    simulator.simulate(point[None], contingency)
+    started = time.perf_counter()
+    while (seconds := time.perf_counter() - started) < TURN_S:
+        # No batch comes twice, since the simulator remembers its latest power flows.
+        batch = np.vstack([point, point + (2.5 + 1e-6 * done) * np.eye(len(point))])
+        assert all(outcome.secure for outcome in simulator.simulate(batch, contingency))
+        done += len(batch)
+    return seconds / done
 
 
 def stock_s(network, point, contingency, settings, repeats):
@@ -127,13 +135,13 @@ def measure(quick):
             print(f"| {name} | {label} | {seconds:.2f} |", flush=True)
     print("\n| Case | Buses | Unknowns | Batch | Compiled (ms) | Per bus (µs) | Against the fastest ANDES |")
     print("|---|---|---|---|---|---|---|")
-    for name, (network, point, contingency) in cases.items():
-        seconds, batch = compiled_s(network, point, contingency, 5 * repeats)
+    turns = [[compiled_s(*case) for case in cases.values()] for _ in range(1 + 6 * repeats)]
+    for (name, (network, point, _)), seconds in zip(cases.items(), np.min(turns, axis=0), strict=True):
         buses, unknowns = len(network.case.bus_ids), len(layout_of(network.case).work.z)
         per_bus.append(seconds / buses)
         ratio = f"{stock[name] / seconds:,.0f}×" if name in stock else ""
         print(
-            f"| {name} | {buses} | {unknowns:,} | {batch} "
+            f"| {name} | {buses} | {unknowns:,} | {len(point) + 1} "
             f"| {seconds * 1e3:.2f} | {per_bus[-1] * 1e6:.1f} | {ratio} |"
         )
         if name in stock and stock[name] / seconds < LEAST_RATIO[name]:

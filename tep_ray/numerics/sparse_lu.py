@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tep_ray.numerics.lanes import Lanes, Mask, fma, get, kernel, put, where
-from tep_ray.values import Floats
+from tep_ray.values import Bools, Floats
 
 Indices = NDArray[np.uint32]
 Entry = tuple[int, int]
@@ -33,6 +33,17 @@ class Sums(NamedTuple):
     second: Indices
 
 
+class Substitution(NamedTuple):
+    """A twin needs the same columns as the row before it, and then that row, as a bus's second row does.
+
+    The two are added up together, which saves a quarter of their loads.
+    """
+
+    sums: Sums  # a row, from entries and their columns
+    has_twin: Bools
+    factor: Indices  # where each product's factor is kept: in the order of reading, so twins' alternate
+
+
 class Elimination(NamedTuple):
     """The work in Crout's order, on a matrix that is stored by rows.
 
@@ -46,8 +57,8 @@ class Elimination(NamedTuple):
     updated: Sums  # an entry, from entries of L and of U
     inverted: Indices
     scaled: Indices  # [(entry of U, its pivot)]
-    lower: Sums  # a row, from entries and their columns, in the order of the forward substitution
-    upper: Sums  # and of the backward one, which has every row
+    lower: Substitution
+    upper: Substitution  # it has every row
 
     @property
     def entries(self) -> int:
@@ -86,14 +97,30 @@ def analyse(size: int, pattern: Iterable[Entry]) -> tuple[Elimination, dict[Entr
     ), place
 
 
-def _substitution(entries: list[Entry], place: dict[Entry, int], also: Iterable[int]) -> Sums:
-    """Rows that do not wait for each other come together."""
-    products: dict[int, list[tuple[int, int]]] = {row: [] for row in also}
-    depth: defaultdict[int, int] = defaultdict(int)
+def _substitution(entries: list[Entry], place: dict[Entry, int], also: Iterable[int]) -> Substitution:
+    """Rows that do not wait for each other come together, but a twin comes straight after its row."""
+    needs: dict[int, list[int]] = {row: [] for row in also}
     for row, column in entries:
-        products.setdefault(row, []).append((place[row, column], column))
-        depth[row] = max(depth[row], depth[column] + 1)
-    return _packed(sorted(products.items(), key=lambda item: (depth[item[0]], item[0])))
+        needs.setdefault(row, []).append(column)
+    twin: dict[int, int] = {}
+    depth: defaultdict[int, int] = defaultdict(int)
+    twins = set()
+    for row, last in entries:
+        if last != needs[row][-1]:
+            continue
+        if needs.get(last) == needs[row][:-1] and last not in twin and last not in twins:
+            twin[last], depth[row] = row, depth[last]
+            twins.add(row)
+        else:
+            depth[row] = 1 + max(depth[column] for column in needs[row])
+    leaders = sorted(needs.keys() - twins, key=lambda row: (depth[row], row))
+    rows = [row for leader in leaders for row in (leader, twin.get(leader)) if row is not None]
+    sums = _packed([(row, [(place[row, column], column) for column in needs[row]]) for row in rows])
+    has_twin, factor = np.array([row in twin for row in rows], bool), np.arange(len(entries), dtype=np.uint32)
+    for i in np.flatnonzero(has_twin):
+        both = factor[sums.start[i] : sums.start[i + 2] - 1]
+        both[:] = np.append(both[0::2], both[1::2])
+    return Substitution(sums, has_twin, factor)
 
 
 def _packed(sums: Sequence[Sum]) -> Sums:
@@ -142,7 +169,7 @@ def _markowitz(size: int, pattern: Iterable[Entry]) -> list[tuple[int, list[int]
 @kernel
 def factorise(plan: Elimination, matrix: Floats, factors: Floats, lanes: Mask) -> None:
     """Destroy the matrix, and renew the given lanes' factors: -L, -U and 1 / D, as `solve` reads them."""
-    updated, lower, upper = plan.updated, plan.lower, plan.upper
+    updated, lower, upper = plan.updated, plan.lower.sums, plan.upper.sums
     for level in range(len(plan.levels) - 1):
         first, end = plan.levels[level], plan.levels[level + 1]
         for i in range(first[0], end[0]):
@@ -156,31 +183,44 @@ def factorise(plan: Elimination, matrix: Floats, factors: Floats, lanes: Mask) -
             put(matrix, plan.scaled[k, 0], get(matrix, plan.scaled[k, 0]) * get(matrix, plan.scaled[k, 1]))
     for k in range(len(lower.first)):
         value = get(matrix, lower.first[k]) * get(matrix, plan.pivot[lower.second[k]])
-        put(factors, k, where(lanes, value, get(factors, k)))
-    above, diagonal = _after_lower(plan, factors)
+        _renew(factors, plan.lower.factor[k], value, lanes)
+    above, diagonal = factors[len(lower.first) :], factors[len(lower.first) + len(upper.first) :]
     for k in range(len(upper.first)):
-        put(above, k, where(lanes, get(matrix, upper.first[k]), get(above, k)))
+        _renew(above, plan.upper.factor[k], get(matrix, upper.first[k]), lanes)
     for i in range(len(upper.target)):
-        put(diagonal, i, where(lanes, -get(matrix, plan.pivot[upper.target[i]]), get(diagonal, i)))
+        _renew(diagonal, i, -get(matrix, plan.pivot[upper.target[i]]), lanes)
 
 
 @kernel
-def _after_lower(plan: Elimination, factors: Floats) -> tuple[Floats, Floats]:
-    return factors[len(plan.lower.first) :], factors[len(plan.lower.first) + len(plan.upper.first) :]
+def _renew(factors: Floats, row: int, value: Lanes, lanes: Mask) -> None:
+    put(factors, row, where(lanes, value, get(factors, row)))
 
 
 @kernel
-def _add_row(sums: Sums, i: int, factors: Floats, x: Floats, total: Lanes) -> None:
-    for k in range(sums.start[i], sums.start[i + 1]):
-        total = fma(get(factors, k), get(x, sums.second[k]), total)
-    put(x, sums.target[i], total)
+def _substitute(substitution: Substitution, factors: Floats, diagonal: Floats, x: Floats) -> None:
+    """Each row is first multiplied by its `diagonal`, if there is any."""
+    (rows, start, _, columns), has_twin, _ = substitution
+    i = 0
+    while i < len(rows):
+        first, end = start[i], start[i + 1]
+        total = get(x, rows[i]) * get(diagonal, i) if len(diagonal) else get(x, rows[i])
+        if has_twin[i]:
+            other = get(x, rows[i + 1]) * get(diagonal, i + 1) if len(diagonal) else get(x, rows[i + 1])
+            for k in range(first, end):
+                known = get(x, columns[k])
+                total = fma(get(factors, 2 * k - first), known, total)
+                other = fma(get(factors, 2 * k - first + 1), known, other)
+            put(x, rows[i + 1], fma(get(factors, start[i + 2] - 1), total, other))
+        else:
+            for k in range(first, end):
+                total = fma(get(factors, k), get(x, columns[k]), total)
+        put(x, rows[i], total)
+        i += 1 + has_twin[i]
 
 
 @kernel
 def solve(plan: Elimination, factors: Floats, x: Floats) -> None:
     """Overwrite the right-hand side with the solution."""
-    lower, upper, (above, diagonal) = plan.lower, plan.upper, _after_lower(plan, factors)
-    for i in range(len(lower.target)):
-        _add_row(lower, i, factors, x, get(x, lower.target[i]))
-    for i in range(len(upper.target)):
-        _add_row(upper, i, above, x, get(x, upper.target[i]) * get(diagonal, i))
+    above = factors[len(plan.lower.sums.first) :]
+    _substitute(plan.lower, factors, factors[:0], x)
+    _substitute(plan.upper, above, above[len(plan.upper.sums.first) :], x)

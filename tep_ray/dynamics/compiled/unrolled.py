@@ -56,10 +56,10 @@ class _Printer:
 
     def substitution(self) -> Iterator[list[str]]:
         x, factor = self._rows.x, self._factor
-        for row, terms in unpacked(self._plan.lower):
+        for row, terms in unpacked(self._plan.lower.sums):
             lines = _reduced(x + row, [(factor[entry], x + column) for entry, column in terms])
             yield [*lines, f"store @{x + row} t"]
-        for row, terms in unpacked(self._plan.upper):
+        for row, terms in unpacked(self._plan.upper.sums):
             lines = _reduced(x + row, [(factor[entry], x + column) for entry, column in terms])
             yield [*lines, f"t = mul t @{factor[self._pivot[row]]}", f"store @{x + row} t"]
 
@@ -67,7 +67,9 @@ class _Printer:
         """Crout's order, level by level. A lane that keeps its factors computes nonsense, and drops it."""
         plan, rows, factor = self._plan, self._rows, self._factor
         terms, below, right = dict(unpacked(plan.updated)), defaultdict(list), defaultdict(list)
-        for entry, column in zip(plan.lower.first.tolist(), plan.lower.second.tolist(), strict=True):
+        for entry, column in zip(
+            plan.lower.sums.first.tolist(), plan.lower.sums.second.tolist(), strict=True
+        ):
             below[self._pivot[column]].append(entry)
         for entry, pivot in plan.scaled.tolist():
             right[pivot].append(entry)
