@@ -8,14 +8,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from tep_ray.numerics import vector_ir
-from tep_ray.numerics.cache import kernel_folder
+from tep_ray.numerics.cache import compiled
 from tep_ray.numerics.vector_ir import LANES, MASK, VECTOR
 from tep_ray.values import Floats
 
@@ -25,11 +24,7 @@ Mask = Any
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that allocates nothing, and keep its machine code on disk."""
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
-    try:
-        return numba.njit(cache=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    return compiled(function, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
 
 def lane_array(rows: int) -> Floats:

@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.costs import operation_of, total, yearly_investment
-from tep_ray.planning.guidance import Corridors
-from tep_ray.planning.stage import Depth, Stage, StageEvaluator, StageResult
+from tep_ray.planning.stage import Depth, Stage
 from tep_ray.planning.state import YearNetwork
+from tep_ray.planning.summary import StageSummariser, StageSummary, Summaries
 from tep_ray.values import Bools, Floats, Ints
 
 Key = tuple[int, bytes]  # the year, and a byte for each candidate's circuits
@@ -42,8 +43,8 @@ class Archive:
     """A generation works on a copy, so that an interruption leaves the search as it was."""
 
     horizon: Horizon
-    evaluate: StageEvaluator
-    corridors: Corridors
+    evaluate: StageSummariser
+    summaries: Summaries
     known: dict[Key, YearNetwork] = field(default_factory=dict)
 
     def copy(self) -> "Archive":
@@ -58,9 +59,10 @@ class Archive:
     def learn(self, plans: Ints, depth: Depth) -> None:
         """Evaluate, in one batch, whatever is not yet known of these plans at this depth."""
         keys, stages = self.unknown(plans, depth)
-        results, count = self.evaluate(stages) if keys else [], len(self.horizon.scenario.snapshots)
+        results = list(map(self.summaries.of, stages, self.evaluate(stages))) if keys else []
+        count = len(self.horizon.scenario.snapshots)
         for i, key in enumerate(keys):
-            self.known[key] = self._summary(key, results[i * count : (i + 1) * count], depth)
+            self.known[key] = self._network(key, results[i * count : (i + 1) * count], depth)
 
     def unknown(self, plans: Ints, depth: Depth) -> tuple[list[Key], list[Stage]]:
         """The networks that `learn` would evaluate, and their stages."""
@@ -72,32 +74,35 @@ class Archive:
         snapshots = range(len(self.horizon.scenario.snapshots))
         return keys, [Stage(year, s, tuple(added), depth) for year, added in keys for s in snapshots]
 
-    def _summary(self, key: Key, results: Sequence[StageResult], depth: Depth) -> YearNetwork:
+    def _network(self, key: Key, results: Sequence[StageSummary], depth: Depth) -> YearNetwork:
+        """Where any snapshot fails, only those say where to build."""
         year, added = key
-        violation_mw = sum(_violation_mw(result) for result in results)
-        congested, nearby = self.corridors.relieving(self.horizon.cases[year - 1], results, added)
+        congested, nearby = set[int](), set[int]()
+        for result in [result for result in results if result.failing] or results:
+            congested.update(result.congested, [k for k in result.connecting if not added[k]])
+            nearby.update(result.nearby)
         return YearNetwork(
             year=year,
-            built=np.repeat(np.arange(len(added)), np.frombuffer(added, np.int8)).tolist(),
+            built=np.arange(len(added)).repeat(np.frombuffer(added, np.int8)).tolist(),
             operation=operation_of(self.horizon, year, results),
-            violation_mw=violation_mw,
+            violation_mw=sum(result.violation_mw for result in results),
             exact=depth != "dispatch" or self.horizon.scenario.security == "adequacy",
-            congested=congested,
-            nearby=nearby,
-            ttc_binds=any(
-                r.dispatch.cost_per_h > r.base.cost_per_h or r.violation_mw > r.base.violation_mw
-                for r in results
-            ),
+            congested=tuple(sorted(congested)),
+            nearby=tuple(sorted(nearby - congested)),
+            ttc_binds=any(result.ttc_binds for result in results),
         )
 
     def years_of(self, plans: Ints) -> list[list[YearNetwork]]:
         return [[self.known[key] for key in plan] for plan in keys_of(plans)]
 
     def fitness(self, plans: Ints) -> Fitness:
-        years = [(y.operation, y.violation_mw, y.exact) for plan in self.years_of(plans) for y in plan]
-        operation, violation_mw, exact = np.array(years).T.copy().reshape(3, *plans.shape[:2])
+        years = list(map(self.known.__getitem__, chain(*keys_of(plans))))
+        operation, violation_mw, exact = (
+            np.fromiter(map(attrgetter(name), years), float).reshape(plans.shape[:2])
+            for name in ("operation", "violation_mw", "exact")
+        )
         objectives = np.column_stack([total(yearly_investment(self.horizon, plans)), total(operation)])
-        return Fitness(objectives, violation_mw.sum(axis=1), exact.all(axis=1))
+        return Fitness(objectives, violation_mw.sum(axis=1), exact.min(axis=1) > 0)
 
     def recent(self, most: int) -> tuple[list[list[Key]], list[list[Key]]]:
         """For each year the `most` recently useful of the usable networks; and likewise of the others."""
@@ -141,8 +146,3 @@ def circuits_of(keys: Sequence[Key]) -> Ints:
     """[key, candidate]"""
     data = np.frombuffer(b"".join(added for _, added in keys), np.int8)
     return data.reshape(len(keys), len(keys[0][1])).astype(np.int64)
-
-
-def _violation_mw(result: StageResult) -> float:
-    """Summed over the outages, so that in corrective mode mending any one of them counts."""
-    return max(result.violation_mw, sum(abs(shortfall.mw) for shortfall in result.dispatch.shortfalls))

@@ -10,12 +10,12 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.archive import Archive
 from tep_ray.planning.costs import discounts, total, yearly_investment
 from tep_ray.planning.greedy import complete
-from tep_ray.planning.guidance import Corridors
 from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.milp import ExpansionModel, State
 from tep_ray.planning.plan import Plan, builds_of
 from tep_ray.planning.results import Conventional
 from tep_ray.planning.space import PlanSpace, plan_space
+from tep_ray.planning.summary import Summaries
 
 # At a `search.milp_effort` of 1.
 MOST_WORK = 1.5e8  # simplex iterations times rows
@@ -102,7 +102,7 @@ def _completed(horizon: Horizon, space: PlanSpace, plan: Plan) -> Plan | None:
     each = len(scenario.snapshots) * (1 + (buses / 80) ** 2)
     if scenario.n_minus_1.mode == "corrective":
         each *= 1 + buses / 10
-    archive = Archive(horizon, local_evaluator(horizon), Corridors(horizon))
+    archive = Archive(horizon, local_evaluator(horizon), Summaries(horizon))
     return complete(archive, space, plan, int(scenario.search.milp_effort * MOST_DISPATCHES / each))
 
 

@@ -8,6 +8,7 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.plan import Plan, builds_of, newly_built, stages_of
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.stage import Depth, StageEvaluator, StageResult
+from tep_ray.planning.summary import StageSummary
 from tep_ray.values import Floats, Ints
 
 
@@ -25,17 +26,10 @@ def yearly_investment(horizon: Horizon, plans: Ints) -> Floats:
     return (newly_built(plans) * horizon.candidates.cost).sum(axis=-1) * discounts(horizon)
 
 
-def operation_of(horizon: Horizon, year: int, results: Sequence[StageResult]) -> float:
-    """One year's term of (21), from the results of its snapshots.
-
-    A transfer limit never makes a stage cheaper, whether by rounding or by shedding: the search's bound
-    relies on that.
-    """
+def operation_of(horizon: Horizon, year: int, results: Sequence[StageResult | StageSummary]) -> float:
+    """One year's term of (21), from the results of its snapshots."""
     scenario = horizon.scenario
-    cost = sum(
-        snapshot.hours * max(result.dispatch.cost_per_h, result.base.cost_per_h)
-        for snapshot, result in zip(scenario.snapshots, results, strict=True)
-    )
+    cost = sum(s.hours * result.cost_per_h for s, result in zip(scenario.snapshots, results, strict=True))
     return cost / scenario.prices.currency_per_unit / (1 + scenario.discount_rate) ** (year - 1)
 
 

@@ -3,11 +3,11 @@
 It only chooses which offspring are worth a simulation. No guess ranks a survivor or reaches a result.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg.lapack import dppsv
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from tep_ray.planning.archive import Archive, Key, circuits_of, keys_of
 from tep_ray.planning.costs import total, yearly_investment
@@ -25,22 +25,26 @@ class Forecast:
     def __init__(self, archive: Archive, existing: Floats) -> None:
         self._archive, self._existing = archive, existing
         self._models = [self._model(t, keys) for t, keys in enumerate(archive.recent(EXAMPLES)[0])]
+        self._guesses: dict[Key, float] = {}
 
     def promise(self, plans: Ints, rivals: Floats) -> Floats:
         """How far each plan is likely to lie ahead of the line through the front of `rivals`."""
-        guesses = [model(self._reactances(t, plans[:, t])) for t, model in enumerate(self._models)]
-        operation = [
-            sum(map(self._operation, keys, guessed))
-            for keys, guessed in zip(keys_of(plans), np.transpose(guesses).tolist(), strict=True)
-        ]
+        years = [self._operation(t, keys) for t, keys in enumerate(zip(*keys_of(plans), strict=True))]
         investment = total(yearly_investment(self._archive.horizon, plans))
-        return _lead(np.column_stack([investment, operation]), rivals[front_of(rivals)]).round(DECIMALS)
+        points = np.column_stack([investment, list(map(sum, zip(*years, strict=True)))])
+        return _lead(points, rivals[front_of(rivals)]).round(DECIMALS)
 
-    def _operation(self, key: Key, guess: float) -> float:
+    def _operation(self, t: int, keys: Sequence[Key]) -> list[float]:
         """Without a TTC, what is known of a network is a bound."""
-        if (known := self._archive.known.get(key)) is None:
-            return guess
-        return known.operation if known.usable else max(known.operation, guess)
+        known = {key: self._archive.known.get(key) for key in keys}
+        operation = {key: network.operation for key, network in known.items() if network and network.usable}
+        if new := [key for key in known if key not in operation and key not in self._guesses]:
+            guesses = self._models[t](self._reactances(t, circuits_of(new)))
+            self._guesses.update(zip(new, guesses.tolist(), strict=True))
+        for key, network in known.items():
+            if key not in operation:
+                operation[key] = max(network.operation, self._guesses[key]) if network else self._guesses[key]
+        return [operation[key] for key in keys]
 
     def _model(self, t: int, keys: list[Key]) -> Callable[[Floats], Floats]:
         operation = np.array([self._archive.known[key].operation for key in keys])
@@ -54,19 +58,27 @@ class Forecast:
 def _fitted(inputs: Floats, outputs: Floats) -> Callable[[Floats], Floats]:
     """Kriging with a Matérn kernel. Each input weighs as much as its slope in a linear fit."""
     mean, centred = outputs.mean(), inputs - inputs.mean(axis=0)
-    # Products and solutions are not left to threaded BLAS, whose round-off depends on the machine's cores.
-    products = np.einsum("ik,jk->ij", centred, centred)
-    slopes = np.abs(np.einsum("ik,i->k", centred, _solved(products, RIDGE, outputs - mean)))
+    slopes = np.abs(_ridge(centred, outputs - mean))
     weights = slopes + 0.1 * slopes.sum() / max(len(slopes), 1)
     examples = inputs * weights
-    apart = cdist(examples, examples)
-    reach = 2 * apart.mean() or 1
+    apart = pdist(examples)
+    reach = 4 * apart.sum() / len(examples) ** 2 or 1
 
     def alike(distance: Floats) -> Floats:
         return (1 + distance / reach) * np.exp(-distance / reach)
 
-    shares = _solved(alike(apart), NOISE, outputs - mean)
+    shares = _solved(squareform(alike(apart)), 1 + NOISE, outputs - mean)
     return lambda others: mean + (alike(cdist(others * weights, examples)) * shares).sum(axis=1)
+
+
+def _ridge(inputs: Floats, outputs: Floats) -> Floats:
+    """The slopes, by the smaller of the two equivalent systems.
+
+    Products and solutions are not left to threaded BLAS, whose round-off depends on the machine's cores.
+    """
+    if len(inputs) > inputs.shape[1] > 0:
+        return _solved(np.einsum("ki,kj->ij", inputs, inputs), RIDGE, np.einsum("ik,i->k", inputs, outputs))
+    return np.einsum("ik,i->k", inputs, _solved(np.einsum("ik,jk->ij", inputs, inputs), RIDGE, outputs))
 
 
 def _solved(symmetric: Floats, on_diagonal: float, right: Floats) -> Floats:

@@ -5,10 +5,10 @@ import numpy as np
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.archive import Archive, Key, keys_of
 from tep_ray.planning.forecast import Forecast
-from tep_ray.planning.guidance import Stiffness
-from tep_ray.planning.moves import Draft, Moves
+from tep_ray.planning.moves import Draft, Moves, Removals
 from tep_ray.planning.plan import Plan
 from tep_ray.planning.space import PlanSpace
+from tep_ray.planning.stiffness import Stiffness
 from tep_ray.values import Bools, Floats, Ints
 
 # The share of each move: in a study of several years, and of one.
@@ -36,13 +36,14 @@ MOST_EXTRA = 12  # circuits that a start may add to lower its operating cost
 class GuidedVariation:
     def __init__(self, horizon: Horizon, space: PlanSpace) -> None:
         self.space, self.stiffness, scenario = space, Stiffness(horizon), horizon.scenario
+        self.removals = Removals(space, self.stiffness)
         # Only where networks are dear, and where recombination makes further plans of them for nothing.
         limited = scenario.security == "dynamic" and scenario.years > 1
         self.new_networks = (limited and scenario.search.new_networks) or np.inf
 
     def start(self, archive: Archive, given: Ints, count: int, rng: np.random.Generator) -> tuple[Ints, int]:
         """The given plans, others grown from them or from nothing, and how many were tried."""
-        moves, space = Moves(self.space, self.stiffness, rng), self.space
+        moves, space = Moves(self.space, self.stiffness, self.removals, rng), self.space
         plans = np.repeat(space.committed[None], count, axis=0)
         for i, plan in enumerate(plans[1:], 1):
             if len(given) and i % 3:
@@ -73,7 +74,7 @@ class GuidedVariation:
 
         Also how many plans were tried.
         """
-        moves, fitness = Moves(self.space, self.stiffness, rng), archive.fitness(population)
+        moves, fitness = Moves(self.space, self.stiffness, self.removals, rng), archive.fitness(population)
         rivals, allowance = fitness.objectives[fitness.feasible], self.new_networks * len(pairs)
         forecast = Forecast(archive, self.stiffness.existing) if allowance < np.inf and len(rivals) else None
 
@@ -95,7 +96,7 @@ class GuidedVariation:
         shares = np.array([share[population.shape[1] == 1] for share in SHARES.values()])
         kinds = moves.rng.choice(list(SHARES), (len(pairs), TRIES), p=shares).tolist()
         years, drafts, new = archive.years_of(population), [], set[Key]()
-        for (parent, mate), tries in zip(pairs, kinds, strict=True):
+        for (parent, mate), tries in zip(pairs.tolist(), kinds, strict=True):
             for attempt, kind in enumerate([*tries, "redraw"]):
                 if attempt in FRESH_TRIES:
                     unbarred = np.zeros(population.shape[2], bool)

@@ -1,19 +1,22 @@
 """Changes to a plan that mean something to a planner. Most touch one year's network, so they need one TTC."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from tep_ray.planning.guidance import Stiffness
 from tep_ray.planning.plan import Plan, newly_built
 from tep_ray.planning.space import PlanSpace
 from tep_ray.planning.state import YearNetwork
+from tep_ray.planning.stiffness import Stiffness
 from tep_ray.values import Bools, Floats
 
 # How a new circuit's corridor is drawn. A group that is empty leaves its share to the others.
 CONGESTED, NEARBY, ANYWHERE, STIFFENING, BORROWED = range(5)
 SHARES = np.array([0.4, 0.15, 0.15, 0.5, 0.3])
+PLANS_REMEMBERED = 1000
 
 
 @dataclass(eq=False)
@@ -26,14 +29,48 @@ class Draft:
     mate: Plan | None = None
 
 
+class Removals:
+    """Which of a plan's own circuits a move takes. Parents live long, so their odds are worth remembering."""
+
+    def __init__(self, space: PlanSpace, stiffness: Stiffness) -> None:
+        self._space, self._stiffness = space, stiffness
+        self._by_year: dict[str, Floats | Bools] = {
+            "drop": 1 / np.arange(len(space.room), 0, -1)[:, None],  # a late one changes few years
+            "advance": np.vstack([np.zeros_like(space.room[:1]), space.room[:-1]]) > 0,
+            "delay": np.ones(1),
+        }
+        self._remembered = lru_cache(PLANS_REMEMBERED)(self._odds)
+
+    def draw(self, plan: Plan, move: str, rng: np.random.Generator) -> tuple[int, int] | None:
+        """A year and a candidate: by preference good value to advance, and poor value otherwise."""
+        places, odds = self._remembered(plan.astype(np.int8).tobytes())
+        if not places or not (sums := odds[move])[-1]:
+            return None
+        return divmod(places[bisect_right(sums, rng.random() * sums[-1])], plan.shape[1])
+
+    def _odds(self, packed: bytes) -> tuple[list[int], dict[str, list[float]]]:
+        """Where the plan builds, and for each move the running sum of the weights of those places."""
+        space = self._space
+        plan = np.frombuffer(packed, np.int8).reshape(space.room.shape).astype(np.int64)
+        own = newly_built(plan - space.committed) > 0
+        worth = self._stiffness.gain(plan - 1) / space.price
+        if worth.any() and own.any():
+            worth += 0.2 * worth[own].mean()
+        liking = np.sqrt(np.where(worth > 0, worth, 1 / space.price))
+        return np.flatnonzero(own).tolist(), {
+            move: (weights * (liking if move == "advance" else 1 / liking))[own].cumsum().tolist()
+            for move, weights in self._by_year.items()
+        }
+
+
 class Moves:
     """Each move edits a draft in place; `PlanSpace.repair` then takes care of the budget."""
 
-    def __init__(self, space: PlanSpace, stiffness: Stiffness, rng: np.random.Generator) -> None:
-        self.space, self.stiffness, self.rng = space, stiffness, rng
-        self.most = space.most
-        self.price = np.maximum(space.cost, 1e-3 * space.cost.max(initial=0) or 1)
-        self.cheap = self.price**-0.5
+    def __init__(
+        self, space: PlanSpace, stiffness: Stiffness, removals: Removals, rng: np.random.Generator
+    ) -> None:
+        self.space, self.stiffness, self.removals, self.rng = space, stiffness, removals, rng
+        self.most, self.price, self.cheap = space.most, space.price, space.price**-0.5
 
     def draw(self, weights: Floats) -> int | None:
         """A position, in proportion to its weight; None if nothing has any."""
@@ -74,7 +111,7 @@ class Moves:
 
     def drop(self, draft: Draft) -> int | None:
         """Take out a circuit, and give the year in which it was built."""
-        if (found := self._circuit(draft, self._late())) is None:
+        if (found := self.removals.draw(draft.plan, "drop", self.rng)) is None:
             return None
         t, k = found
         draft.plan[t:, k] -= 1
@@ -98,12 +135,11 @@ class Moves:
             self.build(draft, t, 1.0 * (draft.plan[-1] < self.most[-1]) * (self.space.room[t] > 0))
 
     def advance(self, draft: Draft) -> None:
-        could_be_earlier = np.vstack([np.zeros_like(self.space.room[:1]), self.space.room[:-1]]) > 0
-        if found := self._circuit(draft, could_be_earlier, wanted=True):
+        if found := self.removals.draw(draft.plan, "advance", self.rng):
             draft.plan[found[0] - 1, found[1]] += 1
 
     def delay(self, draft: Draft) -> None:
-        if found := self._circuit(draft, np.ones(1)):
+        if found := self.removals.draw(draft.plan, "delay", self.rng):
             draft.plan[found] -= 1
             draft.barred[found[1]] = True
 
@@ -119,17 +155,3 @@ class Moves:
         t = self.rng.integers(1, len(draft.plan))
         own = draft.plan[t - 1] - self.space.committed[t - 1]
         draft.plan[t:] = np.maximum(draft.mate[t:], own + self.space.committed[t:])
-
-    def _late(self) -> Floats:
-        """Favour the circuits whose removal changes few years."""
-        return 1 / np.arange(len(self.most), 0, -1)[:, None]
-
-    def _circuit(self, draft: Draft, weights: Floats | Bools, wanted: bool = False) -> tuple[int, int] | None:
-        """The year and candidate of one of the plan's own circuits: by preference good value if `wanted`."""
-        own = newly_built(draft.plan - self.space.committed) > 0
-        worth = self.stiffness.gain(draft.plan - 1) / self.price
-        if worth.any():
-            worth += 0.2 * worth[own].mean() if own.any() else 0
-        liking = np.sqrt(np.where(worth > 0, worth, 1 / self.price))
-        at = self.draw((own * weights * (liking if wanted else 1 / liking)).ravel())
-        return None if at is None else divmod(at, len(self.price))

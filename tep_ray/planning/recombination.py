@@ -4,14 +4,22 @@ Both objectives are sums over years. Through `holding_factors` each network has 
 years are coupled only by which network may follow which. A label is a non-dominated way to reach a network.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
+from tep_ray.errors import TepRayError
+from tep_ray.numerics.cache import compiled
 from tep_ray.planning.archive import Archive, circuits_of
 from tep_ray.planning.costs import holding_factors
 from tep_ray.planning.pareto import front_of, spread_over
 from tep_ray.planning.space import PlanSpace
 from tep_ray.values import Floats, Ints
+
+Positions = NDArray[np.integer]  # in as few bits as they need
 
 
 def recombine(archive: Archive, space: PlanSpace, most: int, count: int) -> Ints:
@@ -21,16 +29,18 @@ def recombine(archive: Archive, space: PlanSpace, most: int, count: int) -> Ints
         return np.zeros((0, *space.room.shape), np.int64)
     held = holding_factors(archive.horizon)
     own = np.zeros((1, len(space.cost)), np.int64)
-    node, labels, trail = np.zeros(1, np.int64), np.zeros((1, 2)), []
+    node, labels, trail = np.zeros(1, np.uint16), np.zeros((1, 2)), []
     for t, keys in enumerate(by_year):
         before, own = own, circuits_of(keys) - space.committed[t]
         cost = (own * space.cost).sum(axis=1)
         order = np.argsort(labels[:, 0], kind="stable")
         spent = (before * space.cost).sum(axis=1)
-        node, source = _extend(before, own, spent, cost - space.budget[t], node[order], labels[order, 1])
-        source = order[source]
+        successors = _successors(before, own, spent, cost - space.budget[t])
+        node, source = _extend(*successors, node[order], labels[order, 1])
+        by_node = np.argsort(node, kind="stable")
+        node, source = node[by_node], order[source[by_node]]
         terms = np.column_stack([held[t] * cost, [archive.known[key].operation for key in keys]])
-        labels = labels[source] + terms[node]
+        labels = labels.take(source, axis=0) + terms.take(node, axis=0)
         trail.append((own, node, source))
     label, years = front_of(labels), []
     label = label[spread_over(labels[label], count)]
@@ -40,43 +50,46 @@ def recombine(archive: Archive, space: PlanSpace, most: int, count: int) -> Ints
     return np.stack(years[::-1], axis=1) + space.committed
 
 
-@njit
-def _extend(
-    before: Ints, after: Ints, spent: Floats, needed: Floats, node: Ints, operation: Floats
-) -> tuple[Ints, Ints]:
-    """Pairs of a network in `after` and a label worth extending to it. The labels come by rising investment.
+def _compiled(function: Callable[..., Any]) -> Any:
+    """An adequacy study has no other kernel, and must not fail for want of a folder to keep these in."""
+    try:
+        return compiled(function)
+    except (TepRayError, RuntimeError):
+        return njit(function)
+
+
+@_compiled
+def _successors(before: Ints, after: Ints, spent: Floats, needed: Floats) -> tuple[Positions, Ints]:
+    """For each network in `before`, a row of those in `after` that may follow it; and each row's length.
 
     A network may follow one whose circuits it keeps (30), and on which `needed` was already `spent`.
     """
-    nodes, sources = np.empty(1024, np.int64), np.empty(1024, np.int64)
-    follows = np.empty(len(before), np.bool_)
-    end_of = np.zeros(len(before), np.int64)
-    for label in range(len(node)):
-        end_of[node[label]] = label + 1
-    count = 0
-    for j in range(len(after)):
-        end = 0
-        for i in range(len(before)):
+    successors, counts = np.empty((len(before), len(after)), np.uint16), np.zeros(len(before), np.int64)
+    for i in range(len(before)):
+        for j in range(len(after)):
             k = 0
             while k < before.shape[1] and before[i, k] <= after[j, k]:
                 k += 1
-            follows[i] = k == before.shape[1] and spent[i] >= needed[j]
-            if follows[i] and end_of[i] > end:
-                end = end_of[i]
-        if count + len(node) > len(nodes):
-            nodes, sources = _longer(nodes, count, len(node)), _longer(sources, count, len(node))
-        least = np.inf
-        for label in range(end):
-            if operation[label] < least and follows[node[label]]:
-                least = operation[label]
-                nodes[count], sources[count] = j, label
+            successors[i, counts[i]] = j
+            counts[i] += k == before.shape[1] and spent[i] >= needed[j]
+    return successors, counts
+
+
+@_compiled
+def _extend(
+    successors: Positions, counts: Ints, node: Positions, operation: Floats
+) -> tuple[Positions, Positions]:
+    """Pairs of a successor and a label worth extending to it. The labels come by rising investment."""
+    least, room = np.full(successors.shape[1], np.inf), 0
+    for row in node:
+        room += counts[row]
+    # Little of this is ever touched, and so given memory. Arrays that grow would make the loop far slower.
+    nodes, sources, count = np.empty(room, np.uint16), np.empty(room, np.int32), 0
+    for label in range(len(node)):
+        row, cost = node[label], operation[label]
+        for k in range(counts[row]):
+            j = successors[row, k]
+            if cost < least[j]:
+                least[j], nodes[count], sources[count] = cost, j, label
                 count += 1
     return nodes[:count], sources[:count]
-
-
-@njit
-def _longer(values: Ints, used: int, extra: int) -> Ints:
-    longer = np.empty(2 * (used + extra), np.int64)
-    for i in range(used):
-        longer[i] = values[i]
-    return longer

@@ -8,7 +8,6 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.archive import Archive, Fitness, circuits_of, keys_of
 from tep_ray.planning.conventional import conventional_plan
 from tep_ray.planning.costs import total, yearly_investment
-from tep_ray.planning.guidance import Corridors
 from tep_ray.planning.guided import GuidedVariation
 from tep_ray.planning.nsga import Nsga2, cannot_survive, hypervolume
 from tep_ray.planning.paper import PaperVariation
@@ -16,8 +15,9 @@ from tep_ray.planning.pareto import front_of
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.results import Conventional, Generation
 from tep_ray.planning.space import distinct, plan_space
-from tep_ray.planning.stage import StageEvaluator, StageNotice
+from tep_ray.planning.stage import StageNotice
 from tep_ray.planning.state import Brood, SearchState
+from tep_ray.planning.summary import StageSummariser, Summaries
 from tep_ray.values import Floats, Ints
 
 __all__ = ["Search", "SearchState"]
@@ -34,7 +34,7 @@ class Search:
     def __init__(
         self,
         horizon: Horizon,
-        evaluate: StageEvaluator,
+        evaluate: StageSummariser,
         state: SearchState | None = None,
         expect: StageNotice | None = None,
     ) -> None:
@@ -54,7 +54,7 @@ class Search:
         self._nsga = Nsga2(pruned=self._guided)
         kept = min(max(KEPT_PER_PLAN * settings.population, FEWEST_KEPT), MOST_KEPT)
         self._kept = 0 if not self._guided else kept if horizon.scenario.years > 1 else KEPT_IN_ONE_YEAR
-        self._archive = Archive(horizon, evaluate, Corridors(horizon))
+        self._archive = Archive(horizon, evaluate, Summaries(horizon))
         self._archive.restore(self.state.networks)
         keys = list(self._archive.known)
 

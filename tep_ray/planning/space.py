@@ -1,6 +1,7 @@
 """The plans that a scenario allows: (29), (30), earliest years, committed circuits and the budget."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,11 @@ class PlanSpace:
     def most(self) -> Plan:
         """Everything, as early as possible and whatever the budget."""
         return self.committed + self.room
+
+    @cached_property
+    def price(self) -> Floats:
+        """The cost, kept above zero so that a circuit's worth can be divided by it."""
+        return np.maximum(self.cost, 1e-3 * self.cost.max(initial=0) or 1)
 
     def repair(self, plans: Ints, rng: np.random.Generator) -> Ints:
         """Step 4 of section 3.2.3, for a stack of plans. An allowed plan stays as it is."""

@@ -2,8 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dispatch.result import Dispatch
@@ -23,8 +22,7 @@ DISPATCH_VERSION = 1  # the latest method that altered step 1; stored dispatches
 Depth = Literal["dispatch", "limit", "audit"]
 
 
-@dataclass(frozen=True)
-class Stage:
+class Stage(NamedTuple):
     """What to evaluate. `dispatch` stops after step 1, `limit` takes all, `audit` also checks the TTC."""
 
     year: int  # from 1
@@ -40,6 +38,11 @@ class StageResult(Record):
     base: Dispatch  # step 1; its cost bounds that of `dispatch` from below
     limit: TransferLimit | None = None  # None if only step 1 was asked for, or if it already sheds load
     dispatch: Dispatch  # step 3
+
+    @property
+    def cost_per_h(self) -> float:
+        """A TTC never makes a stage cheaper, by rounding or shedding: the search's bound relies on that."""
+        return max(self.dispatch.cost_per_h, self.base.cost_per_h)
 
     @property
     def violation_mw(self) -> float:

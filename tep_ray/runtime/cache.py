@@ -1,36 +1,51 @@
 """The stage cache: results by key, the latest in Ray's object store and all of them on disk."""
 
+import pickle
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import ray
 from ray.exceptions import RayError
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.stage import METHOD_VERSION, Stage, StageResult, stage_key
+from tep_ray.planning.summary import StageSummary, Summaries
 from tep_ray.runtime.store import StageStore
+from tep_ray.runtime.tasks import Arrived
 
 OBJECT_BYTES = 8 * 2**20  # of JSON; small objects live in the driver, whose memory must stay flat
 
 
-@dataclass(frozen=True)
-class Computed:
-    """What a task returns for one stage."""
+class Computed(NamedTuple):
+    """What a task returns for one stage. The driver can store and count it without reading the result."""
 
     result: bytes  # a StageResult as JSON, so that it reads the same from a task as from the disk
     seconds: float
     node: str
-
-    def packed(self) -> bytes:
-        """Ray passes bytes as they are, which spares the driver a pickle for every stage."""
-        return f"{self.seconds} {self.node} ".encode() + self.result
+    simulations: int
+    solver_failures: int
+    summary: StageSummary
 
     @staticmethod
-    def unpacked(packed: bytes) -> "Computed":
-        seconds, node, result = packed.split(b" ", 2)
-        return Computed(result, float(seconds), node.decode())
+    def of(stage: Stage, result: StageResult, summaries: Summaries, seconds: float, node: str) -> "Computed":
+        counts = (result.limit.simulations, result.limit.solver_failures) if result.limit else (0, 0)
+        return Computed(
+            result.model_dump_json().encode(), seconds, node, *counts, summaries.of(stage, result)
+        )
+
+    def plain(self) -> tuple:
+        return (*self[:-1], tuple(self.summary))
+
+
+def packed(batch: Iterable[Computed]) -> bytes:
+    """Ray passes bytes as they are, and its own pickling takes many times as long."""
+    return pickle.dumps([computed.plain() for computed in batch])
+
+
+def unpacked(batch: bytes) -> list[Computed]:
+    return [Computed._make((*row[:-1], StageSummary._make(row[-1]))) for row in pickle.loads(batch)]
 
 
 class Recent(OrderedDict):
@@ -81,13 +96,19 @@ class StageCache:
             found |= {present[key]: result for key, result in self.look_up(list(present)).items()}
         return found
 
-    def add(self, arrived: Sequence[tuple[str, ray.ObjectRef, Computed]]) -> dict[str, StageResult]:
-        """Keep what a task has returned, on disk before anything else."""
-        if self._store:
-            self._store.write([(key, computed.result, computed.seconds) for key, _, computed in arrived])
-        for key, reference, computed in arrived:
-            self._objects.keep(key, reference, len(computed.result))
-        return {key: StageResult.model_validate_json(computed.result) for key, _, computed in arrived}
+    def add(self, tasks: Sequence[Arrived[str]]) -> dict[str, Computed]:
+        """Keep what these tasks have returned, on disk before anything else."""
+        arrived = {
+            key: computed
+            for task in tasks
+            for key, computed in zip(task.items, unpacked(task.value), strict=True)
+        }
+        if self._store and arrived:
+            self._store.write([(key, computed.result, computed.seconds) for key, computed in arrived.items()])
+        for task in tasks:
+            for position, key in enumerate(task.items):
+                self._objects.keep(key, (task.reference, position), len(arrived[key].result))
+        return arrived
 
     def drop_objects(self) -> None:
         """Objects die with their Ray session."""
@@ -98,9 +119,12 @@ class StageCache:
             self._store.close()
 
     def _from_objects(self, keys: Sequence[str]) -> dict[str, bytes]:
-        references = self._objects.among(keys)
+        """A task's results are one object. Use does not renew them, so that they also expire together."""
+        places = {key: self._objects[key][0] for key in keys if key in self._objects}
+        references = list({reference for reference, _ in places.values()})
         try:
-            values = ray.get(list(references.values()), timeout=10) if references else []
+            values = ray.get(references, timeout=10) if references else []
         except RayError:  # large objects are lost with their node
             return {}
-        return {key: Computed.unpacked(value).result for key, value in zip(references, values, strict=True)}
+        batches = dict(zip(references, map(unpacked, values), strict=True))
+        return {key: batches[reference][position].result for key, (reference, position) in places.items()}

@@ -12,7 +12,8 @@ from tep_ray.dynamics.protocol import Outcome, Run
 from tep_ray.errors import TepRayError
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.planning.stage import Stage, evaluate_stage
-from tep_ray.runtime.cache import Computed, Recent
+from tep_ray.planning.summary import Summaries
+from tep_ray.runtime.cache import Computed, Recent, packed
 from tep_ray.runtime.tasks import Scheduler, reset_watchdog, watchdog
 from tep_ray.runtime.versions import differences, stage_versions
 from tep_ray.scenario.rows import Contingency
@@ -32,26 +33,23 @@ class Study:
     @staticmethod
     def put(horizon: Horizon, timeout_s: float) -> "Study":
         # Built anew, it carries nothing that the driver has cached; as bytes, its arrays stay writable.
-        packed = pickle.dumps(build_horizon(horizon.scenario))
-        return Study(ray.put((stage_versions(), packed)), timeout_s)
+        pickled = pickle.dumps(build_horizon(horizon.scenario))
+        return Study(ray.put((stage_versions(), pickled)), timeout_s)
 
     def horizon(self) -> Horizon:
         key = self.reference.hex()
         if not _horizons.among([key]):
-            versions, packed = ray.get(self.reference)
+            versions, pickled = ray.get(self.reference)
             if unlike := differences(stage_versions(), versions, "on the driver"):
                 raise TepRayError(f"on the node {ray.util.get_node_ip_address()}, {unlike}")
-            _horizons.keep(key, pickle.loads(packed), 1)
+            _horizons.keep(key, pickle.loads(pickled), 1)
         return _horizons[key][0]
 
 
-def evaluate_stages(study: Study, stages: bytes) -> bytes | list[bytes]:
-    """From the driver's pickle of some stages to a packed `Computed` for each.
-
-    Ray takes a list as several objects when it expects several.
-    """
-    computed = [_evaluate(study, stage).packed() for stage in pickle.loads(stages)]
-    return computed if len(computed) > 1 else computed[0]
+def evaluate_stages(study: Study, stages: bytes) -> bytes:
+    """From the driver's pickle of some stages, as plain tuples, to their `packed` results."""
+    summaries = Summaries(study.horizon())
+    return packed(_evaluate(study, Stage(*stage), summaries) for stage in pickle.loads(stages))
 
 
 evaluate_batch = ray.remote(max_retries=0)(evaluate_stages)  # the scheduler retries, and counts
@@ -61,13 +59,13 @@ def with_horizon(study: Study, function: Callable[[Horizon], object]) -> object:
     return function(study.horizon())
 
 
-def _evaluate(study: Study, stage: Stage) -> Computed:
+def _evaluate(study: Study, stage: Stage, summaries: Summaries) -> Computed:
     horizon = study.horizon()
     started = time.perf_counter()
     with watchdog(study.timeout_s):
         result = evaluate_stage(horizon, stage, partial(_simulate_as_tasks, study, stage))
     node = ray.get_runtime_context().get_node_id()
-    return Computed(result.model_dump_json().encode(), time.perf_counter() - started, node)
+    return Computed.of(stage, result, summaries, time.perf_counter() - started, node)
 
 
 def _simulate_as_tasks(study: Study, stage: Stage, runs: Sequence[Run]) -> list[Outcome]:

@@ -1,15 +1,14 @@
 """The stages that one study has on the workers: sent once, stored as they arrive, and counted."""
 
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from typing import Any
 
 import ray
 
 from tep_ray.errors import TepRayError
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.stage import Stage, StageResult
+from tep_ray.planning.stage import Stage
 from tep_ray.runtime.cache import Computed
 from tep_ray.runtime.pool import Pool
 from tep_ray.runtime.remote import Study, evaluate_batch
@@ -36,13 +35,12 @@ class StageTasks:
 
     def __init__(self, pool: Pool, horizon: Horizon, study: Study, scheduler: Scheduler) -> None:
         self.stats = Work()
-        self.arrived: dict[str, StageResult] = {}  # until they are taken
+        self.arrived: dict[str, Computed] = {}  # until they are taken
         self.given_up: dict[str, str] = {}  # the stage and the cause, in words
         self._pool, self._horizon, self._study = pool, horizon, study
         self._queue: TaskQueue[str] = TaskQueue(scheduler, self._submit, self._seconds_of)
         self._open: dict[str, Stage] = {}
         self._seconds: dict[tuple[int, str], float] = {}  # a running mean, by year and depth
-        self._task_of_size: dict[int, Any] = {1: evaluate_batch}
 
     def __bool__(self) -> bool:
         return bool(self._open)
@@ -53,9 +51,9 @@ class StageTasks:
         self._pool.claimed |= stages.keys()
         self._queue.add(sorted(stages, key=self._seconds_of, reverse=True), later)
 
-    def collect(self) -> None:
+    def collect(self, needed: Set[str] = frozenset()) -> None:
         """Wait a moment, and keep what has ended."""
-        ended = self._queue.ended()
+        ended = self._queue.ended(needed)
         self._keep([each for each in ended if isinstance(each, Arrived)])
         for each in ended:
             if isinstance(each, GivenUp):
@@ -68,32 +66,23 @@ class StageTasks:
         self._queue.cancel()
         self._close(list(self._open))
 
-    def _submit(self, keys: Sequence[str]) -> list[ray.ObjectRef]:
-        if len(keys) not in self._task_of_size:
-            self._task_of_size[len(keys)] = evaluate_batch.options(num_returns=len(keys))
-        stages = pickle.dumps([self._open[key] for key in keys])  # in a fraction of the time that Ray takes
-        references = self._task_of_size[len(keys)].remote(self._study, stages)
-        return references if isinstance(references, list) else [references]
+    def _submit(self, keys: Sequence[str]) -> ray.ObjectRef:
+        stages = pickle.dumps([tuple(self._open[key]) for key in keys])  # far quicker than Ray's pickling
+        return evaluate_batch.remote(self._study, stages)
 
     def _seconds_of(self, key: str) -> float:
         return self._seconds.get((self._open[key].year, self._open[key].depth), BATCH_S)
 
     def _keep(self, tasks: Sequence[Arrived[str]]) -> None:
-        rows = [
-            row
-            for task in tasks
-            for row in zip(task.items, task.references, map(Computed.unpacked, task.values), strict=True)
-        ]
-        results = self._pool.cache.add(rows) if rows else {}
-        for key, _, computed in rows:
+        results = self._pool.cache.add(tasks)
+        for key, computed in results.items():
             kind = self._open[key].year, self._open[key].depth
             self._seconds[kind] = 0.8 * self._seconds.get(kind, computed.seconds) + 0.2 * computed.seconds
             self.stats.stages_computed += 1
             self.stats.worker_seconds += computed.seconds
             self.stats.nodes.add(computed.node)
-            if limit := results[key].limit:
-                self.stats.simulations += limit.simulations
-                self.stats.solver_failures += limit.solver_failures
+            self.stats.simulations += computed.simulations
+            self.stats.solver_failures += computed.solver_failures
         self.arrived |= results
         self._close(list(results))
 

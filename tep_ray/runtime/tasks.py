@@ -4,7 +4,7 @@ import faulthandler
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -31,8 +31,8 @@ class TaskFailedError(TepRayError):
 @dataclass(frozen=True)
 class Arrived(Generic[Item]):
     items: Sequence[Item]
-    references: list[ray.ObjectRef]
-    values: list[Any]
+    reference: ray.ObjectRef
+    value: Any
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,6 @@ class GivenUp(Generic[Item]):
 class _Task(Generic[Item]):
     items: Sequence[Item]
     attempt: int
-    references: list[ray.ObjectRef]
-    awaited: bool
     submitted: float = field(default_factory=time.monotonic)
 
 
@@ -66,6 +64,11 @@ class Load:
             self._counted = time.monotonic()
         return self._cores
 
+    @property
+    def full(self) -> bool:
+        """Two tasks a core hide the driver's latency, and show an autoscaler that there is more to do."""
+        return self.in_flight >= TASKS_PER_CORE * self.cores
+
 
 @dataclass
 class Scheduler:
@@ -81,7 +84,7 @@ class Scheduler:
         """`[function(item) for item in items]`, a task for each."""
         results: list[Any] = [None] * len(items)
         queue: TaskQueue[int] = TaskQueue(
-            self, lambda batch: [_call.remote(function, items[batch[0]], self.timeout_s)]
+            self, lambda batch: _call.remote(function, items[batch[0]], self.timeout_s)
         )
         try:
             queue.add(range(len(items)))
@@ -90,19 +93,19 @@ class Scheduler:
                     if isinstance(ended, GivenUp):
                         name = getattr(getattr(function, "func", function), "__name__", "a function")
                         raise TaskFailedError(f"a task of {name} failed: {ended.cause}")
-                    results[ended.items[0]] = ended.values[0]
+                    results[ended.items[0]] = ended.value
         finally:
             queue.cancel()
         return results
 
 
 class TaskQueue(Generic[Item]):
-    """Items on their way through the workers. `submit` starts a task, with an object for each item."""
+    """Items on their way through the workers. `submit` starts a task for some of them."""
 
     def __init__(
         self,
         scheduler: Scheduler,
-        submit: Callable[[Sequence[Item]], list[ray.ObjectRef]],
+        submit: Callable[[Sequence[Item]], ray.ObjectRef],
         seconds_of: Callable[[Item], float] = lambda item: BATCH_S,
     ) -> None:
         self._scheduler, self._load, self._submit, self._seconds_of = (
@@ -132,16 +135,16 @@ class TaskQueue(Generic[Item]):
             self._shortest_s = math.sqrt(TASK_S * work_s)
         self._send()
 
-    def ended(self) -> list[Arrived[Item] | GivenUp[Item]]:
-        """Wait a moment for tasks to end. Each item comes back once."""
+    def ended(self, needed: Set[Item] = frozenset()) -> list[Arrived[Item] | GivenUp[Item]]:
+        """Wait a moment for tasks to end, or for all those with `needed` items. Each item comes back once."""
         self._scheduler.poll()
         self._send()
         ended: list[Arrived[Item] | GivenUp[Item]] = []
-        for reference in self._ready():
+        for reference in self._ready(needed):
             task = self._running.pop(reference)
             self._load.in_flight -= 1
             try:
-                ended.append(Arrived(task.items, task.references, ray.get(task.references)))
+                ended.append(Arrived(task.items, reference, ray.get(reference)))
             except RayError as error:
                 cause = self._cause(error, task)
                 if task.attempt == ATTEMPTS:
@@ -166,16 +169,11 @@ class TaskQueue(Generic[Item]):
             ray.cancel(reference, force=True)
 
     def _send(self) -> None:
-        """Two tasks a core hide the driver's latency, and show an autoscaler that there is more to do."""
-        while (self._again or self._now or self._later) and (
-            not self._running or self._load.in_flight < TASKS_PER_CORE * self._load.cores
-        ):
-            awaited = bool(self._now) and not self._again
+        while (self._again or self._now or self._later) and not (self._running and self._load.full):
             batch, attempt = (
                 self._again.popleft() if self._again else (self._batch(self._now or self._later), 1)
             )
-            task = _Task(batch, attempt, self._submit(batch), awaited)
-            self._running[task.references[0]] = task
+            self._running[self._submit(batch)] = _Task(batch, attempt)
             self._load.in_flight += 1
 
     def _batch(self, waiting: deque[Item]) -> list[Item]:
@@ -190,13 +188,16 @@ class TaskQueue(Generic[Item]):
             batch.append(waiting.popleft())
         return batch
 
-    def _ready(self) -> list[ray.ObjectRef]:
-        """With many tasks out, waking for each would take much of the driver's time."""
-        awaited = sum(task.awaited for task in self._running.values())
-        count = max(1, min(awaited, len(self._running) // 4))
+    def _ready(self, needed: Set[Item]) -> list[ray.ObjectRef]:
+        """Waking for each task would take much of the driver's time, and helps only if others wait to go."""
+        awaited = [each for each, task in self._running.items() if not needed.isdisjoint(task.items)]
+        count = len(awaited)
+        if not awaited or self._load.full:
+            awaited, count = list(self._running), max(1, len(self._running) // 4)
         with self._scheduler.waiting():
-            ready, others = ray.wait(list(self._running), num_returns=count, timeout=POLL_S)
-        return ready + (ray.wait(others, num_returns=len(others), timeout=0)[0] if ready and others else [])
+            ready = ray.wait(awaited, num_returns=count, timeout=POLL_S)[0]
+        others = [reference for reference in self._running if reference not in ready]
+        return ready + (ray.wait(others, num_returns=len(others), timeout=0)[0] if others else [])
 
     def _cause(self, error: RayError, task: _Task[Item]) -> str:
         """Why a task failed. An error that is meant for the user would only recur, and is raised."""

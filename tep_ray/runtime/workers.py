@@ -13,7 +13,8 @@ from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.stage import METHOD_VERSION, Stage, StageNotice, StageResult, stage_key
-from tep_ray.runtime.cache import StageCache
+from tep_ray.planning.summary import StageSummary
+from tep_ray.runtime.cache import Computed, StageCache
 from tep_ray.runtime.pool import Pool, open_pool
 from tep_ray.runtime.remote import Study, with_horizon
 from tep_ray.runtime.stage_tasks import StageTasks
@@ -55,17 +56,15 @@ class Workers:
         keys, results = self._results(stages)
         if failed := [key for key in keys if key not in results]:
             raise TepRayError(self.given_up[failed[0]])
-        return [results[key] for key in keys]
+        return [_whole(results[key]) for key in keys]
 
     def evaluate_or_reject(self, stages: Sequence[Stage]) -> list[StageResult]:
-        """For a search, which one bad stage must not end: it counts as infeasible, and is in `given_up`."""
-        keys, results = self._results(stages)
-        if self.given_up and not self.stats.stages_computed + self.stats.cache_hits:
-            raise TepRayError(next(iter(self.given_up.values())))
-        return [
-            results[key] if key in results else _rejection(self._horizon, stage)
-            for key, stage in zip(keys, stages, strict=True)
-        ]
+        """One bad stage must not end a search: it counts as infeasible, and is in `given_up`."""
+        return [_whole(result) for result in self._or_rejected(stages)]
+
+    def summarise(self, stages: Sequence[Stage]) -> list[StageResult | StageSummary]:
+        """The same as a `StageSummariser`."""
+        return [each.summary if isinstance(each, Computed) else each for each in self._or_rejected(stages)]
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """`[function(item) for item in items]`, each as a task."""
@@ -90,9 +89,18 @@ class Workers:
     def _expect(self, stages: Sequence[Stage]) -> None:
         self._start(self._by_key(stages)[1], later=True)
 
-    def _results(self, stages: Sequence[Stage]) -> tuple[list[str], dict[str, StageResult]]:
+    def _or_rejected(self, stages: Sequence[Stage]) -> list[StageResult | Computed]:
+        keys, results = self._results(stages)
+        if self.given_up and not self.stats.stages_computed + self.stats.cache_hits:
+            raise TepRayError(next(iter(self.given_up.values())))
+        return [
+            results[key] if key in results else _rejection(self._horizon, stage)
+            for key, stage in zip(keys, stages, strict=True)
+        ]
+
+    def _results(self, stages: Sequence[Stage]) -> tuple[list[str], dict[str, StageResult | Computed]]:
         tasks, (keys, missing), computed = self._tasks, self._by_key(stages), 0
-        results: dict[str, StageResult] = {}
+        results: dict[str, StageResult | Computed] = {}
         with self._cancelled_on_error():
             self._poll()
             while True:
@@ -123,7 +131,7 @@ class Workers:
         """Until no study is computing any of them."""
         while not keys.isdisjoint(self._pool.claimed):
             if self._tasks:
-                self._tasks.collect()
+                self._tasks.collect(keys)
             else:
                 self._poll()
                 with self._pool.waiting():
@@ -160,6 +168,10 @@ def checked_timeout(stage_timeout_s: float | None) -> float:
     if stage_timeout_s is not None and not 0 < stage_timeout_s <= LONGEST_S:
         raise InputError(f"a stage's timeout is a number of seconds above 0, not {stage_timeout_s}")
     return stage_timeout_s or STAGE_TIMEOUT_S
+
+
+def _whole(result: StageResult | Computed) -> StageResult:
+    return StageResult.model_validate_json(result.result) if isinstance(result, Computed) else result
 
 
 def _rejection(horizon: Horizon, stage: Stage) -> StageResult:

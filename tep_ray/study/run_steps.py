@@ -138,7 +138,7 @@ class Study:
     def _search(self, horizon: Horizon, workers: Workers) -> Search:
         state = self._checkpoint.search if self._checkpoint else self._first_state(workers)
         with workers.working_ahead() as expect:
-            search = Search(horizon, workers.evaluate_or_reject, state, expect)
+            search = Search(horizon, workers.summarise, state, expect)
             self._reporter.step(
                 f"Continuing after generation {search.generation}" if state.history else "Searching"
             )

@@ -4,14 +4,15 @@ from scipy.stats import spearmanr
 
 from tep_ray.planning.archive import Archive, keys_of
 from tep_ray.planning.forecast import Forecast
-from tep_ray.planning.guidance import Corridors, Stiffness
+from tep_ray.planning.stiffness import Stiffness
+from tep_ray.planning.summary import Summaries
 from tests.planning.small_studies import FormulaEvaluator, every_plan, export_study
 
 
 @pytest.fixture(scope="module")
 def study():
     horizon = export_study()
-    archive, plans = Archive(horizon, FormulaEvaluator(horizon), Corridors(horizon)), every_plan(horizon)
+    archive, plans = Archive(horizon, FormulaEvaluator(horizon), Summaries(horizon)), every_plan(horizon)
     archive.learn(plans, "limit")
     return archive, plans[archive.fitness(plans).feasible], Stiffness(horizon).existing
 

@@ -8,12 +8,12 @@ from tep_ray.grid.loading import load_scenario
 from tep_ray.planning.archive import Archive
 from tep_ray.planning.choice import conclude
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.guidance import Corridors
 from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.plan import builds_of, plan_from_builds
 from tep_ray.planning.recombination import recombine
 from tep_ray.planning.search import Search, SearchState
 from tep_ray.planning.space import plan_space
+from tep_ray.planning.summary import Summaries
 from tep_ray.scenario.rows import Build
 from tests.planning.small_studies import (
     FormulaEvaluator,
@@ -56,7 +56,7 @@ def test_the_search_finds_the_exact_front_from_a_fraction_of_the_plans(evaluate,
 @pytest.mark.parametrize("share", [1, 0.6])
 def test_recombination_gives_the_front_of_all_plans_made_of_known_networks(evaluate, share):
     horizon = export_study(**RULES)
-    plans, archive = every_plan(horizon), Archive(horizon, evaluate, Corridors(horizon))
+    plans, archive = every_plan(horizon), Archive(horizon, evaluate, Summaries(horizon))
     archive.learn(plans, "limit")
     rng = np.random.default_rng(1)
     archive.known = {key: network for key, network in archive.known.items() if rng.random() < share}
