@@ -26,7 +26,7 @@ from tep_ray.runtime.folder import write_record
 from tep_ray.runtime.workers import Workers, start_workers
 from tep_ray.study.run_steps import Checkpoint
 
-TASK_LATENCY_S = 0.002
+TASK_S = 0.002  # what a task costs a core, beyond its stages
 CORES, TARGET_CORES = (16, 32, 64, 256, 1024), 64
 
 
@@ -42,9 +42,9 @@ class Trace:
         free, ends, waited_s = [0.0] * cores, {}, 0.0
         for driver_s, sent, needed in self.events:
             if sent:
-                end = max(free[0], driver_s + waited_s) + sum(seconds_of[key] for key in sent)
+                end = max(free[0], driver_s + waited_s) + TASK_S + sum(seconds_of[key] for key in sent)
                 heapq.heapreplace(free, end)
-                ends |= dict.fromkeys(sent, end + TASK_LATENCY_S)
+                ends |= dict.fromkeys(sent, end)
             waited_s = max([waited_s, *(ends[key_of[stage]] - driver_s for stage in needed)])
         return self.driver_s + waited_s
 

@@ -15,9 +15,9 @@ from ray.exceptions import RayError, RayTaskError
 from tep_ray.errors import TepRayError
 
 ATTEMPTS = 3
-TASK_S = 0.001  # what a task costs the driver
-BATCH_S = 100 * TASK_S
-LATER_BATCH_S = 3 * BATCH_S
+TASK_S = 0.0004  # what a task costs the driver
+BATCH_S, LATER_BATCH_S = 0.1, 0.3
+LATER_SHARE = 2 / 3  # of the cores take one lot of `later` items; the others stay free for what is awaited
 LARGEST_BATCH = 64
 POLL_S = 0.2
 TASKS_PER_CORE = 2
@@ -129,7 +129,7 @@ class TaskQueue(Generic[Item]):
         waiting.extend(items)
         work_s = sum(map(self._seconds_of, waiting))
         if later:
-            self._later_s = min(LATER_BATCH_S, work_s / self._load.cores)
+            self._later_s = min(LATER_BATCH_S, work_s / (LATER_SHARE * self._load.cores))
         elif waiting:
             # With cores to spare, the wait is least if sending all the tasks takes as long as running one.
             self._shortest_s = math.sqrt(TASK_S * work_s)
