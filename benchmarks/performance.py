@@ -22,7 +22,7 @@ from tests.studies import table_2
 COMMAND = [sys.executable, "-m", "tep_ray"]
 FOR_A_CLUSTER = (
     "search.population=100",
-    "search.generations=50",
+    "search.generations=100",
     "search.overlap=2",
     "search.new_networks=2",
 )

@@ -35,14 +35,17 @@ class Trace:
     seconds: float = 0
     work_s: float = 0
     driver_s: float = 0
+    relay_s: float = 0  # of Ray's own threads in the driver
     # At a processor time of the driver: the keys of a task that it sent, or the stages that it then needed.
     events: list[tuple[float, list[str], list[Stage]]] = field(default_factory=list)
 
     def projected_s(self, cores: int, key_of: dict[Stage, str], seconds_of: dict[str, float]) -> float:
-        free, ends, waited_s = [0.0] * cores, {}, 0.0
+        free, ends, waited_s, relayed = [0.0] * cores, {}, 0.0, 0.0
+        relay_s = self.relay_s / sum(bool(sent) for _, sent, _ in self.events)
         for driver_s, sent, needed in self.events:
             if sent:
-                end = max(free[0], driver_s + waited_s) + TASK_S + sum(seconds_of[key] for key in sent)
+                relayed = max(relayed, driver_s + waited_s) + relay_s
+                end = max(free[0], relayed) + TASK_S + sum(seconds_of[key] for key in sent)
                 heapq.heapreplace(free, end)
                 ends |= dict.fromkeys(sent, end)
             waited_s = max([waited_s, *(ends[key_of[stage]] - driver_s for stage in needed)])
@@ -80,6 +83,7 @@ def traced_search(
         return results
 
     started, zero_s, earlier_s = time.perf_counter(), time.thread_time(), workers.stats.worker_seconds
+    trace.relay_s = time.thread_time() - time.process_time()
     with (
         patch.object(tasks._queue, "_submit", send),
         patch.object(tasks, "_keep", wake),
@@ -93,6 +97,7 @@ def traced_search(
             between()
             zero_s += time.thread_time()
     trace.seconds, trace.driver_s = time.perf_counter() - started, time.thread_time() - zero_s
+    trace.relay_s += time.process_time() - time.thread_time()
     trace.work_s = workers.stats.worker_seconds - earlier_s
     return trace
 
@@ -144,6 +149,8 @@ def projection(horizon: Horizon, state: SearchState, stored: Path, checked: bool
     limit_ms = [1000 * seconds_of[key] for stage, key in key_of.items() if stage.depth == "limit"]
     spread = ", ".join(f"{ms:.0f}" for ms in np.percentile(limit_ms or [0], [5, 50, 95, 100]))
     print(f"\n{title(horizon)}: {work_s:.1f} s in the workers, {trace.driver_s:.1f} s in the driver.")
+    tasks = sum(bool(sent) for _, sent, _ in trace.events)
+    print(f"Ray's threads in the driver take {trace.relay_s:.1f} s more, for {tasks:,} tasks.")
     print(f"Stages now take {pace.ratio:.2f} of their stored times, which are scaled by that.")
     print(f"{len(limit_ms):,} stages with a TTC, of {spread} ms (5th, 50th, 95th percentile, longest).\n")
     print("| Cores | Projected seconds | Speed-up | Busy |\n|---|---|---|---|")

@@ -142,6 +142,12 @@ def keys_of(plans: Ints) -> list[list[Key]]:
     return [list(enumerate(plan, 1)) for plan in networks.tolist()]
 
 
+def keys_in(plan: Ints) -> list[Key]:
+    """Of one plan, in a third of the time."""
+    packed, width = plan.astype(np.int8).tobytes(), plan.shape[1]
+    return [(t + 1, packed[t * width : (t + 1) * width]) for t in range(len(plan))]
+
+
 def circuits_of(keys: Sequence[Key]) -> Ints:
     """[key, candidate]"""
     data = np.frombuffer(b"".join(added for _, added in keys), np.int8)

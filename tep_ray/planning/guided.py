@@ -3,7 +3,7 @@
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.archive import Archive, Key, keys_of
+from tep_ray.planning.archive import Archive, Key, keys_in, keys_of
 from tep_ray.planning.forecast import Forecast
 from tep_ray.planning.moves import Draft, Moves, Removals
 from tep_ray.planning.plan import Plan
@@ -95,18 +95,18 @@ class GuidedVariation:
     def _drafts(self, archive: Archive, moves: Moves, population: Ints, pairs: Ints) -> list[Draft]:
         shares = np.array([share[population.shape[1] == 1] for share in SHARES.values()])
         kinds = moves.rng.choice(list(SHARES), (len(pairs), TRIES), p=shares).tolist()
-        years, drafts, new = archive.years_of(population), [], set[Key]()
+        years, drafts, seen = archive.years_of(population), [], set(archive.known)
         for (parent, mate), tries in zip(pairs.tolist(), kinds, strict=True):
             for attempt, kind in enumerate([*tries, "redraw"]):
                 if attempt in FRESH_TRIES:
                     unbarred = np.zeros(population.shape[2], bool)
                     draft = Draft(population[parent].copy(), years[parent], unbarred, population[mate])
                 getattr(moves, kind)(draft)
-                keys = keys_of(draft.plan[None])[0]
-                if any(key not in archive.known and key not in new for key in keys):
+                keys = keys_in(draft.plan)
+                if not seen.issuperset(keys):
                     break
             drafts.append(draft)
-            new.update(keys)
+            seen.update(keys)
         return drafts
 
     def _grow(

@@ -71,6 +71,7 @@ class Moves:
     ) -> None:
         self.space, self.stiffness, self.removals, self.rng = space, stiffness, removals, rng
         self.most, self.price, self.cheap = space.most, space.price, space.price**-0.5
+        self.is_open = 1.0 * (space.room > 0)
 
     def draw(self, weights: Floats) -> int | None:
         """A position, in proportion to its weight; None if nothing has any."""
@@ -132,7 +133,7 @@ class Moves:
         counts = newly_built(draft.plan - self.space.committed).sum(axis=1)
         draft.plan[:] = self.space.committed
         for t in np.repeat(np.arange(len(counts)), counts).tolist():
-            self.build(draft, t, 1.0 * (draft.plan[-1] < self.most[-1]) * (self.space.room[t] > 0))
+            self.build(draft, t, (draft.plan[-1] < self.most[-1]) * self.is_open[t])
 
     def advance(self, draft: Draft) -> None:
         if found := self.removals.draw(draft.plan, "advance", self.rng):

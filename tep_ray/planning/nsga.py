@@ -5,6 +5,7 @@ They are called one by one, with a generator seeded for the generation, so no py
 
 import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.individual import Individual
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.indicators.hv import HV
@@ -43,7 +44,8 @@ class Nsga2:
 
 
 def _population(fitness: Fitness) -> Population:
-    return Population.new(F=fitness.objectives, CV=fitness.violation_mw[:, None])
+    rows = zip(fitness.objectives, fitness.violation_mw[:, None], strict=True)
+    return Population([Individual(F=objectives, CV=violation) for objectives, violation in rows])
 
 
 def cannot_survive(fitness: Fitness, count: int) -> Bools:

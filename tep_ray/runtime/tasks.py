@@ -194,10 +194,16 @@ class TaskQueue(Generic[Item]):
         count = len(awaited)
         if not awaited or self._load.full:
             awaited, count = list(self._running), max(1, len(self._running) // 4)
+        elif others := self._ready_besides(awaited):  # better dealt with now than after the wait
+            return others
         with self._scheduler.waiting():
             ready = ray.wait(awaited, num_returns=count, timeout=POLL_S)[0]
-        others = [reference for reference in self._running if reference not in ready]
-        return ready + (ray.wait(others, num_returns=len(others), timeout=0)[0] if others else [])
+        return ready if len(ready) == len(awaited) else ready + self._ready_besides(ready)
+
+    def _ready_besides(self, these: list[ray.ObjectRef]) -> list[ray.ObjectRef]:
+        left_out = set(these)
+        others = [reference for reference in self._running if reference not in left_out]
+        return ray.wait(others, num_returns=len(others), timeout=0)[0] if others else []
 
     def _cause(self, error: RayError, task: _Task[Item]) -> str:
         """Why a task failed. An error that is meant for the user would only recur, and is raised."""
