@@ -23,7 +23,7 @@ COMMAND = [sys.executable, "-m", "tep_ray"]
 FOR_A_CLUSTER = (
     "search.population=100",
     "search.generations=100",
-    "search.overlap=2",
+    "search.overlap=3",
     "search.new_networks=2",
 )
 SEARCH_ALONE = ("audit.dispatches=0", "verify=none", "compare=false")

@@ -2,7 +2,7 @@
 
 import pickle
 from collections import OrderedDict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,13 +55,13 @@ class Recent(OrderedDict):
         super().__init__()
         self._room = capacity
 
-    def keep(self, key: str, value: object, size: int) -> None:
+    def keep(self, key: Hashable, value: object, size: int) -> None:
         self._room += self.pop(key, (None, 0))[1] - size
         self[key] = value, size
         while self._room < 0:
             self._room += self.popitem(last=False)[1][1]
 
-    def among(self, keys: Iterable[str]) -> dict:
+    def among(self, keys: Iterable[Hashable]) -> dict:
         found = {key: self[key][0] for key in keys if key in self}
         for key in found:
             self.move_to_end(key)

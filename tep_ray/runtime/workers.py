@@ -14,7 +14,7 @@ from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.stage import METHOD_VERSION, Stage, StageNotice, StageResult, stage_key
 from tep_ray.planning.summary import StageSummary
-from tep_ray.runtime.cache import Computed, StageCache
+from tep_ray.runtime.cache import Computed, Recent, StageCache
 from tep_ray.runtime.pool import Pool, open_pool
 from tep_ray.runtime.remote import Study, with_horizon
 from tep_ray.runtime.stage_tasks import StageTasks
@@ -24,6 +24,7 @@ from tep_ray.runtime.tasks import Scheduler
 STAGE_TIMEOUT_S = 3600.0
 LONGEST_S = 1e8
 ALLOCATIONS_UNCOLLECTED = 50_000
+SUMMARY_BYTES = 16 * 2**20
 T = TypeVar("T")
 
 
@@ -45,6 +46,7 @@ class Workers:
         self._study = Study.put(horizon, timeout_s)
         self._scheduler = Scheduler(timeout_s, self._poll, pool.waiting, pool.load)
         self._tasks = StageTasks(pool, horizon, self._study, self._scheduler)
+        self._summaries = Recent(SUMMARY_BYTES)
         self.stats, self.given_up = self._tasks.stats, self._tasks.given_up
 
     @property
@@ -63,8 +65,16 @@ class Workers:
         return [_whole(result) for result in self._or_rejected(stages)]
 
     def summarise(self, stages: Sequence[Stage]) -> list[StageResult | StageSummary]:
-        """The same as a `StageSummariser`."""
-        return [each.summary if isinstance(each, Computed) else each for each in self._or_rejected(stages)]
+        """The same as a `StageSummariser`. A search often returns to a stage, so it remembers the latest."""
+        found = self._summaries.among(stages)
+        new = [stage for stage in stages if stage not in found]
+        for stage, result in zip(new, self._or_rejected(new), strict=True):
+            found[stage] = result.summary if isinstance(result, Computed) else result
+            if isinstance(result, Computed):
+                self._summaries.keep(stage, result.summary, _bytes(stage, result.summary))
+        self.stats.stage_lookups += len(stages) - len(new)
+        self.stats.cache_hits += len(stages) - len(new)
+        return [found[stage] for stage in stages]
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """`[function(item) for item in items]`, each as a task."""
@@ -87,7 +97,7 @@ class Workers:
         self._tasks.arrived.clear()
 
     def _expect(self, stages: Sequence[Stage]) -> None:
-        self._start(self._by_key(stages)[1], later=True)
+        self._start(self._by_key([s for s in stages if s not in self._summaries])[1], later=True)
 
     def _or_rejected(self, stages: Sequence[Stage]) -> list[StageResult | Computed]:
         keys, results = self._results(stages)
@@ -168,6 +178,11 @@ def checked_timeout(stage_timeout_s: float | None) -> float:
     if stage_timeout_s is not None and not 0 < stage_timeout_s <= LONGEST_S:
         raise InputError(f"a stage's timeout is a number of seconds above 0, not {stage_timeout_s}")
     return stage_timeout_s or STAGE_TIMEOUT_S
+
+
+def _bytes(stage: Stage, summary: StageSummary) -> int:
+    """Roughly what it takes to remember them."""
+    return 600 + 8 * (len(stage.added) + len(summary.congested) + len(summary.nearby))
 
 
 def _whole(result: StageResult | Computed) -> StageResult:
