@@ -2,12 +2,11 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 
@@ -49,17 +48,6 @@ def code_version() -> str:
 
 def kernel_folder() -> Path:
     return cache_folder(f"kernels-{code_version()}")
-
-
-def compiled(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile a function with numba, and keep its machine code on disk."""
-    import numba
-
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
-    try:
-        return numba.njit(cache=True, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
 
 
 @contextmanager

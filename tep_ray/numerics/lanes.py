@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from tep_ray.numerics import vector_ir
-from tep_ray.numerics.cache import compiled
+from tep_ray.numerics.jit import compiled
 from tep_ray.numerics.vector_ir import LANES, MASK, VECTOR
 from tep_ray.values import Floats
 

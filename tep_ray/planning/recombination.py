@@ -4,15 +4,10 @@ Both objectives are sums over years. Through `holding_factors` each network has 
 years are coupled only by which network may follow which. A label is a non-dominated way to reach a network.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from tep_ray.errors import TepRayError
-from tep_ray.numerics.cache import compiled
+from tep_ray.numerics.jit import compiled
 from tep_ray.planning.archive import Archive, circuits_of
 from tep_ray.planning.costs import holding_factors
 from tep_ray.planning.pareto import front_of, spread_over
@@ -50,15 +45,7 @@ def recombine(archive: Archive, space: PlanSpace, most: int, count: int) -> Ints
     return np.stack(years[::-1], axis=1) + space.committed
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    """An adequacy study has no other kernel, and must not fail for want of a folder to keep these in."""
-    try:
-        return compiled(function)
-    except (TepRayError, RuntimeError):
-        return njit(function)
-
-
-@_compiled
+@compiled
 def _successors(before: Ints, after: Ints, spent: Floats, needed: Floats) -> tuple[Positions, Ints]:
     """For each network in `before`, a row of those in `after` that may follow it; and each row's length.
 
@@ -75,7 +62,7 @@ def _successors(before: Ints, after: Ints, spent: Floats, needed: Floats) -> tup
     return successors, counts
 
 
-@_compiled
+@compiled
 def _extend(
     successors: Positions, counts: Ints, node: Positions, operation: Floats
 ) -> tuple[Positions, Positions]:

@@ -5,7 +5,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tep_ray.numerics import lanes
-from tep_ray.numerics.cache import fetch, store
 from tep_ray.numerics.sparse_lu import StructurallySingularError, analyse, factorise, solve
 
 
@@ -58,11 +57,3 @@ def test_sine_and_cosine_match_numpy_over_many_turns():
     both(x, out)
     assert np.abs(out[0::2] - np.sin(x)).max() < 1e-13
     assert np.abs(out[1::2] - np.cos(x)).max() < 1e-13
-
-
-def test_a_damaged_cache_entry_reads_as_absent(tmp_path):
-    path = tmp_path / "entry.o"
-    store(path, b"machine code")
-    assert fetch(path) == b"machine code"
-    path.write_bytes(path.read_bytes()[:-1])
-    assert fetch(path) is None

@@ -11,6 +11,7 @@ import tep_ray
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.stage import Stage, evaluate_stage, stage_key
+from tep_ray.planning.summary import Summaries
 from tep_ray.runtime import cache, remote
 from tep_ray.runtime.pool import open_pool
 from tep_ray.runtime.session import ray_session
@@ -41,6 +42,21 @@ def test_results_are_those_of_this_process_and_duplicates_are_computed_once(hori
         45,
         40,
     )
+
+
+@pytest.mark.parametrize("remembered_bytes", [0, 2**20])
+def test_summaries_are_those_of_the_whole_results_wherever_they_come_from(
+    horizon, stages, monkeypatch, remembered_bytes
+):
+    monkeypatch.setattr("tep_ray.runtime.workers.SUMMARY_BYTES", remembered_bytes)
+    summaries, asked = Summaries(horizon), stages[:5] + stages + stages
+    with start_workers(horizon) as workers:
+        answers = workers.summarise(stages[:5]) + workers.summarise(stages + stages)
+    expected = [summaries.of(stage, evaluate_stage(horizon, stage)) for stage in asked]
+    assert list(map(summaries.of, asked, answers)) == expected
+    assert any(summary.congested for summary in expected)
+    stats = workers.stats
+    assert (stats.stage_lookups, stats.cache_hits, stats.stages_computed) == (85, 45, 40)
 
 
 def test_stages_that_were_expected_are_computed_once_and_are_no_cache_hits(horizon, stages):

@@ -1,0 +1,40 @@
+"""numba functions whose machine code is kept between runs, as far as the disk allows."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pickle import UnpicklingError
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache
+
+from tep_ray.errors import TepRayError
+from tep_ray.numerics.cache import kernel_folder
+
+
+class _ForgivingCache(FunctionCache):
+    """numba's own fails on a full disk, and for good on the truncated files that a power cut leaves."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except (EOFError, UnpicklingError, OSError):
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(EOFError, UnpicklingError, OSError):
+            super().save_overload(sig, data)
+
+
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """Without a folder to keep it in, each process compiles it: an adequacy study needs none otherwise."""
+    dispatcher, users_folder = numba.njit(**options)(function), numba.config.CACHE_DIR
+    try:
+        with suppress(TepRayError, RuntimeError):
+            numba.config.CACHE_DIR = str(kernel_folder())
+            dispatcher._cache = _ForgivingCache(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return dispatcher
