@@ -14,21 +14,19 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import engines
-from tep_ray.dispatch.opf import optimal_dispatch
+from benchmarks import engines, full_study
 from tep_ray.planning.nsga import hypervolume
-from tests.studies import table_2
 
 COMMAND = [sys.executable, "-m", "tep_ray"]
 FOR_A_CLUSTER = (
-    "search.population=100",
-    "search.generations=100",
-    "search.overlap=3",
+    "search.population=300",
+    "search.generations=33",
+    "search.overlap=2",
     "search.new_networks=2",
 )
 SEARCH_ALONE = ("audit.dispatches=0", "verify=none", "compare=false")
 MOST_S = {"First compilation": 60, "`ttc ieee39 --year 2`": 10, "`--help`": 0.5}
-MOST_STOCK_SIMULATIONS, MOST_DEFAULT_S, LEAST_HYPERVOLUME = 300, 360, 0.95
+MOST_DEFAULT_S, LEAST_HYPERVOLUME = 360, 0.95
 
 
 def timed(command, **options):
@@ -57,17 +55,6 @@ def start_up(_):
     return missed
 
 
-def typical_stock_s():
-    """`TDS.run()` as ANDES comes and at its fastest, averaged over every contingency of years 2 and 5."""
-    runs = [
-        (network, optimal_dispatch(network, transfer_mw).point, event)
-        for network, transfer_mw in ((table_2(2), 1400), (table_2(5), 2300))
-        for event in network.case.contingencies
-    ]
-    plain, *_, fastest = engines.CONFIGURATIONS.values()
-    return np.array([np.mean([engines.stock_s(*run, each, 1) for run in runs]) for each in (plain, fastest)])
-
-
 def hypervolume_shares(default, full):
     """One run's over the other's: up to a tenth beyond both fronts, and up to the search's own reference."""
     plans = [json.loads((folder / "result.json").read_text())["front"] for folder in (default, full)]
@@ -82,36 +69,26 @@ def studies(out):
     """The default study with an empty kernel cache, then the paper's budget with an empty stage cache."""
     os.environ["TEP_RAY_CACHE"] = str(out / "kernels")
     default_s, failed = timed([*COMMAND, "run", "ieee39", "--out", str(out / "default")], capture_output=True)
-    before_s = typical_stock_s()
-    full_s, memory_failed = timed([sys.executable, "-m", "benchmarks.memory", "--out", str(out / "full")])
-    after_s = typical_stock_s()
-    stock_s, fastest_s = (before_s + after_s) / 2
-    print(
-        f"\nA stock simulation took {before_s[0]:.2f} s before the full study, and {after_s[0]:.2f} s after."
-    )
+    print(f"\nThe default study: {default_s:.0f} s.", flush=True)
+    missed = full_study.measure(out / "full")
     results = [json.loads((out / name / "result.json").read_text()) for name in ("default", "full")]
     near, far = hypervolume_shares(out / "default", out / "full")
     rows = {
-        "Seconds": (default_s, full_s),
-        f"In stock simulations of {stock_s:.2f} s": (default_s / stock_s, full_s / stock_s),
-        f"In ANDES's fastest, of {fastest_s:.2f} s": (default_s / fastest_s, full_s / fastest_s),
         "Hypervolume to the nadir (%)": (100 * near, 100),
         "Hypervolume to the search's reference (%)": (100 * far, 100),
         "Plans on the front": (len(result["front"]) for result in results),
         "Plans tried": (result["history"][-1]["evaluations"] for result in results),
         **{key: [result["stats"][key] for result in results] for key in results[0]["stats"]},
     }
+    del rows["seconds"]  # the full study's include its pauses
     print("\n| | Default | 100 × 100 |\n|---|---|---|")
     for name, values in rows.items():
         print(f"| {name} | {' | '.join(f'{value:,.1f}'.removesuffix('.0') for value in values)} |")
     targets = {
         "the default study in about 5 minutes": failed or default_s > MOST_DEFAULT_S,
-        "the full study's verification and memory": memory_failed,
-        f"the full study within {MOST_STOCK_SIMULATIONS} stock simulations": full_s
-        > MOST_STOCK_SIMULATIONS * stock_s,
         f"{LEAST_HYPERVOLUME:.0%} of the full hypervolume": min(near, far) < LEAST_HYPERVOLUME,
     }
-    return [target for target, is_missed in targets.items() if is_missed]
+    return missed + [target for target, is_missed in targets.items() if is_missed]
 
 
 def scaling(out):

@@ -2,8 +2,8 @@
 
 The projection replays the tasks that the driver sends and the results that it waits for. All the driver's
 processor time stays serial, and each task takes the first core that is free, for as long as its stages
-really took. It knows nothing of networks or of slower nodes. As a check, the search is also run on as many
-real Ray workers, which sleep where they would compute.
+really took. It knows nothing of networks or of slower nodes. As a check, the search is also run on real
+Ray workers, which sleep where they would compute.
 """
 
 import heapq
@@ -28,6 +28,7 @@ from tep_ray.study.run_steps import Checkpoint
 
 TASK_S = 0.002  # what a task costs a core, beyond its stages
 CORES, TARGET_CORES = (16, 32, 64, 256, 1024), 64
+SLEEPING_WORKERS = 16  # the upkeep of many more takes much of a two-core machine, and slows the driver
 
 
 @dataclass
@@ -134,16 +135,16 @@ def projection(horizon: Horizon, state: SearchState, stored: Path, checked: bool
     """Print it, and return the share of `TARGET_CORES` that is busy."""
     answers = stored_answers(horizon, state, stored)
 
-    def again(sleep, **options):
+    def again(cores, sleep, **options):
         with (
             tempfile.TemporaryDirectory() as folder,
-            stored_workers(answers, TARGET_CORES, sleep),
+            stored_workers(answers, cores, sleep),
             start_workers(horizon, cache=Path(folder)) as workers,
         ):
             return traced_search(horizon, state, workers, Path(folder), **options)
 
     pace = Pace(horizon, answers)
-    trace = again(0, between=pace.sample)
+    trace = again(TARGET_CORES, 0, between=pace.sample)
     work_s, key_of = pace.ratio * trace.work_s, {stage: stage_key(horizon, stage) for stage in answers}
     seconds_of = {key_of[stage]: pace.ratio * computed.seconds for stage, computed in answers.items()}
     limit_ms = [1000 * seconds_of[key] for stage, key in key_of.items() if stage.depth == "limit"]
@@ -158,7 +159,7 @@ def projection(horizon: Horizon, state: SearchState, stored: Path, checked: bool
     for cores, times in speed_up.items():
         print(f"| {cores:,} | {work_s / times:.1f} | {times:.0f} | {times / cores:.0%} |", flush=True)
     if checked:
-        seconds = again(pace.ratio).seconds
-        busy = work_s / seconds / TARGET_CORES
-        print(f"\nOn {TARGET_CORES} sleeping workers it takes {seconds:.1f} s: {busy:.0%} busy.", flush=True)
+        seconds = again(SLEEPING_WORKERS, pace.ratio).seconds
+        busy = work_s / seconds / SLEEPING_WORKERS
+        print(f"\n{SLEEPING_WORKERS} sleeping workers take {seconds:.1f} s: {busy:.0%} busy.", flush=True)
     return speed_up[TARGET_CORES] / TARGET_CORES
