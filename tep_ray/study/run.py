@@ -46,4 +46,4 @@ def run(
     with stop.on_signals(), locked(folder.path):
         study = Study(given.name, given, folder, stop, timeout_s, progress)
         with closing(StageCache(folder.path if cache is None else Path(cache))) as stages:
-            return study.conduct(stages, lambda: open_pool(stages, stop, workers, address))
+            return study.conduct(stages, lambda: open_pool(stages, stop, workers, address), alone=True)

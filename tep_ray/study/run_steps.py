@@ -28,6 +28,7 @@ from tep_ray.study.run_progress import Progress, ProgressListener, Reporter
 from tep_ray.study.run_result import concluded_result, empty_result, limit_warnings, stats_of, warned
 from tep_ray.values import Record
 
+MANY_CORES = 16
 ENDINGS = {
     "done": "Done",
     "infeasible": "No plan is feasible",
@@ -70,8 +71,9 @@ class Study:
         self._bound_skips = 0
 
     def conduct(
-        self, cache: StageCache, open_pool: Callable[[], AbstractContextManager[Pool]]
+        self, cache: StageCache, open_pool: Callable[[], AbstractContextManager[Pool]], alone: bool = False
     ) -> StudyResult:
+        """A study that is `alone` has no others to fill the cores that it leaves idle."""
         if result := self.finished_result():
             self._reporter.end(f"The run in {self._folder.path} is already finished")
             return result.model_copy(update={"stats": self._stats()})
@@ -80,6 +82,8 @@ class Study:
                 horizon = self._prepare()
                 self._reporter.step("Starting the workers")
                 with open_pool() as pool:
+                    if alone:
+                        self._advise(pool.load.cores)
                     tick, method = self._reporter.tick, self._folder.method
                     self._workers = Workers(pool, horizon, self._timeout_s, tick, method)
                     result = self._plan(horizon, self._workers)
@@ -101,6 +105,15 @@ class Study:
             return read_record(path, StudyResult) if done and path.exists() else None
         except DamagedFileError:
             return None
+
+    def _advise(self, cores: int) -> None:
+        """The front must not depend on the cores, so only the user can suit the search to them."""
+        in_step = self._dynamic and self._scenario.engine != "andes" and not self._scenario.search.overlap
+        if in_step and cores > MANY_CORES:
+            self._reporter.step(
+                f"Many of these {cores} cores will wait for each generation's slowest stage. A run with "
+                "search.overlap=2, search.new_networks=2 and a larger search.population keeps them busy"
+            )
 
     def _plan(self, horizon: Horizon, workers: Workers) -> StudyResult:
         search = self._search(horizon, workers)

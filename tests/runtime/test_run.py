@@ -55,6 +55,20 @@ def test_a_run_finds_the_front_of_a_search_without_ray(finished, expected_front)
     assert {json.loads(path.read_text())["format"] for path in folder.glob("*.json")} == {1}
 
 
+@pytest.mark.parametrize(("cores", "overlap", "told"), [(64, 0, True), (64, 2, False), (2, 0, False)])
+def test_a_search_that_would_leave_a_cluster_idle_says_so(tmp_path, monkeypatch, cores, overlap, told):
+    def stop_at_the_search(progress):
+        if progress.message == "Searching":
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    monkeypatch.setattr("tep_ray.runtime.tasks.Load.cores", cores)
+    settings = {"search.overlap": overlap, "search.milp_seed": False, "compare": False}
+    assert (
+        tep_ray.run("two_area", tmp_path, overrides=settings, progress=stop_at_the_search).status == "stopped"
+    )
+    assert ("search.overlap=2" in (tmp_path / "run.log").read_text()) == told
+
+
 def test_a_finished_run_is_left_as_it_is(copy, small, expected_front):
     before = (copy / "result.json").read_bytes()
     result = tep_ray.run("ieee39", copy, overrides=small)
