@@ -107,7 +107,8 @@ def bound(evaluate, quick):
         work = f"{run.search.skipped} | {len(run.simulations):,} | {sum(run.simulations.values()):,}"
         print(f"| {name} | {work} | {same} of {generations + 1} |")
     print(flush=True)
-    return same == generations + 1 and sum(on.simulations.values()) < sum(off.simulations.values())
+    saves = sum(on.simulations.values()) < sum(off.simulations.values())
+    return same == generations + 1 and (saves or quick)  # a short search may meet no plan to skip
 
 
 def main():
@@ -120,12 +121,9 @@ def main():
     horizon = build_horizon(load_scenario("ieee39"))
     prepare(case for cases in horizon.cases for case in cases)
     with start_workers(horizon, cache=options.cache) as workers:
-        met = [
-            part(workers.evaluate, options.quick)
-            for name, part in parts.items()
-            if options.only in (name, None)
-        ]
-    return 0 if all(met) else 1
+        chosen = [options.only] if options.only else parts
+        missed = [name for name in chosen if not parts[name](workers.evaluate, options.quick)]
+    return f"missed: {'; '.join(missed)}" if missed else 0
 
 
 if __name__ == "__main__":
