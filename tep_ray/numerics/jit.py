@@ -29,12 +29,13 @@ class _ForgivingCache(FunctionCache):
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
-    """Without a folder to keep it in, each process compiles it: an adequacy study needs none otherwise."""
+    """Compile a function with numba, and keep its machine code on disk."""
     dispatcher, users_folder = numba.njit(**options)(function), numba.config.CACHE_DIR
     try:
-        with suppress(TepRayError, RuntimeError):
-            numba.config.CACHE_DIR = str(kernel_folder())
-            dispatcher._cache = _ForgivingCache(function)
+        numba.config.CACHE_DIR = str(kernel_folder())
+        dispatcher._cache = _ForgivingCache(function)
+    except (TepRayError, RuntimeError):
+        pass  # no folder can be written, and an adequacy study must not fail for want of one
     finally:
         numba.config.CACHE_DIR = users_folder
     return dispatcher
