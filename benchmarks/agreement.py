@@ -9,7 +9,7 @@ import numpy as np
 
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.transfer.boundary import Trials
 from tep_ray.transfer.paths import through
 from tep_ray.transfer.region import Region

@@ -9,7 +9,7 @@ from tep_ray import Scenario, load_scenario
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.importers import import_grid
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 
 ANY_VOLTAGE = {"ttc.min_voltage_pu": 0, "ttc.max_voltage_pu": 2}
 TABLE_2 = {

@@ -14,7 +14,7 @@ from tep_ray.dynamics.engines import simulator_for
 from tep_ray.importers import import_grid
 from tep_ray.importers.model_sets import PARENTS
 from tep_ray.models.catalogue import catalogue, layouts
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tests.studies import ANY_VOLTAGE, network_of
 from validation.samples import SAMPLES
 

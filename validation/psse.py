@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tep_ray.dynamics.events import DISTURBANCE_S
 from tep_ray.importers import import_grid
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import DISTURBANCE_S, Contingency
 from validation.bench import simulate
 
 TRIP_S = 1.0

@@ -9,9 +9,8 @@ import pytest
 
 from tep_ray import load_scenario
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.dynamics.events import DISTURBANCE_S
 from tep_ray.importers import import_grid
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import DISTURBANCE_S, Contingency
 from tests.models.rig import Rig, record, small_grid
 from tests.studies import ANY_VOLTAGE, network_of
 

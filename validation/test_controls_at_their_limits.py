@@ -6,8 +6,7 @@ from pytest import approx
 
 from tep_ray import load_scenario
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.dynamics.events import DISTURBANCE_S
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import DISTURBANCE_S, Contingency
 from tests.models.rig import BASE, EXCITED, INFINITE, MACHINE, Rig, record, star
 from tests.models.test_controls import HYDRO
 

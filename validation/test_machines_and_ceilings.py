@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tests.models.rig import INFINITE, Rig, record, small_grid, star
 
 ROTOR = "6 0.04 0.6 0.06 4 1 1.8 1.7 0.32 0.55 0.24"

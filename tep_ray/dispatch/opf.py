@@ -35,19 +35,22 @@ class Dispatcher:
         self.network, self.columns, self.states = network, columns_of(network.case), states_of(network)
         corrective = network.case.method.n_minus_1 == "corrective"
         self._studied = self.states.every[:1] if corrective else self.states.every
+        self.standing: list[Limit] = []  # which every dispatch keeps, after its own
         self._flow_limits: list[FlowLimits] = []
         self._losses_mw: Floats | None = None
 
     def cheapest(self, limits: Sequence[Limit] = (), within: tuple[Floats, Floats] | None = None) -> Solution:
-        return self._solve(Program(self.network, limits, within=within))
+        return self._solve(Program(self.network, [*limits, *self.standing], within=within))
 
     def nearest(self, point: Floats, limits: Sequence[Limit] = ()) -> Solution:
-        return self._solve(Program(self.network, limits, cost=0, near=point))
+        return self._solve(Program(self.network, [*limits, *self.standing], cost=0, near=point))
 
     def lowest(self, weights: Floats, limits: Sequence[Limit] = ()) -> Solution:
         """The dispatch with the least `weights @ point`."""
         return self._solve(
-            Program(self.network, limits, point_limit(self.network.case, weights, 0).by_column)
+            Program(
+                self.network, [*limits, *self.standing], point_limit(self.network.case, weights, 0).by_column
+            )
         )
 
     def losses_at(self, point: Floats) -> Floats:

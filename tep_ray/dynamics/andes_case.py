@@ -1,5 +1,6 @@
 """A stage at an operating point as an ANDES case, which needs nothing but ANDES to run."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from tep_ray.dynamics.andes_setup import AndesCase, model_catalogue
 from tep_ray.dynamics.devices import bus_kv, device_id, line_id, main_model, plant_devices, static_id
-from tep_ray.dynamics.events import Phase, phases
+from tep_ray.dynamics.events import FaultPath, Phase, phases
+from tep_ray.dynamics.links import INPUTS, converter_id, converter_powers, link_device, link_id, link_inputs
 from tep_ray.errors import TepRayError
 from tep_ray.grid.ac import PowerFlow, power_flow
-from tep_ray.grid.case import Case, Network
-from tep_ray.scenario.rows import Contingency
+from tep_ray.grid.ac_kernels import HOLDS_CURRENT_PU, HOLDS_POWER_PU
+from tep_ray.grid.case import LINK_MODELS, Case, Network
+from tep_ray.grid.loads import drawn_pu, load_terms
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
 # ANDES turns a load into an impedance in the power flow outside these voltages; ours never does.
@@ -35,14 +39,11 @@ def solved_case(network: Network, flow: PowerFlow, contingency: Contingency | No
         # A corridor with no circuit keeps an open one, in case a plant's controller monitors it.
         count = int(network.circuits[row])
         rows += [line_row(case, row, circuit, closed=count > 0) for circuit in range(max(count, 1))]
-    rows += _demand(network, flow) + _plants(network, flow)
-    for before, after in pairwise(phases(network, contingency)):
+    changes = phases(network, contingency)
+    rows += _loads(network, flow, changes[-1]) + _plants(network, flow) + _links(network, flow)
+    for before, after in pairwise(changes):
         rows += _switching(network, before, after) + _link_changes(network, flow, before, after)
-    if contingency is not None and contingency.kind == "fault":
-        _, faulted, cleared, *_ = phases(network, contingency)
-        if live[faulted.fault_bus]:
-            times = {"tf": faulted.start_s, "tc": cleared.start_s}
-            rows.append(("Fault", {"bus": contingency.bus, "xf": contingency.x_pu, **times}))
+    rows += _faults(network, changes)
     return as_case(case, rows)
 
 
@@ -97,20 +98,56 @@ def _load(case: Case, idx: str, bus: int, p_mw: float, q_mvar: float) -> Row:
     return "PQ", {"idx": idx, **_at(case, bus), **power, **_ANY_VOLTAGE}
 
 
-def _demand(network: Network, flow: PowerFlow) -> list[Row]:
-    """Loads become impedances once the simulation starts. A converter is a ZIP load that holds its power."""
-    case, rows = network.case, []
+def _loads(network: Network, flow: PowerFlow, last: Phase) -> list[Row]:
+    """ANDES turns a load into an impedance once the simulation starts, unless a model takes its place."""
+    case, rows, shunt_mvar = network.case, [], network.case.shunt_mvar
+    if case.switched_shunts is not None:
+        shunt_mvar = shunt_mvar + np.bincount(case.switched_shunts.bus, flow.shunt_mvar, len(shunt_mvar))
+    drawn = drawn_pu(case, flow.voltage_pu).reshape(-1, 2) * case.base_mva
+    terms = load_terms(case, flow.voltage_pu).reshape(3, -1, 2)
     for bus in np.flatnonzero(network.synchronous).tolist():
-        if case.load_mw[bus] or case.load_mvar[bus]:
-            rows.append(_load(case, f"load_{case.bus_ids[bus]}", bus, case.load_mw[bus], case.load_mvar[bus]))
-        if case.shunt_mw[bus] or case.shunt_mvar[bus]:
-            g, b = (float(values[bus]) / case.base_mva for values in (case.shunt_mw, case.shunt_mvar))
+        idx = _load_id(case, bus)
+        if drawn[bus].any():
+            rows.append(_load(case, idx, bus, *drawn[bus]))
+        if drawn[bus].any() and (case.load_mix is not None or last.load_share[bus] < 1):
+            mix = dict(zip(("Pz", "Qz", "Pi", "Qi", "Pp", "Qp"), terms[:, bus].ravel().tolist(), strict=True))
+            mix |= {"Vi": HOLDS_CURRENT_PU, "Vp": HOLDS_POWER_PU}
+            rows.append(("MixedLoad", {"idx": idx, "bus": int(case.bus_ids[bus]), "pq": idx, **mix}))
+        if case.shunt_mw[bus] or shunt_mvar[bus]:
+            g, b = (float(values[bus]) / case.base_mva for values in (case.shunt_mw, shunt_mvar))
             rows.append(("Shunt", {**_at(case, bus), "Sn": case.base_mva, "g": g, "b": b}))
+    return rows
+
+
+def _load_id(case: Case, bus: int) -> str:
+    return f"load_{case.bus_ids[bus]}"
+
+
+def converter_row(case: Case, converter: int) -> dict[str, Any]:
+    name = case.links.names[case.converters.link[converter]]
+    return {"idx": converter_id(converter), "name": name, **_at(case, case.converters.bus[converter])}
+
+
+def _links(network: Network, flow: PowerFlow) -> list[Row]:
+    """A converter without controls is a ZIP load that holds its power."""
+    case, rows = network.case, list[Row]()
     shares = {"kpp": 100, "kpi": 0, "kpz": 0, "kqp": 100, "kqi": 0, "kqz": 0}
-    for k in np.flatnonzero(network.synchronous[case.converters.bus]):
-        idx, name = f"converter_{k}", case.links.names[case.converters.link[k]]
-        rows.append(_load(case, idx, case.converters.bus[k], flow.converter_mw[k], flow.converter_mvar[k]))
-        rows.append(("ZIP", {"idx": idx, "name": name, "pq": idx, **shares}))
+    for k in np.flatnonzero(network.synchronous[case.converters.bus]).tolist():
+        idx, link, bus = converter_id(k), case.converters.link[k], case.converters.bus[k]
+        mw, mvar = float(flow.converter_mw[k]), float(flow.converter_mvar[k])
+        if case.links.controlled[link]:
+            solution = {
+                "p0": -mw / case.base_mva,
+                "q0": -mvar / case.base_mva,
+                "v0": float(flow.voltage_pu[bus]),
+            }
+            rows.append(("PV", converter_row(case, k) | solution))
+        else:
+            rows.append(_load(case, idx, bus, mw, mvar))
+            rows.append(("ZIP", {"idx": idx, "name": case.links.names[link], "pq": idx, **shares}))
+    for controls in case.links.controls:
+        if device := link_device(case, controls, network.synchronous):
+            rows.append((LINK_MODELS[controls.model], device))
     return rows
 
 
@@ -153,22 +190,68 @@ def _switching(network: Network, before: Phase, after: Phase) -> list[Row]:
     for plant in np.flatnonzero(before.running & ~after.running).tolist():
         model = main_model(case, plant)
         targets.append((model, device_id(model, plant)) if model else ("PQ", static_id(plant)))
-    return [("Toggle", {"model": model, "dev": device, "t": after.start_s}) for model, device in targets]
+    rows: list[Row] = [
+        ("Toggle", {"model": model, "dev": device, "t": after.start_s}) for model, device in targets
+    ]
+    loaded = network.synchronous & ((case.load_mw != 0) | (case.load_mvar != 0))
+    for bus in np.flatnonzero(loaded & (after.load_share != before.load_share)).tolist():
+        rows.append(_alter(after, "MixedLoad", _load_id(case, bus), "share", after.load_share[bus]))
+    return rows
+
+
+def _alter(phase: Phase, model: str, device: str, parameter: str, value: float) -> Row:
+    target = {"model": model, "dev": device, "src": parameter, "attr": "v"}
+    return "Alter", {"t": phase.start_s, **target, "method": "=", "amount": float(value)}
 
 
 def _link_changes(network: Network, flow: PowerFlow, before: Phase, after: Phase) -> list[Row]:
-    converters, rows = network.case.converters, []
+    case, converters = network.case, network.case.converters
+    plain = network.synchronous[converters.bus] & ~case.links.controlled[converters.link]
+    controlled = [each for each in case.links.controls if link_device(case, each, network.synchronous)]
 
-    def terms(phase: Phase, k: int) -> dict[str, float]:
-        share = phase.link_share[converters.link[k]] / network.case.base_mva
-        held = share * phase.links_hold_power
-        impedance = (share - held) / flow.voltage_pu[converters.bus[k]] ** 2
-        p, q = flow.converter_mw[k], flow.converter_mvar[k]
-        return {"pp0": p * held, "qp0": q * held, "pz0": p * impedance, "qz0": q * impedance}
+    def settings(phase: Phase) -> dict[tuple[str, str, str], float]:
+        found, inputs = {}, link_inputs(case, phase, flow)
+        p, q = (power / case.base_mva for power in converter_powers(case, phase, flow))
+        for k in np.flatnonzero(plain).tolist():
+            held = float(phase.links_hold_power)
+            impedance = (1 - held) / flow.voltage_pu[converters.bus[k]] ** 2
+            terms = {"pp0": p[k] * held, "qp0": q[k] * held, "pz0": p[k] * impedance, "qz0": q[k] * impedance}
+            found |= {("ZIP", converter_id(k), term): value for term, value in terms.items()}
+        for each in controlled:
+            named = zip(INPUTS, inputs[each.link], strict=True)
+            found |= {(LINK_MODELS[each.model], link_id(each), name): value for name, value in named}
+        return found
 
-    for k in np.flatnonzero(network.synchronous[converters.bus]).tolist():
-        change = {"t": after.start_s, "model": "ZIP", "dev": f"converter_{k}", "attr": "v", "method": "="}
-        for term, value in terms(after, k).items():
-            if value != terms(before, k)[term]:
-                rows.append(("Alter", {**change, "src": term, "amount": float(value)}))
+    old = settings(before)
+    return [
+        _alter(after, *target, value) for target, value in settings(after).items() if value != old[target]
+    ]
+
+
+def _faults(network: Network, changes: Sequence[Phase]) -> list[Row]:
+    """Each path is a fault of its own or, across a line, a further circuit that is closed meanwhile."""
+    case, rows, begun = network.case, list[Row](), dict[FaultPath, float]()
+    for phase in changes:
+        for path in [path for path in begun if path not in phase.faults]:
+            start_s, impedance = begun.pop(path), 1 / path.admittance_pu
+            if path.bus is not None and network.synchronous[path.bus]:
+                times = {"tf": start_s, "tc": phase.start_s}
+                rows.append(
+                    (
+                        "Fault",
+                        {
+                            "bus": int(case.bus_ids[path.bus]),
+                            "rf": impedance.real,
+                            "xf": impedance.imag,
+                            **times,
+                        },
+                    )
+                )
+            elif path.row is not None and network.synchronous[case.branches.from_bus[path.row]]:
+                own = {"idx": f"fault_{len(rows)}", "r": impedance.real, "x": impedance.imag, "g": 0, "b": 0}
+                rows.append(("Line", line_row(case, path.row, 0, closed=False)[1] | own))
+                rows += [
+                    ("Toggle", {"model": "Line", "dev": own["idx"], "t": t}) for t in (start_s, phase.start_s)
+                ]
+        begun = dict.fromkeys(phase.faults, phase.start_s) | begun
     return rows

@@ -1,15 +1,27 @@
 """A contingency as a sequence of phases, which both engines follow."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from tep_ray.grid.case import Network
-from tep_ray.scenario.rows import Contingency
+from tep_ray.grid.case import Case, Network
+from tep_ray.scenario.contingencies import DISTURBANCE_S, Contingency, Event
+from tep_ray.scenario.rows import Corridor
 from tep_ray.values import Bools, Floats, Ints
 
-DISTURBANCE_S = 0.1
 RAMP_STEPS = 4
+POLES_LEFT = {"bipole_block": 0.0, "monopole_block": 0.5}
+
+
+class FaultPath(NamedTuple):
+    """An admittance that a fault adds: from a bus to ground, or across a branch row."""
+
+    bus: int | None
+    row: int | None
+    admittance_pu: complex
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,78 +32,160 @@ class Phase:
     circuits: Ints
     live: Bools  # by bus
     running: Bools  # by plant
-    link_share: Floats  # of the power before the disturbance
-    # No converter can hold its power through a fault. Until `ramp_s` after clearing each is an impedance,
-    # which stands for its voltage-dependent current limit.
+    load_share: Floats  # by bus
+    link_share: Floats  # of the power that is ordered
+    filter_share: Floats  # by link
+    link_change_mw: Floats  # of the order, from that before the disturbance
+    # No converter can hold its power through a fault. Until `ramp_s` after clearing each that has no controls
+    # is an impedance, which stands for its voltage-dependent current limit.
     links_hold_power: bool = True
-    fault_bus: int | None = None
-    fault_x_pu: float = 0
+    faults: tuple[FaultPath, ...] = ()
+    event_s: float = 0  # the latest event or clearing; a link's own recovery is none
 
 
-def phases(network: Network, contingency: Contingency | None) -> list[Phase]:
+@lru_cache(maxsize=64)
+def phases(network: Network, contingency: Contingency | None) -> tuple[Phase, ...]:
     """The undisturbed state, then each change."""
-    case = network.case
-    live = network.synchronous
-    normal = Phase(0, network.circuits, live, live[case.plants.bus], np.ones(len(case.links.names)))
-    if contingency is None:
-        return [normal]
-    first = replace(normal, start_s=DISTURBANCE_S)
-    end_s = DISTURBANCE_S + contingency.duration_s
-
-    def link_at(share: float, start_s: float = DISTURBANCE_S) -> Phase:
-        shares = np.where(np.array(case.links.names) == contingency.link, share, 1.0)
-        return replace(normal, start_s=start_s, link_share=shares)
-
-    match contingency.kind:
-        case "bipole_block":
-            changes = [link_at(0)]
-        case "monopole_block":
-            changes = [link_at(0.5)]
-        case "commutation_failure":
-            # Each stair has the mean power of its part of the ramp.
-            stairs = range(RAMP_STEPS if contingency.ramp_s else 0)
-            ramp = [
-                link_at((k + 0.5) / RAMP_STEPS, end_s + contingency.ramp_s * k / RAMP_STEPS) for k in stairs
-            ]
-            changes = [link_at(0), *ramp, link_at(1, end_s + contingency.ramp_s)]
-        case "plant_trip":
-            changes = [
-                replace(first, running=normal.running & (np.array(case.plants.names) != contingency.plant))
-            ]
-        case "fault":
-            assert contingency.bus is not None
-            bus, riding = case.position[contingency.bus], len(case.links.names) > 0
-            faulted = replace(first, links_hold_power=False, fault_bus=bus, fault_x_pu=contingency.x_pu)
-            cleared = replace(normal, start_s=end_s, circuits=_after_trip(network, contingency))
-            changes = [faulted, cleared]
-            if riding and contingency.ramp_s:
-                recovered = replace(cleared, start_s=end_s + contingency.ramp_s)
-                changes[1:] = [replace(cleared, links_hold_power=False), recovered]
-    return [normal, *(_after_separation(network, phase) for phase in changes)]
+    case, live = network.case, network.synchronous
+    links = np.ones(len(case.links.names))
+    normal = Phase(
+        0, network.circuits, live, live[case.plants.bus], np.ones(len(live)), links, links, 0 * links
+    )
+    events = sorted(contingency.sequence, key=lambda event: event.at_s) if contingency else []
+    times = sorted({_clock(time_s) for event in events for time_s in _changes(case, event)})
+    changes = []
+    for time_s in times:
+        phase = replace(normal, start_s=time_s)
+        for event in events:
+            if _clock(event.at_s) <= time_s:
+                phase = _applied(case, phase, event)
+        changes.append(_after_separation(network, phase))
+    return (normal, *changes)
 
 
 def disturbs(network: Network, contingency: Contingency) -> bool:
     """Whether anything happens in the slack's island, which is all that is simulated."""
     case, (normal, *changes) = network.case, phases(network, contingency)
     links = case.converters.link[normal.live[case.converters.bus]]
+    loaded = normal.live & ((case.load_mw != 0) | (case.load_mvar != 0))
     return any(
-        (phase.fault_bus is not None and normal.live[phase.fault_bus])
+        any(path.bus is not None and normal.live[path.bus] for path in phase.faults)
         or (phase.circuits != normal.circuits)[normal.live[case.branches.from_bus]].any()
         or (phase.running != normal.running).any()
+        or (phase.load_share[loaded] != 1).any()
         or (phase.link_share[links] != 1).any()
         for phase in changes
     )
 
 
-def _after_trip(network: Network, contingency: Contingency) -> Ints:
-    """Open the strongest circuit of each listed corridor that has one."""
-    case, circuits = network.case, network.circuits.copy()
-    start, end = case.bus_ids[case.branches.from_bus], case.bus_ids[case.branches.to_bus]
-    for a, b in contingency.trip:
-        rows = np.flatnonzero((((start == a) & (end == b)) | ((start == b) & (end == a))) & (circuits > 0))
-        if len(rows):
-            circuits[rows[np.argmin(np.abs(case.branches.x_pu[rows]))]] -= 1
-    return circuits
+def _clock(after_s: float) -> float:
+    """Rounded, so that events which are meant to coincide do."""
+    return round(DISTURBANCE_S + after_s, 9)
+
+
+def _switchings(event: Event) -> list[float]:
+    if event.kind not in ("fault", "commutation_failure"):
+        return [event.at_s]
+    return [event.at_s, event.at_s + event.duration_s, event.at_s + (event.far_end_s or event.duration_s)]
+
+
+def _changes(case: Case, event: Event) -> Iterator[float]:
+    yield from _switchings(event)
+    if event.kind == "fault" and not case.links.controlled.all():
+        yield event.end_s + event.ramp_s
+    elif event.kind == "commutation_failure":
+        yield from (event.end_s + event.ramp_s * k / RAMP_STEPS for k in range(1, RAMP_STEPS + 1))
+    elif event.kind in POLES_LEFT:
+        yield event.at_s + _filter_delay_s(case, event)
+
+
+def _filter_delay_s(case: Case, event: Event) -> float:
+    own = (c for c in case.links.controls if case.links.names[c.link] == event.link and c.model == "lcc")
+    return next((each.filter_trip_s for each in own), 0)
+
+
+def _applied(case: Case, phase: Phase, event: Event) -> Phase:
+    """The phase with what an event that has begun does at its time."""
+
+    def past(after_s: float) -> bool:
+        return _clock(after_s) <= phase.start_s
+
+    latest_s = max(_clock(time_s) for time_s in _switchings(event) if past(time_s))
+    phase = replace(phase, event_s=max(phase.event_s, latest_s))
+    at_bus = case.bus_ids == event.bus
+    hit = np.array([name == event.link for name in case.links.names], bool)
+    match event.kind:
+        case "fault":
+            riding = not past(event.end_s + event.ramp_s)
+            phase = replace(phase, links_hold_power=phase.links_hold_power and not riding)
+            closed = [
+                not past(event.at_s + s) for s in (event.duration_s, event.far_end_s or event.duration_s)
+            ]
+            paths = _fault_paths(case, phase.circuits, event, *closed)
+            opened = () if all(closed) else event.opened[:1] if any(closed) else event.opened
+            return replace(_opened(case, phase, opened, event.circuit), faults=phase.faults + paths)
+        case "trip":
+            return _opened(case, phase, event.trip, event.circuit)
+        case "bus_trip":
+            joined = at_bus[case.branches.from_bus] | at_bus[case.branches.to_bus]
+            return replace(phase, circuits=phase.circuits * ~joined, live=phase.live & ~at_bus)
+        case "plant_trip":
+            return replace(phase, running=phase.running & (np.array(case.plants.names) != event.plant))
+        case "load_loss":
+            return replace(phase, load_share=(phase.load_share - at_bus * event.share).clip(0))
+        case "commutation_failure":
+            # Each stair has the mean power of its part of the ramp.
+            stairs = sum(past(event.end_s + event.ramp_s * k / RAMP_STEPS) for k in range(RAMP_STEPS + 1))
+            share = np.clip((stairs - 0.5) / RAMP_STEPS, 0, 1)
+            return replace(phase, link_share=phase.link_share * np.where(hit, share, 1))
+    lost = hit * (1 - POLES_LEFT[event.kind])
+    filters = phase.filter_share - lost * past(event.at_s + _filter_delay_s(case, event))
+    return replace(phase, link_share=(phase.link_share - lost).clip(0), filter_share=filters.clip(0))
+
+
+def _circuit_row(case: Case, circuits: Ints, corridor: Corridor, name: str | None) -> int | None:
+    """That of the named circuit, or else of the strongest. None if the corridor has no such circuit left."""
+    rows = [row for row in case.rows_between(corridor).tolist() if circuits[row]]
+    if name is not None:
+        rows = [row for row in rows if case.branches.names[row : row + 1] == (name,)]
+    return min(rows, key=lambda row: abs(case.branches.x_pu[row]), default=None)
+
+
+def _opened(case: Case, phase: Phase, corridors: tuple[Corridor, ...], name: str | None) -> Phase:
+    """The name is of the circuit in the first corridor."""
+    circuits = phase.circuits.copy()
+    for k, corridor in enumerate(corridors):
+        if (row := _circuit_row(case, circuits, corridor, None if k else name)) is not None:
+            circuits[row] -= 1
+    return replace(phase, circuits=circuits)
+
+
+def _fault_paths(case: Case, circuits: Ints, event: Event, near: bool, far: bool) -> tuple[FaultPath, ...]:
+    """What feeds a fault, by which ends of its line are still closed.
+
+    The two parts of a line and the fault are a star, which is turned into a delta, so that no bus is added.
+    """
+    fault = complex(event.r_pu, event.x_pu)
+    if event.line is None:
+        assert event.bus is not None
+        return (FaultPath(case.position[event.bus], None, 1 / fault),) * near
+    if (row := _circuit_row(case, circuits, event.line, event.circuit)) is None:
+        return ()
+    line, (start, end) = complex(case.branches.r_pu[row], case.branches.x_pu[row]), event.line
+    first, second = event.position * line, (1 - event.position) * line
+    if near and far:
+        star = first * second + line * fault
+        to_ground = (
+            FaultPath(case.position[start], None, second / star),
+            FaultPath(case.position[end], None, first / star),
+        )
+        return tuple(
+            path
+            for path in (*to_ground, FaultPath(None, row, -first * second / (star * line)))
+            if path.admittance_pu
+        )
+    bus, part = (start, first) if near else (end, second)
+    return (FaultPath(case.position[bus], None, 1 / (part + fault)),) * (near or far)
 
 
 def _after_separation(network: Network, phase: Phase) -> Phase:
@@ -103,6 +197,6 @@ def _after_separation(network: Network, phase: Phase) -> Phase:
     viable = np.isin(island, island[case.plants.bus[modelled]]) & np.isin(island, island[case.load_mw > 0])
     live = phase.live & (viable | (island == island[case.slack]))
     links_live = np.ones(len(case.links.names), bool)
-    np.logical_and.at(links_live, case.converters.link, live[case.converters.bus])
+    np.logical_and.at(links_live, case.converters.link, (live | ~network.synchronous)[case.converters.bus])
     running = phase.running & live[case.plants.bus]
     return replace(phase, live=live, running=running, link_share=phase.link_share * links_live)

@@ -1,14 +1,33 @@
 """What both engines take and return."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal, Protocol
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, get_args
 
 from tep_ray.grid.case import Network
-from tep_ray.scenario.rows import Contingency
-from tep_ray.values import Floats
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.values import Floats, Record
 
-Verdict = Literal["stable", "unstable", "voltage", "no_power_flow", "failed_initialisation", "solver_failure"]
+Criterion = Literal["damping", "voltage_recovery", "frequency", "rocof", "short_circuit_ratio"]
+Verdict = Literal[
+    "stable", "unstable", "voltage", "no_power_flow", "failed_initialisation", "solver_failure", Criterion
+]
+CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
+SIMULATED = frozenset({"stable", "unstable", "solver_failure", *CRITERIA})  # the verdicts that take a run
+LOWEST_PU, LOWEST_BUS, HIGHEST_PU, HIGHEST_BUS, SLACK_RAD, SPREAD_RAD = range(6)
+
+
+class Measurements(Record):
+    """Of a run that holds synchronism, after its last event. None where there is nothing to measure."""
+
+    damping_ratio: float | None = None  # of the least damped swing between machines
+    mode_hz: float | None = None  # that swing's frequency
+    min_voltage_pu: float | None = None
+    max_voltage_pu: float | None = None
+    min_frequency_hz: float | None = None  # of the centre of inertia
+    max_frequency_hz: float | None = None
+    rocof_hz_s: float | None = None  # the most over any 0.5 s of the whole run
+    short_circuit_ratio: float | None = None  # the least, before or after the contingency
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +42,16 @@ class Trajectory:
     inertia_mws: Floats  # [machine]: 2 H times the machine's MVA
     bus_angle_rad: Floats  # [time, bus]
     bus_voltage_pu: Floats  # [time, bus]
+    extremes: Floats  # [time, LOWEST_PU to SPREAD_RAD]: of the live buses' voltages, and of the angles
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """How one operating point fared under one contingency. Only `stable` is secure.
 
-    `margin` is SIME's -M w^2 / 2 (MW rad) for an unstable run, the shortfall in per unit for `voltage`, and
-    None otherwise: the stable margin is an extrapolation that cannot be trusted.
+    `margin` is SIME's -M w^2 / 2 (MW rad) for an unstable run, the shortfall in per unit for `voltage`, that
+    of the criterion which fails, and None otherwise: SIME's stable margin is an extrapolation that cannot be
+    trusted.
     """
 
     verdict: Verdict
@@ -39,6 +60,9 @@ class Outcome:
     critical_machines: tuple[str, ...] = ()
     trajectory: Trajectory | None = None  # of every run that ends badly, but for the buses unless recorded
     detail: str = ""
+    margins: dict[Criterion, float] = field(default_factory=dict)  # of each that is set; negative if it fails
+    measurements: Measurements | None = None  # if they were asked for, or a criterion is set
+    unconverged_steps: int = 0  # accepted although Newton's method went to and fro
 
     @property
     def secure(self) -> bool:
@@ -56,10 +80,12 @@ class Simulator(Protocol):
         contingency: Contingency | None,
         record: bool = False,
         window_s: float | None = None,
+        measure: bool = False,
     ) -> list[Outcome]:
         """Run each row of `points` from its AC power flow; `record` keeps the curves.
 
-        The window is `simulation.duration_s` unless one is given.
+        The window is `simulation.duration_s` unless one is given. A run that has clearly settled ends early,
+        unless it is recorded or measured, or a criterion is set.
         """
         ...
 
@@ -73,6 +99,7 @@ class Run:
     contingency: Contingency | None
     record: bool = False
     window_s: float | None = None
+    may_settle: bool = False  # and end early
 
     @property
     def duration_s(self) -> float:

@@ -12,7 +12,7 @@ from itertools import compress
 
 import numpy as np
 
-from tep_ray.dynamics.protocol import Outcome, Trajectory
+from tep_ray.dynamics.protocol import CRITERIA, Outcome, Trajectory
 from tep_ray.numerics.lanes import kernel
 from tep_ray.values import Bools, Floats
 
@@ -180,7 +180,9 @@ def comparable_margin(
     outcome: Outcome, centre: Outcome, last_event_s: float, frequency_hz: float
 ) -> float | None:
     """A margin jumps when the critical group changes, so it is taken for the centre's group."""
-    if outcome.secure:
+    if centre.verdict in CRITERIA:
+        return outcome.margins.get(centre.verdict)  # type: ignore[call-overload]
+    if outcome.secure or outcome.verdict in CRITERIA:
         return 0
     if (outcome.verdict == "voltage") != (centre.verdict == "voltage"):
         return None

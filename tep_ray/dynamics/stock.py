@@ -4,6 +4,8 @@ import contextlib
 import io
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,11 @@ import numpy as np
 from tep_ray.dynamics import sime
 from tep_ray.dynamics.andes_case import solved_case
 from tep_ray.dynamics.andes_setup import new_system
+from tep_ray.dynamics.criteria import Judged
 from tep_ray.dynamics.devices import device_id, main_model
 from tep_ray.dynamics.events import phases
 from tep_ray.dynamics.protocol import Outcome, Run, RunMapper, Trajectory
+from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, has_settled
 from tep_ray.dynamics.verdicts import (
     NO_POWER_FLOW,
     angle_offsets,
@@ -23,7 +27,7 @@ from tep_ray.dynamics.verdicts import (
 )
 from tep_ray.grid.ac import power_flow
 from tep_ray.grid.case import Network
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
 # ANDES can crawl for minutes on ever shorter steps. Counting them bounds that without looking at the clock.
@@ -47,8 +51,12 @@ class StockSimulator:
         contingency: Contingency | None,
         record: bool = False,
         window_s: float | None = None,
+        measure: bool = False,
     ) -> list[Outcome]:
-        return self._map_runs([Run(self._network, point, contingency, record, window_s) for point in points])
+        may_settle = not (record or measure)
+        return self._map_runs(
+            [Run(self._network, x, contingency, record, window_s, may_settle) for x in points]
+        )
 
 
 def _run_here(runs: Sequence[Run]) -> list[Outcome]:
@@ -78,9 +86,13 @@ def simulate_run(run: Run, refined: bool = False, guide: Trajectory | None = Non
             return Outcome("failed_initialisation", detail=_worst_mismatch(system))
         watch = _Watch(system, run, flow.angle_rad, guide)
         watch.run(refined_until_s=last.start_s + SETTLING_S if refined else 0)
-    if watch.ending != "stable" or model_failure(network.case, watch.trajectory()):
-        return insecure_outcome(network, watch.ending, watch.trajectory(), last)
-    return Outcome("stable", trajectory=watch.trajectory() if run.record else None)
+    curves = watch.trajectory()
+    if watch.ending != "stable" or model_failure(network.case, curves):
+        outcome = insecure_outcome(network, watch.ending, curves, last)
+    else:
+        outcome = Judged(network, run.contingency, flow, curves).outcome()
+    kept = curves if run.record else outcome.trajectory
+    return replace(outcome, trajectory=kept, unconverged_steps=watch.unconverged_steps)
 
 
 def _worst_mismatch(system: Any) -> str:
@@ -106,8 +118,12 @@ class _Watch:
             run.network, np.array(self._plants, np.int64), system.dae.x[self._delta, None], bus_rad[:, None]
         )[:, 0]
         self._live = run.network.synchronous
-        faulted = run.contingency is not None and run.contingency.kind == "fault"
-        self._cleared_s = phases(run.network, run.contingency)[2].start_s if faulted else math.inf
+        self._phases = phases(run.network, run.contingency)
+        self._clearings_s = [b.start_s for a, b in pairwise(self._phases) if set(a.faults) - set(b.faults)]
+        may_settle = run.may_settle and not case.criteria_for(run.contingency).any_set
+        self._settle_from_s = self._phases[-1].start_s + SETTLES_AFTER_S if may_settle else math.inf
+        self._extremes: list[tuple[float, ...]] = []
+        self.unconverged_steps = 0
         self._rows: list[tuple[float, Floats, Floats, Floats, Floats, Floats]] = []
         self._attempts, self._guide = 0, guide
         self.ending: Any = None
@@ -118,7 +134,14 @@ class _Watch:
         steps = (self._window_s + REFINEMENT * refined_until_s) / simulation.step_s
         self._allowed, self._refined_until_s = MAX_ATTEMPTS_PER_STEP * (steps + 50), refined_until_s
         self._record(0.0)
-        tds.callpert = self._before_step
+        tds.callpert, solve_step = self._before_step, tds.itm_step
+
+        def counted_step() -> Any:
+            converged = solve_step()
+            self.unconverged_steps += bool(converged and tds.chatter)
+            return converged
+
+        tds.itm_step = counted_step
         finished = tds.run(no_summary=True)
         if self.ending is None:
             self.ending = "unstable" if finished else "solver_failure"
@@ -132,7 +155,7 @@ class _Watch:
         if reached_s > self._rows[-1][0] + 1e-9:
             self._record(reached_s)
             self.ending = self._verdict()
-            if abs(reached_s - self._cleared_s) < 1e-9:
+            if any(abs(reached_s - cleared_s) < 1e-9 for cleared_s in self._clearings_s):
                 self._guess_angles()
         if self._guide is not None and reached_s < self._refined_until_s:
             self._follow(self._guide, float(time_s))
@@ -169,14 +192,26 @@ class _Watch:
             dae.f[self._omega] * self._case.base_mva,
         )
         self._rows.append((time_s, *machines, angle, voltage))
+        phase = next((p for p in reversed(self._phases) if p.start_s < time_s - 1e-7), self._phases[0])
+        live = np.flatnonzero(phase.live)
+        lowest, highest = live[voltage[live].argmin()], live[voltage[live].argmax()]
+        spread = np.ptp(machines[0]) if len(self._plants) else -math.inf
+        self._extremes.append(
+            (voltage[lowest], lowest, voltage[highest], highest, angle[self._case.slack], spread)
+        )
 
     def _verdict(self) -> str | None:
         time_s, angle, speed, accelerating, _, voltage_pu = self._rows[-1]
-        if 0 < time_s - self._cleared_s < FALSE_ROOT_S and voltage_pu.min() < -1e-3:
+        just_cleared = any(0 < time_s - cleared_s < FALSE_ROOT_S for cleared_s in self._clearings_s)
+        if just_cleared and voltage_pu.min() < -1e-3:
             return "solver_failure"
         spread, before = (np.ptp(a) if len(a) else 0.0 for a in (angle, self._rows[-2][1]))
         if spread > math.pi and sime.losing_split(angle, speed, accelerating, self._inertia) < math.inf:
             return "unstable"
+        if self._settle_from_s <= time_s < self._window_s and len(self._rows) % SETTLING_STEPS == 0:
+            times = np.array([row[0] for row in self._rows])
+            if has_settled(times, np.array(self._extremes), self._settle_from_s, float(self._window_s)):
+                return "stable"
         undecided = spread > max(before, sime.UNDECIDED_RAD)
         return "stable" if time_s >= self._window_s - 1e-9 and not undecided else None
 
@@ -185,4 +220,14 @@ class _Watch:
             np.array, zip(*self._rows, strict=True)
         )
         names = tuple(self._case.plants.names[p] for p in self._plants)
-        return Trajectory(names, time_s, angle, speed, accelerating, self._inertia, bus_angle, bus_voltage)
+        return Trajectory(
+            names,
+            time_s,
+            angle,
+            speed,
+            accelerating,
+            self._inertia,
+            bus_angle,
+            bus_voltage,
+            np.array(self._extremes),
+        )

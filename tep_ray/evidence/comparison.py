@@ -13,7 +13,7 @@ from tep_ray.evidence.reported import ReportedStage, reported_stages, transfer_o
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import tightest
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.transfer.paths import distinct
 from tep_ray.transfer.region import Region
 from tep_ray.transfer.starts import Starts

@@ -13,7 +13,7 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.words import stage_name
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.transfer.limit import usable_mw
 from tep_ray.transfer.region import Region
 from tep_ray.values import Floats

@@ -1,12 +1,14 @@
 """The AC power flow (2), (3) of operating points.
 
-Plants hold their voltage without reactive limits, and only the slack's island is solved: other buses are left
-at 1 per unit, with their plants at rest. What an operating point leaves of the losses falls to the slack bus
-or, where the case shares them, to the plants that hold a voltage, by the room that each has left.
+Plants hold their voltage within any reactive limits, and only the slack's island is solved: other buses are
+left at 1 per unit, with their plants at rest.
+
+What an operating point leaves of the losses falls to the slack bus or, where the case shares them, to the
+plants that hold a voltage, by the room that each has left.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -14,10 +16,12 @@ from tep_ray.grid.ac_kernels import TOLERANCE_PU, Buses, Pattern, dc_angles, sol
 from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import flow_map
+from tep_ray.grid.loads import drawn_pu
+from tep_ray.grid.regulation import Regulators, ShuntSteps, sensed_entries
 from tep_ray.numerics.lanes import lane_array
-from tep_ray.numerics.sparse_lu import Elimination, analyse
+from tep_ray.numerics.sparse_lu import Elimination, Entry, analyse
 from tep_ray.numerics.vector_ir import LANES
-from tep_ray.values import Bools, Floats
+from tep_ray.values import Bools, Complexes, Floats, Ints
 
 # Newton's method can also end on the lower branch of the nose curve, where no grid operates.
 COLLAPSED_PU = 0.3
@@ -25,6 +29,7 @@ COLLAPSED_PU = 0.3
 NEGLIGIBLE_MW = 1e-3
 UNSHARED_MW = 1e-5
 SHARING_ROUNDS = 12
+SWITCHING_ROUNDS, RELEASING_ROUNDS = 80, 12  # after the latter, a plant at a limit stays there
 ROUND_OFF_MW = 0.01  # of the losses, which the slack keeps
 
 
@@ -36,11 +41,17 @@ class PowerFlow:
     angle_rad: Floats
     plant_mw: Floats
     plant_mvar: Floats
+    link_mw: Floats
     converter_mw: Floats  # drawn at each of the case's converters
     converter_mvar: Floats
+    shunt_mvar: Floats  # of each switched shunt, at 1 per unit
 
     def lane(self, lane: int) -> "PowerFlow":
         return PowerFlow(*(values[:, lane].copy() for values in vars(self).values()))
+
+
+def empty_buses(count: int, mixed_loads: bool) -> Buses:
+    return Buses(*(lane_array(2 * count * (mixed_loads or "load" not in name)) for name in Buses._fields))
 
 
 def power_flow(network: Network, points: Floats) -> list[PowerFlow | None]:
@@ -49,10 +60,10 @@ def power_flow(network: Network, points: Floats) -> list[PowerFlow | None]:
 
 
 @lru_cache(maxsize=64)
-def _structure(case: Case) -> tuple[Pattern, Elimination]:
+def _structure(case: Case) -> tuple[Pattern, Elimination, dict[Entry, int]]:
     admittance = admittance_of(case)
-    plan, place = analyse(2 * len(case.bus_ids), admittance.jacobian_entries())
-    return admittance.pattern(place), plan
+    plan, place = analyse(2 * len(case.bus_ids), admittance.jacobian_entries() + sensed_entries(case))
+    return admittance.pattern(place), plan, place
 
 
 class PowerFlowSolver:
@@ -62,21 +73,32 @@ class PowerFlowSolver:
         case, live = network.case, network.synchronous
         plants, count = case.plants, len(case.bus_ids)
         self._network, self._map = network, flow_map(network)
-        self._pattern, self._plan = _structure(case)
+        self._pattern, self._plan, self._place = _structure(case)
         self._admittance = admittance_of(case).values(network.circuits)
         regulating = ~np.isnan(plants.voltage_pu) & live[plants.bus]
+        self._regulators, self._shunts = Regulators(network, self._place), ShuntSteps(network)
+        sensed, unlimited = plants.bus.copy(), regulating.copy()
+        sensed[self._regulators.plants], unlimited[self._regulators.plants] = self._regulators.sensed, False
         self._set_point = np.ones(count)
-        self._set_point[plants.bus[regulating][::-1]] = plants.voltage_pu[regulating][::-1]
+        for buses in (plants.bus, sensed):  # of plants that hold one bus, the first sets its voltage
+            self._set_point[buses[regulating][::-1]] = plants.voltage_pu[regulating][::-1]
         held = np.repeat(~live[:, None], 2, axis=1)
-        held[plants.bus[regulating], 1] = held[case.slack] = True
+        held[plants.bus[unlimited], 1] = held[case.slack] = True
         self._held = held.ravel()
         # The plants that hold a bus's voltage share what it takes by their size.
-        size = plants.mva * regulating
+        size = plants.mva * unlimited
         self._share = (size / np.maximum(np.bincount(plants.bus, size, count)[plants.bus], 1e-300))[:, None]
         self._regulating = regulating[:, None]
         self._at_slack = (plants.bus == case.slack)[:, None]
+        self._load = np.array([case.load_mw, case.load_mvar])
         self._fixed_mvar = (plants.q_mvar * ~regulating * live[plants.bus])[:, None]
-        self._buses = Buses(*(lane_array(2 * count) for _ in Buses._fields))
+        self._buses = empty_buses(count, case.load_mix is not None)
+        self._load_impedance = np.zeros((2 * count, 1))
+        if (mix := case.load_mix) is not None:
+            impedance, current, _ = mix.shares * mix.in_power_flow
+            self._load *= (1 - impedance - current).reshape(-1, 2).T
+            self._load_impedance = (impedance * case.load_pu)[:, None]
+            self._buses.load_current[:] = (current * case.load_pu)[:, None]
         self._work = [lane_array(rows) for rows in (2 * count,) * 3 + (self._plan.entries,) * 2]
 
     def solve(self, points: Floats) -> list[PowerFlow | None]:
@@ -96,39 +118,109 @@ class PowerFlowSolver:
         plant_mw = lanes[: len(plants.bus)] * live[plants.bus, None]
         drawn_mw = converters.drawn_mw(lanes[len(plants.bus) :]) * live[converters.bus, None]
         drawn_mvar = np.abs(drawn_mw) * case.links.reactive_ratio[converters.link, None]
-        p, q = self._buses.power[0::2], self._buses.power[1::2]
-        for power, load, supplied, drawn in (
-            (p, case.load_mw, plant_mw, drawn_mw),
-            (q, case.load_mvar, self._fixed_mvar, drawn_mvar),
-        ):
-            power[:] = load[:, None]
-            np.subtract.at(power, plants.bus, supplied)
-            np.add.at(power, converters.bus, drawn)
+        self._set_powers(self._load[:, :, None], plant_mw, drawn_mw, drawn_mvar)
         z, residual = self._work[:2]
-        dc_angles(self._map.rad_per_mw, self._map.no_load_rad, -p - case.shunt_mw[:, None], z)
+        varying_mw = case.shunt_mw + (case.load_mw - self._load[0])
+        injection_mw = -self._buses.power[0::2] - varying_mw[:, None]
+        dc_angles(self._map.rad_per_mw, self._map.no_load_rad, injection_mw, z)
         z[0::2] *= live[:, None]
         z[1::2] = self._set_point[:, None]
         self._buses.power[:] /= case.base_mva
-        solved = self._solve()
+        self._drawn_q = self._buses.power[1::2].copy()
+        self._regulators.start(z[1::2])
+        self._shunts.start()
+        solved = self._solve(np.ones(LANES, bool))
         if case.shares_losses:
             with np.errstate(all="ignore"):
                 plant_mw, solved = self._share_losses(plant_mw, solved)
         voltage = z[1::2].copy()
         with np.errstate(all="ignore"):
             supplied = self._share * voltage[plants.bus] * case.base_mva
+            plant_mvar = self._fixed_mvar + supplied * residual[2 * plants.bus + 1]
+            plant_mvar[self._regulators.plants] = self._regulators.output_mvar(voltage)
             flow = PowerFlow(
                 voltage_pu=voltage,
                 angle_rad=z[0::2].copy(),
                 plant_mw=plant_mw + supplied * residual[2 * plants.bus] * self._at_slack,
-                plant_mvar=self._fixed_mvar + supplied * residual[2 * plants.bus + 1],
+                plant_mvar=plant_mvar,
+                link_mw=lanes[len(plants.bus) :],
                 converter_mw=drawn_mw,
                 converter_mvar=drawn_mvar,
+                shunt_mvar=self._shunts.mvar,
             )
         return flow, solved
 
-    def _solve(self) -> Bools:
+    def after_outages(self, flow: PowerFlow, outages: Ints) -> tuple[Complexes, Bools]:
+        """The voltages of a pack once each lane has lost a circuit of its row, and which have a solution.
+
+        Slow controls have not acted: plants hold the voltage that their own bus had, within their limits,
+        shunts stay as they were, loads keep their power, and the slack covers the further losses.
+        """
+        case, buses, z = self._network.case, self._buses, self._work[0]
+        admittance = np.repeat(self._admittance[:, :, None], LANES, axis=2)
+        for lane, row in enumerate(outages.tolist()):
+            entries, values = admittance_of(case).of_one_circuit(row)
+            admittance[entries, :, lane] -= np.column_stack([values.real, values.imag])
+        load = drawn_pu(case, flow.voltage_pu).reshape(-1, 2, LANES).transpose(1, 0, 2) * case.base_mva
+        self._set_powers(load, flow.plant_mw, flow.converter_mw, flow.converter_mvar)
+        buses.power[:] /= case.base_mva
+        buses.impedance[:] = 0
+        np.subtract.at(buses.impedance[1::2], self._shunts.bus, flow.shunt_mvar / case.base_mva)
+        z[0::2], z[1::2] = flow.angle_rad, flow.voltage_pu
+        regulators, self._drawn_q = self._local_regulators, buses.power[1::2].copy()
+        regulators.start(flow.voltage_pu)
+        constant = buses._replace(load_current=lane_array(0), load_power=lane_array(0))
+        with np.errstate(all="ignore"):
+            solved = np.ones(LANES, bool)
+            for rounds in range(SWITCHING_ROUNDS):
+                solved &= self._newton(admittance, constant, regulators)
+                if not (changed := regulators.switch(z[1::2], solved, rounds < RELEASING_ROUNDS)).any():
+                    break
+            return z[1::2] * np.exp(1j * z[0::2]), solved & ~changed
+
+    @cached_property
+    def _local_regulators(self) -> Regulators:
+        return Regulators(self._network, self._place, local=True)
+
+    def _set_powers(self, load: Floats, plant_mw: Floats, drawn_mw: Floats, drawn_mvar: Floats) -> None:
+        """What each bus draws, in MW and Mvar."""
+        case = self._network.case
+        for part, supplied, drawn in ((0, plant_mw, drawn_mw), (1, self._fixed_mvar, drawn_mvar)):
+            power = self._buses.power[part::2]
+            power[:] = load[part]
+            np.subtract.at(power, case.plants.bus, supplied)
+            np.add.at(power, case.converters.bus, drawn)
+
+    def _solve(self, lanes: Bools) -> Bools:
+        """Until the controls of these lanes rest. Shunts switch only once the plants have."""
+        voltage, regulators, shunts = self._work[0][1::2], self._regulators, self._shunts
+        self._buses.impedance[:] = self._load_impedance
+        if not len(regulators.plants) + len(shunts.bus):
+            return self._newton(self._admittance, self._buses, regulators)
+        solved, releases = np.ones(LANES, bool), np.zeros(LANES)
+        with np.errstate(all="ignore"):
+            for _ in range(SWITCHING_ROUNDS):
+                self._buses.impedance[:] = self._load_impedance
+                np.subtract.at(
+                    self._buses.impedance[1::2], shunts.bus, shunts.mvar / self._network.case.base_mva
+                )
+                solved &= self._newton(self._admittance, self._buses, regulators)
+                changed = regulators.switch(voltage, lanes & solved, releases < RELEASING_ROUNDS)
+                releases = (releases + 1) * changed
+                if not (lanes := changed | shunts.switch(voltage, lanes & solved & ~changed)).any():
+                    break
+        return solved & ~lanes
+
+    def _newton(self, admittance: Floats, buses: Buses, regulators: Regulators) -> Bools:
         z, residual = self._work[:2]
-        solve_power_flow(self._pattern, self._plan, self._admittance, self._held, self._buses, *self._work)
+        if len(regulators.plants):
+            buses.power[1::2] = self._drawn_q
+            np.subtract.at(
+                buses.power[1::2], regulators.bus, regulators.limited_mvar / self._network.case.base_mva
+            )
+        solve_power_flow(
+            self._pattern, self._plan, admittance, self._held, buses, regulators.regulation, *self._work
+        )
         converged = (np.abs(residual[~self._held]) <= TOLERANCE_PU).all(axis=0)
         return np.asarray(converged & (z[1::2] > COLLAPSED_PU).all(axis=0))
 
@@ -148,7 +240,7 @@ class PowerFlowSolver:
             shared_mw += step_mw
             self._buses.power[0::2] = drawn
             np.subtract.at(self._buses.power[0::2], plants.bus, share * shared_mw / case.base_mva)
-            solved = solved & self._solve()
+            solved = solved & self._solve(waiting)
             before_mw, excess_mw = excess_mw, residual[row] * z[row + 1] * case.base_mva
             relief = np.where(waiting, (before_mw - excess_mw) / step_mw, 1).clip(0.1, 10)
         covered = (np.abs(excess_mw) <= ROUND_OFF_MW) & (np.abs(shared_mw) <= room_mw + ROUND_OFF_MW)

@@ -6,12 +6,28 @@ leaves the bus divided by its voltage: a current, so that zero voltage is no sol
 
 from typing import NamedTuple
 
-from tep_ray.numerics.lanes import Lanes, any_of, clear, cos, fill, fma, get, kernel, largest, put, sin, where
+from tep_ray.numerics.lanes import (
+    Lanes,
+    any_of,
+    clear,
+    common_or_own,
+    cos,
+    fill,
+    fma,
+    get,
+    kernel,
+    largest,
+    put,
+    sin,
+    where,
+)
 from tep_ray.numerics.sparse_lu import Elimination, Indices, factorise, solve
 from tep_ray.values import Bools, Floats
 
 TOLERANCE_PU = 1e-9
 MAX_ITERATIONS = 15
+# No load can hold its current or its power at any voltage. Below these it is an impedance.
+HOLDS_CURRENT_PU, HOLDS_POWER_PU = 0.5, 0.7
 
 
 class Pattern(NamedTuple):
@@ -29,11 +45,23 @@ class Buses(NamedTuple):
     unit: Floats  # cosine and sine of its angle
     power: Floats  # P and Q drawn whatever the voltage
     impedance: Floats  # P and Q drawn at 1 per unit, in proportion to its square
+    load_current: Floats  # these two may be empty: P and Q of loads that hold their current...
+    load_power: Floats  # ...or their power
+
+
+class Regulation(NamedTuple):
+    """Each regulator supplies a reactive current of `gain * (target - voltage)` to its bus."""
+
+    row: Indices  # its bus's reactive row
+    sensed: Indices  # the row of the voltage that it holds
+    place: Indices  # of that pair in the Jacobian
+    gain: Floats  # [regulator, lane]
+    target: Floats
 
 
 @kernel
 def network_residual(pattern: Pattern, admittance: Floats, buses: Buses, z: Floats, residual: Floats) -> None:
-    """Write the bus rows. `admittance[entry]` is (G, B)."""
+    """Write the bus rows. `admittance[entry]` is (G, B), for all lanes or for each."""
     count = len(pattern.start) - 1
     for i in range(count):
         angle, v = get(z, 2 * i), get(z, 2 * i + 1)
@@ -46,7 +74,7 @@ def network_residual(pattern: Pattern, admittance: Floats, buses: Buses, z: Floa
         real, imag = fill(0.0), fill(0.0)
         for entry in range(pattern.start[i], pattern.start[i + 1]):
             j = pattern.column[entry]
-            g, b = admittance[entry, 0], admittance[entry, 1]
+            g, b = common_or_own(admittance, 2 * entry), common_or_own(admittance, 2 * entry + 1)
             e, f = get(buses.phasor, 2 * j), get(buses.phasor, 2 * j + 1)
             real += fma(g, e, -b * f)
             imag += fma(g, f, b * e)
@@ -54,6 +82,11 @@ def network_residual(pattern: Pattern, admittance: Floats, buses: Buses, z: Floa
         inverse = 1.0 / v
         for row, flow in ((2 * i, c * real + s * imag), (2 * i + 1, s * real - c * imag)):
             put(residual, row, flow + get(buses.impedance, row) * v + get(buses.power, row) * inverse)
+    for row in range(len(buses.load_current)):
+        v = get(z, row | 1)
+        current = get(buses.load_current, row) * where(v > HOLDS_CURRENT_PU, 1.0, v / HOLDS_CURRENT_PU)
+        power = get(buses.load_power, row) * where(v > HOLDS_POWER_PU, 1.0 / v, v / HOLDS_POWER_PU**2)
+        put(residual, row, get(residual, row) + current + power)
 
 
 @kernel
@@ -70,7 +103,7 @@ def network_jacobian(pattern: Pattern, admittance: Floats, buses: Buses, z: Floa
         p_by_angle, q_by_angle = fill(0.0), fill(0.0)
         for entry in range(first + 1, pattern.start[i + 1]):
             j = pattern.column[entry]
-            g, b = admittance[entry, 0], admittance[entry, 1]
+            g, b = common_or_own(admittance, 2 * entry), common_or_own(admittance, 2 * entry + 1)
             cj, sj, vj = get(buses.unit, 2 * j), get(buses.unit, 2 * j + 1), get(z, 2 * j + 1)
             cos_ij, sin_ij = c * cj + s * sj, s * cj - c * sj
             p, q = g * cos_ij + b * sin_ij, g * sin_ij - b * cos_ij
@@ -84,9 +117,14 @@ def network_jacobian(pattern: Pattern, admittance: Floats, buses: Buses, z: Floa
         p_load = get(buses.impedance, 2 * i) - get(buses.power, 2 * i) * inverse
         q_load = get(buses.impedance, 2 * i + 1) - get(buses.power, 2 * i + 1) * inverse
         _add(matrix, pattern.place[first, 0], p_by_angle)
-        _add(matrix, pattern.place[first, 1], p_load + admittance[first, 0])
+        _add(matrix, pattern.place[first, 1], p_load + common_or_own(admittance, 2 * first))
         _add(matrix, pattern.place[first, 2], q_by_angle)
-        _add(matrix, pattern.place[first, 3], q_load - admittance[first, 1])
+        _add(matrix, pattern.place[first, 3], q_load - common_or_own(admittance, 2 * first + 1))
+    for row in range(len(buses.load_current)):
+        v = get(z, row | 1)
+        current = get(buses.load_current, row) * where(v > HOLDS_CURRENT_PU, 0.0, 1 / HOLDS_CURRENT_PU)
+        power = get(buses.load_power, row) * where(v > HOLDS_POWER_PU, -1.0 / (v * v), 1 / HOLDS_POWER_PU**2)
+        _add(matrix, pattern.place[pattern.start[row // 2], 1 + 2 * (row % 2)], current + power)
 
 
 @kernel
@@ -109,12 +147,20 @@ def dc_angles(rad_per_mw: Floats, no_load_rad: Floats, injection_mw: Floats, z: 
 
 
 @kernel
+def _regulate(regulation: Regulation, z: Floats, residual: Floats) -> None:
+    for k in range(len(regulation.row)):
+        error = get(z, regulation.sensed[k]) - get(regulation.target, k)
+        _add(residual, regulation.row[k], get(regulation.gain, k) * error)
+
+
+@kernel
 def solve_power_flow(
     pattern: Pattern,
     plan: Elimination,
     admittance: Floats,
     held: Bools,
     buses: Buses,
+    regulation: Regulation,
     z: Floats,
     residual: Floats,
     step: Floats,
@@ -124,6 +170,7 @@ def solve_power_flow(
     """Solve for `z` from its starting value. The residual of a held row is what the plants there supply."""
     for _ in range(MAX_ITERATIONS):
         network_residual(pattern, admittance, buses, z, residual)
+        _regulate(regulation, z, residual)
         for row in range(len(held)):
             put(step, row, fill(0.0) if held[row] else get(residual, row))
         unsolved = largest(step, len(held)) > TOLERANCE_PU
@@ -131,9 +178,12 @@ def solve_power_flow(
             return
         clear(matrix)
         network_jacobian(pattern, admittance, buses, z, matrix)
+        for k in range(len(regulation.row)):
+            _add(matrix, regulation.place[k], get(regulation.gain, k))
         hold_rows(plan, held, matrix)
         factorise(plan, matrix, factors, unsolved)
         solve(plan, factors, step)
         for row in range(len(held)):
             put(z, row, get(z, row) - where(unsolved, get(step, row), 0.0))
     network_residual(pattern, admittance, buses, z, residual)
+    _regulate(regulation, z, residual)

@@ -7,7 +7,7 @@ import numpy as np
 from tep_ray.grid.ac_kernels import Pattern
 from tep_ray.grid.case import Case
 from tep_ray.numerics.sparse_lu import Entry
-from tep_ray.values import Floats, Ints
+from tep_ray.values import Complexes, Floats, Ints
 
 
 class Admittance:
@@ -34,6 +34,17 @@ class Admittance:
         np.add.at(values, self._corners, (self._per_circuit * circuits).ravel())
         values[self.diagonal] += self._shunt
         return values.view(float).reshape(-1, 2)
+
+    def of_one_circuit(self, row: int) -> tuple[Ints, Complexes]:
+        """The four entries that a circuit of this row adds to, and what it adds."""
+        return self._corners.reshape(4, -1)[:, row], self._per_circuit[:, row]
+
+    def circuit_mva(self, case: Case, voltage: Complexes) -> Floats:
+        """From `[..., bus]` to `[..., row]`: the apparent power of one circuit, at the end that has more."""
+        start, end = voltage[..., case.branches.from_bus], voltage[..., case.branches.to_bus]
+        own, forward, backward, far = self._per_circuit
+        at_start, at_end = start * (own * start + forward * end), end * (backward * start + far * end)
+        return np.maximum(np.abs(at_start), np.abs(at_end)) * case.base_mva
 
     def jacobian_entries(self) -> list[Entry]:
         return [(2 * i + a, 2 * j + b) for i, j in self.entries for a in (0, 1) for b in (0, 1)]

@@ -8,12 +8,16 @@ import numpy as np
 
 from tep_ray.grid.cost_curves import CostCurve
 from tep_ray.grid.digest import digest_of
-from tep_ray.scenario.rows import Contingency, Corridor
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.criteria import Criteria
+from tep_ray.scenario.rows import Corridor
 from tep_ray.scenario.schema import ModelSet
 from tep_ray.scenario.settings import SimulationSettings, TtcSettings
 from tep_ray.values import Bools, Floats, Ints
 
 OUTSIDE = -1
+NO_CRITERIA = Criteria()
+LINK_MODELS = {"lcc": "LCCLink", "vsc": "VSCLink"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,7 @@ class Branches:
     existing: Ints  # circuits that are there without any plan
     never_fails: Bools | None = None
     angle_rad: Floats | None = None  # [least or most, row], of `from_bus` ahead of `to_bus`; inf for no limit
+    names: tuple[str, ...] = ()  # only where a contingency names a circuit
 
     @property
     def can_fail(self) -> Bools:
@@ -52,6 +57,32 @@ class Plants:
     q_mvar: Floats
     models: tuple[ModelSet, ...]
     cost_curves: tuple[tuple[int, CostCurve], ...] = ()  # the plants that have one in place of their price
+    mvar_range: Floats | None = None  # [least or most, plant]; None if no plant has a limit or a remote bus
+    regulated_bus: Ints | None = None  # given with `mvar_range`
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchedShunts:
+    bus: Ints
+    regulated_bus: Ints
+    band_pu: Floats  # [least or most, shunt]
+    steps_mvar: Floats  # [shunt, step], rising; a short list repeats its last
+    first_step: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LoadMix:
+    shares: Floats  # [(impedance, current, power), bus row], where a bus has a row for P and one for Q
+    in_power_flow: Bools  # by bus row
+
+
+@dataclass(frozen=True)
+class LinkControls:
+    link: int
+    model: Literal["lcc", "vsc"]
+    commutation_pu: float
+    filter_trip_s: float
+    max_current_pu: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +96,11 @@ class Links:
     reactive_ratio: Floats
     price: Floats
     cost: Floats | None = None  # per MWh sent
+    controls: tuple[LinkControls, ...] = ()  # of the links that do not simply hold their power
+
+    @property
+    def controlled(self) -> Bools:
+        return np.isin(np.arange(len(self.names)), [each.link for each in self.controls])
 
     def drawn_mw(self, link_mw: Floats) -> tuple[Floats, Floats]:
         """The power drawn from the AC grid at `from_bus` and at `to_bus`; negative at the inverter."""
@@ -104,6 +140,8 @@ class Method:
     engine: Literal["compiled", "andes"]
     ttc: TtcSettings
     simulation: SimulationSettings
+    criteria: Criteria = NO_CRITERIA
+    ac_limits: Literal["ignored", "where_possible", "required"] = "where_possible"
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +172,8 @@ class Case:
     shares_losses: bool = False
     interfaces: tuple[Boundary, ...] = ()
     source_mw: Floats | None = None  # the operating point of the source case, where cuts start from it
+    switched_shunts: SwitchedShunts | None = None
+    load_mix: LoadMix | None = None  # None if every load is an impedance in simulation
 
     @cached_property
     def digest(self) -> str:
@@ -163,6 +203,23 @@ class Case:
         flow_pu = (angle_rad - branches.shift_rad) / (branches.x_pu * branches.tap)
         return np.sort(flow_pu * self.base_mva, axis=0)
 
+    @cached_property
+    def load_pu(self) -> Floats:
+        """By bus row: each bus's P, then its Q."""
+        return np.column_stack([self.load_mw, self.load_mvar]).ravel() / self.base_mva
+
+    @property
+    def model_sets(self) -> tuple[ModelSet, ...]:
+        """Each plant's dynamic models, then those of links and loads."""
+        others = [LINK_MODELS[each.model] for each in self.links.controls]
+        return (
+            *self.plants.models,
+            {name: {} for name in others + ["MixedLoad"] * (self.load_mix is not None)},
+        )
+
+    def criteria_for(self, contingency: Contingency | None) -> Criteria:
+        return self.method.criteria.overlaid(contingency and contingency.criteria)
+
     @property
     def point_names(self) -> tuple[str, ...]:
         return self.plants.names + self.links.names
@@ -177,6 +234,11 @@ class Case:
         """The user's bus numbers at the ends of a branch row, lower first."""
         ends = self.bus_ids[[self.branches.from_bus[row], self.branches.to_bus[row]]]
         return int(ends.min()), int(ends.max())
+
+    def rows_between(self, corridor: Corridor) -> Ints:
+        start, end = self.bus_ids[self.branches.from_bus], self.bus_ids[self.branches.to_bus]
+        a, b = corridor
+        return np.flatnonzero(((start == a) & (end == b)) | ((start == b) & (end == a)))
 
     def injection_mw(self, point: Floats) -> Floats:
         """The net power into the AC network at each bus, shunts taken at 1 per unit."""

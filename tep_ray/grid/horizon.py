@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from tep_ray.grid import interface
+from tep_ray.grid import controls, interface
 from tep_ray.grid.case import OUTSIDE, Boundary, Branches, Case, Links, Method, Plants
 from tep_ray.grid.screening import screened_contingencies
 from tep_ray.grid.slack import slack_of
-from tep_ray.scenario.rows import Branch, Candidate, Contingency, Corridor, Plant, Snapshot
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.rows import Branch, Candidate, Corridor, Plant, Snapshot
 from tep_ray.scenario.schema import ModelSet, Scenario
 from tep_ray.values import Floats, Ints
 
@@ -125,7 +126,10 @@ def _case(
     )
     scale = snapshot.load_factor * (1 + growth) ** (year - 1)
     loads, shunts = present(scenario.loads), present(scenario.grid.shunts)
-    branches, candidate_row = _branches(present(scenario.grid.branches), new_circuits, at)
+    existing = present(scenario.grid.branches)
+    branches, candidate_row = _branches(existing, new_circuits, at)
+    if any(event.circuit is not None for each in listed for event in each.sequence):
+        branches = replace(branches, names=tuple(row.name for row in existing))
     plant_rows = [_expanded(scenario, plant, year) for plant in present(scenario.plants)]
     plants = _plants(scenario, plant_rows, snapshot, at, exporting if scenario.interface else None)
     links = _links(present(scenario.links), at)
@@ -149,7 +153,13 @@ def _case(
         exporting=None if exporting is None else np.array([bus in exporting for bus in at]),
         contingencies=(),
         method=Method(
-            scenario.security, scenario.n_minus_1.mode, scenario.engine, scenario.ttc, scenario.simulation
+            scenario.security,
+            scenario.n_minus_1.mode,
+            scenario.engine,
+            scenario.ttc,
+            scenario.simulation,
+            scenario.criteria,
+            scenario.n_minus_1.ac_limits,
         ),
         shares_losses=scenario.grid.losses == "shared",
         interfaces=tuple(
@@ -157,6 +167,8 @@ def _case(
             for row in scenario.interfaces
         ),
         source_mw=_floats(mw or 0 for mw in source_mw) if starts_there else None,
+        switched_shunts=controls.switched_shunts(present(scenario.grid.switched_shunts), at),
+        load_mix=controls.load_mix(scenario.load_models, buses),
     )
     given = scenario.grid.slack_bus
     case = replace(case, contingencies=_applying(case, listed))
@@ -164,8 +176,8 @@ def _case(
 
 
 def _applying(case: Case, listed: tuple[Contingency, ...]) -> tuple[Contingency, ...]:
-    targets = {None, *case.position, *case.point_names}
-    return tuple(c for c in listed if {c.bus, c.link, c.plant} <= targets)
+    targets = {*case.position, *case.point_names}
+    return tuple(c for c in listed if {*c.buses, *c.links, *c.plants} <= targets)
 
 
 def _ends(row: Any) -> list[str]:
@@ -223,9 +235,9 @@ def _expanded(scenario: Scenario, plant: Plant, year: int) -> Plant:
     grown = max_mw / plant.max_mw if plant.max_mw > 0 else 1
     mva = plant.mva * grown if plant.mva else abs(max_mw) / POWER_FACTOR or scenario.grid.base_mva
     curve = tuple((mw * grown, cost * grown) for mw, cost in plant.cost_curve) if grown > 0 else ()
-    return plant.model_copy(
-        update={"max_mw": max_mw, "min_mw": plant.min_mw * grown, "mva": mva, "cost_curve": curve}
-    )
+    limits = plant.model_dump(include={"min_mw", "min_mvar", "max_mvar"}, exclude_none=True)
+    limits = {key: limit * grown for key, limit in limits.items()}
+    return plant.model_copy(update={"max_mw": max_mw, "mva": mva, "cost_curve": curve, **limits})
 
 
 def models_of(scenario: Scenario, plant: Plant) -> ModelSet:
@@ -260,6 +272,7 @@ def _plants(
         cost_curves=tuple(
             (k, row.cost_curve) for k, row in enumerate(rows) if row.cost_curve and available[k]
         ),
+        **controls.plant_controls(rows, at),
     )
 
 
@@ -274,6 +287,7 @@ def _links(rows: list[Any], at: dict[int, int]) -> Links:
         reactive_ratio=_floats(row.reactive_ratio for row in rows),
         price=_floats(row.price for row in rows),
         cost=_floats(row.cost for row in rows) if any(row.cost for row in rows) else None,
+        controls=controls.link_controls(rows),
     )
 
 

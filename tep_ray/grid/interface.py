@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Iterable
 
 from tep_ray.errors import InputError
-from tep_ray.scenario.rows import Contingency, Corridor
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.rows import Corridor
 from tep_ray.scenario.schema import Interface, NamedInterface, Scenario
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map
+from tep_ray.grid.loads import drawn_pu
 from tep_ray.values import Floats
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def ac_losses_mw(network: Network, flow: "PowerFlow") -> Floats:
-    """By bus, with what shunts draw beyond their value at 1 per unit."""
+    """By bus, with what shunts and loads draw beyond their value at 1 per unit."""
     case, branches = network.case, network.case.branches
     voltage = flow.voltage_pu * np.exp(1j * flow.angle_rad)
     sending = voltage[branches.from_bus] / (branches.tap * np.exp(1j * branches.shift_rad))
@@ -23,6 +24,8 @@ def ac_losses_mw(network: Network, flow: "PowerFlow") -> Floats:
         branches.r_pu * abs(current) ** 2 + branches.g_pu * (abs(sending) ** 2 + abs(receiving) ** 2) / 2
     )
     in_shunts = case.shunt_mw * (flow.voltage_pu**2 - 1)
+    if case.load_mix is not None:
+        in_shunts += drawn_pu(case, flow.voltage_pu)[0::2] * case.base_mva - case.load_mw
     return _at_both_ends(network, each_pu * network.circuits * case.base_mva) + in_shunts
 
 

@@ -10,7 +10,8 @@ from tep_ray.grid.dc import flow_map
 from tep_ray.grid.interface import line_fault
 from tep_ray.grid.sharing import usual_point
 from tep_ray.grid.topology import bridges
-from tep_ray.scenario.rows import Contingency, Corridor
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.rows import Corridor
 from tep_ray.values import Floats
 
 FAULTS, PLANT_TRIPS = 6, 2

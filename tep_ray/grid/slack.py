@@ -43,9 +43,10 @@ def slack_of(case: Case, given: int | None) -> int:
 def _disturbed_buses(case: Case) -> Ints:
     """Where the contingencies strike. A link has an end in two islands, so it comes last."""
     plant_bus = dict(zip(case.plants.names, case.plants.bus.tolist(), strict=True))
-    buses = [case.position[c.bus] for c in case.contingencies if c.bus is not None]
-    buses += [plant_bus[c.plant] for c in case.contingencies if c.plant is not None]
-    blocked = [case.links.names.index(c.link) for c in case.contingencies if c.link is not None]
+    named = [bus for c in case.contingencies for bus in c.buses or [ends[0] for ends in c.corridors]]
+    buses = [case.position[bus] for bus in named if bus in case.position]
+    buses += [plant_bus[plant] for c in case.contingencies for plant in c.plants]
+    blocked = [case.links.names.index(link) for c in case.contingencies for link in c.links]
     return np.array(buses or case.converters.bus[np.isin(case.converters.link, blocked)], np.int64)
 
 

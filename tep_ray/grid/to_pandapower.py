@@ -1,16 +1,19 @@
 """A network and its operating point as a pandapower net that `runpp` solves with its default options."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandapower as pp
 
+from tep_ray.grid.ac import power_flow
 from tep_ray.grid.case import OUTSIDE, Case, Network
+from tep_ray.grid.loads import drawn_pu
 from tep_ray.values import Bools, Floats, Ints
 
 UNKNOWN_KV = 100.0  # stands in for a nominal voltage of 0; no per-unit result depends on it
-UNLIMITED_KA = 99_999.0
+UNLIMITED_KA = UNLIMITED_MVAR = 99_999.0
+ROUND_OFF_MVAR = 1e-3
 LARGEST_INDEX = 10**7  # pandapower keeps an array as long as the highest bus index
 
 
@@ -38,6 +41,8 @@ def to_pandapower(network: Network, point: Floats) -> PandapowerGrid:
     pp.create_buses(net, len(index), kv, index=index, name=[str(bus) for bus in case.bus_ids])
 
     plant_mw, link_mw = np.split(np.asarray(point, float), [len(case.plants.names)])
+    network = _as_controlled(network, point)
+    case = network.case
     _add_plants(net, network, index, plant_mw)
     _add_loads(net, case, index, link_mw)
 
@@ -57,6 +62,29 @@ def to_pandapower(network: Network, point: Floats) -> PandapowerGrid:
         return {"line": values[is_line], "trafo": values[~is_line], "shunt": shunts}
 
     return PandapowerGrid(net, by_table(rows, -1), by_table(first, False))
+
+
+def _as_controlled(network: Network, point: Floats) -> Network:
+    """pandapower has no remote control or switched shunts. Those, and loads that follow the voltage, are
+    fixed where our power flow leaves them."""
+    case, plants, shunts = network.case, network.case.plants, network.case.switched_shunts
+    if plants.mvar_range is None and shunts is None and case.load_mix is None:
+        return network
+    [flow] = power_flow(network, np.array([point]))
+    changes: dict[str, Any] = {}
+    if shunts is not None:
+        first = shunts.steps_mvar[np.arange(len(shunts.bus)), shunts.first_step]
+        switched = np.bincount(shunts.bus, first if flow is None else flow.shunt_mvar, len(case.bus_ids))
+        changes["shunt_mvar"] = case.shunt_mvar + switched
+    if flow is not None:
+        changes["load_mw"], changes["load_mvar"] = (
+            (drawn_pu(case, flow.voltage_pu) * case.base_mva).reshape(-1, 2).T
+        )
+        solved = ~np.isnan(plants.voltage_pu) & network.synchronous[plants.bus]
+        changes["plants"] = replace(
+            plants, voltage_pu=np.where(solved, flow.voltage_pu[plants.bus], plants.voltage_pu)
+        )
+    return Network(replace(case, **changes), network.circuits)
 
 
 def _add_plants(net: Any, network: Network, index: Ints, plant_mw: Floats) -> None:
@@ -81,6 +109,12 @@ def _add_plants(net: Any, network: Network, index: Ints, plant_mw: Floats) -> No
             name=names[regulating],
             slack=np.isin(np.flatnonzero(regulating), list(slacks.values())),
         )
+    if regulating.any() and plants.mvar_range is not None:
+        limited = (plants.bus != slack)[regulating]
+        least, most = np.where(limited, plants.mvar_range[:, regulating], [[-np.inf], [np.inf]])
+        net.gen["min_q_mvar"] = least.clip(-UNLIMITED_MVAR) - ROUND_OFF_MVAR
+        net.gen["max_q_mvar"] = most.clip(None, UNLIMITED_MVAR) + ROUND_OFF_MVAR
+        pp.set_user_pf_options(net, enforce_q_lims=True)
     if (fixed := ~regulating).any():
         pp.create_sgens(
             net, index[plants.bus[fixed]], plant_mw[fixed], plants.q_mvar[fixed], name=names[fixed]

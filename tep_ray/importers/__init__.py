@@ -11,16 +11,20 @@ from tep_ray.scenario.places import Placed, locate
 from tep_ray.scenario.schema import Scenario
 
 
-def imported_keys(source: str | Path, dynamics: str | Path | None = None) -> Placed:
+def imported_keys(
+    source: str | Path, dynamics: str | Path | None = None, voltage_controls: bool = False
+) -> Placed:
     """A source as the keys and tables of a scenario file."""
     draft, _ = read_source(source, dynamics)
     with guarded(source):
-        return finish(draft)
+        return finish(draft, voltage_controls)
 
 
-def import_grid(source: str | Path, dynamics: str | Path | None = None) -> Scenario:
+def import_grid(
+    source: str | Path, dynamics: str | Path | None = None, voltage_controls: bool = False
+) -> Scenario:
     """A source as a one-year adequacy study, in which plants with no cost in the file cost nothing."""
-    data = imported_keys(source, dynamics)
+    data = imported_keys(source, dynamics, voltage_controls)
     free = {plant["kind"]: 0 for plant in data["plants"] if "price" not in plant}
     name = Path(str(source).rpartition(":")[2]).stem
     data.update(format=1, name=name, security="adequacy", prices={"energy": free})

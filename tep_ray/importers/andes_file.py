@@ -7,7 +7,7 @@ from typing import Any
 from tep_ray.errors import InputError
 from tep_ray.importers.andes_devices import DEFAULT_KV, Device, Devices, attach_dynamics
 from tep_ray.importers.andes_unused import name_unused
-from tep_ray.importers.draft import Draft, Unit, row
+from tep_ray.importers.draft import Draft, Unit, VoltageControl, row
 from tep_ray.scenario.workbooks import read_workbook
 
 _NEVER_NAN = ("p0", "q0", "r", "x", "g", "b", "tap", "phi", "Sn")  # elsewhere ANDES writes NaN for "none"
@@ -182,7 +182,10 @@ def _add_generators(draft: Draft, tables: Devices, buses: _Buses) -> dict[str, U
                 in_service=device.live,
             )
             source = complex(device.number("ra", 0), device.number("xs", 0.3))
-            static[device.key("idx")] = Unit(columns, device.key("subidx"), source)
+            static[device.key("idx")] = unit = Unit(columns, device.key("subidx"), source)
+            unit.control = VoltageControl(
+                device.number("qmin", -999) * base, device.number("qmax", 999) * base
+            )
             if model == "Slack" and device.live:
                 draft.swing_buses.add(bus)
     return static

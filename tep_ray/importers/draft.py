@@ -17,6 +17,15 @@ class StepUp:
     tap: float  # on the grid's side
 
 
+@dataclass
+class VoltageControl:
+    """How a generator holds its voltage, which counts only with `grid.voltage_controls`."""
+
+    least_mvar: float
+    most_mvar: float
+    held: tuple[int, float] | None = None  # a bus and its set point, if they may differ from the row's
+
+
 @dataclass(eq=False)
 class Unit:
     """A generator. It gets its plant name once all are known."""
@@ -29,6 +38,7 @@ class Unit:
     step_up: StepUp | None = None
     cost_terms: tuple[float, ...] = ()  # of a polynomial in MW, the constant first
     cost_points: list[tuple[float, float]] = field(default_factory=list)  # MW and cost per hour
+    control: VoltageControl | None = None
     external: bool = False  # a neighbouring grid, which takes power as well as giving it
     doubtful_base: bool = False  # its `mva` counts only if dynamic data come with it
 
@@ -53,6 +63,7 @@ class Draft:
     buses: list[Placed] = field(default_factory=list)
     branches: list[Placed] = field(default_factory=list)
     shunts: list[Placed] = field(default_factory=list)
+    switched_shunts: list[tuple[Placed, Placed]] = field(default_factory=list)  # each with its fixed stand-in
     loads: list[Placed] = field(default_factory=list)
     links: list[Placed] = field(default_factory=list)
     candidates: list[Placed] = field(default_factory=list)
@@ -70,6 +81,12 @@ class Draft:
         if admittance_pu:
             power = admittance_pu * self.base_mva
             self.shunts.append(row(place, bus=bus, g_mw=power.real, b_mvar=power.imag, in_service=in_service))
+
+    def add_switched_shunt(self, shunt: Placed) -> None:
+        fixed = row(shunt.place, bus=shunt["bus"], g_mw=0, b_mvar=shunt["b_mvar"], in_service=True)
+        self.shunts += [fixed] if shunt["b_mvar"] else []
+        self.switched_shunts.append((shunt, fixed))
+        self.ignored.add(SHUNT_CONTROL, shunt["bus"])
 
     def add_coupler(
         self, place: str, from_bus: int, to_bus: int, closed: bool, rating_mw: float = 0, z_pu: complex = 0
@@ -126,9 +143,11 @@ def row(place: str, **columns: Any) -> Placed:
 
 OWN_EVENTS = "The case's own events are dropped ({}); a study simulates its contingencies."
 REACTIVE_LIMITS = (
-    "Reactive limits are not used, so plants hold their voltage whatever it takes, which can flatter "
-    "the grid: buses {}."
+    "Reactive limits are not used without grid.voltage_controls, so plants hold their voltage whatever it "
+    "takes, which can flatter the grid: buses {}."
 )
+REMOTE_CONTROL = "Remote voltage control (IREG, RMPCT) is not used, so plants hold their own bus: buses {}."
+AT_A_LIMIT = "Plants that are at a reactive limit hold the voltage that their bus has in the file: buses {}."
 VOLTAGE_LIMITS = (
     "The file's voltage limits are not used; ttc.min_voltage_pu and ttc.max_voltage_pu apply: buses {}."
 )

@@ -11,12 +11,13 @@ from tep_ray.importers.draft import COUPLER_X_PU, Draft, Unit
 from tep_ray.importers.model_sets import is_machine, kind_of, prune
 from tep_ray.importers.ranges import set_ranges
 from tep_ray.importers.step_ups import add_step_ups
+from tep_ray.importers.voltage_controls import use_controls
 from tep_ray.scenario.checks import SMALLEST_X_PU
 from tep_ray.scenario.messages import refuse
 from tep_ray.scenario.places import Placed, placed
 
 
-def finish(draft: Draft) -> Placed:
+def finish(draft: Draft, voltage_controls: bool = False) -> Placed:
     """The draft as a scenario's keys."""
     _refuse_non_finite(draft)
     _switch_off_dead_buses(draft)
@@ -33,6 +34,7 @@ def finish(draft: Draft) -> Placed:
         unit.row.setdefault("kind", kind_of(unit.models))
         _settle_base(unit, draft)
     set_ranges(draft)
+    switched_shunts = use_controls(draft) if voltage_controls else []
     for unit in draft.units:
         set_cost(unit, draft)
     if draft.frequency_hz is None and draft.units:
@@ -46,6 +48,7 @@ def finish(draft: Draft) -> Placed:
         "buses": draft.buses,
         "branches": draft.branches,
         "shunts": _one_shunt_per_bus(draft.shunts),
+        "switched_shunts": switched_shunts,
     }
     data = {
         "grid": grid,
@@ -162,7 +165,7 @@ def _allow_radial_outages(draft: Draft) -> None:
 
 
 def _fix_converter_mvar(unit: Unit, draft: Draft) -> None:
-    """Our power flow has no reactive limits, and a converter cannot start from beyond its own."""
+    """A converter cannot start from beyond its own current limit, which the power flow does not know."""
     if not (draft.solution and unit.models.keys() & {"REECA1", "REECB1", "REECC1"}):
         return
     beside = [

@@ -1,13 +1,17 @@
 """From a path or a bundled name to a checked, self-contained scenario."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from tep_ray.errors import InputError
 from tep_ray.grid.interface import buses_behind
 from tep_ray.importers import imported_keys
+from tep_ray.importers.contingency_lists import join_timed_rows, name_con_file, with_con_files
 from tep_ray.importers.sources import is_built_in
 from tep_ray.importers.typical import with_typical_data
 from tep_ray.scenario.bundled import find_scenario
@@ -49,12 +53,15 @@ def load(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Loaded:
     data, folder = _read(source, warnings)
     respell(ScenarioFile, data, problems)
     _override(data, {k: v for k, v in overrides.items() if not names_a_row(ScenarioFile, k)}, problems)
+    name_con_file(data)
     complete = read_tables(ScenarioFile, data, folder, warnings, problems)
+    join_timed_rows(data)
     grid_source, imported_places = _import(data, folder, problems)
     if not complete:
         refuse(problems)
     _override(data, {k: v for k, v in overrides.items() if names_a_row(ScenarioFile, k)}, problems)
-    scenario = _spell_kinds(_resolve(build(ScenarioFile, data, problems)))
+    file = build(ScenarioFile, data, problems)
+    scenario = with_con_files(_spell_kinds(_resolve(file)), file.contingency_files, data, folder, warnings)
     _check(scenario, data)
     notes = {
         "warnings": tuple(dict.fromkeys([*scenario.warnings, *warnings, *warnings_of(scenario)])),
@@ -69,7 +76,7 @@ def _import(data: Placed, folder: Path, problems: list[str]) -> tuple[str | Path
     grid, dynamics = (_source(data.get(key), folder) for key in ("grid", "dynamics"))
     if grid is not None:
         try:
-            imported = imported_keys(grid, dynamics)
+            imported = imported_keys(grid, dynamics, _is_true(data["grid"].get("voltage_controls")))
             places = places_in(imported)  # before the scenario's own rows change it
             overlay(data, imported, problems)
         except InputError as error:
@@ -77,6 +84,13 @@ def _import(data: Placed, folder: Path, problems: list[str]) -> tuple[str | Path
     elif dynamics is not None:
         problems.append(f"{locate(data, ('dynamics', 'source'))}: needs `grid.source`, whose units it names.")
     return grid, places
+
+
+def _is_true(written: Any) -> bool:
+    """As the schema will read it, which also names a wrong value."""
+    with suppress(ValidationError):
+        return TypeAdapter(bool).validate_python(written)
+    return False
 
 
 def _source(section: Any, folder: Path) -> str | Path | None:
@@ -89,7 +103,8 @@ def _source(section: Any, folder: Path) -> str | Path | None:
 def _resolve(file: ScenarioFile) -> Scenario:
     """Leave out the keys that only a file has."""
     grid = Grid(**{key: getattr(file.grid, key) for key in Grid.model_fields})
-    scenario = Scenario(**{**dict(file), "grid": grid, "dynamics": Dynamics(models=file.dynamics.models)})
+    shared = {key: getattr(file, key) for key in Scenario.model_fields}
+    scenario = Scenario(**{**shared, "grid": grid, "dynamics": Dynamics(models=file.dynamics.models)})
     return with_typical_data(scenario) if file.dynamics.typical else scenario
 
 

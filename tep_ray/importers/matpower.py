@@ -11,6 +11,7 @@ from tep_ray.importers.draft import (
     VOLTAGE_LIMITS,
     Draft,
     Unit,
+    VoltageControl,
     limits_reactive_output,
     row,
 )
@@ -115,6 +116,7 @@ def _add_generators(draft: Draft, case: MatpowerCase, kinds: dict[int, float]) -
         )
         plant["voltage_pu"] = None if kinds.get(bus) == 1 else values[5]
         unit = Unit(plant, doubtful_base=values[6] < values[8] and not is_placeholder(values[8]))
+        unit.control = VoltageControl(values[4], values[3])
         if position in costs:
             unit.cost_terms, unit.cost_points = _cost(*costs[position])
         draft.units.append(unit)

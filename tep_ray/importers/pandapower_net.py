@@ -6,7 +6,7 @@ from typing import Any
 
 from tep_ray.errors import InputError
 from tep_ray.importers.costs import Points, checked_points, link_cost
-from tep_ray.importers.draft import Draft, Unit, row
+from tep_ray.importers.draft import Draft, Unit, VoltageControl, row
 from tep_ray.importers.pandapower_branches import Element, add_branches, elements
 from tep_ray.importers.pandapower_unused import name_unused
 
@@ -127,6 +127,9 @@ def _add_plants(draft: Draft, net: Any, costs: Costs) -> None:
                     "An external grid with no limit gives up to twice the load: buses {}.", source["bus"]
                 )
             unit = Unit(plant, external=table == "ext_grid")
+            unit.control = VoltageControl(
+                source.get("min_q_mvar", -math.inf), source.get("max_q_mvar", math.inf)
+            )
             if cost := costs.get((table, source["index"])):
                 unit.cost_terms, unit.cost_points = _cost(cost)
             if source.live and (table == "ext_grid" or source.get("slack")):

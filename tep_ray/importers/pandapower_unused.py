@@ -22,9 +22,9 @@ _COLUMNS = {
     "storage": {"controllable": "its power is fixed"},
     "gen": {
         "slack_weight": "see grid.slack_bus",
-        "reactive_capability_curve": "there are no reactive limits",
+        "reactive_capability_curve": "reactive limits are fixed",
     },
-    "sgen": {"reactive_capability_curve": "there are no reactive limits"},
+    "sgen": {"reactive_capability_curve": "q_mvar is fixed"},
     "xward": {"slack_weight": "see grid.slack_bus"},
     "line": {"tdpf": "resistances are fixed", "temperature_degree_celsius": "resistances are as given"},
     "poly_cost": dict.fromkeys(("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"), "reactive power is free")

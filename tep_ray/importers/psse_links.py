@@ -46,7 +46,7 @@ def add_two_terminal(draft: Draft, records: list[Record]) -> None:
         if mode and (line.number(5) or line.number(7) or rectifier.number(2) or inverter.number(2)):
             draft.warnings.add(
                 "The controls of DC lines (mode switch, current margin, firing angles and taps) are not "
-                "used; a link holds its power: {}.",
+                "used; a link holds its power unless it is given `model: lcc`: {}.",
                 line.text(0),
             )
         draft.assumptions.add(
@@ -110,4 +110,8 @@ def add_voltage_source(draft: Draft, records: list[Record]) -> None:
                 in_service=bool(line.whole(1, 1) and first.whole(1) and second.whole(1)),
             )
         )
-        draft.warnings.add("VSC lines {} become links with no losses and no voltage control.", line.text(0))
+        draft.warnings.add(
+            "VSC lines {} become links with no losses and no voltage control; "
+            "`model: vsc` gives them one in simulation.",
+            line.text(0),
+        )

@@ -8,13 +8,24 @@ import math
 from pathlib import Path
 
 from tep_ray.errors import InputError
-from tep_ray.importers.draft import TAP_CONTROL, VOLTAGE_DEPENDENT, Draft, StepUp, Unit, row
+from tep_ray.importers.draft import (
+    AT_A_LIMIT,
+    REMOTE_CONTROL,
+    TAP_CONTROL,
+    VOLTAGE_DEPENDENT,
+    Draft,
+    StepUp,
+    Unit,
+    VoltageControl,
+    row,
+)
 from tep_ray.importers.psse_corrections import Corrections, read_corrections
 from tep_ray.importers.psse_file import RawFile, parse_raw
 from tep_ray.importers.psse_links import add_two_terminal, add_voltage_source
 from tep_ray.importers.psse_records import Record
 from tep_ray.importers.psse_transformers import add_transformers
 from tep_ray.importers.psse_unused import corridor_of, first_rating, name_unused
+from tep_ray.importers.voltage_controls import steps_of
 
 _NO_IMPEDANCE_PU = 1e-4  # PSS/E's threshold, THRSHZ
 
@@ -97,9 +108,20 @@ def _add_shunts(draft: Draft, raw: RawFile) -> None:
             record.place, record.bus("I"), record.complex("GL", "BL") / draft.base_mva, record.live
         )
     for record in raw.sections["switched_shunt"]:
-        draft.add_shunt(
-            record.place, record.bus("I"), 1j * record.number("BINIT") / draft.base_mva, record.live
-        )
+        bus, mode, first = record.bus("I"), record.whole("MODSW", 1), record.names["BINIT"] + 1
+        band = sorted((record.number("VSWLO", 1), record.number("VSWHI", 1)))
+        if not (record.live and mode in (1, 2) and band[0] > 0):
+            draft.add_shunt(record.place, bus, 1j * record.number("BINIT") / draft.base_mva, record.live)
+            continue
+        width = 2 + (raw.version >= 35)  # each block then begins with its status
+        blocks = [
+            (record.whole(at + width - 2), record.number(at + width - 1))
+            for at in range(first, min(len(record.fields), first + 8 * width), width)
+            if width == 2 or record.whole(at, 1)
+        ]
+        shunt = row(record.place, bus=bus, b_mvar=record.number("BINIT"), min_pu=band[0], max_pu=band[1])
+        shunt.update(steps_mvar=steps_of(blocks, mode == 2), regulated_bus=abs(record.whole("SWREM")) or None)
+        draft.add_switched_shunt(shunt)
 
 
 def _add_generators(draft: Draft, records: list[Record], kinds: dict[int, int]) -> None:
@@ -113,17 +135,10 @@ def _add_generators(draft: Draft, records: list[Record], kinds: dict[int, int]) 
         solved = abs(draft.solution.get(bus, set_point))
         if in_service and record.whole("IREG") not in (0, bus):
             set_point = solved
-            draft.ignored.add(
-                "Remote voltage control (IREG, RMPCT) is not used, so plants hold their own bus: buses {}.",
-                bus,
-            )
+            draft.ignored.add(REMOTE_CONTROL, bus)
         elif in_service and abs(solved - set_point) > 1e-3:
             set_point = solved
-            draft.assumptions.add(
-                "Plants that are at a reactive limit hold the voltage that their bus has in the file: "
-                "buses {}.",
-                bus,
-            )
+            draft.assumptions.add(AT_A_LIMIT, bus)
         columns = row(
             record.place,
             bus=bus,
@@ -136,6 +151,8 @@ def _add_generators(draft: Draft, records: list[Record], kinds: dict[int, int]) 
             in_service=in_service,
         )
         unit = Unit(columns, record.text("ID", "1"), complex(record.number("ZR"), record.number("ZX", 1)))
+        held = abs(record.whole("IREG")) or bus, record.number("VS", 1) or 1
+        unit.control = VoltageControl(record.number("QB", -9999), record.number("QT", 9999), held)
         if impedance := record.complex("RT", "XT"):
             unit.step_up = StepUp(impedance, record.number("GTAP") or 1)
         draft.units.append(unit)

@@ -42,6 +42,9 @@ def _add_step_up(draft: Draft, unit: Unit) -> None:
         current = complex(plant["p_mw"], -plant["q_mvar"]) / draft.base_mva / plant["voltage_pu"]
         voltage = plant["voltage_pu"] + impedance * current
         power = voltage * current.conjugate() * draft.base_mva
+        if unit.control:
+            unit.control.least_mvar += power.imag - plant["q_mvar"]
+            unit.control.most_mvar += power.imag - plant["q_mvar"]
         plant.update(voltage_pu=abs(voltage), p_mw=power.real, q_mvar=power.imag)
     else:
         draft.assumptions.add(

@@ -13,9 +13,16 @@ from filelock import FileLock
 from tep_ray.errors import TepRayError
 
 _PACKAGE = Path(__file__).parents[1]
-_KERNEL_SOURCES = ("numerics/*.py", "grid/ac_kernels.py", "dynamics/sime.py", "dynamics/engine/*.py")
+_KERNEL_SOURCES = (
+    "numerics/*.py",
+    "grid/ac_kernels.py",
+    "dynamics/sime.py",
+    "dynamics/settling.py",
+    "dynamics/engine/*.py",
+)
 _PROGRAM_SOURCES = (
     "dynamics/devices.py",
+    "dynamics/links.py",
     "dynamics/andes_*.py",
     "dynamics/compiler/*.py",
     "models/system.py",

@@ -46,7 +46,7 @@ def conclude(
             front=(), selected=None, selection="No plan has been evaluated yet.", conventional=conventional
         )
     scenario, space = horizon.scenario, plan_space(horizon)
-    audited = audit and scenario.security == "dynamic" and scenario.audit.dispatches > 0
+    audited = audit and scenario.security == "dynamic"
     finalists = Finalists(horizon, evaluate, "audit" if audited else "limit")
     finalists.enter([*plans, space.committed] if audit and scenario.choice == "least_total" else plans)
     if audit:

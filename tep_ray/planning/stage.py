@@ -20,7 +20,7 @@ from tep_ray.transfer.ttc import transfer_limit
 from tep_ray.values import Record
 
 # Raise this whenever a change alters any stage's result, so that stored results are not mixed with new ones.
-METHOD_VERSION = 3
+METHOD_VERSION = 4
 DISPATCH_VERSION = 1  # the latest method that altered step 1; stored dispatches outlive the others
 FIRST_TOOLS = {"highspy": "1.16.1", "andes": "2.0.0"}
 
@@ -28,7 +28,7 @@ Depth = Literal["dispatch", "limit", "audit", "cuts"]
 
 
 class Stage(NamedTuple):
-    """What to evaluate. `dispatch` stops after step 1, `limit` takes all, `audit` also checks the TTC.
+    """What to evaluate. `dispatch` stops after step 1, `limit` takes all, `audit` also confirms the TTC.
 
     `cuts` takes that method, whichever the scenario has.
     """
@@ -57,7 +57,7 @@ class StageResult(Record):
     @property
     def violation_mw(self) -> float:
         """NSGA-II's constraint. A stage with no secure dispatch is infeasible even if it serves its load."""
-        return self.dispatch.violation_mw + (self.limit is not None and self.limit.fails)
+        return self.dispatch.violation_mw + (self.limit.failures if self.limit else 0)
 
 
 StageEvaluator = Callable[[Sequence[Stage]], list[StageResult]]
@@ -89,7 +89,7 @@ def _tools(depth: Depth) -> str:
 @lru_cache(maxsize=256)
 def _models(case: Case) -> str:
     """The equations of the case's models, where ANDES's version does not stand for them."""
-    return fingerprints(case.plants.models)
+    return fingerprints(case.model_sets)
 
 
 def evaluate_stage(horizon: Horizon, stage: Stage, map_runs: RunMapper | None = None) -> StageResult:

@@ -44,6 +44,7 @@ class Summaries:
         binding = {ends for limit in dispatch.congestion for ends in (limit.corridor, limit.outage) if ends}
         if result.limit is not None:
             binding |= {ends for cut in result.limit.cuts or () for ends in cut.corridors}
+            binding |= {ends for each in result.limit.ac_violations for ends in each.corridors}
         stranded = {shortfall.bus for shortfall in dispatch.shortfalls}
         if dispatch.curtailment_mw and not stranded:
             idle = case.plants.curtailable & (case.plants.max_mw > 0) & (np.array(dispatch.plant_mw) <= 0)

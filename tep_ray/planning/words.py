@@ -17,6 +17,13 @@ LIMITS = {
     "initialisation": "failed initialisation",
     "thermal": "circuit ratings",
     "capacity": "plant and link capacity",
+    "damping": "damping",
+    "voltage_recovery": "voltage recovery",
+    "frequency": "frequency",
+    "rocof": "rate of change of frequency",
+    "short_circuit_ratio": "short-circuit ratio",
+    "overload": "AC overload",
+    "outage_voltage": "voltage after an outage",
 }
 VERDICTS = {
     "stable": "stable",
@@ -25,6 +32,11 @@ VERDICTS = {
     "no_power_flow": "no AC power flow",
     "failed_initialisation": "failed to initialise",
     "solver_failure": "solver failed",
+    "damping": "too little damping",
+    "voltage_recovery": "voltage outside its envelope",
+    "frequency": "frequency out of limits",
+    "rocof": "frequency changes too fast",
+    "short_circuit_ratio": "short-circuit ratio too low",
 }
 
 
@@ -59,6 +71,8 @@ def what_binds(limit: TransferLimit) -> str:
     cause = LIMITS[limit.limited_by] + (f" ({limit.contingency})" if limit.contingency else "")
     if limit.untested:
         return f"{cause}; stability was not tested"
+    if limit.fails and limit.ac_violations:
+        return f"no secure dispatch: {limit.ac_violations[0].detail}"
     return f"no secure dispatch: {cause}" if limit.fails else cause
 
 

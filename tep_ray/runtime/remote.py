@@ -16,7 +16,7 @@ from tep_ray.planning.summary import Summaries
 from tep_ray.runtime.cache import Computed, Recent, packed
 from tep_ray.runtime.tasks import Scheduler, as_task, reset_watchdog, watchdog
 from tep_ray.runtime.versions import differences, stage_versions
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
 # A worker's explicit cache. Cases keep their matrices and kernels on themselves, so each is unpacked once.

@@ -1,9 +1,11 @@
 """Checks across a scenario's tables. Each yields where the problem is, and its cause."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
+from tep_ray.scenario.contingencies import DISTURBANCE_S, Event
 from tep_ray.scenario.messages import nearest, shown, some
 from tep_ray.scenario.places import Location
 from tep_ray.scenario.rows import Corridor
@@ -11,6 +13,7 @@ from tep_ray.scenario.schema import Scenario
 
 Problems = Iterator[tuple[Location, str]]
 SMALLEST_X_PU = 1e-8
+LEAST_RINGDOWN_S = 8
 HOURS_IN_A_YEAR = 8784
 LARGEST_DROP_PU = 3  # across a machine's transient reactance; real ones stay under 1
 
@@ -26,6 +29,7 @@ def problems_of(scenario: Scenario) -> Problems:
         _prices,
         _names,
         _contingencies,
+        _criteria,
         _interface,
         _dynamic_data,
     ):
@@ -55,13 +59,8 @@ def _duplicates(scenario: Scenario) -> Problems:
         ("contingencies",): lambda row: f"the name {shown(row.name)}",
         ("candidates",): lambda row: f"corridor {label(row.corridor)}",
         ("expansions",): lambda row: f"year {row.year} of {shown(row.plant)}",
-        ("load_growth",): lambda row: (
-            f"bus {row.bus}"
-            if row.bus is not None
-            else f"area {row.area}"
-            if row.area
-            else "the general rate"
-        ),
+        ("load_growth",): lambda row: _reach(row) or "the general rate",
+        ("load_models",): lambda row: _reach(row) or "the general model",
     }
     for tables, key in keys.items():
         seen = set()
@@ -71,12 +70,27 @@ def _duplicates(scenario: Scenario) -> Problems:
             seen.add(key(row))
 
 
+def _reach(row: Any) -> str:
+    return f"bus {row.bus}" if row.bus is not None else f"area {row.area}" if row.area else ""
+
+
+def events_of(scenario: Scenario) -> Iterator[tuple[Location, Event]]:
+    for at, row in rows_of(scenario, "contingencies"):
+        for position, event in enumerate(row.sequence):
+            yield (*at, "events", position) if row.events else at, event
+
+
 def _unknown_buses(scenario: Scenario) -> Problems:
     buses = {None, *(bus.bus for bus in scenario.grid.buses)}
-    tables = "grid.branches grid.shunts loads load_growth plants links candidates contingencies interfaces"
+    tables = "grid.branches grid.shunts grid.switched_shunts loads load_growth load_models plants links"
     sections: list[tuple[Location, Any]] = [(("grid",), scenario.grid), (("interface",), scenario.interface)]
-    for at, row in [*rows_of(scenario, *tables.split()), *sections]:
-        for column in ("bus", "from_bus", "to_bus", "slack_bus", "exporting_bus"):
+    for at, row in [
+        *rows_of(scenario, *tables.split(), "candidates"),
+        *events_of(scenario),
+        *rows_of(scenario, "interfaces"),
+        *sections,
+    ]:
+        for column in ("bus", "from_bus", "to_bus", "slack_bus", "exporting_bus", "regulated_bus"):
             if getattr(row, column, None) not in buses:
                 yield (*at, column), f"bus {getattr(row, column)} is not in grid.buses."
         if hasattr(row, "from_bus") and row.from_bus == row.to_bus:
@@ -99,7 +113,13 @@ def _ranges(scenario: Scenario) -> Problems:
                 (*at, "min_angle_deg"),
                 f"{row.min_angle_deg:g} is above max_angle_deg, {row.max_angle_deg:g}.",
             )
-    for at, row in rows_of(scenario, "load_growth"):
+    for at, row in rows_of(scenario, "plants"):
+        if None not in (row.min_mvar, row.max_mvar) and row.min_mvar > row.max_mvar:
+            yield (*at, "min_mvar"), f"{row.min_mvar:g} is above max_mvar, {row.max_mvar:g}."
+    for at, row in rows_of(scenario, "grid.switched_shunts"):
+        if row.min_pu > row.max_pu:
+            yield (*at, "min_pu"), f"{row.min_pu:g} is above max_pu, {row.max_pu:g}."
+    for at, row in rows_of(scenario, "load_growth", "load_models"):
         if row.bus is not None and row.area is not None:
             yield at, "give `bus` or `area`, not both."
     if (hours := sum(snapshot.hours for snapshot in scenario.snapshots)) > HOURS_IN_A_YEAR + 1e-6:
@@ -166,7 +186,7 @@ def _names(scenario: Scenario) -> Problems:
     available = plants | dict.fromkeys(plant.kind for plant in scenario.plants)
     for at, row in rows_of(scenario, "expansions"):
         yield from _unknown((*at, "plant"), "plant", [row.plant], plants)
-    for at, row in rows_of(scenario, "load_growth"):
+    for at, row in rows_of(scenario, "load_growth", "load_models"):
         yield from _unknown((*at, "area"), "area", [row.area], areas)
     for at, row in rows_of(scenario, "snapshots"):
         for name in [name for name in row.availability if name not in available]:
@@ -184,14 +204,52 @@ def _names(scenario: Scenario) -> Problems:
 
 def _contingencies(scenario: Scenario) -> Problems:
     corridors = {row.corridor for _, row in rows_of(scenario, "grid.branches", "candidates")}
-    plants, links = ([row.name for row in rows] for rows in (scenario.plants, scenario.links))
-    for at, row in rows_of(scenario, "contingencies"):
-        yield from _unknown((*at, "plant"), "plant", [row.plant], plants)
-        yield from _unknown((*at, "link"), "link", [row.link], links)
-        if missing := [label(ends) for ends in row.trip if (min(ends), max(ends)) not in corridors]:
-            yield (*at, "trip"), f"no branch or candidate joins {some(missing)}."
-        if row.kind == "fault" and 0.1 + row.duration_s >= scenario.simulation.duration_s:
+    circuits = {(row.corridor, row.name) for row in scenario.grid.branches}
+    transformers = {row.corridor for row in scenario.grid.branches if row.tap != 1 or row.shift_deg}
+    plants, links = ({row.name: row for row in rows} for rows in (scenario.plants, scenario.links))
+    loaded = {load.bus for load in scenario.loads}
+    for at, event in events_of(scenario):
+        yield from _unknown((*at, "plant"), "plant", [event.plant], plants)
+        yield from _unknown((*at, "link"), "link", [event.link], links)
+        opened = [(min(ends), max(ends)) for ends in event.opened]
+        if missing := [label(ends) for ends in event.opened if (min(ends), max(ends)) not in corridors]:
+            yield (*at, "trip" if event.trip else "line"), f"no branch or candidate joins {some(missing)}."
+        elif event.circuit is not None and (opened[0], event.circuit) not in circuits:
+            names = sorted(repr(name) for ends, name in circuits if ends == opened[0])
+            yield (
+                (*at, "circuit"),
+                f"{label(opened[0])} has no {event.circuit!r}, only {some(names) or 'candidates'}.",
+            )
+        if event.line and opened[0] in transformers:
+            yield (*at, "line"), f"{label(event.line)} is a transformer. Put the fault at one of its buses."
+        if event.kind == "load_loss" and event.bus not in loaded:
+            yield (*at, "bus"), f"bus {event.bus} has no load to lose."
+        if event.kind == "fault" and DISTURBANCE_S + event.end_s >= scenario.simulation.duration_s:
             yield (*at, "duration_s"), "the fault outlasts simulation.duration_s."
+        elif event.at_s and DISTURBANCE_S + event.at_s >= scenario.simulation.duration_s:
+            yield (*at, "at_s"), "comes after the end of simulation.duration_s. Lengthen that."
+
+
+def _criteria(scenario: Scenario) -> Problems:
+    own = [
+        ((*at, "criteria"), row.criteria) for at, row in rows_of(scenario, "contingencies") if row.criteria
+    ]
+    nominal_hz, window_s = scenario.grid.frequency_hz, scenario.simulation.long_s
+    for at, criteria in [(("criteria",), scenario.criteria), *own]:
+        if (criteria.min_frequency_hz or 0) >= nominal_hz:
+            yield (*at, "min_frequency_hz"), f"must be below grid.frequency_hz, which is {nominal_hz:g}."
+        if (criteria.max_frequency_hz or math.inf) <= nominal_hz:
+            yield (*at, "max_frequency_hz"), f"must be above grid.frequency_hz, which is {nominal_hz:g}."
+        if late := [band.after_s for band in criteria.voltage_recovery or () if band.after_s >= window_s]:
+            yield (
+                (*at, "voltage_recovery"),
+                f"a run ends before after_s {late[0]:g}. Lengthen simulation.confirm_s.",
+            )
+    for row in scenario.contingencies or [None]:
+        needed_s = LEAST_RINGDOWN_S + (max(event.end_s for event in row.sequence) if row else 0)
+        if scenario.criteria.overlaid(row and row.criteria).min_damping is not None and window_s < needed_s:
+            yield ("simulation", "confirm_s"), f"must be at least {needed_s:g} for damping to be measured."
+            break
 
 
 def _interface(scenario: Scenario) -> Problems:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from tep_ray.errors import InputError
 from tep_ray.scenario.documents import respell
 from tep_ray.scenario.places import Placed
+from tep_ray.scenario.rows import Section
 from tep_ray.scenario.schema import Dynamics, Grid, Scenario
 from tep_ray.scenario.shapes import shapes_of
 from tep_ray.scenario.tables import read_table
@@ -21,6 +22,9 @@ class GridFile(Grid):
     source: str | None = Field(
         None, description="A case to import: a file, `pandapower:NAME` or `andes:FOLDER/FILE`."
     )
+    voltage_controls: bool = Field(
+        False, description="Also import its reactive limits, remote voltage control and switched shunts."
+    )
 
 
 class DynamicsFile(Dynamics):
@@ -30,11 +34,24 @@ class DynamicsFile(Dynamics):
     typical: bool = Field(False, description="Give typical data to plants with none; every result says so.")
 
 
+class ContingencyFile(Section):
+    """A PSS/E contingency list. `contingencies: NAME.con` is short for one row."""
+
+    file: str = Field(description="The `.con` file.")
+    fault_s: float = Field(
+        0,
+        ge=0,
+        le=10,
+        description="Above 0, each contingency begins with a fault this long at its first bus.",
+    )
+
+
 class ScenarioFile(Scenario):
     """One planning study."""
 
     grid: GridFile = Field(description="The AC network.")
     dynamics: DynamicsFile = DynamicsFile()
+    contingency_files: tuple[ContingencyFile, ...] = Field((), description="Further contingencies.")
 
 
 def check_format(data: Placed) -> None:

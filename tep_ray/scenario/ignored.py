@@ -12,6 +12,7 @@ _DATED = (
     "grid.buses",
     "grid.branches",
     "grid.shunts",
+    "grid.switched_shunts",
     "loads",
     "plants",
     "expansions",
@@ -31,7 +32,7 @@ def warnings_of(scenario: Scenario) -> Iterator[str]:
     unrated = [c.corridor for c in scenario.candidates if c.rating_mw is None and c.corridor not in existing]
     if unrated:
         yield f"New corridors with no rating_mw have no thermal limit: {some(map(label, unrated))}."
-    tested = {row.link for row in scenario.contingencies}
+    tested = {link for row in scenario.contingencies for link in row.links}
     untested = [link.name for link in scenario.links if link.in_service and link.name not in tested]
     if untested and scenario.contingencies and scenario.security == "dynamic":
         yield f"The listed contingencies never block these links: {some(untested)}."
@@ -53,8 +54,18 @@ def _unused(scenario: Scenario) -> Iterator[str]:
     ]:
         yield f"load_growth names buses with no load: {some(unused)}."
     idle = {row.name for _, row in rows_of(scenario, "plants", "links") if not row.in_service}
-    if unused := [row.name for row in scenario.contingencies if {row.plant, row.link} & idle]:
+    if unused := [row.name for row in scenario.contingencies if {*row.plants, *row.links} & idle]:
         yield f"Contingencies of equipment that is out of service are not simulated: {some(unused)}."
+    if scenario.criteria.any_set and scenario.security != "dynamic":
+        yield "The criteria have no effect in an adequacy study."
+    if scenario.n_minus_1.ac_limits == "required" and (scenario.ttc.method, scenario.security) != (
+        "cuts",
+        "dynamic",
+    ):
+        yield "n_minus_1.ac_limits has no effect without dynamic security and `ttc.method: cuts`."
+    slack = [p for p in scenario.plants if p.bus == scenario.grid.slack_bus and p.in_service]
+    if unused := [p.name for p in slack if {p.min_mvar, p.max_mvar, p.regulated_bus} - {None}]:
+        yield f"Plants at the slack bus hold its voltage with no reactive limits: {some(unused)}."
     usual = TtcSettings()
     of_ttc = ("reliability_margin", "plants", "band_mw")
     unused = [f"ttc.{key}" for key in of_ttc if getattr(scenario.ttc, key) != getattr(usual, key)]

@@ -10,6 +10,7 @@ from tep_ray.scenario.places import Placed
 _KEYS = {
     "buses": ("bus",),
     "shunts": ("bus",),
+    "switched_shunts": ("bus",),
     "loads": ("bus",),
     "plants": ("name",),
     "links": ("name",),

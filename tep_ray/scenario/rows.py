@@ -21,6 +21,7 @@ LARGEST = 1e15  # keeps whole numbers exact, and sums finite
 Year = Annotated[int, Field(ge=1, description="First year in service.")]
 InService = Annotated[bool, Field(description="False leaves the row out of every year.")]
 Kind = Annotated[str, AfterValidator(str.lower)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Corridor = tuple[int, int]
 
 
@@ -39,6 +40,16 @@ def _read_corridors(written: Any) -> Any:
 
 
 Corridors = Annotated[tuple[Corridor, ...], BeforeValidator(_read_corridors)]
+
+
+def _read_numbers(written: Any) -> Any:
+    """In a table's cell, they are written as `-50 0 50`."""
+    if isinstance(written, str):
+        return written.replace(";", " ").split()
+    return [written] if isinstance(written, int | float) else written
+
+
+Numbers = Annotated[tuple[float, ...], BeforeValidator(_read_numbers)]
 
 
 def _read_points(written: Any) -> Any:
@@ -168,6 +179,42 @@ class Shunt(Section):
     in_service: InService = True
 
 
+class SwitchedShunt(Section):
+    """Capacitors or reactors that are switched a step at a time, until a voltage is within its band."""
+
+    bus: int = Field(description="Where it is.")
+    steps_mvar: Numbers = Field(min_length=1, max_length=1000, description="Every setting, as `-50 0 50`.")
+    b_mvar: float = Field(0, description="The setting that it starts from; positive for a capacitor.")
+    min_pu: float = Field(0.95, gt=0, description="Below this it steps up.")
+    max_pu: float = Field(1.05, gt=0, description="Above this it steps down.")
+    regulated_bus: int | None = Field(None, description="Whose voltage that is; left out, its own.")
+    year: Year = 1
+    in_service: InService = True
+
+
+class LoadModel(Section):
+    """How loads follow their voltage. A row for a bus beats one for its area, which beats one for neither.
+
+    What is neither constant current nor constant power is an impedance.
+    """
+
+    area: str | None = Field(None, description="The area that it applies to.")
+    bus: int | None = Field(None, description="The bus that it applies to.")
+    p_current: Share = Field(0, description="Share of the active power that is a constant current.")
+    p_power: Share = Field(0, description="Share that is a constant power. The rest is an impedance.")
+    q_current: Share = Field(0, description="The same for reactive power.")
+    q_power: Share = Field(0, description="The same for reactive power.")
+    in_power_flow: bool = Field(
+        False, description="Also in the power flow, where `p_mw` and `q_mvar` are then those at 1 per unit."
+    )
+
+    @model_validator(mode="after")
+    def _is_at_most_all(self) -> Self:
+        if max(self.p_current + self.p_power, self.q_current + self.q_power) > 1 + 1e-9:
+            raise ValueError("the shares of constant current and constant power add up to more than 1")
+        return self
+
+
 class Plant(Section):
     """A power plant, dispatched and simulated as one machine."""
 
@@ -181,6 +228,9 @@ class Plant(Section):
     mva: float | None = Field(None, gt=0, description="Base of its dynamic data; left out, `max_mw` / 0.9.")
     voltage_pu: float | None = Field(1.0, gt=0, description="Set point; null for a fixed `q_mvar`.")
     q_mvar: float = Field(0, description="Reactive output of a plant that holds no voltage.")
+    min_mvar: float | None = Field(None, description="Least reactive output while it holds a voltage.")
+    max_mvar: float | None = Field(None, description="The most. Plants at the slack bus have no limits.")
+    regulated_bus: int | None = Field(None, description="The bus held at `voltage_pu`; left out, its own.")
     p_mw: float | None = Field(None, description="Output in the source case, where `cuts` and `check` start.")
     dynamics: str | None = Field(None, description="A set of models under `dynamics.models`.")
     year: Year = 1
@@ -188,7 +238,7 @@ class Plant(Section):
 
 
 class Expansion(Section):
-    """More units at a plant. Its `mva` and `min_mw` grow in proportion."""
+    """More units at a plant. Its `mva`, `min_mw` and reactive limits grow in proportion."""
 
     plant: str = Field(description="The plant's name.")
     year: Year
@@ -208,6 +258,14 @@ class Link(Section):
     price: float = Field(0, description="Earned per MWh sent outside, and paid per MWh taken from there.")
     cost: float = Field(0, ge=0, description="Paid per MWh sent, in either direction.")
     p_mw: float | None = Field(None, description="Power in the source case.")
+    model: Literal["constant_power", "lcc", "vsc"] = Field(
+        "constant_power", description="In simulation: no controls, line-commutated, or voltage-source."
+    )
+    commutation_pu: float = Field(
+        0.85, ge=0, lt=1, description="`lcc` fails to commutate below this share of its inverter's voltage."
+    )
+    filter_trip_s: float = Field(0.2, ge=0, le=10, description="How long `lcc`'s filters outlast a block.")
+    max_current_pu: float = Field(1.1, ge=1, le=3, description="Of `lcc` and `vsc`, on the link's rating.")
     year: Year = 1
     in_service: InService = True
 
@@ -229,33 +287,3 @@ class Snapshot(Section):
     availability: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
         {}, description="Share of capacity, by plant name or kind; 1 if not listed."
     )
-
-
-class Contingency(Section):
-    """A disturbance to withstand, in every year in which its equipment exists."""
-
-    name: str = Field(min_length=1, description="Unique among contingencies.")
-    kind: Literal["fault", "bipole_block", "monopole_block", "commutation_failure", "plant_trip"] = Field(
-        description="What happens."
-    )
-    bus: int | None = Field(None, description="Of a three-phase fault.")
-    trip: Corridors = Field((), description="Corridors that lose one circuit as a fault clears.")
-    x_pu: float = Field(0.01, gt=0, description="Fault reactance.")
-    link: str | None = Field(None, description="The link that blocks or fails to commutate.")
-    plant: str | None = Field(None, description="The plant that trips.")
-    duration_s: float = Field(0.1, gt=0, le=10, description="Of a fault, or of a link's interruption.")
-    ramp_s: float = Field(0.2, ge=0, le=10, description="Recovery after a commutation failure.")
-
-    @model_validator(mode="after")
-    def _names_its_target(self) -> Self:
-        target = {"fault": "bus", "plant_trip": "plant"}.get(self.kind, "link")
-        if getattr(self, target) is None:
-            raise ValueError(f"a {self.kind} needs `{target}`")
-        foreign = [
-            key for key in ("bus", "link", "plant") if key != target and getattr(self, key) is not None
-        ]
-        if self.trip and self.kind != "fault":
-            foreign.append("trip")
-        if foreign:
-            raise ValueError(f"a {self.kind} takes no `{foreign[0]}`")
-        return self

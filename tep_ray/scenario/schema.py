@@ -4,23 +4,26 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.criteria import Criteria
 from tep_ray.scenario.limits import BUSES
 from tep_ray.scenario.rows import (
     Branch,
     Build,
     Bus,
     Candidate,
-    Contingency,
     Corridors,
     Expansion,
     Growth,
     Kind,
     Link,
     Load,
+    LoadModel,
     Plant,
     Section,
     Shunt,
     Snapshot,
+    SwitchedShunt,
 )
 from tep_ray.scenario.settings import (
     AuditSettings,
@@ -47,6 +50,7 @@ class Grid(Section):
     buses: tuple[Bus, ...] = Field(min_length=1, max_length=BUSES, description="The buses.")
     branches: tuple[Branch, ...] = Field((), description="Existing lines and transformers.")
     shunts: tuple[Shunt, ...] = Field((), description="Capacitors and reactors.")
+    switched_shunts: tuple[SwitchedShunt, ...] = Field((), description="Those that follow a voltage.")
 
 
 class Dynamics(Section):
@@ -110,6 +114,7 @@ class Scenario(Section):
     grid: Grid
     loads: tuple[Load, ...] = Field((), description="Demand.")
     load_growth: tuple[Growth, ...] = Field((), description="Growth of demand.")
+    load_models: tuple[LoadModel, ...] = Field((), description="Left out, loads are simulated as impedances.")
     plants: tuple[Plant, ...] = Field((), description="Power plants.")
     expansions: tuple[Expansion, ...] = Field((), description="Growth of plants.")
     links: tuple[Link, ...] = Field((), description="HVDC links.")
@@ -132,6 +137,7 @@ class Scenario(Section):
         (), description="Left out, generated from the interfaces, or else by a screening."
     )
 
+    criteria: Criteria = Criteria()
     security: Literal["dynamic", "adequacy"] = Field("dynamic", description="With or without the TTC.")
     engine: Literal["compiled", "andes"] = Field("compiled", description="The simulator.")
     ttc: TtcSettings = TtcSettings()

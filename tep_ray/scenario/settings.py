@@ -30,9 +30,9 @@ class TtcSettings(Section):
 class SimulationSettings(Section):
     """The time-domain simulation, in both engines."""
 
-    duration_s: float = Field(5, gt=0, le=120, description="Simulated time; the disturbance is at 0.1 s.")
+    duration_s: float = Field(5, gt=0, le=120, description="The search's window; events start at 0.1 s.")
     step_s: float = Field(1 / 30, ge=1e-3, le=0.1, description="Step of the trapezoidal rule.")
-    confirm_s: float = Field(20, gt=0, le=120, description="How long a dispatch under `cuts` must hold.")
+    confirm_s: float = Field(20, gt=0, le=120, description="How long every reported limit must hold.")
 
     @property
     def long_s(self) -> float:
@@ -44,6 +44,11 @@ class OutageSettings(Section):
 
     mode: Literal["none", "preventive", "corrective"] = Field(
         "preventive", description="No outages, one dispatch for all outages, or a new dispatch after each."
+    )
+    ac_limits: Literal["ignored", "where_possible", "required"] = Field(
+        "where_possible",
+        description="Under `cuts`, ratings in MVA and voltages in the AC power flow, also after preventive "
+        "outages: only warned of, mended by dispatch where it can, or a condition of feasibility.",
     )
 
 

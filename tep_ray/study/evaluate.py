@@ -32,7 +32,7 @@ def evaluate(
     horizon = subject.horizon
     with stock_workers(horizon, subject.cases) as workers:
         evaluator = local_evaluator(horizon) if workers is None else workers.evaluate
-        (result,) = evaluate_plans(horizon, [subject.plan], evaluator, subject.depth)
+        (result,) = evaluate_plans(horizon, [subject.plan], evaluator, "audit")
     warnings = [
         f"In {stage_name(year, snapshot)}: {warning}"
         for year in result.years

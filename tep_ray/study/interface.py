@@ -14,7 +14,8 @@ from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.grid.interface import all_corridors, ties
 from tep_ray.planning.words import VERDICTS
-from tep_ray.scenario.rows import Contingency, Corridor
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.rows import Corridor
 from tep_ray.scenario.schema import Interface, Scenario
 from tep_ray.study.subject import (
     Notes,

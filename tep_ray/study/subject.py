@@ -12,7 +12,7 @@ from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.plan import Plan, plan_from_builds, stages_of
-from tep_ray.planning.stage import Depth, Stage
+from tep_ray.planning.stage import Stage
 from tep_ray.planning.words import listed
 from tep_ray.scenario.plan_file import read_plan
 from tep_ray.scenario.rows import Build
@@ -41,15 +41,11 @@ class Subject:
     cases: Sequence[Case]  # those that will be looked at
     warnings: tuple[str, ...]
 
-    @property
-    def depth(self) -> Depth:
-        return "audit" if self.horizon.scenario.audit.dispatches else "limit"
-
     def stages(self, year: int, snapshot: str | None) -> list[Stage]:
         """A year's stages: all of them, or the named snapshot's."""
         names = [each.name for each in self.horizon.scenario.snapshots]
         wanted = range(len(names)) if snapshot is None else [index_of("snapshot", snapshot, names)]
-        stages = stages_of(self.horizon, self.plan, self.depth)
+        stages = stages_of(self.horizon, self.plan, "audit")
         return [stage for stage in stages if stage.year == year and stage.snapshot in wanted]
 
     def place(self, stage: Stage) -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""Check a limit against dispatches that its search never saw, and lower it where one of them is insecure."""
+"""Confirm a limit over the long window, and against dispatches that its search never saw.
+
+It is lowered wherever one of them is insecure.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +13,7 @@ from tep_ray.dynamics.protocol import Simulator
 from tep_ray.grid.case import Network
 from tep_ray.transfer.boundary import Failure, Trials
 from tep_ray.transfer.explain import explained
-from tep_ray.transfer.limit import TransferLimit, usable_mw
+from tep_ray.transfer.limit import TransferLimit, Worst, usable_mw
 from tep_ray.transfer.paths import Trial, base_path, straight_to, through, vertex
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.transfer.ttc import confirmed, lowered
@@ -19,24 +22,29 @@ from tep_ray.values import Floats
 BATCH = 64
 STOCK_SHARE = 100  # stock ANDES tries one in so many of the dispatches asked for
 MAX_RESTARTS = 40
+LONGER = 1.5
 
 
 def audited_limit(
     network: Network, base_point: Floats, simulator: Simulator, limit: TransferLimit, dispatches: int
 ) -> TransferLimit:
-    """The limit once `dispatches` random ones in a row, and the dispatch of step 3, have all been secure."""
-    if dispatches == 0 or limit.fails:
+    """The limit once its own dispatches, and then `dispatches` random ones in a row, have all been secure."""
+    if limit.fails:
         return limit
-    trials, current, tried = Trials(Region(network, base_point), simulator), limit, 0
+    trials, current, tried = Trials(Region(network, base_point), simulator, confirming=True), limit, 0
     wanted = dispatches if simulator.width > 1 else -(-dispatches // STOCK_SHARE)
     random = np.random.default_rng([int(network.case.digest[:16], 16), *network.circuits.tolist()])
     unsettled: tuple[str, ...] = ()
     for _ in range(MAX_RESTARTS):
-        failure = None
-        for points in _batches(trials, current, wanted, random):
+        own = _own_dispatches(trials, current)
+        failure = _counter_example(trials, list(own.values())) or _late_loss(trials, current)
+        for points in () if failure or not wanted else _batches(trials, current, wanted, random):
             tried += len(points)
             if failure := _counter_example(trials, points):
                 break
+        if failure is None:
+            failure, worst = _measured(trials, own)
+            current = current.model_copy(update=worst)
         trials.note(
             failure.contingency if failure else None,
             "audit: counter-example" if failure else "audit: all secure",
@@ -60,12 +68,58 @@ def audited_limit(
             "steps": limit.steps + tuple(trials.steps),
             "simulations": limit.simulations + trials.simulations,
             "solver_failures": limit.solver_failures + trials.solver_failures,
+            "unconverged_steps": limit.unconverged_steps + trials.unconverged_steps,
             "secure": current.secure and not unsettled,
             "audit_dispatches": tried,
             "audit_lowered_mw": limit.mw - current.mw,
             "warnings": current.warnings + unsettled,
         }
     )
+
+
+def _own_dispatches(trials: Trials, limit: TransferLimit) -> dict[str, Trial]:
+    """The critical dispatch and the one that would be run, by the field that holds their measurements."""
+    region, case = trials.region, trials.region.network.case
+    points = (
+        {"worst_at_limit": np.array([limit.dispatch_mw[name] for name in case.point_names])}
+        if limit.dispatch_mw
+        else {}
+    )
+    if not (planned := optimal_dispatch(region.network, usable_mw(case, limit))).violation_mw:
+        points["worst_at_dispatch"] = planned.point
+    return {field: straight_to(region, point) for field, point in points.items()}
+
+
+def _late_loss(trials: Trials, limit: TransferLimit) -> Failure | None:
+    """The reliability margin must buy time: with it, the critical dispatch holds for half as long again.
+
+    Otherwise a swing that grows slowly would pass only because the window ends.
+    """
+    region, case = trials.region, trials.region.network.case
+    if not limit.dispatch_mw or (usable := usable_mw(case, limit)) >= limit.mw:
+        return None
+    point = region.at_transfer(np.array([limit.dispatch_mw[name] for name in case.point_names]), usable)
+    for contingency in () if point is None else trials.contingencies:
+        assert point is not None
+        outcomes = trials.run(point[None], contingency, LONGER * case.method.simulation.long_s)
+        if outcomes[0].verdict in ("unstable", "solver_failure"):
+            return trials.worst_of([straight_to(region, point)], outcomes, contingency)
+    return None
+
+
+def _measured(trials: Trials, own: dict[str, Trial]) -> tuple[Failure | None, dict[str, Worst | None]]:
+    """Over the whole window, with no early end."""
+    tried, runs = list(own.values()), {}
+    for contingency in trials.contingencies if own else ():
+        outcomes = trials.run(np.array([each.point for each in tried]), contingency, measure=True)
+        if failure := trials.worst_of(tried, outcomes, contingency):
+            return failure, {}
+        if contingency is not None:
+            runs[contingency.name] = outcomes
+    return None, {
+        field: Worst.of({name: outcomes[k].measurements for name, outcomes in runs.items()})
+        for k, field in enumerate(own)
+    }
 
 
 def _planned_below(trials: Trials, point: Floats) -> list[Floats]:
@@ -77,7 +131,7 @@ def _planned_below(trials: Trials, point: Floats) -> list[Floats]:
 
 
 def _counter_example(trials: Trials, points: list[Trial]) -> Failure | None:
-    for contingency in trials.contingencies:
+    for contingency in trials.contingencies if points else ():
         if failure := trials.worst(points, contingency):
             return failure
     return None
@@ -86,11 +140,8 @@ def _counter_example(trials: Trials, points: list[Trial]) -> Failure | None:
 def _batches(
     trials: Trials, limit: TransferLimit, wanted: int, random: np.random.Generator
 ) -> Iterator[list[Trial]]:
-    """The dispatch that would be run, then random ones. A directional limit vouches only for its own path."""
-    region, case = trials.region, trials.region.network.case
-    planned = optimal_dispatch(region.network, usable_mw(case, limit))
-    if not planned.violation_mw:
-        yield [straight_to(region, planned.point)]
+    """Random dispatches. A directional limit vouches only for its own path."""
+    region = trials.region
     if limit.mw <= trials.floor_mw + ROUND_OFF_MW:
         return
     if trials.directional:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tep_ray.dynamics.events import phases
-from tep_ray.dynamics.protocol import Outcome, Simulator
+from tep_ray.dynamics.protocol import SIMULATED, Outcome, Simulator
 from tep_ray.dynamics.sime import comparable_margin
 from tep_ray.dynamics.verdicts import MODEL_FAILURE
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.transfer.limit import Step
 from tep_ray.transfer.paths import Path, Trial, distinct
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
@@ -48,24 +48,35 @@ class Failure:
 
 
 class Trials:
-    """The simulations of one TTC, and their record."""
+    """The simulations of one TTC, and their record. Criteria need the long window from the start."""
 
-    def __init__(self, region: Region, simulator: Simulator) -> None:
+    def __init__(self, region: Region, simulator: Simulator, confirming: bool = False) -> None:
         self.region, self._simulator, self.width = region, simulator, simulator.width
         case = region.network.case
         self.tolerance_mw = case.method.ttc.tolerance_mw
         self.directional = case.method.ttc.method == "directional"
         self.contingencies: tuple[Contingency | None, ...] = case.contingencies or (None,)
         self.floor_mw = region.transfer_mw(region.lowest)
-        self.simulations = self.solver_failures = self._noted = 0
+        self._confirming = confirming
+        self.simulations = self.solver_failures = self.unconverged_steps = self._noted = 0
         self.failed_start = self.failed_model = ""
         self.steps: list[Step] = []
         self.starts = Starts(region)
 
-    def run(self, points: Floats, contingency: Contingency | None) -> list[Outcome]:
-        outcomes = self._simulator.simulate(points, contingency)
+    def run(
+        self,
+        points: Floats,
+        contingency: Contingency | None,
+        window_s: float | None = None,
+        measure: bool = False,
+    ) -> list[Outcome]:
+        case = self.region.network.case
+        if window_s is None and (self._confirming or case.criteria_for(contingency).any_set):
+            window_s = case.method.simulation.long_s
+        outcomes = self._simulator.simulate(points, contingency, window_s=window_s, measure=measure)
         for outcome in outcomes:
-            self.simulations += outcome.verdict in ("stable", "unstable", "solver_failure")
+            self.simulations += outcome.verdict in SIMULATED
+            self.unconverged_steps += outcome.unconverged_steps
             self.solver_failures += outcome.verdict == "solver_failure"
             if outcome.verdict == "failed_initialisation":
                 self.failed_start = self.failed_start or outcome.detail
@@ -82,7 +93,13 @@ class Trials:
     def worst(self, tried: Sequence[Trial], contingency: Contingency | None) -> Failure | None:
         """The insecure point of least transfer, and of those the first to fail; None if all are secure."""
         tried = distinct(tried)
-        outcomes = self.run(np.array([trial.point for trial in tried]), contingency)
+        return self.worst_of(
+            tried, self.run(np.array([each.point for each in tried]), contingency), contingency
+        )
+
+    def worst_of(
+        self, tried: Sequence[Trial], outcomes: Sequence[Outcome], contingency: Contingency | None
+    ) -> Failure | None:
         failures = [
             Failure(trial.point, trial.path, self.region.transfer_mw(trial.point), outcome, contingency)
             for trial, outcome in zip(tried, outcomes, strict=True)

@@ -1,6 +1,7 @@
 """From the edge that a search ended on to the limit that a planner reads."""
 
 from tep_ray.dynamics.events import disturbs
+from tep_ray.dynamics.protocol import CRITERIA, SIMULATED
 from tep_ray.grid.case import Network
 from tep_ray.scenario.messages import some
 from tep_ray.transfer.boundary import Edge, Trials
@@ -14,6 +15,7 @@ CAUSES: dict[str, LimitedBy] = {
     "no_power_flow": "power_flow",
     "solver_failure": "solver_failure",
     "failed_initialisation": "initialisation",
+    **{name: name for name in CRITERIA},
 }
 
 
@@ -23,7 +25,7 @@ def explained(trials: Trials, edge: Edge, secure: bool) -> TransferLimit:
         return {} if values is None else dict(zip(names, values.tolist(), strict=True))
 
     outcome = edge.outcome
-    simulated = outcome is not None and outcome.verdict in ("unstable", "solver_failure")
+    simulated = outcome is not None and outcome.verdict in SIMULATED
     limit = TransferLimit(
         ttc_mw=edge.transfer_mw,
         limited_by=CAUSES[outcome.verdict]
@@ -40,6 +42,8 @@ def explained(trials: Trials, edge: Edge, secure: bool) -> TransferLimit:
         steps=tuple(trials.steps),
         simulations=trials.simulations,
         solver_failures=trials.solver_failures,
+        unconverged_steps=trials.unconverged_steps,
+        detail=outcome.detail if outcome else "",
         warnings=_warnings(trials, edge, secure),
     )
     return with_coverage(trials.region.network, limit)

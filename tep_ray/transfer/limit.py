@@ -1,9 +1,11 @@
 """A transfer limit and its explanation."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from pydantic import Field
 
+from tep_ray.dynamics.protocol import Criterion, Measurements
 from tep_ray.grid.case import Case
 from tep_ray.scenario.rows import Corridor
 from tep_ray.values import Record
@@ -17,7 +19,21 @@ LimitedBy = Literal[
     "initialisation",
     "thermal",
     "capacity",
+    Criterion,
+    "overload",
+    "outage_voltage",
 ]
+
+
+WORSE: dict[str, Any] = {
+    "damping_ratio": min,
+    "min_voltage_pu": min,
+    "max_voltage_pu": max,
+    "min_frequency_hz": min,
+    "max_frequency_hz": max,
+    "rocof_hz_s": max,
+    "short_circuit_ratio": min,
+}
 
 
 class Step(Record):
@@ -28,6 +44,25 @@ class Step(Record):
     transfer_mw: float | None
     simulations: int
     cost_per_h: float | None = None  # under cuts, of the dispatch that was tried
+
+
+class Worst(Measurements):
+    """The worst of each measurement over a dispatch's contingencies."""
+
+    contingencies: dict[str, str] = Field(default_factory=dict)  # that give them, by the measurement's name
+
+    @staticmethod
+    def of(measured: Mapping[str, Measurements | None]) -> "Worst | None":
+        """From those of each contingency, by its name."""
+        runs = {name: dict(run) for name, run in measured.items() if run is not None}
+        under = {
+            key: pick(known, key=known.__getitem__)
+            for key, pick in WORSE.items()
+            if (known := {name: run[key] for name, run in runs.items() if run[key] is not None})
+        }
+        mode_hz = runs[under["damping_ratio"]]["mode_hz"] if "damping_ratio" in under else None
+        values = {key: runs[name][key] for key, name in under.items()}
+        return Worst(**values, mode_hz=mode_hz, contingencies=under) if runs else None
 
 
 class Cut(Record):
@@ -44,6 +79,15 @@ class Cut(Record):
     price_per_mwh: float  # what one more MW of `bound_mw` would save, in currency
     cost_per_h: float  # its share of what all cuts add to the cost, in currency
     cost_per_year: float | None = None  # the same over the snapshot's hours, in the scenario's unit
+
+
+class AcViolation(Record):
+    """A rating or a voltage limit that the AC power flow breaks, or an outage that has none."""
+
+    cause: LimitedBy
+    outage: Corridor | None
+    detail: str
+    corridors: tuple[Corridor, ...]  # where a circuit is likeliest to ease it
 
 
 class TransferLimit(Record):
@@ -67,11 +111,21 @@ class TransferLimit(Record):
     untested: bool = False  # no contingency applies, so it is not `secure` although nothing failed
     cuts: tuple[Cut, ...] | None = None  # the dearest first; None for a TTC
     resolution_per_h: float | None = None  # where cuts bind: a saving smaller than this was not sought
+    detail: str = ""  # how the insecure dispatch fails
+    worst_at_dispatch: Worst | None = None  # over `simulation.confirm_s`; None for a TTC that is not reported
+    worst_at_limit: Worst | None = None  # the same for a TTC's critical dispatch
+    unconverged_steps: int = 0  # of its simulations: accepted although Newton's method went to and fro
+    ac_violations: tuple[AcViolation, ...] = ()  # under cuts, those that no dispatch was found to mend
 
     @property
     def fails(self) -> bool:
         """Whether the stage has no dispatch that may be run."""
         return not (self.secure or self.untested)
+
+    @property
+    def failures(self) -> int:
+        """How far it is from having one, so that mending one AC violation of several counts."""
+        return self.fails * max(len(self.ac_violations), 1)
 
     @property
     def tightness(self) -> tuple[bool, float]:

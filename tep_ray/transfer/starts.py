@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tep_ray.grid.dc import flow_map
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.transfer.paths import Trial, vertex
 from tep_ray.transfer.region import Region
 from tep_ray.values import Bools, Floats
@@ -66,7 +66,7 @@ class Starts:
 
     def _hit(self, contingency: Contingency | None) -> Bools:
         names = self._region.network.case.links.names
-        return np.array([contingency is not None and name == contingency.link for name in names], bool)
+        return np.array([contingency is not None and name in contingency.links for name in names], bool)
 
     def _vertices(self, transfer_mw: float, plants: Floats, link_shares: ArrayLike) -> list[Trial]:
         links = self._fuller * np.asarray(link_shares)

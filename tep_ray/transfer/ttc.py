@@ -7,7 +7,7 @@ import numpy as np
 
 from tep_ray.dynamics.protocol import Simulator
 from tep_ray.grid.case import Network
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.transfer.boundary import Edge, Failure, Trials
 from tep_ray.transfer.explain import explained
 from tep_ray.transfer.limit import TransferLimit

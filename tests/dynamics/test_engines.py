@@ -14,7 +14,7 @@ from tep_ray.dynamics.compiler.stored import program_of
 from tep_ray.dynamics.engines import prepare, simulator_for, uses_stock_andes
 from tep_ray.dynamics.protocol import Run
 from tep_ray.dynamics.stock import simulate_run
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tests.studies import ANY_VOLTAGE, andes_example, angle_difference_deg, network_of, table_2
 
 SHORT = {"simulation.duration_s": 1}

@@ -5,10 +5,9 @@ import pytest
 
 from tep_ray import load_scenario
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.dynamics.events import DISTURBANCE_S
 from tep_ray.dynamics.sime import equivalent_machine
 from tep_ray.importers import import_grid
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import DISTURBANCE_S, Contingency
 from tests.studies import ANY_VOLTAGE, angle_difference_deg, classical, network_of
 
 FINE = {"simulation.step_s": 0.002, "simulation.duration_s": 2}

@@ -10,7 +10,7 @@ import tep_ray
 from tep_ray import InputError, load_scenario
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.importers.typical import TYPICAL
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tests.models.rig import EXCITED, INFINITE, MACHINE, MVA, Rig, record, small_grid, star
 from tests.studies import network_of
 

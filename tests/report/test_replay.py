@@ -5,7 +5,7 @@ import numpy as np
 from tep_ray import load_scenario
 from tep_ray.dynamics.protocol import Run
 from tep_ray.evidence.replay import replay_run
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tests.studies import classical, network_of
 
 

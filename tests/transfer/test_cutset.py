@@ -27,7 +27,7 @@ def test_a_lossless_branch_has_the_energy_of_the_equal_area_criterion():
     scenario = tep_ray.Scenario(format=1, grid=grid, plants=[{"name": "G", "bus": 1, "max_mw": 1}])
     across = np.linspace(0.5, 4, 2000)
     wrapped = np.angle(np.exp(1j * np.column_stack([across + 2, 0 * across + 2])))
-    trajectory = Trajectory((), across, *[np.empty(0)] * 4, wrapped, np.ones_like(wrapped))
+    trajectory = Trajectory((), across, *[np.empty(0)] * 4, wrapped, np.ones_like(wrapped), np.empty(0))
     energy = branch_energy(build_horizon(scenario).cases[0][0].network(()), trajectory)
     area = 400 * (np.cos(0.5) - np.cos(across) - np.sin(0.5) * (across - 0.5))
     assert energy[:, 0] == pytest.approx(area, abs=1e-3)

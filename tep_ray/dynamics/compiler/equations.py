@@ -68,6 +68,8 @@ class _Scope:
 
     def _expand(self, name: str) -> Value:
         model = self._model
+        if name in getattr(model, "inputs", ()):
+            return Value(symbol(("input", self._device.idx, name)))
         if name in model.cache.all_vars:
             variable = self._device.variable(name)
             return Value(symbol(variable) if variable else ZERO)
@@ -132,7 +134,9 @@ class _Scope:
             if key in equations:
                 equations[key] = replace(equations[key], rate=equations[key].rate + term)
             elif key[0] in ("angle", "voltage"):
-                self._dae.drawn[self._device.idx, key] = term
+                self._dae.drawn[self._device.idx, key] = (
+                    self._dae.drawn.get((self._device.idx, key), ZERO) + term
+                )
             else:
                 raise UnsupportedError(f"a reference to {variable.model}.{variable.src}")
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tep_ray.dynamics.andes_case import Row, as_case, bus_row, generator_row, line_row
+from tep_ray.dynamics.andes_case import Row, as_case, bus_row, converter_row, generator_row, line_row
 from tep_ray.dynamics.andes_setup import new_system
 from tep_ray.dynamics.compiler.device import Device
 from tep_ray.dynamics.compiler.equations import read_equations
@@ -13,8 +13,9 @@ from tep_ray.dynamics.compiler.listing import print_listing
 from tep_ray.dynamics.compiler.program import Kernel, Program, Unit
 from tep_ray.dynamics.compiler.step import Assignments, trapezoidal_step
 from tep_ray.dynamics.devices import monitored_row, plant_devices, static_id
+from tep_ray.dynamics.links import converter_id, link_device, link_id
 from tep_ray.errors import InputError
-from tep_ray.grid.case import Case, islands
+from tep_ray.grid.case import LINK_MODELS, Case, islands
 from tep_ray.numerics.sparse_lu import StructurallySingularError, analyse
 
 
@@ -27,15 +28,17 @@ def compile_plants(case: Case) -> Program:
         if device.model.group not in ("StaticGen", "ACLine") and device.idx in plant_of
     ]
     partners = [(plant_of[d.idx], plant_of[other]) for d in devices if (other := _second_machine(d))]
-    unit_of = islands(len(case.plants.names), *np.array(partners, np.int64).reshape(-1, 2).T)
+    unit_of = islands(
+        len(case.plants.names) + len(case.converters.bus), *np.array(partners, np.int64).reshape(-1, 2).T
+    )
     units, unsupported = [], []
-    for label in sorted({unit_of[plant] for plant in plant_of.values()}):
+    for label in sorted({unit_of[plant_of[device.idx]] for device in devices}):
         members = [device for device in devices if unit_of[plant_of[device.idx]] == label]
         try:
             units.append(_unit(members))
         except UnsupportedError as error:
             plant = plant_of[members[0].idx]
-            models = ", ".join(case.plants.models[plant])
+            models = ", ".join(case.plants.models[plant])  # a link's are all ours
             unsupported.append(f"plant {case.plants.names[plant]} ({models}) uses {error}")
     machines = [
         (d.idx, float(d.mine(d.model.M.v)) * case.base_mva) for d in devices if d.model.group == "SynGen"
@@ -57,6 +60,15 @@ def _system(case: Case) -> tuple[Any, dict[str, int]]:
             lines |= {
                 monitored_row(case, str(given["line"]), "") for given in models.values() if "line" in given
             }
+    for controls in case.links.controls:
+        # A link's device counts as its first converter's, and the converters follow the plants.
+        for k in np.flatnonzero(case.converters.link == controls.link).tolist():
+            rows.append(("PV", converter_row(case, k)))
+            plant_of[converter_id(k)] = len(case.plants.names) + k
+        rows.append(
+            (LINK_MODELS[controls.model], link_device(case, controls, np.ones(len(case.bus_ids), bool)) or {})
+        )
+        plant_of[link_id(controls)] = len(case.plants.names) + controls.link
     system = new_system(as_case(case, rows + [line_row(case, row, 0) for row in sorted(lines)]))
     if not system.setup():
         raise InputError("dynamics.models: ANDES cannot resolve the references between these models")

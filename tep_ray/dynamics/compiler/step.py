@@ -8,6 +8,7 @@ The places, which are also the symbols that the assignments read:
     ("last", ...)          memory as the step before left it, and ("next", ...) as this step would
     ("held", k)            constant through a run
     ("start", ...)         the power flow; ("running", device) is 1 while the device's plant is connected
+    ("input", device, name)  a parameter that events change
     ("mismatch", device)   how far from rest the device starts
     ("widened", ...)       how far a device's limit was moved to hold its initial value
     ("mode",)              added to; changes whenever a switch changes the Jacobian's structure

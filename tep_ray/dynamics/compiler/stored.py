@@ -13,7 +13,7 @@ from tep_ray.numerics.cache import fetch, locked, program_folder, store
 
 
 def _key(case: Case) -> str:
-    plants, branches = case.plants, case.branches
+    plants, branches, links = case.plants, case.branches, case.links
     monitors_lines = any("line" in parameters for models in plants.models for parameters in models.values())
     columns = ("from_bus", "to_bus", "r_pu", "x_pu", "g_pu", "b_pu", "tap", "shift_rad")
     lines = tuple(getattr(branches, column) for column in columns) if monitors_lines else ()
@@ -26,7 +26,9 @@ def _key(case: Case) -> str:
         plants.mva,
         plants.models,
         lines,
-        fingerprints(plants.models),
+        fingerprints(case.model_sets),
+        (links.from_bus, links.to_bus, links.min_mw, links.max_mw, links.loss, links.controls)
+        * bool(links.controls),
     )
 
 

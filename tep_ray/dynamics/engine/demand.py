@@ -1,58 +1,59 @@
 """What the buses draw in each phase of a run.
 
-Loads and plants without models become impedances; converters hold their power when they can.
+Plants without models become impedances, and so do loads unless the case says otherwise. Converters without
+controls hold their power when they can.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
+from tep_ray.dynamics.engine.integrator import Schedule
 from tep_ray.dynamics.events import Phase
+from tep_ray.dynamics.links import converter_powers, link_inputs
+from tep_ray.grid.ac import PowerFlow
 from tep_ray.grid.case import Case
-from tep_ray.numerics.lanes import get, kernel, put
-from tep_ray.values import Floats, Ints
+from tep_ray.grid.loads import load_terms
+from tep_ray.numerics.vector_ir import LANES
 
 
-class Demand(NamedTuple):
-    load_pu: Floats  # by bus row
-    converter_bus: Ints
-    as_power: Floats  # [phase, converter], per unit for each MW or Mvar of the power flow
-    as_impedance: Floats
-    plant_bus: Ints
-    netted: Floats  # [phase, plant], likewise
+class Demand:
+    def __init__(self, case: Case, changes: Sequence[Phase]) -> None:
+        self._case, self._changes = case, changes
+        self._load_share = np.repeat([phase.load_share for phase in changes], 2, axis=1)[:, :, None]
+        self._netted = np.flatnonzero([not models for models in case.plants.models])
+        self._plain = np.flatnonzero(~case.links.controlled[case.converters.link]).tolist()
 
-
-def demand_of(case: Case, changes: list[Phase]) -> Demand:
-    converters, netted = case.converters, np.array([not models for models in case.plants.models])
-    share = np.array([p.link_share[converters.link] for p in changes])
-    holds = np.array([[p.links_hold_power] for p in changes])
-    return Demand(
-        load_pu=np.column_stack([case.load_mw, case.load_mvar]).ravel() / case.base_mva,
-        converter_bus=converters.bus.astype(np.int64),
-        as_power=share * holds / case.base_mva,
-        as_impedance=share * ~holds / case.base_mva,
-        plant_bus=case.plants.bus.astype(np.int64),
-        netted=np.array([p.running & netted for p in changes]) / case.base_mva,
-    )
-
-
-@kernel
-def set_demand(
-    demand: Demand, part: int, z: Floats, supplied: Floats, drawn: Floats, power: Floats, impedance: Floats
-) -> None:
-    """Fill the active (`part` 0) or reactive (1) rows of `power` and `impedance` from a power flow."""
-    for phase in range(len(power)):
-        held, varying = power[phase], impedance[phase]
-        for row in range(part, len(held), 2):
-            put(held, row, 0.0)
-            put(varying, row, demand.load_pu[row])
-        for k in range(len(demand.converter_bus)):
-            row = 2 * demand.converter_bus[k] + part
-            put(held, row, get(held, row) + demand.as_power[phase, k] * get(drawn, k))
-            put(varying, row, get(varying, row) + demand.as_impedance[phase, k] * get(drawn, k))
-        for plant in range(len(demand.plant_bus)):
-            row = 2 * demand.plant_bus[plant] + part
-            put(varying, row, get(varying, row) - demand.netted[phase, plant] * get(supplied, plant))
-        for row in range(part, len(held), 2):
-            voltage = get(z, row - part + 1)
-            put(varying, row, get(varying, row) / (voltage * voltage))
+    def set(self, flow: PowerFlow, schedule: Schedule) -> None:
+        """Fill the schedule's `[phase, bus row, lane]` arrays from a pack of power flows."""
+        case, netted = self._case, self._netted
+        impedance, current, power = load_terms(case, flow.voltage_pu)
+        schedule.power[:], schedule.impedance[:] = 0, self._load_share * impedance
+        if case.load_mix is not None:
+            schedule.load_current[:], schedule.load_power[:] = (
+                self._load_share * current,
+                self._load_share * power,
+            )
+        per_mw = 1 / (case.base_mva * flow.voltage_pu**2)  # of an impedance
+        for k, phase in enumerate(self._changes):
+            held, varying = (
+                schedule.power[k].reshape(-1, 2, LANES),
+                schedule.impedance[k].reshape(-1, 2, LANES),
+            )
+            drawn = np.stack(converter_powers(case, phase, flow), axis=1)
+            for converter in self._plain:
+                bus = case.converters.bus[converter]
+                if phase.links_hold_power:
+                    held[bus] += drawn[converter] / case.base_mva
+                else:
+                    varying[bus] += drawn[converter] * per_mw[bus]
+            if len(running := netted[phase.running[netted]]):
+                supplied, buses = (
+                    np.stack([flow.plant_mw[running], flow.plant_mvar[running]], 1),
+                    case.plants.bus[running],
+                )
+                np.subtract.at(varying, buses, supplied * per_mw[buses, None])
+            if case.switched_shunts is not None:
+                np.subtract.at(varying[:, 1], case.switched_shunts.bus, flow.shunt_mvar / case.base_mva)
+            if case.links.controls:
+                schedule.inputs[k] = link_inputs(case, phase, flow).reshape(-1, LANES)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from tep_ray.dynamics.engine.newton import System, Work, evaluate, run_units, solve_step
+from tep_ray.dynamics.settling import SETTLING_STEPS, has_settled
 from tep_ray.dynamics.sime import UNDECIDED_RAD, losing_split
 from tep_ray.numerics.lanes import (
     Lanes,
@@ -37,6 +38,11 @@ class Schedule(NamedTuple):
     running: Floats  # [phase, plant]
     power: Floats  # [phase, bus row, lane]
     impedance: Floats
+    load_current: Floats  # these three may have no rows
+    load_power: Floats
+    inputs: Floats  # [phase, input of a link, lane]
+    slack: int
+    settle_from_s: float  # from when a run that has clearly settled may end
 
 
 class Watch(NamedTuple):
@@ -47,6 +53,7 @@ class Watch(NamedTuple):
     offset: Floats  # [machine, lane]
     curves: Floats  # [step, (angle, speed, accelerating power), machine, lane]
     bus_curves: Floats  # [step, bus row, lane]; no steps unless asked for
+    extremes: Floats  # [step, as in `Trajectory.extremes`, lane]
     status: Floats  # [(status, last step), lane]
     instant: Floats  # [(angle, speed, accelerating power), machine]
 
@@ -56,6 +63,11 @@ def _enter(work: Work, schedule: Schedule, phase: int) -> None:
     for row in range(len(work.buses.power)):
         put(work.buses.power, row, get(schedule.power[phase], row))
         put(work.buses.impedance, row, get(schedule.impedance[phase], row))
+    for row in range(len(work.buses.load_current)):
+        put(work.buses.load_current, row, get(schedule.load_current[phase], row))
+        put(work.buses.load_power, row, get(schedule.load_power[phase], row))
+    for row in range(len(work.inputs)):
+        put(work.inputs, row, get(schedule.inputs[phase], row))
     for plant in range(len(work.running)):
         put(work.running, plant, schedule.running[phase, plant])
 
@@ -72,6 +84,7 @@ def initialise(system: System, work: Work, schedule: Schedule) -> None:
         put(work.accepted, row, get(work.z, row))
     clear(work.slope)
     clear(work.bend)
+    clear(work.unconverged)
 
 
 @kernel
@@ -108,7 +121,7 @@ def _restart(work: Work, lanes: Mask, bus_rows: int, flat: bool) -> None:
 
 
 @kernel
-def _observe(system: System, work: Work, watch: Watch, k: int) -> Lanes:
+def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: int) -> Lanes:
     """Record step k, and return the spread of the rotor angles."""
     high, low = fill(-math.inf), fill(-math.inf)
     for m in range(len(watch.machines)):
@@ -121,6 +134,19 @@ def _observe(system: System, work: Work, watch: Watch, k: int) -> Lanes:
     if len(watch.bus_curves):
         for row in range(watch.bus_curves.shape[1]):
             put(watch.bus_curves[k], row, get(work.accepted, row))
+    lowest, highest, dark = fill(math.inf), fill(-math.inf), schedule.dark[schedule.phase[k]]
+    lowest_bus, highest_bus = fill(0.0), fill(0.0)
+    for bus in range(len(dark) // 2):
+        if not dark[2 * bus]:
+            voltage = get(work.accepted, 2 * bus + 1)
+            lowest_bus, lowest = (
+                where(voltage < lowest, bus, lowest_bus),
+                where(voltage < lowest, voltage, lowest),
+            )
+            highest_bus, highest = where(voltage > highest, bus, highest_bus), larger(highest, voltage)
+    slack_rad = get(work.accepted, 2 * schedule.slack)
+    for column, value in enumerate((lowest, lowest_bus, highest, highest_bus, slack_rad, high + low)):
+        put(watch.extremes[k], column, value)
     return high + low
 
 
@@ -136,12 +162,25 @@ def _mark_lost(watch: Watch, k: int) -> None:
 
 
 @kernel
-def integrate(system: System, work: Work, schedule: Schedule, watch: Watch) -> None:
-    """Advance the lanes whose status is RUNNING until each has another. A failed step is halved."""
-    spread, step_before, history = _observe(system, work, watch, 0), fill(1.0), 0
+def _mark_settled(schedule: Schedule, watch: Watch, k: int) -> None:
+    for lane in range(watch.status.shape[1]):
+        curves = watch.extremes[: k + 1, :, lane]
+        if watch.status[0, lane] == RUNNING and has_settled(
+            schedule.time_s, curves, schedule.settle_from_s, schedule.window_s
+        ):
+            watch.status[0, lane] = STABLE
+
+
+@kernel
+def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, pause_s: float) -> None:
+    """Advance the lanes whose status is RUNNING until each has another, or until `pause_s`.
+
+    A failed step is halved.
+    """
+    spread, step_before, history = _observe(system, work, schedule, watch, 0), fill(1.0), 0
     for k in range(1, len(schedule.time_s)):
         lanes = get(watch.status, 0) == RUNNING
-        if not any_of(lanes):
+        if not any_of(lanes) or schedule.time_s[k] > pause_s:
             return
         phase, nominal = schedule.phase[k], schedule.time_s[k] - schedule.time_s[k - 1]
         switched = k == 1 or phase != schedule.phase[k - 1]
@@ -165,11 +204,13 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch) -> N
             failed |= share < SHORTEST_STEP
             left = where(failed, 0.0, where(solved, left - share, left))
         lanes &= ~failed
-        spread_before, spread = spread, _observe(system, work, watch, k)
+        spread_before, spread = spread, _observe(system, work, schedule, watch, k)
         put(watch.status, 0, where(failed, SOLVER_FAILURE, get(watch.status, 0)))
         put(watch.status, 1, where(lanes, k, get(watch.status, 1)))
         if any_of(lanes & (spread > math.pi)):
             _mark_lost(watch, k)
+        if schedule.settle_from_s <= schedule.time_s[k] < schedule.window_s and k % SETTLING_STEPS == 0:
+            _mark_settled(schedule, watch, k)
         if schedule.time_s[k] >= schedule.window_s:
             decided = (get(watch.status, 0) == RUNNING) & ~(spread > larger(spread_before, UNDECIDED_RAD))
             put(watch.status, 0, where(decided, STABLE, get(watch.status, 0)))

@@ -12,7 +12,8 @@ from tep_ray.dynamics.compiler.stored import program_of
 from tep_ray.dynamics.engine.machine_code import address_of
 from tep_ray.dynamics.engine.newton import Calls, System, Work
 from tep_ray.dynamics.engine.unrolled import Rows, unrolled_lu
-from tep_ray.grid.ac_kernels import Buses
+from tep_ray.dynamics.links import INPUTS
+from tep_ray.grid.ac import empty_buses
 from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Case
 from tep_ray.numerics.lanes import lane_array
@@ -26,7 +27,7 @@ class Layout:
 
     system: System
     work: Work
-    plant_p: Floats  # the power flow's inputs to the workspace, by plant
+    plant_p: Floats  # the power flow's inputs to the workspace, by plant and then by converter
     plant_q: Floats
     mismatch: Floats
     checked: tuple[str, ...]  # the device behind each row of `mismatch`
@@ -39,7 +40,8 @@ class Layout:
 @lru_cache(maxsize=16)
 def layout_of(case: Case) -> Layout:
     program, admittance = program_of(case), admittance_of(case)
-    plant_of, units, plants = dict(program.plant_of), program.units, len(case.plants.names)
+    plant_of, units, first_link = dict(program.plant_of), program.units, len(case.plants.names)
+    plants = first_link + len(case.converters.bus)
     buses = [(kind, bus) for bus in case.position for kind in ("angle", "voltage")]
     smooth = buses + [name for unit in units for name in unit.states]
     unknown = {
@@ -69,6 +71,7 @@ def layout_of(case: Case) -> Layout:
     }
     sizes |= {"clock": 2, "mode": 1, "running": plants, "p": plants, "q": plants, "mismatch": len(checked)}
     sizes |= {"widened": len(limits), "renewed": 1, "jacobian": len(entry), "factors": len(entry)}
+    sizes["inputs"] = len(INPUTS) * len(case.links.names) * bool(case.links.controls)
     first = dict(zip(sizes, accumulate([0, *sizes.values()]), strict=False))
     workspace = lane_array(sum(sizes.values()))
     part = {name: workspace[first[name] : first[name] + size] for name, size in sizes.items()}
@@ -87,6 +90,8 @@ def layout_of(case: Case) -> Layout:
                 return first["clock"] + (kind == "step")
             case ("mode",):
                 return first["mode"]
+            case ("input", device, name):
+                return first["inputs"] + len(INPUTS) * (plant_of[device] - first_link) + INPUTS.index(name)
             case ("mismatch", device):
                 return first["mismatch"] + checked[device,]
             case ("widened", *name):
@@ -115,8 +120,8 @@ def layout_of(case: Case) -> Layout:
     )
     arrays = {name: part[name] for name in Work._fields if name in part}
     arrays |= {name: lane_array(len(unknown)) for name in ("accepted", "slope", "bend", "moved")}
-    arrays |= {"all": workspace, "factored_mode": lane_array(1)}
-    work = Work(**arrays, buses=Buses(*(lane_array(len(buses)) for _ in Buses._fields)))
+    arrays |= {"all": workspace, "factored_mode": lane_array(1), "unconverged": lane_array(1)}
+    work = Work(**arrays, buses=empty_buses(len(case.bus_ids), case.load_mix is not None))
     return Layout(
         system=system,
         work=work,

@@ -69,8 +69,10 @@ class Work(NamedTuple):
     mode: Floats
     renewed: Floats
     factors: Floats
+    inputs: Floats
     running: Floats
     factored_mode: Floats
+    unconverged: Floats  # how many steps were accepted although Newton's method went to and fro
     accepted: Floats  # z at the end of the last step, with its first two divided differences
     slope: Floats
     bend: Floats
@@ -160,7 +162,9 @@ def solve_step(system: System, work: Work, admittance: Floats, dark: Bools, lane
         if iteration >= 2 * PATIENCE:
             # A switch with no consistent position sends Newton to and fro. ANDES accepts that too.
             repeats = _undone(step, work.moved) <= (TOLERANCE if iteration > 2 * PATIENCE else -1.0)
-            done |= repeats & (largest(step, len(dark)) < CHATTER)
+            excused = lanes & ~done & repeats & (largest(step, len(dark)) < CHATTER)
+            put(work.unconverged, 0, get(work.unconverged, 0) + where(excused, 1.0, 0.0))
+            done |= excused
         lanes &= size < 1e9
         far = lanes & (largest(step, len(dark)) > LARGE_MOVE)
         _correct(work.z, step, len(dark), lanes, far)

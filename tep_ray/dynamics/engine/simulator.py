@@ -1,16 +1,20 @@
 """The compiled engine as a `Simulator`: power flow, initial values and runs, a pack at a time."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress, pairwise
 
 import numpy as np
 
 from tep_ray.dynamics.compiler.stored import program_of
+from tep_ray.dynamics.criteria import Judged
 from tep_ray.dynamics.engine import integrator
-from tep_ray.dynamics.engine.demand import demand_of, set_demand
+from tep_ray.dynamics.engine.demand import Demand
 from tep_ray.dynamics.engine.integrator import Schedule, Watch
 from tep_ray.dynamics.engine.layout import layout_of
 from tep_ray.dynamics.events import Phase, phases
-from tep_ray.dynamics.protocol import Outcome, Trajectory
+from tep_ray.dynamics.protocol import SPREAD_RAD, Outcome, Trajectory
+from tep_ray.dynamics.settling import SETTLES_AFTER_S
 from tep_ray.dynamics.sime import OVERTIME_S, unstable_margin
 from tep_ray.dynamics.verdicts import (
     NO_POWER_FLOW,
@@ -25,12 +29,13 @@ from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Network
 from tep_ray.numerics.lanes import lane_array
 from tep_ray.numerics.vector_ir import LANES
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats, Ints
 
 SWITCHING_S = 1e-4  # the short step that takes the jump after an event, as in ANDES
 AT_REST = 1e-4  # ANDES's tolerance for initial values
 PACKS_REMEMBERED = 8
+MOST_SETTLE_S = 2.0  # within this of the first chance
 _STABLE = Outcome("stable")
 
 
@@ -40,7 +45,7 @@ class CompiledSimulator:
     def __init__(self, network: Network) -> None:
         self._network, self._layout = network, layout_of(network.case)
         self._flows = PowerFlowSolver(network)
-        self._runs: dict[tuple[Contingency | None, bool, float | None], _Runs] = {}
+        self._runs: dict[tuple[Contingency | None, bool, float | None, bool], _Runs] = {}
         self._solved: dict[bytes, tuple[PowerFlow, list[Outcome | None]]] = {}
 
     def simulate(
@@ -49,14 +54,22 @@ class CompiledSimulator:
         contingency: Contingency | None,
         record: bool = False,
         window_s: float | None = None,
+        measure: bool = False,
     ) -> list[Outcome]:
-        key = contingency, record, window_s
+        key = contingency, record, window_s, measure
         runs = self._runs.get(key) or _Runs(self._network, *key)
         if not record:  # curves of every bus are too large to keep
             self._runs[key] = runs
-        packs = (np.asarray(points[first : first + LANES], float) for first in range(0, len(points), LANES))
+        points, outcomes = np.asarray(points, float), dict[int, Outcome]()
+        # A pack lasts as long as its last lane. So the few runs that do not settle soon are packed anew.
+        pauses_s = [runs.pause_s, np.inf] if len(points) > LANES else [np.inf]
         with np.errstate(all="ignore"):
-            return [outcome for pack in packs for outcome in runs.run(*self._steady_state(pack))]
+            for pause_s in pauses_s:
+                waiting = [k for k in range(len(points)) if k not in outcomes]
+                for pack in (waiting[first : first + LANES] for first in range(0, len(waiting), LANES)):
+                    ended = runs.run(*self._steady_state(points[pack]), pause_s)
+                    outcomes |= {k: outcome for k, outcome in zip(pack, ended, strict=True) if outcome}
+        return [outcomes[k] for k in range(len(points))]
 
     def _steady_state(self, pack: Floats) -> tuple[PowerFlow, list[Outcome | None]]:
         """The power flows, and the outcomes that they decide. The next contingency often takes the same."""
@@ -80,8 +93,9 @@ class CompiledSimulator:
 
 
 def _named(network: Network, device: str, parameter: str = "") -> str:
-    plant = network.case.plants.names[dict(program_of(network.case).plant_of)[device]]
-    return f"{device.split('_')[0]}{parameter and '.'}{parameter} of plant {plant}"
+    case, position = network.case, dict(program_of(network.case).plant_of)[device]
+    owner = f"{'plant' if position < len(case.plants.names) else 'link'} {case.point_names[position]}"
+    return f"{device.split('_')[0]}{parameter and '.'}{parameter} of {owner}"
 
 
 def compile_kernels(network: Network) -> None:
@@ -90,31 +104,50 @@ def compile_kernels(network: Network) -> None:
     with np.errstate(all="ignore"):
         _Runs(network, None, record=False).run(flow, [None])
     apart = np.array([[0.0, 1.0]])
-    unstable_margin(Trajectory(("a", "b"), np.ones(1), apart, apart, apart, np.ones(2), apart, apart), 0, 60)
+    unstable_margin(Trajectory(("a", "b"), np.ones(1), apart, apart, apart, np.ones(2), *[apart] * 3), 0, 60)
 
 
 class _Runs:
     """One network under one contingency."""
 
     def __init__(
-        self, network: Network, contingency: Contingency | None, record: bool, window_s: float | None = None
+        self,
+        network: Network,
+        contingency: Contingency | None,
+        record: bool,
+        window_s: float | None = None,
+        measure: bool = False,
     ) -> None:
         case = network.case
         self._network, self._layout, self._record = network, layout_of(case), record
         self._phases = changes = phases(network, contingency)
-        self._demand = demand_of(case, changes)
+        self._demand, self._contingency = Demand(case, changes), contingency
+        self._judged = record or measure or case.criteria_for(contingency).any_set
         rows, window_s = 2 * len(case.bus_ids), window_s or case.method.simulation.duration_s
         time_s, phase = _time_grid(changes, case.method.simulation.step_s, window_s + OVERTIME_S)
+        work = self._layout.work
+
+        def by_phase(like: Floats) -> Floats:
+            return lane_array(len(changes) * len(like)).reshape(len(changes), len(like), LANES)
+
         self._schedule = Schedule(
             time_s=time_s,
             phase=phase,
             window_s=window_s - 1e-9,
             admittance=np.array([_admittance(network, p) for p in changes]),
             dark=np.repeat(~np.array([p.live for p in changes]), 2, axis=1),
-            running=np.array([p.running for p in changes], float),
-            power=lane_array(len(changes) * rows).reshape(-1, rows, LANES),
-            impedance=lane_array(len(changes) * rows).reshape(-1, rows, LANES),
+            running=np.array([np.append(p.running, np.ones(len(case.converters.bus))) for p in changes]),
+            power=by_phase(work.buses.power),
+            impedance=by_phase(work.buses.impedance),
+            load_current=by_phase(work.buses.load_current),
+            load_power=by_phase(work.buses.load_power),
+            inputs=by_phase(work.inputs),
+            slack=case.slack,
+            settle_from_s=np.inf if self._judged else float(changes[-1].start_s + SETTLES_AFTER_S),
         )
+        self.pause_s = self._schedule.settle_from_s + MOST_SETTLE_S
+        if self.pause_s > window_s / 2:
+            self.pause_s = np.inf
         machines = np.flatnonzero(changes[-1].running[self._layout.machine_plants])
         self._plants = self._layout.machine_plants[machines]
         self._names = tuple(case.plants.names[plant] for plant in self._plants)
@@ -125,12 +158,15 @@ class _Runs:
             offset=lane_array(len(machines)),
             curves=np.empty((len(time_s), 3, len(machines), LANES)),
             bus_curves=np.empty((len(time_s) * record, rows, LANES)),
+            extremes=np.empty((len(time_s), SPREAD_RAD + 1, LANES)),
             status=np.zeros((2, LANES)),
             instant=np.zeros((3, len(machines))),
         )
 
-    def run(self, flow: PowerFlow, known: list[Outcome | None]) -> list[Outcome]:
-        """Simulate the lanes whose outcome is not yet known."""
+    def run(
+        self, flow: PowerFlow, known: list[Outcome | None], pause_s: float = np.inf
+    ) -> list[Outcome | None]:
+        """Simulate the lanes whose outcome is not yet known. None for those that outlast `pause_s`."""
         layout, watch = self._layout, self._watch
         if None in known:
             self.start(flow)
@@ -143,21 +179,17 @@ class _Runs:
             watch.offset[:] = angle_offsets(self._network, self._plants, rotor_rad, flow.angle_rad)
             watch.status[0], watch.status[1] = integrator.IDLE, 0
             watch.status[0, [k for k, outcome in enumerate(known) if outcome is None]] = integrator.RUNNING
-            integrator.integrate(layout.system, layout.work, self._schedule, watch)
-        return [outcome or self._outcome(lane) for lane, outcome in enumerate(known)]
+            integrator.integrate(layout.system, layout.work, self._schedule, watch, float(pause_s))
+        return [outcome or self._counted(flow, lane) for lane, outcome in enumerate(known)]
 
     def start(self, flow: PowerFlow) -> None:
         """Put a pack at rest at its power flows."""
         case, layout, schedule = self._network.case, self._layout, self._schedule
         buses = layout.work.z[: 2 * len(case.bus_ids)]
         buses[0::2], buses[1::2] = flow.angle_rad, flow.voltage_pu
-        layout.plant_p[:], layout.plant_q[:] = flow.plant_mw / case.base_mva, flow.plant_mvar / case.base_mva
-        for part, supplied, drawn in (
-            (0, flow.plant_mw, flow.converter_mw),
-            (1, flow.plant_mvar, flow.converter_mvar),
-        ):
-            flows = np.ascontiguousarray(supplied), np.ascontiguousarray(drawn)
-            set_demand(self._demand, part, buses, *flows, schedule.power, schedule.impedance)
+        layout.plant_p[:] = np.vstack([flow.plant_mw, -flow.converter_mw]) / case.base_mva
+        layout.plant_q[:] = np.vstack([flow.plant_mvar, -flow.converter_mvar]) / case.base_mva
+        self._demand.set(flow, schedule)
         integrator.initialise(layout.system, layout.work, schedule)
 
     def _not_at_rest(self, lane: int, unbalanced: Floats) -> Outcome:
@@ -174,11 +206,21 @@ class _Runs:
             "failed_initialisation", detail=f"{culprit} starts {sizes[worst]:.2g} per unit from rest"
         )
 
-    def _outcome(self, lane: int) -> Outcome:
+    def _counted(self, flow: PowerFlow, lane: int) -> Outcome | None:
+        if self._watch.status[0, lane] == integrator.RUNNING:
+            return None
+        outcome, steps = self._outcome(flow, lane), int(self._layout.work.unconverged[0, lane])
+        return replace(outcome, unconverged_steps=steps) if steps else outcome
+
+    def _outcome(self, flow: PowerFlow, lane: int) -> Outcome:
         status, last_step = self._watch.status[:, lane]
         accelerating = np.abs(self._watch.curves[: int(last_step) + 1, 2, :, lane])
         if status == integrator.STABLE and not (accelerating > self._credible_pu).any():
-            return Outcome("stable", trajectory=self._trajectory(lane)) if self._record else _STABLE
+            if not self._judged:
+                return _STABLE
+            run = self._trajectory(lane)
+            outcome = Judged(self._network, self._contingency, flow.lane(lane), run).outcome()
+            return replace(outcome, trajectory=run) if self._record else outcome
         ending: Ending = "unstable" if status == integrator.UNSTABLE else "solver_failure"
         return insecure_outcome(self._network, ending, self._trajectory(lane), self._phases[-1])
 
@@ -195,18 +237,28 @@ class _Runs:
             buses = watch.bus_curves[steps, :, lane] * np.repeat(self._network.synchronous, 2)
         angle, speed, accelerating = watch.curves[steps, :, :, lane].transpose(1, 0, 2).copy()
         machines = angle, speed, accelerating * base, watch.inertia * base
-        return Trajectory(self._names, time_s, *machines, buses[:, 0::2], buses[:, 1::2])
+        return Trajectory(
+            self._names,
+            time_s,
+            *machines,
+            buses[:, 0::2],
+            buses[:, 1::2],
+            watch.extremes[steps, :, lane].copy(),
+        )
 
 
 def _admittance(network: Network, phase: Phase) -> Floats:
     admittance = admittance_of(network.case)
     values = admittance.values(phase.circuits)
-    if phase.fault_bus is not None:
-        values[admittance.diagonal[phase.fault_bus], 1] -= 1 / phase.fault_x_pu
+    for bus, row, added in phase.faults:
+        if row is None:
+            values[admittance.diagonal[bus]] += added.real, added.imag
+        else:
+            values[admittance.of_one_circuit(row)[0]] += np.outer([1, -1, -1, 1], [added.real, added.imag])
     return values
 
 
-def _time_grid(changes: list[Phase], step_s: float, end_s: float) -> tuple[Floats, Ints]:
+def _time_grid(changes: Sequence[Phase], step_s: float, end_s: float) -> tuple[Floats, Ints]:
     """ANDES's grid from the first event on: a short step after each event, then whole steps."""
     first = min(1, len(changes) - 1)
     starts = [phase.start_s for phase in changes[first:]]

@@ -111,7 +111,7 @@ class SecurityTrials:
         from tep_ray.dynamics.engines import simulator_for
 
         scenario, network = self.horizon.scenario, trial.stage.network(self.horizon)
-        if scenario.ttc.method == "cuts" or not scenario.audit.dispatches:
+        if scenario.ttc.method == "cuts":
             return trial
         audited = try_stage(self._brief_audits(), trial.stage._replace(depth="audit"))
         simulator, started = simulator_for(network), time.thread_time()

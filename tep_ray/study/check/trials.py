@@ -117,7 +117,7 @@ def _reinforcements(horizon: Horizon, failed: Trial, everywhere: bool) -> Iterat
     stress = {(min(ends), max(ends)): mw_rad for ends, mw_rad in loading(network, point).items()}
     for contingency in network.case.contingencies:
         if limit is not None and contingency.name == limit.contingency:
-            stress |= {(min(ends), max(ends)): np.inf for ends in contingency.trip}
+            stress |= dict.fromkeys(contingency.corridors, np.inf)
     corridors = horizon.candidates.corridors
     ranked = sorted((corridors[k] for k in np.flatnonzero(room)), key=lambda ends: -stress.get(ends, 0))
     for count in FEW_CIRCUITS:

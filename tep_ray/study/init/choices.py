@@ -6,8 +6,9 @@ import numpy as np
 
 from tep_ray.grid.interface import exporting_buses
 from tep_ray.importers.draft import COUPLER_X_PU
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.messages import some
-from tep_ray.scenario.rows import Branch, Candidate, Contingency, Kind, Plant
+from tep_ray.scenario.rows import Branch, Candidate, Kind, Plant
 from tep_ray.scenario.schema import NamedInterface, Scenario
 from tep_ray.scenario.settings import SearchSettings, TtcSettings
 from tep_ray.study.init.interface import suggest_interface

@@ -1,6 +1,7 @@
 """From a finished search to the dispatch and the limits that a planner reads."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from tep_ray.dynamics.verdicts import MODEL_FAILURE
 from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map
 from tep_ray.scenario.rows import Corridor
+from tep_ray.transfer.cuts.ac_limits import AcLimit, AcLimits
 from tep_ray.transfer.cuts.search import CutSearch, Plane
 from tep_ray.transfer.cuts.trials import Crossing, Trials, ended_s
 from tep_ray.transfer.explain import CAUSES, with_coverage
-from tep_ray.transfer.limit import Cut, LimitedBy, TransferLimit
+from tep_ray.transfer.limit import Cut, LimitedBy, TransferLimit, Worst
 from tep_ray.values import Floats
 
 ZERO_PRICE = 1e-6
@@ -24,13 +26,19 @@ MOST_CORRIDORS = 4
 BINDING = 12  # margins, within which a cut counts as binding
 
 
-def explained(search: CutSearch, base: Dispatch) -> tuple[TransferLimit, Dispatch]:
+def explained(search: CutSearch, base: Dispatch, ac: AcLimits) -> tuple[TransferLimit, Dispatch]:
     network, trials, failure = search.network, search.trials, search.failure
-    case, dispatch, cuts = network.case, base, list[tuple[Cut, Crossing]]()
-    if failure is None and search.trail:
-        dispatch, cuts = _dispatch_and_cuts(search, base)
+    case, dispatch, cuts = network.case, base, list[tuple[Cut, Crossing | None]]()
+    if failure is None and (search.trail or ac.limits):
+        dispatch, cuts = _dispatch_and_cuts(search, base, ac)
     crossing = failure or (cuts[0][1] if cuts else None)
-    cause = _cause(trials, crossing) if failure and crossing else cuts[0][0].cause if cuts else None
+    cause = _cause(trials, failure) if failure else cuts[0][0].cause if cuts else None
+    watched = failure is None and case.method.ac_limits != "ignored"
+    violations = tuple(map(ac.violation, ac.breaches(search.best))) if watched else ()
+    if unmet := bool(violations) and case.method.ac_limits == "required":
+        crossing, cause = None, violations[0].cause
+    tested = () if failure else case.contingencies
+    measured = {test.name: trials.judge(search.best, test, measure=True).measurements for test in tested}
 
     def by_name(point: Floats) -> dict[str, float]:
         return dict(zip(case.point_names, point.tolist(), strict=True))
@@ -39,7 +47,7 @@ def explained(search: CutSearch, base: Dispatch) -> tuple[TransferLimit, Dispatc
         ttc_mw=dispatch.transfer_mw,
         limited_by=cause or ("thermal" if dispatch.congestion else "capacity"),
         contingency=crossing.test.name if crossing and crossing.test else None,
-        secure=failure is None,
+        secure=failure is None and not unmet,
         dispatch_mw={} if failure else by_name(dispatch.point),
         insecure_dispatch_mw=by_name(crossing.insecure) if crossing else {},
         critical_machines=crossing.outcome.critical_machines if crossing else (),
@@ -48,19 +56,26 @@ def explained(search: CutSearch, base: Dispatch) -> tuple[TransferLimit, Dispatc
         solver_failures=trials.solver_failures,
         cuts=tuple(cut for cut, _ in cuts),
         resolution_per_h=round(search.least_gain(), 4) if cuts else None,
+        detail=_detail(crossing) if crossing else violations[0].detail if unmet else "",
+        worst_at_dispatch=Worst.of(measured),
+        unconverged_steps=trials.unconverged_steps,
+        ac_violations=violations,
         warnings=(_hopeless(failure),) if failure else _doubts(search, [cut for cut, _ in cuts]),
     )
     return with_coverage(network, limit), dispatch
 
 
-def _dispatch_and_cuts(search: CutSearch, base: Dispatch) -> tuple[Dispatch, list[tuple[Cut, Crossing]]]:
+def _dispatch_and_cuts(
+    search: CutSearch, base: Dispatch, ac: AcLimits
+) -> tuple[Dispatch, list[tuple[Cut, Crossing | None]]]:
     """The confirmed dispatch itself, with the prices of the program under the cuts near it.
 
     The cuts share what security costs by their price, times how far the base dispatch breaks each.
     """
     network, best, dispatcher = search.network, search.best, search.dispatcher
-    planes = search.touching(best, BINDING * search.margin_mw) or search.planes
-    priced = search.cheapest(planes)
+    near = search.touching(best, BINDING * search.margin_mw) or search.planes
+    priced = search.cheapest(near)
+    planes: list[Plane | AcLimit] = [*near, *ac.limits]
     solution = replace(
         priced,
         values=dispatcher.columns.values(best),
@@ -78,32 +93,37 @@ def _dispatch_and_cuts(search: CutSearch, base: Dispatch) -> tuple[Dispatch, lis
         shares[np.argmax([plane.weights @ best - plane.bound_mw for plane in planes])] = 1
     added = max(dispatch.cost_per_h - base.cost_per_h, 0)
     return dispatch, [
-        (
-            _cut(search, planes[k], float(prices[k]), added * shares[k] / shares.sum()),
-            planes[k].crossing,
-        )
+        _cut(search, planes[k], float(prices[k]), added * shares[k] / shares.sum())
         for k in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
     ]
 
 
-def _cut(search: CutSearch, plane: Plane, price: float, cost_per_h: float) -> Cut:
-    """Its bound is the one that the dispatch keeps: the margin inside the boundary."""
-    crossing, names = plane.crossing, search.network.case.point_names
+def _cut(
+    search: CutSearch, plane: Plane | AcLimit, price: float, cost_per_h: float
+) -> tuple[Cut, Crossing | None]:
+    """Its bound is the one that the dispatch keeps: for a simulated boundary, the margin inside it."""
+    names = search.network.case.point_names
     weights = {names[k]: float(plane.weights[k]) for k in np.flatnonzero(plane.weights)}
-    kept_mw = max(plane.bound_mw - search.margin_mw, float(plane.weights @ search.best))
-    bound_mw = float(np.ceil(kept_mw * 10 - 1e-6) / 10)
-    return Cut(
-        inequality=inequality(weights, bound_mw),
-        weights=weights,
-        bound_mw=bound_mw,
+    kept_mw = plane.bound_mw - search.margin_mw * isinstance(plane, Plane)
+    bound_mw = float(np.ceil(max(kept_mw, float(plane.weights @ search.best)) * 10 - 1e-6) / 10)
+    shared: dict[str, Any] = {
+        "inequality": inequality(weights, bound_mw),
+        "weights": weights,
+        "bound_mw": bound_mw,
+    }
+    shared |= {"price_per_mwh": round(price, 4), "cost_per_h": round(cost_per_h, 4)}
+    if isinstance(plane, AcLimit):
+        return Cut(**shared, contingency=None, **plane.violation.model_dump(exclude={"outage"})), None
+    crossing = plane.crossing
+    cut = Cut(
+        **shared,
         contingency=crossing.test.name if crossing.test else None,
         cause=_cause(search.trials, crossing),
         detail=_detail(crossing),
         critical_machines=crossing.outcome.critical_machines,
         corridors=_corridors(search.network, plane),
-        price_per_mwh=round(price, 4),
-        cost_per_h=round(cost_per_h, 4),
     )
+    return cut, crossing
 
 
 def inequality(weights: dict[str, float], bound_mw: float) -> str:
@@ -148,7 +168,7 @@ def _corridors(network: Network, plane: Plane) -> tuple[Corridor, ...]:
     share = flow_map(after).ptdf @ np.bincount(plants.bus, weights * size, len(case.bus_ids))
     gain = share**2 * np.abs(case.branches.x_pu) / np.maximum(after.circuits * (after.circuits + 1), 1)
     rows = np.argsort(-(gain / (gain.max(initial=0) or 1)).round(6), kind="stable")[:MOST_CORRIDORS]
-    tripped = [(min(ends), max(ends)) for ends in (test.trip if test else ())]
+    tripped = test.corridors if test else []
     return tuple(dict.fromkeys([*tripped, *(case.corridor(row) for row in rows if gain[row] > 0)]))
 
 

@@ -7,7 +7,7 @@ from tep_ray.dynamics.protocol import Trajectory
 from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map
 from tep_ray.grid.sharing import connected_plants, moved, surplus_mw
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Bools, Floats
 
 MOST_GROUPS = 23  # with the centre, three packs of lanes
@@ -31,7 +31,7 @@ def coherent(network: Network, contingency: Contingency, failing: Trajectory | N
     if len(alone) <= MOST_GROUPS:
         return alone
     names = np.array(case.point_names)
-    apart = (np.arange(len(names)) >= len(case.plants.names)) | (names == contingency.plant)
+    apart = (np.arange(len(names)) >= len(case.plants.names)) | np.isin(names, contingency.plants)
     plants = np.flatnonzero(alone.any(axis=0) & ~apart)
     if len(plants) < 2:
         return alone
@@ -56,7 +56,9 @@ def _likeness(network: Network, contingency: Contingency, failing: Trajectory | 
     after = Network(case, phases(network, contingency)[-1].circuits)
     reactance = flow_map(after).rad_per_mw[:, plants.bus]
     opening = (swing * inertia) @ reactance[plants.bus]
-    faulted = [case.position[bus] for ends in contingency.trip for bus in ends if bus in case.position][:2]
+    faulted = [case.position[bus] for ends in contingency.corridors for bus in ends if bus in case.position][
+        :2
+    ]
     across = reactance[faulted[0]] - reactance[faulted[1]] if len(faulted) == 2 else 0 * opening
     scaled = [values / (np.ptp(values) or 1) for values in (opening, swing, across)]
     return np.column_stack([scaled[0], scaled[1] / 2, scaled[2] / 3, (inertia > 0) / 10]).round(6)

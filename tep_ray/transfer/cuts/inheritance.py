@@ -51,7 +51,7 @@ def inherit(search: CutSearch) -> None:
 
 @lru_cache(maxsize=64)
 def first_search(case: Case) -> FirstSearch:
-    path = results_folder() / digest_of(case.digest, fingerprints(case.plants.models))
+    path = results_folder() / digest_of(case.digest, fingerprints(case.model_sets))
     with FileLock(path.with_suffix(".lock")):
         if (stored := fetch(path)) is None:
             started = time.thread_time()

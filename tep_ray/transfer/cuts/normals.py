@@ -9,6 +9,7 @@ A normal is a weight for each plant and link, positive where more output leads t
 | no power flow | the voltages that fall fastest before the nose: the Jacobian's null vector |
 | a growing oscillation | its kinetic energy, before the loss |
 | collapse | likewise the voltages of the last secure run, until the failure |
+| a criterion | its own margin |
 | a model that cannot start | whether it starts once a plant has moved |
 """
 
@@ -18,12 +19,12 @@ from functools import partial
 import numpy as np
 
 from tep_ray.dynamics.events import phases
-from tep_ray.dynamics.protocol import Outcome, Trajectory
+from tep_ray.dynamics.protocol import CRITERIA, Outcome, Trajectory
 from tep_ray.dynamics.sime import comparable_margin
 from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map
 from tep_ray.grid.sharing import connected_plants
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.transfer.cuts.groups import coherent, fitted_weights, normalised, probes, singly
 from tep_ray.transfer.cuts.trials import STEADY_PRECISION, Crossing, Test, Trials, ended_s
 from tep_ray.values import Bools, Floats
@@ -55,6 +56,8 @@ def _normals(trials: Trials, crossing: Crossing) -> Iterator[Floats | None]:
         yield _nose_normal(trials, crossing.secure, STEADY_PRECISION * away)
     elif outcome.verdict == "failed_initialisation":
         yield _start_normal(trials, crossing.insecure, test)
+    elif outcome.verdict in CRITERIA:
+        yield from _criterion_normals(trials, crossing.insecure, test, outcome)
     else:
         groups = coherent(network, test, outcome.trajectory)
         if _oscillates(outcome):
@@ -73,14 +76,16 @@ def normals_beyond(trials: Trials, point: Floats, test: Test, outcome: Outcome) 
         yield _voltage_normal(trials, point)
     elif outcome.verdict == "failed_initialisation" and test is not None:
         yield _start_normal(trials, point, test, step_mw=np.inf)
+    elif test is not None and outcome.verdict in CRITERIA:
+        yield from _criterion_normals(trials, point, test, outcome)
     elif test is not None and outcome.trajectory is not None:
         groups = coherent(network, test, outcome.trajectory)
         if _oscillates(outcome):
             yield _energy_normal(trials, point, test, groups, ended_s(outcome))
         if outcome.margin:
             yield _margin_normal(trials, point, test, groups, trials.window_for(outcome))
-    if test is not None and (lost := test.link or test.plant):
-        yield np.where(np.array(network.case.point_names) == lost, np.where(point < 0, -1.0, 1.0), 0)
+    if test is not None and (lost := [*test.links, *test.plants]):
+        yield np.where(np.isin(network.case.point_names, lost), np.where(point < 0, -1.0, 1.0), 0)
     yield angle_normal(Network(network.case, phases(network, test)[-1].circuits), point)
 
 
@@ -134,6 +139,18 @@ def _margin_normal(
         frequency_hz=network.case.frequency_hz,
     )
     return _fitted(trials, groups, points, -np.array(list(map(margin_of, outcomes)), float))
+
+
+def _criterion_normals(
+    trials: Trials, point: Floats, contingency: Contingency, failure: Outcome
+) -> Iterator[Floats | None]:
+    """An estimate of damping has small jumps, which only a wide step outweighs."""
+    groups = coherent(trials.network, contingency, failure.trajectory)
+    for step in (STEP * FINER, STEP) if failure.verdict == "damping" else (STEP, STEP * FINER):
+        points = _around(trials, point, groups, step)
+        outcomes = trials.run(points, contingency, trials.long_s)
+        margins = [comparable_margin(outcome, failure, 0, 0) for outcome in outcomes]
+        yield _fitted(trials, groups, points, -np.array(margins, float))
 
 
 def _kinetic_energy(run: Trajectory) -> Floats:

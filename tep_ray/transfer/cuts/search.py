@@ -102,6 +102,22 @@ class CutSearch:
         self._inherited = self.best if discard_luck else None
         self._note(None, "inherit", self.best)
 
+    def keep_standing_limits(self, rounds: int) -> None:
+        """Go on from the nearest dispatches that keep the limits which the dispatcher has been given."""
+        self.base, self.approach, self._inherited = self.dispatcher.cheapest(), [], None
+        self.rounds_left = max(self.rounds_left * (rounds > 0), rounds)
+        if not self.trail:
+            self.best = self.dispatcher.tidy_point(self.base)
+            return
+        self.trail = [self._within_ratings(point) for point in (self.trail[0], self.trail[-1])]
+        self.best = self.nearest_within_cuts()
+        self._admit(self.best)
+
+    def nearest_within_cuts(self) -> Floats:
+        limits = [point_limit(self.network.case, p.weights, p.bound_mw - self.margin_mw) for p in self.planes]
+        nearest = self.dispatcher.point_of(self.dispatcher.nearest(self.best, limits))
+        return self._within_ratings(self.best) if nearest is None else nearest
+
     def run(self) -> None:
         """Afterwards either `best` is confirmed, or there is a `failure`."""
         for confirmation in range(MOST_CONFIRMATIONS):
@@ -319,7 +335,7 @@ class CutSearch:
         """Step 4. After a failure, the best dispatch is `retreat` margins before it on the way there."""
         self.best = self._with_its_losses(self.best)
         for test in self._every_test():
-            if not (outcome := self.trials.judge(self.best, test)).secure:
+            if not (outcome := self.trials.judge(self.best, test, measure=True)).secure:
                 self._note(test, "insecure", self.best)
                 self.trail = self.trail or [self._within_ratings(usual_point(self.network))]
                 path = [*self.trail, *self.approach, self.best]

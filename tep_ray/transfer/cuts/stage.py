@@ -3,15 +3,52 @@
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.protocol import Simulator
 from tep_ray.grid.case import Network
+from tep_ray.transfer.cuts.ac_limits import AcLimits
 from tep_ray.transfer.cuts.explain import explained
 from tep_ray.transfer.cuts.inheritance import inherit
 from tep_ray.transfer.cuts.search import CutSearch
 from tep_ray.transfer.limit import TransferLimit
 
+LINEARISATIONS = 12
+FURTHER_ROUNDS = (4, 2, 0, 0)  # of the search, each time that it ends beyond an AC limit
+
 
 def secure_dispatch(network: Network, base: Dispatch, simulator: Simulator) -> tuple[TransferLimit, Dispatch]:
     """`base` is the dispatch without cuts, which must serve its load. It is returned if none is secure."""
+    setting = network.case.method.ac_limits
+    search, ac = _searched(network, simulator, setting != "ignored")
+    if search.failure and ac.limits and setting != "required":
+        first, (search, ac) = search.trials, _searched(network, simulator, False)
+        search.trials.simulations += first.simulations
+        search.trials.solver_failures += first.solver_failures
+    return explained(search, base, ac)
+
+
+def _searched(network: Network, simulator: Simulator, within_ac_limits: bool) -> tuple[CutSearch, AcLimits]:
     search = CutSearch(network, simulator)
+    ac = AcLimits(search.dispatcher, search.trials)
     inherit(search)
+    if within_ac_limits and search.trail and _linearised(search, ac):
+        search.keep_standing_limits(search.rounds_left)
     search.run()
-    return explained(search, base)
+    for rounds in FURTHER_ROUNDS if within_ac_limits else ():
+        if search.failure or not _linearised(search, ac):
+            break
+        search.keep_standing_limits(rounds)
+        search.run()
+    return search, ac
+
+
+def _linearised(search: CutSearch, ac: AcLimits) -> bool:
+    """Add limits until the dispatches that the search would try next keep them. Whether any was added."""
+    known, points = len(ac.limits), [search.best]
+    for _ in range(LINEARISATIONS):
+        tried = [ac.mend(point) for point in points]
+        if not any(tried):
+            break
+        cheapest = search.dispatcher.point_of(
+            search.cheapest(search.planes, search.radius_mw, search.margin_mw)
+        )
+        points = [search.nearest_within_cuts()] if search.trail else []
+        points += [] if cheapest is None else [cheapest]
+    return len(ac.limits) > known

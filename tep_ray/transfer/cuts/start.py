@@ -6,6 +6,7 @@ import numpy as np
 
 from tep_ray.dispatch.limits import Limit, point_limit
 from tep_ray.dispatch.opf import Dispatcher
+from tep_ray.dynamics.criteria import GRAVITY
 from tep_ray.dynamics.protocol import Outcome
 from tep_ray.transfer.cuts.normals import angle_normal, normals_beyond
 from tep_ray.transfer.cuts.trials import Crossing, Test, Trials, along, ended_s
@@ -88,5 +89,7 @@ def _step_back(
 
 def _mildness(outcome: Outcome) -> tuple[int, float, float]:
     """A run that gets further is nearer to secure."""
+    if outcome.margins:
+        return 4, 0, sum(min(margin, 0) / GRAVITY[name] for name, margin in outcome.margins.items())
     stage = {"no_power_flow": 0, "voltage": 1, "failed_initialisation": 2}.get(outcome.verdict, 3)
     return stage, ended_s(outcome), outcome.margin or 0

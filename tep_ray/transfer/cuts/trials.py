@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tep_ray.dynamics.protocol import Outcome, Simulator
+from tep_ray.dynamics.protocol import SIMULATED, Outcome, Simulator
 from tep_ray.dynamics.verdicts import NO_POWER_FLOW, voltage_outcomes
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
 from tep_ray.grid.case import Network
 from tep_ray.grid.sharing import connected_plants
 from tep_ray.numerics.vector_ir import LANES
-from tep_ray.scenario.rows import Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
 Test = Contingency | None  # None is the steady state, which needs no simulation
@@ -59,28 +59,33 @@ class Trials:
         self.network, self._simulator, self._flows = network, simulator, PowerFlowSolver(network)
         self.precision_mw, settings = precision_mw, network.case.method.simulation
         self.short_s, self.long_s = settings.duration_s, settings.long_s
-        self.simulations = self.solver_failures = 0
-        self._held: set[tuple[Test, bytes]] = set()
+        self.simulations = self.solver_failures = self.unconverged_steps = 0
+        self._held: dict[tuple[Test, bytes], Outcome] = {}
         self._settled: dict[bytes, Floats] = {}
 
-    def run(self, points: Floats, test: Test, window_s: float, record: bool = False) -> list[Outcome]:
+    def run(
+        self, points: Floats, test: Test, window_s: float, record: bool = False, measure: bool = False
+    ) -> list[Outcome]:
         if test is None:
             return [self._steady_outcome(flow) for flow in self.power_flows(points)]
         points = self.settled(points)
-        outcomes = self._simulator.simulate(points, test, record, window_s)
+        outcomes = self._simulator.simulate(points, test, record, window_s, measure)
         verdicts = [outcome.verdict for outcome in outcomes]
-        self.simulations += sum(each in ("stable", "unstable", "solver_failure") for each in verdicts)
+        self.simulations += sum(each in SIMULATED for each in verdicts)
         self.solver_failures += verdicts.count("solver_failure")
-        if window_s >= self.long_s:
+        self.unconverged_steps += sum(outcome.unconverged_steps for outcome in outcomes)
+        if window_s == self.long_s and not record:
             self._held |= {
-                (test, x.tobytes()) for x, each in zip(points, outcomes, strict=True) if each.secure
+                (test, x.tobytes()): each for x, each in zip(points, outcomes, strict=True) if each.secure
             }
         return outcomes
 
-    def judge(self, point: Floats, test: Test) -> Outcome:
-        """Over the long window."""
-        held = (test, self.settled(point[None]).tobytes()) in self._held
-        return SECURE if held else self.run(point[None], test, self.long_s)[0]
+    def judge(self, point: Floats, test: Test, measure: bool = False) -> Outcome:
+        """Over the long window. A run that is measured does not end early."""
+        held = self._held.get((test, self.settled(point[None]).tobytes()))
+        if held and (held.measurements or not measure):
+            return held
+        return self.run(point[None], test, self.long_s, measure=measure)[0]
 
     def settled(self, points: Floats) -> Floats:
         """Each with its own losses, if they are dispatched: one between two dispatches has not their mean."""

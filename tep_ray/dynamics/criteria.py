@@ -1,0 +1,187 @@
+"""What is measured in a run that holds synchronism, and each criterion's signed margin, for both engines."""
+
+import math
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tep_ray.dynamics.events import Phase, phases
+from tep_ray.dynamics.protocol import (
+    HIGHEST_BUS,
+    HIGHEST_PU,
+    LOWEST_BUS,
+    LOWEST_PU,
+    SLACK_RAD,
+    Criterion,
+    Measurements,
+    Outcome,
+    Trajectory,
+)
+from tep_ray.dynamics.ringdown import Mode, least_damped_mode
+from tep_ray.dynamics.strength import Strength
+from tep_ray.grid.ac import PowerFlow
+from tep_ray.grid.case import Case, Network
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.values import Floats
+
+ROCOF_S = 0.5
+ANGLE_WINDOW_S = 0.1
+# Shortfalls that are about as grave as one another. The gravest names the verdict.
+GRAVITY = {
+    "damping": 0.01,
+    "voltage_recovery": 0.02,
+    "frequency": 0.1,
+    "rocof": 0.1,
+    "short_circuit_ratio": 0.1,
+}
+
+
+class Margin(NamedTuple):
+    value: float  # in the criterion's own unit
+    words: str  # of where it is least
+
+
+class Signal(NamedTuple):
+    """A quantity over time, and its bounds then, which are infinite where there are none."""
+
+    time_s: Floats
+    low: Floats  # its least and its most at each instant
+    high: Floats
+    lower: Floats
+    upper: Floats
+
+    def tightest(self) -> tuple[float, int, bool]:
+        """The least room, its step, and whether that is below the upper bound."""
+        room = np.array([self.low - self.lower, self.upper - self.high])
+        side, step = np.unravel_index(room.argmin(), room.shape)
+        return float(room[side, step]), int(step), bool(side)
+
+
+@lru_cache(maxsize=64)
+def _strength(case: Case, phase: Phase) -> Strength:
+    return Strength(case, phase)
+
+
+class Judged:
+    """One run, with the criteria of its contingency."""
+
+    def __init__(
+        self, network: Network, contingency: Contingency | None, flow: PowerFlow, run: Trajectory
+    ) -> None:
+        self._case, self._phases, self._flow, self.run = network.case, phases(network, contingency), flow, run
+        self.criteria = network.case.criteria_for(contingency)
+        # The step that ends at a switching belongs to the phase before it.
+        self._phase = (np.searchsorted([p.start_s for p in self._phases], run.time_s - 1e-7) - 1).clip(0)
+        self._since_s = run.time_s - np.array([p.event_s for p in self._phases])[self._phase]
+
+    def outcome(self) -> Outcome:
+        margins = dict(self._margins())
+        values = {name: round(margin.value, 9) for name, margin in margins.items()}
+        gravest = min(values, key=lambda name: values[name] / GRAVITY[name], default=None)
+        if gravest is None or values[gravest] >= 0:
+            return Outcome("stable", margins=values, measurements=self._measurements())
+        words = margins[gravest].words
+        return Outcome(gravest, values[gravest], None, (), self.run, words, values, self._measurements())
+
+    @cached_property
+    def mode(self) -> Mode | None:
+        """Only a run of the whole long window tells it."""
+        simulation = self._case.method.simulation
+        if self.run.time_s[-1] < simulation.long_s - 1e-6:
+            return None
+        return least_damped_mode(self.run, self._phases[-1].start_s, simulation.step_s)
+
+    @cached_property
+    def voltage(self) -> Signal:
+        """Nothing is asked of it while a fault is on."""
+        lower, upper = np.full((2, len(self._phase)), [[-np.inf], [np.inf]])
+        sound = np.array([k > 0 and not p.faults for k, p in enumerate(self._phases)])[self._phase]
+        for band in sorted(self.criteria.voltage_recovery or (), key=lambda band: band.after_s):
+            begun = sound & (self._since_s >= band.after_s)
+            lower[begun], upper[begun] = band.min_pu or -np.inf, band.max_pu or np.inf
+        extremes = self.run.extremes
+        return Signal(self.run.time_s, extremes[:, LOWEST_PU], extremes[:, HIGHEST_PU], lower, upper)
+
+    @cached_property
+    def frequency(self) -> Signal:
+        """Of the centre of inertia or, with no machine, from the slack bus's angle between its jumps."""
+        run, nominal_hz, criteria = self.run, self._case.frequency_hz, self.criteria
+        if run.machines:
+            hz = run.speed_pu @ run.inertia_mws / run.inertia_mws.sum() * nominal_hz
+        else:
+            hz = (
+                nominal_hz
+                + _slope(run.time_s, np.unwrap(run.extremes[:, SLACK_RAD]), ANGLE_WINDOW_S) / math.tau
+            )
+            smooth = (self._since_s > 2 * ANGLE_WINDOW_S) | (np.arange(len(hz)) == 0)
+            hz = np.interp(run.time_s, run.time_s[smooth], hz[smooth])
+        bounds = criteria.min_frequency_hz or -np.inf, criteria.max_frequency_hz or np.inf
+        return Signal(run.time_s, hz, hz, *(np.full(len(hz), bound) for bound in bounds))
+
+    @cached_property
+    def rocof(self) -> Signal:
+        rate = _slope(self.run.time_s, self.frequency.low, ROCOF_S)
+        bound = np.full(len(rate), self.criteria.max_rocof_hz_s or np.inf)
+        return Signal(self.run.time_s, rate, rate, -bound, bound)
+
+    @cached_property
+    def short_circuit_ratios(self) -> dict[str, float]:
+        """Each converter's least, before and after the contingency, as "W34 at bus 34"."""
+        ratios: dict[str, float] = {}
+        for strength in (_strength(self._case, self._phases[k]) for k in (0, -1)):
+            for name, bus, ratio in zip(
+                strength.names, strength.buses, strength.ratios(self._flow), strict=True
+            ):
+                if ratio < ratios.get(place := f"{name} at bus {self._case.bus_ids[bus]}", np.inf):
+                    ratios[place] = float(ratio)
+        return ratios
+
+    def _margins(self) -> list[tuple[Criterion, Margin]]:
+        criteria, found = self.criteria, list[tuple[Criterion, Margin]]()
+        if criteria.min_damping is not None and (mode := self.mode):
+            words = f"the swing of {mode.frequency_hz:.2f} Hz has {100 * mode.damping_ratio:.1f} % damping"
+            found.append(("damping", Margin(mode.damping_ratio - criteria.min_damping, words)))
+        if criteria.voltage_recovery:
+            room, step, above = self.voltage.tightest()
+            pu, bus = self.run.extremes[step, [HIGHEST_PU, HIGHEST_BUS] if above else [LOWEST_PU, LOWEST_BUS]]
+            words = f"bus {self._case.bus_ids[int(bus)]} is at {pu:.3f} per unit"
+            words += f" after {self._since_s[step]:.2f} s"
+            found.append(("voltage_recovery", Margin(room, words)))
+        if criteria.min_frequency_hz or criteria.max_frequency_hz:
+            room, step, _ = self.frequency.tightest()
+            found.append(
+                ("frequency", Margin(room, f"the frequency reaches {self.frequency.low[step]:.3f} Hz"))
+            )
+        if criteria.max_rocof_hz_s:
+            room, step, _ = self.rocof.tightest()
+            found.append(
+                ("rocof", Margin(room, f"the frequency changes by {self.rocof.low[step]:+.3f} Hz/s"))
+            )
+        if criteria.min_short_circuit_ratio and (ratios := self.short_circuit_ratios):
+            weakest = min(ratios, key=ratios.__getitem__)
+            words = f"{weakest} has a short-circuit ratio of {ratios[weakest]:.2f}"
+            found.append(
+                ("short_circuit_ratio", Margin(ratios[weakest] - criteria.min_short_circuit_ratio, words))
+            )
+        return [(name, margin) for name, margin in found if math.isfinite(margin.value)]
+
+    def _measurements(self) -> Measurements:
+        after = min(np.searchsorted(self.run.time_s, self._phases[-1].event_s + 1e-7), len(self._phase) - 1)
+        values = {
+            "damping_ratio": self.mode and self.mode.damping_ratio,
+            "mode_hz": self.mode and self.mode.frequency_hz,
+            "min_voltage_pu": self.run.extremes[after:, LOWEST_PU].min(),
+            "max_voltage_pu": self.run.extremes[after:, HIGHEST_PU].max(),
+            "min_frequency_hz": self.frequency.low[after:].min(),
+            "max_frequency_hz": self.frequency.low[after:].max(),
+            "rocof_hz_s": np.abs(self.rocof.low).max(),
+            "short_circuit_ratio": min(self.short_circuit_ratios.values(), default=None),
+        }
+        return Measurements(
+            **{key: round(float(value), 5) for key, value in values.items() if value is not None}
+        )
+
+
+def _slope(time_s: Floats, values: Floats, over_s: float) -> Floats:
+    return (values - np.interp(time_s - over_s, time_s, values)) / over_s

@@ -1,0 +1,132 @@
+"""Contingencies: one event, or a sequence of timed ones."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from tep_ray.scenario.criteria import Criteria
+from tep_ray.scenario.rows import Corridor, Corridors, Section, read_corridor
+
+DISTURBANCE_S = 0.1
+EventKind = Literal[
+    "fault",
+    "trip",
+    "bus_trip",
+    "bipole_block",
+    "monopole_block",
+    "commutation_failure",
+    "plant_trip",
+    "load_loss",
+]
+# For each kind the column that it needs, and the others of those below that it takes.
+_COLUMNS = {
+    "fault": "bus trip circuit r_pu",
+    "line fault": "line trip circuit r_pu position far_end_s",
+    "trip": "trip circuit",
+    "bus_trip": "bus",
+    "plant_trip": "plant",
+    "load_loss": "bus share",
+    "sequence": "events",
+}
+_CHECKED = "bus link plant trip line circuit r_pu position far_end_s share events"
+
+
+def _read_line(written: Any) -> Corridor | None:
+    return None if written is None else read_corridor(written)
+
+
+class Event(Section):
+    """One step of a sequence."""
+
+    kind: EventKind = Field(description="What happens.")
+    at_s: float = Field(0, ge=0, le=100, description="How long after the contingency's start.")
+    bus: int | None = Field(None, description="Of a fault, a `bus_trip` or a `load_loss`.")
+    line: Annotated[Corridor | None, BeforeValidator(_read_line)] = Field(
+        None, description="In place of `bus`: the corridor along which a circuit is faulted, and then opened."
+    )
+    position: float = Field(0.5, ge=0, le=1, description="Share of `line` from its first bus to the fault.")
+    trip: Corridors = Field(
+        (), description="Corridors that lose a circuit, at once or as a fault clears. Name one twice for two."
+    )
+    circuit: str | None = Field(None, description="The `name` of that branch; left out, the strongest.")
+    x_pu: float = Field(0.01, gt=0, description="Fault reactance; for one phase to ground, X2 + X0.")
+    r_pu: float = Field(0, ge=0, description="Fault resistance.")
+    link: str | None = Field(None, description="The link that blocks or fails to commutate.")
+    plant: str | None = Field(None, description="The plant that trips.")
+    share: float = Field(1, gt=0, le=1, description="Of the bus's load that is lost.")
+    duration_s: float = Field(0.1, gt=0, le=10, description="Of a fault, or of a link's interruption.")
+    far_end_s: float | None = Field(
+        None, gt=0, le=10, description="When the second bus of `line` clears, if not with the first."
+    )
+    ramp_s: float = Field(0.2, ge=0, le=10, description="A link's recovery after either.")
+
+    @model_validator(mode="after")
+    def _names_its_target(self) -> Self:
+        kind = "line fault" if self.kind == "fault" and self.line else self.kind
+        target, *others = _COLUMNS.get(kind, "link").split()
+        fields = type(self).model_fields
+        given = [
+            key for key in _CHECKED.split() if key in fields and getattr(self, key) != fields[key].default
+        ]
+        if target not in given:
+            raise ValueError(f"a {kind} needs `{target}`" + " or `line`" * (kind == "fault"))
+        if foreign := [key for key in given if key not in (target, *others)]:
+            raise ValueError(f"a {kind} takes no `{foreign[0]}`")
+        if self.circuit is not None and not self.opened:
+            raise ValueError("`circuit` needs a corridor in `trip` or `line`")
+        return self
+
+    @property
+    def opened(self) -> tuple[Corridor, ...]:
+        """The corridors that lose a circuit, the faulted one first."""
+        return (self.line, *self.trip) if self.line else self.trip
+
+    @property
+    def end_s(self) -> float:
+        """When a fault has cleared or a link restarts, on the clock of `at_s`."""
+        lasts = self.kind in ("fault", "commutation_failure")
+        return self.at_s + lasts * max(self.duration_s, self.far_end_s or 0)
+
+
+class _Named(Section):
+    name: str = Field(min_length=1, description="Unique, but for rows with `at_s`, which form a sequence.")
+
+
+class Contingency(Event, _Named):
+    """A disturbance to withstand, in every year in which its equipment exists."""
+
+    kind: Literal[EventKind, "sequence"] = Field(description="What happens.")  # type: ignore[assignment]
+    events: tuple[Event, ...] = Field((), max_length=200, description="Of a `sequence`.")
+    criteria: Criteria | None = Field(None, description="Those that differ from the scenario's.")
+
+    @model_validator(mode="after")
+    def _leaves_times_to_its_events(self) -> Self:
+        if self.events and self.at_s:
+            raise ValueError("a sequence takes no `at_s`; give it to its events")
+        return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _events_make_a_sequence(cls, data: Any) -> Any:
+        return {"kind": "sequence", **data} if isinstance(data, dict) and data.get("events") else data
+
+    @property
+    def sequence(self) -> tuple[Event, ...]:
+        return self.events or (self,)
+
+    @property
+    def buses(self) -> list[int]:
+        return [event.bus for event in self.sequence if event.bus is not None]
+
+    @property
+    def plants(self) -> list[str]:
+        return [event.plant for event in self.sequence if event.plant is not None]
+
+    @property
+    def links(self) -> list[str]:
+        return [event.link for event in self.sequence if event.link is not None]
+
+    @property
+    def corridors(self) -> list[Corridor]:
+        """Those that lose a circuit, lower bus first."""
+        return [(min(ends), max(ends)) for event in self.sequence for ends in event.opened]
