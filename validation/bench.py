@@ -93,7 +93,7 @@ def disturbances(count):
     yield Contingency(name="sag", kind="fault", bus=1, duration_s=1, x_pu=1 / count)
     for buses in ([2], [3], [2, 3]):
         trip = [(1, bus) for bus in buses]
-        yield Contingency(name=f"lose {buses}", kind="fault", bus=1, trip=trip, duration_s=0.01, x_pu=1e9)
+        yield Contingency(name=f"lose {buses}", kind="trip", trip=trip)
 
 
 def simulate(scenario, contingency, engine="compiled", duration_s=6, step_s=1 / 60):

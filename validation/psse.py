@@ -6,6 +6,7 @@ import numpy as np
 
 from tep_ray.importers import import_grid
 from tep_ray.scenario.contingencies import DISTURBANCE_S, Contingency
+from tep_ray.scenario.rows import LoadModel
 from validation.bench import simulate
 
 TRIP_S = 1.0
@@ -18,8 +19,9 @@ class Benchmark(NamedTuple):
     dyr: str
     output: str
     trip: tuple[int, int] = (101, 102)
-    # What the output's columns hold after the time: a rotor's angle or speed, or the voltage of the nth bus.
+    # The output's columns after the time: a rotor's angle or speed, or the nth bus's voltage or angle.
     columns: tuple[tuple[str, int], ...] = (("angle", 1),)
+    loads: tuple[LoadModel, ...] = ()
 
 
 def _three_bus(folder, name, **more):
@@ -33,6 +35,14 @@ BENCHMARKS = {
     "GENROE": _three_bus("GENROE", "GENROE"),
     "GENSAL": _three_bus("GENSAL", "GENSAL"),
     "ESAC1A": _three_bus("AC1A", "ESAC1A", columns=(("angle", 1), ("voltage", 1))),
+    "LOAD": Benchmark(
+        ("MixedLoad",),
+        "LOAD/ThreeBusMulti.raw",
+        "LOAD/ThreeBus_GENROU.dyr",
+        "LOAD/constantcurrent.csv",
+        columns=(("voltage", 1), ("bus angle", 1), ("voltage", 2), ("bus angle", 2)),
+        loads=(LoadModel(p_current=1, q_current=1),),
+    ),
     "EXST1": Benchmark(
         ("EXST1", "HYGOV"),
         "EXST1/TVC_System_32.raw",
@@ -48,18 +58,15 @@ def errors(folder, benchmark, engine, until_s=20.0):
     """The largest difference from PSS/E, by unit."""
     scenario = import_grid(folder / benchmark.raw, folder / benchmark.dyr)
     assert not [w for w in scenario.warnings if "dropped" in w or "replaced" in w or "ignored" in w]
-    # A fault that draws nothing leaves only the trip, as it clears.
-    trip = Contingency(
-        name="trip", kind="fault", bus=benchmark.trip[0], trip=[benchmark.trip], duration_s=0.01, x_pu=1e9
-    )
-    shift_s = DISTURBANCE_S + trip.duration_s - TRIP_S
+    trip = Contingency(name="trip", kind="trip", trip=[benchmark.trip])
+    scenario, shift_s = scenario.model_copy(update={"load_models": benchmark.loads}), DISTURBANCE_S - TRIP_S
     run = simulate(scenario, trip, engine, until_s + shift_s, 1 / 120)
     time_s, *theirs = np.loadtxt(folder / benchmark.output, delimiter=",").T
     compared = (np.abs(time_s - TRIP_S) > 0.01) & (time_s < until_s)  # a voltage has two values at the trip
     curves = {"angle": np.degrees(run.angle_rad), "voltage": run.bus_voltage_pu, "speed": run.speed_pu - 1}
-    worst = {}
+    curves["bus angle"], worst = np.degrees(run.bus_angle_rad), {}
     for (kind, which), expected in zip(benchmark.columns, theirs, strict=False):
         ours = np.interp(time_s + shift_s, run.time_s, curves[kind][:, which])
-        unit = "deg" if kind == "angle" else "pu"
+        unit = "deg" if "angle" in kind else "pu"
         worst[unit] = max(worst.get(unit, 0), float(np.abs(ours - expected)[compared].max()))
     return worst

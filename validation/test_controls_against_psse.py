@@ -32,7 +32,7 @@ def run(network, point, contingency):
 
 def trip(a, b):
     """A fault that draws nothing leaves only the trip, as it clears."""
-    return Contingency(name="trip", kind="fault", bus=a, trip=[(a, b)], duration_s=0.01, x_pu=1e9)
+    return Contingency(name="trip", kind="trip", trip=[(a, b)], at_s=0.01)
 
 
 @pytest.fixture

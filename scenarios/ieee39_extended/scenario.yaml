@@ -9,7 +9,9 @@ description: >-
   that simulation finds secure, and the plan of least total cost is chosen.
 assumptions:
   - Ratings are 1.5 times those of case39, and the equivalent at bus 39 gives 1,000 to 2,500 MW.
-  - The links export to a grid outside the model, run at 10 % or more, and draw no reactive power.
+  - The links are line-commutated, export to a grid outside the model, and run at 10 % or more.
+  - The links' filters supply all their reactive power, and trip 0.2 s after a block.
+  - The criteria are illustrative, and looser than most grid codes.
   - Step-up transformers at buses 33 to 36 are sized for their plants, and come with them.
   - The wind farm at bus 24 is dispatched at unity power factor.
   - Outages of step-up transformers, 16-24 and 23-24 may split the network.
@@ -55,11 +57,22 @@ expansions:
   - {plant: G36, year: 5, max_mw: 2400}
 
 links:
-  - {name: HVDC19, from_bus: 19, min_mw: 400, max_mw: 4000, year: 2}
-  - {name: HVDC22, from_bus: 22, min_mw: 400, max_mw: 4000, year: 5}
+  - {name: HVDC19, from_bus: 19, min_mw: 400, max_mw: 4000, year: 2, model: lcc}
+  - {name: HVDC22, from_bus: 22, min_mw: 400, max_mw: 4000, year: 5, model: lcc}
 
 ttc:
   method: cuts
+criteria:
+  min_damping: 0.02
+  voltage_recovery:
+    - {after_s: 0.5, min_pu: 0.8, max_pu: 1.2}
+    - {after_s: 10, min_pu: 0.9, max_pu: 1.15}
+  min_frequency_hz: 59.3
+  max_frequency_hz: 61
+  max_rocof_hz_s: 1
+  min_short_circuit_ratio: 1.5
+n_minus_1:
+  ac_limits: required
 choice: least_total
 interfaces:  # only reported: cuts need none
   - {name: export, corridors: [[15, 16], [16, 17]], exporting_bus: 16}

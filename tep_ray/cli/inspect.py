@@ -46,6 +46,7 @@ def evaluate(
 ) -> None:
     """Costs, limits and curtailment of a given plan. Exits 3 if it is infeasible."""
     from tep_ray.report.cut_tables import cuts_table
+    from tep_ray.report.measurement_tables import measurements_table
     from tep_ray.report.plan_tables import flows_table, limits_table
     from tep_ray.study import evaluate as study
 
@@ -54,6 +55,7 @@ def evaluate(
         print_plan(result, result.unit)
         print_table(limits_table(result))
         print_table(cuts_table(result, result.unit))
+        print_table(measurements_table(result))
         print_table(flows_table(result))
     _finish(result, as_json)
     raise typer.Exit(0 if result.feasible else 3)
@@ -84,6 +86,7 @@ def _print_ttc(limit: "ExplainedLimit") -> None:
 
     print_lines(
         *limit_tables.limit_sentences(limit),
+        *limit_tables.worst_sentences(limit),
         f"The base dispatch transfers {limit.base_transfer_mw:,.0f} MW.",
         *limit_tables.flow_sentences(limit.losses_mw, limit.interface_mw),
         f"{limit.simulations:,} simulations took {limit.seconds:.1f} s.",
@@ -105,6 +108,7 @@ def _print_cuts(limit: "ExplainedLimit") -> None:
     print_lines(
         f"{limit.simulations:,} simulations took {limit.seconds:.1f} s.",
         limit_tables.solver_failures_sentence(limit),
+        *limit_tables.worst_sentences(limit),
         *cut_tables.cut_paragraphs(limit, limit.unit),
     )
     print_table(cut_tables.redispatch_table(limit, limit.base_dispatch_mw))
@@ -135,6 +139,7 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """One contingency's curves and margin, as CSV or a picture."""
+    from tep_ray.planning.unusual import measurement_words
     from tep_ray.planning.words import listed
     from tep_ray.study import simulate as study
 
@@ -152,15 +157,17 @@ def simulate(
         notify=say,
     )
     if not as_json:
-        unit = "MW rad" if run.verdict == "unstable" else "pu"
+        unit = {"unstable": " MW rad", "voltage": " pu"}.get(run.verdict, "")
         lines = [
             f"{run.summary}.",
             run.detail,
-            f"Margin: {run.margin:,.4g} {unit}." if run.margin is not None else "",
+            f"Margin: {run.margin:,.4g}{unit}." if run.margin is not None else "",
             f"Critical machines: {listed(run.critical_machines)}." if run.critical_machines else "",
             f"Widest swing between two machines: {run.angle_spread_deg:.1f}°."
             if run.angle_spread_deg
             else "",
+            f"After the last event: {measurement_words(run)}." if run.min_voltage_pu is not None else "",
+            f"Steps accepted without converging: {run.unconverged_steps}." if run.unconverged_steps else "",
             f"Dispatch: {run.at}{' and then moved' * (transfer is not None)}. Engine: {run.engine}. "
             f"Window: {run.window_s:g} s.",
             "Write the curves with --out FILE.csv or --out FILE.png." if run.curves and not out else "",

@@ -69,6 +69,7 @@ def print_study(result: "StudyResult") -> None:
 
     from tep_ray.report import summary
     from tep_ray.report.cut_tables import cuts_table
+    from tep_ray.report.measurement_tables import measurements_table
     from tep_ray.report.plan_tables import flows_table, front_table
 
     plan = summary.chosen_plan(result)
@@ -93,6 +94,7 @@ def print_study(result: "StudyResult") -> None:
             )
             cuts = replace(cuts, title=title, rows=[row for row in cuts.rows if row in dearest])
         print_table(cuts)
+        print_table(measurements_table(plan))
     print_lines("", summary.headline(result))
     if plan is not None and plan.feasible:
         verified = summary.verification_text(result.evidence.verification)

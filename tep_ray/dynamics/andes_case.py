@@ -210,7 +210,7 @@ def _link_changes(network: Network, flow: PowerFlow, before: Phase, after: Phase
     controlled = [each for each in case.links.controls if link_device(case, each, network.synchronous)]
 
     def settings(phase: Phase) -> dict[tuple[str, str, str], float]:
-        found, inputs = {}, link_inputs(case, phase, flow)
+        found, inputs = dict[tuple[str, str, str], float](), link_inputs(case, phase, flow)
         p, q = (power / case.base_mva for power in converter_powers(case, phase, flow))
         for k in np.flatnonzero(plain).tolist():
             held = float(phase.links_hold_power)

@@ -1,6 +1,7 @@
 """What is measured in a run that holds synchronism, and each criterion's signed margin, for both engines."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -79,10 +80,13 @@ class Judged:
         margins = dict(self._margins())
         values = {name: round(margin.value, 9) for name, margin in margins.items()}
         gravest = min(values, key=lambda name: values[name] / GRAVITY[name], default=None)
+        findings = {name: margin.words for name, margin in margins.items()}
+        held = Outcome("stable", margins=values, findings=findings, measurements=self._measurements())
         if gravest is None or values[gravest] >= 0:
-            return Outcome("stable", margins=values, measurements=self._measurements())
-        words = margins[gravest].words
-        return Outcome(gravest, values[gravest], None, (), self.run, words, values, self._measurements())
+            return held
+        return replace(
+            held, verdict=gravest, margin=values[gravest], trajectory=self.run, detail=findings[gravest]
+        )
 
     @cached_property
     def mode(self) -> Mode | None:

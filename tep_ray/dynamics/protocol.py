@@ -61,6 +61,7 @@ class Outcome:
     trajectory: Trajectory | None = None  # of every run that ends badly, but for the buses unless recorded
     detail: str = ""
     margins: dict[Criterion, float] = field(default_factory=dict)  # of each that is set; negative if it fails
+    findings: dict[Criterion, str] = field(default_factory=dict)  # where each margin is least, in words
     measurements: Measurements | None = None  # if they were asked for, or a criterion is set
     unconverged_steps: int = 0  # accepted although Newton's method went to and fro
 

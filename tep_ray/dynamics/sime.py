@@ -181,7 +181,7 @@ def comparable_margin(
 ) -> float | None:
     """A margin jumps when the critical group changes, so it is taken for the centre's group."""
     if centre.verdict in CRITERIA:
-        return outcome.margins.get(centre.verdict)  # type: ignore[call-overload]
+        return outcome.margins.get(centre.verdict)
     if outcome.secure or outcome.verdict in CRITERIA:
         return 0
     if (outcome.verdict == "voltage") != (centre.verdict == "voltage"):

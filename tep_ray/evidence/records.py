@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from tep_ray.dynamics.protocol import Verdict
+from tep_ray.dynamics.protocol import Criterion, Measurements, Verdict
 from tep_ray.planning.results import PlanResult
 from tep_ray.values import Record
 
@@ -24,8 +24,11 @@ class Replay(Record):
     compiled_verdict: Verdict | None = None  # None if the study did not use the compiled engine
     engine_difference_deg: float | None = None  # None unless both engines found the run stable
     detail: str = ""
-    window_s: float | None = None  # under cuts; otherwise it is `simulation.duration_s`
+    window_s: float | None = None  # left out, it is `simulation.duration_s`
     refined: bool = False  # ANDES's solver failed, and this is a second, finer run
+    measurements: Measurements | None = None
+    settled_at_s: float | None = None  # if it ended before its window did
+    unconverged_steps: int = 0  # that ANDES accepted although Newton's method went to and fro
 
 
 class Overload(Record):
@@ -151,6 +154,21 @@ class Nomogram(Record):
     cuts: tuple[tuple[Segment, ...], ...]  # the stage's dearest, in their order
 
 
+class Envelope(Record):
+    """What a binding criterion bounds, and its bounds: over time or, for system strength, by converter."""
+
+    year: int
+    snapshot: str
+    contingency: str
+    criterion: Criterion
+    margin: float
+    detail: str  # where the margin is least
+    time_s: tuple[float, ...]
+    converters: tuple[str, ...]
+    curves: tuple[tuple[float | None, ...], ...]  # one or, for voltages, the lowest and the highest
+    bounds: tuple[tuple[float | None, ...], ...]  # None where there is none
+
+
 class Evidence(Record):
     """Verification, the comparison with the conventional plan, and each circuit's worth."""
 
@@ -159,3 +177,4 @@ class Evidence(Record):
     worth: tuple[Worth, ...] = ()
     under_cuts: PlanResult | None = None  # in a study with a TTC, the chosen plan costed under cuts instead
     nomogram: Nomogram | None = None  # of the chosen plan's dearest cuts
+    envelopes: tuple[Envelope, ...] = ()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tep_ray.dynamics.protocol import Outcome, Run, Trajectory, Verdict
+from tep_ray.dynamics.protocol import Measurements, Outcome, Run, Trajectory, Verdict
 from tep_ray.dynamics.sime import equivalent_machine
 from tep_ray.evidence.records import Swing
 from tep_ray.grid.case import Network
@@ -29,6 +29,9 @@ class Replayed:
     compiled_verdict: Verdict | None
     engine_difference_deg: float | None
     refined: bool
+    measurements: Measurements | None
+    settled_at_s: float | None
+    unconverged_steps: int
 
 
 class Replayer:
@@ -39,7 +42,10 @@ class Replayer:
         self._done: dict[str, Replayed] = {}
 
     def replay(self, runs: Sequence[Run]) -> list[Replayed]:
-        keys = [digest_of(point_key(run.network, run.point), run.contingency, run.duration_s) for run in runs]
+        keys = [
+            digest_of(point_key(run.network, run.point), run.contingency, run.duration_s, run.may_settle)
+            for run in runs
+        ]
         new = {key: run for key, run in zip(keys, runs, strict=True) if key not in self._done}
         if new:
             self._done.update(zip(new, self.map_tasks(replay_run, list(new.values())), strict=True))
@@ -64,6 +70,7 @@ def replay_run(run: Run) -> Replayed:
     if refined := stock.verdict == "solver_failure" and (compiled is None or compiled.secure):
         stock = simulate_run(replace(run, record=True), True, compiled.trajectory if compiled else None)
     curves = curves_of(stock)
+    ended_s = round(float(stock.trajectory.time_s[-1]), 6) if stock.trajectory else 0
     return Replayed(
         swing=swing_of(
             stock, round(SAMPLES * run.duration_s / run.network.case.method.simulation.duration_s)
@@ -74,6 +81,9 @@ def replay_run(run: Run) -> Replayed:
         compiled_verdict=None if compiled is None else compiled.verdict,
         engine_difference_deg=None if compiled is None else _difference_deg(stock, compiled),
         refined=refined,
+        measurements=stock.measurements,
+        settled_at_s=ended_s if stock.secure and ended_s < run.duration_s - 1e-6 else None,
+        unconverged_steps=stock.unconverged_steps,
     )
 
 
@@ -102,9 +112,10 @@ def _difference_deg(stock: Outcome, compiled: Outcome) -> float | None:
     ours, theirs = curves_of(compiled), curves_of(stock)
     if ours is None or theirs is None or not (stock.secure and compiled.secure):
         return None
+    common = ours.time_s <= theirs.time_s[-1]
     reference = dict(zip(theirs.machines, relative_angle_deg(theirs).T, strict=True))
     return max(
-        float(np.abs(angle - np.interp(ours.time_s, theirs.time_s, reference[name])).max())
+        float(np.abs(angle - np.interp(ours.time_s, theirs.time_s, reference[name]))[common].max())
         for name, angle in zip(ours.machines, relative_angle_deg(ours).T, strict=True)
     )
 

@@ -19,6 +19,7 @@ from tep_ray.values import Floats
 ROUNDING_MW = 0.01
 UNBALANCED = 1e-4  # of the load: the most that pandapower's losses may differ from the dispatched ones
 ENGINES_AGREE_DEG = 1.0
+ENGINES_AGREE = {"damping": 0.005, "voltage_recovery": 0.005, "frequency": 0.01, "rocof": 0.01}
 POINTS = {"dispatch": "the final dispatch", "limit": "the TTC less its reliability margin"}
 
 Point = Literal["dispatch", "limit"]
@@ -33,11 +34,13 @@ class _Examined:
     runs: list[tuple[Point, Run]] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
-    def add(self, name: Point, point: Floats, window_s: float | None = None) -> None:
-        network = self.stage.network
-        self.runs += [
-            (name, Run(network, point, each, window_s=window_s)) for each in self.stage.contingencies
-        ]
+    def add(self, name: Point, point: Floats) -> None:
+        """Under a TTC, only the run that sets the limit goes on once it has clearly settled."""
+        stage = self.stage
+        for each in stage.contingencies:
+            whole = stage.under_cuts or (name == "limit" and each == stage.binding)
+            window_s = stage.network.case.method.simulation.long_s
+            self.runs.append((name, Run(stage.network, point, each, window_s=window_s, may_settle=not whole)))
 
 
 def verify_plans(horizon: Horizon, plans: dict[int, PlanResult], replayer: Replayer) -> Verification:
@@ -87,7 +90,7 @@ def _examine(plan: int, stage: ReportedStage) -> _Examined:
         return examined
     examined.faults += _broken_interface_limits(stage)
     if (method := stage.network.case.method).security == "dynamic" and stage.under_cuts:
-        examined.add("dispatch", dispatch.point, method.simulation.long_s)
+        examined.add("dispatch", dispatch.point)
         examined.faults += _broken_cuts(stage)
     elif method.security == "dynamic":
         examined.add("dispatch", dispatch.point)
@@ -164,12 +167,21 @@ def _record(name: Point, run: Run, replayed: Replayed) -> Replay:
         detail=replayed.detail,
         window_s=run.window_s,
         refined=replayed.refined,
+        measurements=replayed.measurements,
+        settled_at_s=replayed.settled_at_s,
+        unconverged_steps=replayed.unconverged_steps,
     )
 
 
 def _subject(replay: Replay) -> str:
     transfer = "" if replay.transfer_mw is None else f" ({replay.transfer_mw:,.0f} MW)"
     return f"{POINTS[replay.point]}{transfer} under {replay.contingency}"
+
+
+def _is_near_miss(replay: Replay) -> bool:
+    """The compiled engine keeps the criterion, and ANDES misses it by less than the two may differ."""
+    allowed = ENGINES_AGREE.get(replay.verdict, 0)
+    return replay.compiled_verdict == "stable" and -allowed < (replay.margin or 0) < 0
 
 
 def _failures(stage: ReportedStage, check: StageCheck) -> Iterator[str]:
@@ -183,7 +195,7 @@ def _failures(stage: ReportedStage, check: StageCheck) -> Iterator[str]:
             f"{'less' if unbalanced_mw > 0 else 'more'} than its load and losses"
         )
     for replay in check.replays:
-        if replay.verdict != "stable":
+        if replay.verdict != "stable" and not _is_near_miss(replay):
             detail = f" ({replay.detail})" if replay.detail else ""
             yield f"{_subject(replay)} is not secure in stock ANDES: {VERDICTS[replay.verdict]}{detail}"
 
@@ -205,6 +217,8 @@ def _unsimulated(examined: _Examined, check: StageCheck) -> Iterator[str]:
 
 def _disagreements(replays: Sequence[Replay]) -> Iterator[str]:
     for replay in replays:
+        if _is_near_miss(replay):
+            yield f"{_subject(replay)} just misses a criterion in stock ANDES, where {replay.detail}"
         if replay.verdict == "stable" and replay.refined:
             yield f"stock ANDES's solver failed for {_subject(replay)}, but a second, finer run is stable"
         if replay.verdict == "stable" and replay.compiled_verdict not in (None, "stable"):

@@ -218,7 +218,7 @@ class Case:
         )
 
     def criteria_for(self, contingency: Contingency | None) -> Criteria:
-        return self.method.criteria.overlaid(contingency and contingency.criteria)
+        return self.method.criteria.overlaid(contingency.criteria if contingency else None)
 
     @property
     def point_names(self) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ MOST_NAMED = 8  # buses in a sentence, and outages in a stage; the JSON holds th
 def violation_mw(plan: PlanResult) -> float:
     """How far the plan is from feasible; a stage with no secure dispatch counts as 1 MW."""
     stages = [stage for year in plan.years for stage in year.snapshots]
-    return sum(s.dispatch.violation_mw + (s.limit is not None and s.limit.fails) for s in stages)
+    return sum(s.dispatch.violation_mw + (s.limit.failures if s.limit else 0) for s in stages)
 
 
 def diagnose(plan: PlanResult) -> list[str]:

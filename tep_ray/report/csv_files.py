@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.results import PlanResult
-from tep_ray.report import cut_tables, evidence_tables, plan_tables
+from tep_ray.report import cut_tables, evidence_tables, measurement_tables, plan_tables
 from tep_ray.report.columns import YEAR
 from tep_ray.report.result import StudyResult
 from tep_ray.report.summary import chosen_plan
@@ -38,6 +38,7 @@ def table_files(horizon: Horizon, result: StudyResult) -> dict[str, str | None]:
         "cuts": _of_every_plan(
             result, lambda plan: cut_tables.whole_cuts_table(plan, result.unit, names), evidence.under_cuts
         ),
+        "measurements": _of_every_plan(result, measurement_tables.measurements_table),
         "flows": _of_every_plan(result, plan_tables.flows_table),
         "dispatch": _of_every_plan(result, lambda plan: _dispatches(horizon, plan)),
         "convergence": plan_tables.history_table(result),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from tep_ray.dynamics.protocol import CRITERIA
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.words import LIMITS, corridor_name, counted, listed, what_binds
 from tep_ray.report.columns import CONTINGENCY, CURTAILMENT, SNAPSHOT, TRANSFER, YEAR
@@ -79,7 +80,7 @@ def _cut_rows(limit: TransferLimit, whole: bool = False) -> list[list[Cell]]:
 
 
 def cause_of(cut: Cut, bare: bool = False) -> str:
-    if cut.cause == "voltage" and cut.detail and not bare:
+    if cut.cause in ("voltage", "overload", "outage_voltage", *CRITERIA) and cut.detail and not bare:
         return f"{LIMITS[cut.cause]} ({cut.detail})"
     if cut.cause != "stability" or bare:
         return LIMITS[cut.cause]
@@ -169,7 +170,7 @@ def cut_sentences(limit: TransferLimit, unit: str, window_s: float) -> list[str]
 def cut_paragraphs(limit: TransferLimit, unit: str) -> Iterator[str]:
     for number, cut in enumerate(limit.cuts or (), 1):
         under = f"under {cut.contingency}" if cut.contingency else "in the steady state"
-        detail = f" ({cut.detail})" if cut.detail else ""
+        detail = f" ({cut.detail})" if cut.detail not in cause_of(cut) else ""
         yield f"\nCut {number}: {short_inequality(cut, limit.dispatch_mw)}"
         yield f"  Beyond it, {under}: {cause_of(cut)}{detail}."
         yield (

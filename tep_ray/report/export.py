@@ -31,7 +31,7 @@ def exported_years(horizon: Horizon, plan: PlanResult) -> dict[str, str]:
         except TepRayError as error:
             files[f"{name}.andes.txt"] = f"No ANDES case could be written. {error}\n"
             continue
-        if stage.under_cuts:
+        if stage.snapshot.limit:
             [window] = [setting for setting in case["_config"] if setting["key"] == "tf"]
             window["value"] = network.case.method.simulation.long_s
         if own := ", ".join(beyond_andes(case)):

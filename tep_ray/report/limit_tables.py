@@ -1,5 +1,7 @@
 """One transfer limit, explained."""
 
+from tep_ray.dynamics.protocol import CRITERIA
+from tep_ray.planning.unusual import measurement_words
 from tep_ray.planning.words import counted, listed, what_binds
 from tep_ray.report.table import Cell, Column, Table
 from tep_ray.transfer.limit import TransferLimit
@@ -14,6 +16,8 @@ def limit_sentences(limit: TransferLimit) -> list[str]:
         lines = [f"The most that can be transferred is {limit.ttc_mw:,.0f} MW, set by {what_binds(limit)}."]
     else:
         lines = [f"There is no limit to rely on, as there is {what_binds(limit)}."]
+    if limit.limited_by in CRITERIA:
+        lines.append(f"Just beyond it, {limit.detail}.")
     if limit.critical_machines:
         lines.append(f"Critical machines: {listed(limit.critical_machines, 20)}.")
     if limit.audit_dispatches:
@@ -26,13 +30,20 @@ def limit_sentences(limit: TransferLimit) -> list[str]:
             f"The audit tried {counted(limit.audit_dispatches, 'dispatch', 'dispatches')} and {effect}."
         )
     else:
-        lines.append("The limit was not audited.")
+        lines.append("The limit was not audited with random dispatches.")
     return [*lines, solver_failures_sentence(limit)]
 
 
 def solver_failures_sentence(limit: TransferLimit) -> str:
     failures = limit.solver_failures
-    return f"Solver failures: {failures:,}, each counted as insecure." if failures else "No solver failures."
+    said = f"Solver failures: {failures:,}, each counted as insecure." if failures else "No solver failures."
+    steps = limit.unconverged_steps
+    return said + f" {counted(steps, 'step was', 'steps were')} accepted without converging." * bool(steps)
+
+
+def worst_sentences(limit: TransferLimit) -> list[str]:
+    named = {"final dispatch": limit.worst_at_dispatch, "TTC": limit.worst_at_limit}
+    return [f"The worst at the {name}: {measurement_words(worst)}." for name, worst in named.items() if worst]
 
 
 def critical_dispatch_table(limit: TransferLimit, base_mw: dict[str, float]) -> Table:

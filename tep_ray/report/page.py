@@ -7,7 +7,7 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.interface import all_corridors, exporting_buses, ties
 from tep_ray.planning import words
 from tep_ray.planning.results import PlanResult
-from tep_ray.report import cut_tables, evidence_tables, plan_tables, summary
+from tep_ray.report import cut_tables, evidence_tables, measurement_tables, plan_tables, summary
 from tep_ray.report.layout import bus_positions
 from tep_ray.report.render import render
 from tep_ray.report.result import StudyResult
@@ -25,6 +25,7 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         "network": _network_data(scenario, list(plans.values())),
         "comparisons": [_comparison_data(comparison, scenario) for comparison in comparisons],
         "nomogram": _nomogram_data(result.evidence.nomogram),
+        "envelopes": [envelope.model_dump() for envelope in result.evidence.envelopes],
         "history": [generation.model_dump() for generation in result.history],
     }
     exporting = exporting_buses(scenario)
@@ -38,6 +39,7 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         chosen=summary.chosen_plan(result),
         ties=[words.corridor_name(*tie) for tie in ties(all_corridors(scenario), exporting or set())],
         cut_tables=cut_tables,
+        measurement_tables=measurement_tables,
         plan_tables=plan_tables,
         evidence_tables=evidence_tables,
         summary=summary,

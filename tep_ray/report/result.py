@@ -22,6 +22,7 @@ class Stats(Record):
     retries: int = 0  # tasks that crashed or were lost, and were sent again
     nodes: int = 0  # that computed a stage
     worker_seconds: float = 0  # spent on stages, summed over the workers
+    unconverged_steps: int = 0  # accepted although Newton's method went to and fro
 
 
 class StudyResult(Record):

@@ -1,5 +1,6 @@
 """The recommendation, in plain words."""
 
+from tep_ray.dynamics.protocol import CRITERIA
 from tep_ray.evidence.records import Verification
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import counted, in_years
@@ -78,7 +79,7 @@ def _unlimited_dispatch(result: StudyResult) -> list[str]:
     failing = [
         c.year
         for c in result.evidence.comparisons
-        if c.conventional and c.conventional.verdict in ("unstable", "voltage", "no_power_flow")
+        if c.conventional and c.conventional.verdict in ("unstable", "voltage", "no_power_flow", *CRITERIA)
     ]
     said = f"Dispatched without stability limits, the conventional plan is insecure in {in_years(failing)}."
     return [said] if failing else []
@@ -138,6 +139,8 @@ def verification_text(verification: Verification | None) -> str:
     if replays:
         window = f" of {replays[0].window_s:g} s" if replays[0].window_s else ""
         dynamic = f"{counted(len(replays), 'replay')}{window} in stock ANDES, all stable"
+        if settled := sum(replay.settled_at_s is not None for replay in replays):
+            dynamic += f" ({settled} ended early, once settled)"
     if untested := sorted({stage.year for stage in verification.stages if stage.untested}):
         dynamic += f". Stability was not tested in {in_years(untested)}"
     warned = f", with {counted(len(verification.warnings), 'warning')}" if verification.warnings else ""

@@ -26,11 +26,13 @@ class Computed(NamedTuple):
     node: str
     simulations: int
     solver_failures: int
+    unconverged_steps: int
     summary: StageSummary
 
     @staticmethod
     def of(stage: Stage, result: StageResult, summaries: Summaries, seconds: float, node: str) -> "Computed":
-        counts = (result.limit.simulations, result.limit.solver_failures) if result.limit else (0, 0)
+        limit = result.limit
+        counts = (limit.simulations, limit.solver_failures, limit.unconverged_steps) if limit else (0, 0, 0)
         return Computed(
             result.model_dump_json().encode(), seconds, node, *counts, summaries.of(stage, result)
         )

@@ -26,6 +26,7 @@ class Work:
     stages_computed: int = 0
     simulations: int = 0
     solver_failures: int = 0
+    unconverged_steps: int = 0
     worker_seconds: float = 0
     nodes: set[str] = field(default_factory=set)
 
@@ -83,6 +84,7 @@ class StageTasks:
             self.stats.nodes.add(computed.node)
             self.stats.simulations += computed.simulations
             self.stats.solver_failures += computed.solver_failures
+            self.stats.unconverged_steps += computed.unconverged_steps
         self.arrived |= results
         self._close(list(results))
 

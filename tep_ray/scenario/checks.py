@@ -8,7 +8,7 @@ from typing import Any
 from tep_ray.scenario.contingencies import DISTURBANCE_S, Event
 from tep_ray.scenario.messages import nearest, shown, some
 from tep_ray.scenario.places import Location
-from tep_ray.scenario.rows import Corridor
+from tep_ray.scenario.rows import Corridor, Ends, Link
 from tep_ray.scenario.schema import Scenario
 
 Problems = Iterator[tuple[Location, str]]
@@ -93,7 +93,7 @@ def _unknown_buses(scenario: Scenario) -> Problems:
         for column in ("bus", "from_bus", "to_bus", "slack_bus", "exporting_bus", "regulated_bus"):
             if getattr(row, column, None) not in buses:
                 yield (*at, column), f"bus {getattr(row, column)} is not in grid.buses."
-        if hasattr(row, "from_bus") and row.from_bus == row.to_bus:
+        if isinstance(row, Ends | Link) and row.from_bus == row.to_bus:
             yield at, f"both ends are bus {row.from_bus}."
 
 
@@ -247,7 +247,10 @@ def _criteria(scenario: Scenario) -> Problems:
             )
     for row in scenario.contingencies or [None]:
         needed_s = LEAST_RINGDOWN_S + (max(event.end_s for event in row.sequence) if row else 0)
-        if scenario.criteria.overlaid(row and row.criteria).min_damping is not None and window_s < needed_s:
+        if (
+            scenario.criteria.overlaid(row.criteria if row else None).min_damping is not None
+            and window_s < needed_s
+        ):
             yield ("simulation", "confirm_s"), f"must be at least {needed_s:g} for damping to be measured."
             break
 

@@ -8,6 +8,7 @@ from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.results import PlanResult
+from tep_ray.planning.unusual import unusual_in_plan
 from tep_ray.planning.words import stage_name
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.opening import open_subject
@@ -38,6 +39,7 @@ def evaluate(
         for year in result.years
         for snapshot in year.snapshots
         if snapshot.limit is not None
-        for warning in snapshot.limit.warnings
+        for warning in (*snapshot.limit.warnings, *snapshot.limit.ac_warnings)
     ]
+    warnings += unusual_in_plan(horizon.scenario, result, "this plan")
     return Evaluation(**dict(result), unit=horizon.scenario.prices.unit, **subject.notes(*warnings))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from tep_ray.evidence.comparison import compare_plans
+from tep_ray.evidence.envelopes import envelopes_of
 from tep_ray.evidence.nomogram import nomogram_of
 from tep_ray.evidence.records import Evidence, Verification
 from tep_ray.evidence.replay import Replayer, TaskMapper
@@ -36,6 +37,7 @@ def gather_evidence(
     evidence = Evidence(
         under_cuts=under_cuts,
         nomogram=nomogram_of(horizon, under_cuts or chosen, map_tasks),
+        envelopes=envelopes_of(horizon, chosen, map_tasks),
         comparisons=compare_plans(horizon, chosen, result.conventional, replayer) if simulated else (),
         worth=circuit_worth(horizon, chosen, evaluate),
     )

@@ -5,17 +5,19 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
+from pydantic import Field
 
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.engines import simulator_for, uses_stock_andes
 from tep_ray.dynamics.events import disturbs
-from tep_ray.dynamics.protocol import Outcome, Verdict
+from tep_ray.dynamics.protocol import Criterion, Measurements, Outcome, Verdict
 from tep_ray.dynamics.sime import equivalent_machine
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.evidence.replay import curves_of, relative_angle_deg, widest_swing_deg
 from tep_ray.evidence.reported import transfer_of
 from tep_ray.grid.case import Network
 from tep_ray.planning.stage import Stage
+from tep_ray.planning.unusual import unusual
 from tep_ray.planning.words import VERDICTS
 from tep_ray.report.simulation import PICTURE_FORMATS, Curves, curves_csv, curves_picture
 from tep_ray.runtime.files import write_atomically
@@ -30,7 +32,7 @@ from tep_ray.values import Floats
 At = Literal["base", "final", "ttc", "beyond"]
 
 
-class Simulation(Notes):
+class Simulation(Notes, Measurements):
     """A run's verdict and curves. Only an insecure run has a margin: SIME's, in MW rad, if it is unstable."""
 
     year: int
@@ -49,6 +51,8 @@ class Simulation(Notes):
     curves: Curves | None  # None if the run could not start
     window_s: float | None = None
     untested: bool = False  # the contingency disturbs nothing here, so the verdict shows no security
+    margins: dict[Criterion, float] = Field(default_factory=dict)  # of each criterion that is set
+    unconverged_steps: int = 0  # accepted although Newton's method went to and fro
 
     @property
     def summary(self) -> str:
@@ -93,7 +97,7 @@ def simulate(
     `at` is the economic dispatch with no transfer limit (`base`) or under it (`final`), the critical
     dispatch (`ttc`), or its insecure neighbour (`beyond`). `transfer_mw` moves that dispatch to a transfer.
     Under cuts `final` and `ttc` are both the cheapest secure dispatch, `beyond` is the failure behind its
-    dearest cut, and the run lasts `simulation.confirm_s`.
+    dearest cut. The run lasts `simulation.confirm_s`.
     """
     index_of("operating point", at, get_args(At))
     subject = open_subject(dynamic_scenario(scenario, overrides), plan, notify, year)
@@ -106,12 +110,17 @@ def simulate(
     point = base.point if at == "base" else _limited_point(subject, stage, at)
     if transfer_mw is not None:
         point = _moved(network, base.point, point, transfer_mw)
-    settings = case.method.simulation
-    window_s = settings.long_s if case.method.ttc.method == "cuts" else settings.duration_s
+    window_s = case.method.simulation.long_s
     (outcome,) = simulator_for(network).simulate(point[None], event, record=True, window_s=window_s)
     trajectory = curves_of(outcome)
     return Simulation(
-        **subject.notes(*shortfall_warning(base)),
+        **subject.notes(
+            *shortfall_warning(base),
+            *unusual(subject.horizon.scenario, "The run reaches", [("", outcome.measurements)]),
+        ),
+        **dict(outcome.measurements or Measurements()),
+        margins=outcome.margins,
+        unconverged_steps=outcome.unconverged_steps,
         **subject.place(stage),
         contingency=contingency,
         at=at,

@@ -17,6 +17,7 @@ from tep_ray.errors import InputError
 from tep_ray.evidence.reported import transfer_of
 from tep_ray.planning.costs import with_yearly_costs
 from tep_ray.planning.stage import Stage, stage_under_cuts
+from tep_ray.planning.unusual import unusual_in_limit
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.opening import open_subject
 from tep_ray.study.subject import (
@@ -84,7 +85,13 @@ def explained_limits(subject: Subject, stages: Sequence[Stage]) -> list[Explaine
                 final = optimal_dispatch(network, usable_mw(network.case, limit))
             limits.append(
                 ExplainedLimit(
-                    **dict(limit) | subject.notes(*shortfall_warning(base), *limit.warnings),
+                    **dict(limit)
+                    | subject.notes(
+                        *shortfall_warning(base),
+                        *limit.warnings,
+                        *limit.ac_warnings,
+                        *unusual_in_limit(scenario, limit),
+                    ),
                     **subject.place(stage),
                     method=scenario.ttc.method,
                     base_dispatch_mw=dict(zip(network.case.point_names, base.point, strict=True)),
@@ -92,9 +99,7 @@ def explained_limits(subject: Subject, stages: Sequence[Stage]) -> list[Explaine
                     unserved_mw=base.unserved_mw,
                     seconds=time.perf_counter() - started,
                     unit=scenario.prices.unit,
-                    window_s=scenario.simulation.duration_s
-                    if limit.cuts is None
-                    else scenario.simulation.long_s,
+                    window_s=scenario.simulation.long_s,
                     losses_mw=final.losses_mw,
                     interface_mw=final.interface_mw,
                 )

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from tep_ray.dynamics.protocol import Criterion, Measurements
 from tep_ray.grid.case import Case
+from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Corridor
 from tep_ray.values import Record
 
@@ -121,6 +122,12 @@ class TransferLimit(Record):
     def fails(self) -> bool:
         """Whether the stage has no dispatch that may be run."""
         return not (self.secure or self.untested)
+
+    @property
+    def ac_warnings(self) -> list[str]:
+        """For a result that has no verification to give them."""
+        unmended = some([each.detail for each in self.ac_violations], 3)
+        return [f"No dispatch was found that mends these: {unmended}."] if self.ac_violations else []
 
     @property
     def failures(self) -> int:

@@ -118,7 +118,7 @@ def test_psse_trajectories_are_matched_within_a_fifth_of_a_degree(reference_data
     settings = {"engine": engine, "simulation.duration_s": 9.1, "simulation.step_s": 1 / 120}
     network = network_of(load_scenario(scenario, ANY_VOLTAGE | settings))
     # A fault that draws nothing leaves only the trip, as it clears.
-    trip = Contingency(name="trip", kind="fault", bus=101, trip=[(101, 102)], duration_s=0.01, x_pu=1e9)
+    trip = Contingency(name="trip", kind="trip", trip=[(101, 102)], at_s=0.01)
     [outcome] = simulator_for(network).simulate(
         np.array([[p.p_mw for p in scenario.plants]]), trip, record=True
     )

@@ -25,7 +25,7 @@ def lose_load(plants, lost_mw, kept_mw, **settings):
     rows = [(bus, mw, 1, MVA, models) for bus, (mw, models) in enumerate(plants, 1)]
     lines = [(bus, 8, 0, 0.02) for bus in (*range(1, len(plants) + 1), 9)]
     network, point = small_grid(lines, rows, [(8, kept_mw, 0), (9, lost_mw, 0)], **settings)
-    trip = Contingency(name="trip", kind="fault", bus=8, trip=[(8, 9)], duration_s=0.01, x_pu=1e9)
+    trip = Contingency(name="trip", kind="trip", trip=[(8, 9)], at_s=0.01)
     [outcome] = simulator_for(network).simulate(point[None], trip, record=True)
     return outcome
 

@@ -114,6 +114,19 @@ function nomogramChart() {
   chart("nomogram-chart", traces.filter((trace) => trace.x.length), ...titles.map(literal), { showlegend: true });
 }
 
+function envelopeChart({ criterion, time_s, converters, curves, bounds }, number) {
+  const title = {
+    damping: "Speed against the others (mHz)", voltage_recovery: "Lowest and highest voltage (pu)",
+    frequency: "Frequency (Hz)", rocof: "Rate of change (Hz/s)", short_circuit_ratio: "Short-circuit ratio",
+  }[criterion];
+  const byConverter = converters.length > 0, x = byConverter ? converters.map(literal) : time_s;
+  const traces = (series, name, style) => series.map((y, k) => ({ x, y, name, showlegend: !k, ...style }));
+  const simulated = byConverter ? { type: "bar", marker: { color: SKY } } : { mode: "lines", line: { color: BLUE, width: 1.6 } };
+  const limit = { mode: byConverter ? "lines+markers" : "lines", line: { color: RED, dash: "7px,3px" } };
+  const drawn = [...traces(curves, byConverter ? "ratio" : "simulated", simulated), ...traces(bounds, "limit", limit)];
+  chart(`envelope-${number}`, drawn, byConverter ? "Converter" : "Time (s)", title, { showlegend: true });
+}
+
 function historyChart() {
   const best = data.history.reduce((most, each) => Math.max(most, each.hypervolume), 0) || 1;
   const trace = {
@@ -194,5 +207,6 @@ addEventListener("beforeprint", printedMaps);
 drawMapLegend("map-legend");
 show({});
 nomogramChart();
+data.envelopes.forEach(envelopeChart);
 historyChart();
 byId("front-chart")?.on("plotly_click", ({ points }) => show({ plan: points[0].customdata }));

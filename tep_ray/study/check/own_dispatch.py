@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tep_ray.dynamics.protocol import Verdict
+from tep_ray.dynamics.protocol import Outcome, Verdict
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.sharing import connected_plants, moved
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.words import VERDICTS
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.messages import some
 from tep_ray.study.check.flow import source_point
 from tep_ray.values import Record
@@ -22,7 +23,7 @@ class OwnRun(Record):
     detail: str = ""  # how it fails
 
 
-def own_runs(horizon: Horizon) -> Iterator[OwnRun]:
+def own_outcomes(horizon: Horizon) -> Iterator[tuple[Contingency, Outcome]]:
     """None if no plant has a `p_mw`. The plants share any difference from the source's load."""
     from tep_ray.dynamics.engines import simulator_for
 
@@ -39,7 +40,14 @@ def own_runs(horizon: Horizon) -> Iterator[OwnRun]:
     missing_mw = load_mw - load_mw / (factors[nearest] or 1) + (source - point)[plants].sum()
     point, simulator = moved(network, point, plants, missing_mw), simulator_for(network)
     for contingency in case.contingencies:
-        [outcome] = simulator.simulate(point[None], contingency, window_s=scenario.simulation.long_s)
+        [outcome] = simulator.simulate(
+            point[None], contingency, window_s=scenario.simulation.long_s, measure=True
+        )
+        yield contingency, outcome
+
+
+def own_runs(horizon: Horizon) -> Iterator[OwnRun]:
+    for contingency, outcome in own_outcomes(horizon):
         detail = "" if outcome.secure else outcome.detail or VERDICTS[outcome.verdict]
         if outcome.verdict == "unstable" and outcome.critical_machines:
             detail = f"loss of synchronism of {some(outcome.critical_machines, 3)}"

@@ -7,6 +7,7 @@ import numpy as np
 from tep_ray.grid.interface import exporting_buses
 from tep_ray.importers.draft import COUPLER_X_PU
 from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.criteria import Criteria, usual_criteria
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Branch, Candidate, Kind, Plant
 from tep_ray.scenario.schema import NamedInterface, Scenario
@@ -38,6 +39,9 @@ class FirstStudy:
     n_minus_1: str = "preventive"
     contingencies: tuple[Contingency, ...] = ()
     left_out: dict[str, str] = field(default_factory=dict)  # why, by the name of one of `contingencies`
+    criteria: Criteria = field(default_factory=Criteria)
+    unmet_criteria: dict[str, str] = field(default_factory=dict)  # why each is left out, by its key
+    voltage_controls: bool = False
     search: SearchSettings = field(default_factory=SearchSettings)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -53,6 +57,9 @@ def first_study(grid: Scenario, typical: bool) -> tuple[FirstStudy, Scenario]:
         typical=typical,
         ttc=TtcSettings(method="cuts", tolerance_mw=max(float(f"{TOLERANCE_SHARE * load_mw:.2g}"), 1)),
     )
+    if study.dynamic:
+        study.criteria = usual_criteria(grid.grid.frequency_hz)
+        study.assumptions.append("The criteria are usual values, not those of this grid's code.")
     if suggestion := suggest_interface(grid):
         study.interface = suggestion[0]
         study.assumptions.append(suggestion[1])

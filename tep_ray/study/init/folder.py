@@ -49,15 +49,18 @@ def scenario_from_grid(
     The grid's files are copied into `folder`, and no file there is overwritten. Without dynamic data it is an
     adequacy study, unless `typical_dynamics` lets typical machine data stand in.
     """
-    from tep_ray.importers import import_grid
     from tep_ray.importers.sources import is_built_in
     from tep_ray.study.init.choices import first_study
+    from tep_ray.study.init.controls import imported_grid
     from tep_ray.study.init.text import scenario_files
     from tep_ray.study.init.trials import choose_by_trial
 
     folder = Path(folder)
     _refuse_to_overwrite(folder, {SCENARIO_FILE: b""})
-    study, priced = first_study(import_grid(grid, dynamics), typical_dynamics)
+    imported, unfit = imported_grid(grid, dynamics)
+    study, priced = first_study(imported, typical_dynamics)
+    study.voltage_controls = not unfit
+    study.warnings += unfit
     choose_by_trial(priced, study, notify)
     given = {"grid": grid, "dynamics": dynamics}
     sources = {key: str(s) if is_built_in(s) else Path(s).name for key, s in given.items() if s is not None}

@@ -24,6 +24,7 @@ assumptions:
 grid:
   source: {grid}
   losses: shared  # the plants are dispatched for the AC losses too
+  voltage_controls: {controls}  # the file's reactive limits, remote control and switched shunts
   # frequency_hz: 50
   # branches:  # rows change the imported circuit of the same corridor, or add one
   #   - {{corridor: {corridor}, rating_mw: 500}}
@@ -64,6 +65,8 @@ ttc:
   tolerance_mw: {study.ttc.tolerance_mw:g}
   min_voltage_pu: {study.ttc.min_voltage_pu}
   max_voltage_pu: {study.ttc.max_voltage_pu}
+criteria:  # beyond synchronism; a contingency may have its own
+{criteria}
 contingencies:  # a fault lasts 0.1 s unless it has a `duration_s`
 {contingencies}"""
 _ADEQUACY = """\
@@ -99,10 +102,13 @@ def scenario_files(study: FirstStudy, sources: dict[str, str]) -> dict[str, byte
         grid=_quoted(sources["grid"]),
         corridor=f"{ends[0]}-{ends[1]}",
         ends=ends,
+        controls=str(study.voltage_controls).lower(),
         dynamics="".join(["dynamics:\n", *dynamics]) if dynamics else "",
         tables="".join(f"{key}: {key}.csv  # {remarks[key]}\n" for key, rows in tables.items() if rows),
         security=(_DYNAMIC if study.dynamic else _ADEQUACY).format(
-            study=study, contingencies="\n".join(_contingencies(study)) or "  []"
+            criteria="\n".join(_criteria(study)),
+            study=study,
+            contingencies="\n".join(_contingencies(study)) or "  []",
         ),
         interface=_interface(study),
         warnings="".join(f"{line}\n" for line in ["warnings:", *warnings]) if warnings else "",
@@ -122,6 +128,15 @@ def _contingencies(study: FirstStudy) -> Iterator[str]:
         cells |= {key: _quoted(name) for key, name in (("plant", each.plant), ("link", each.link)) if name}
         row = "- {" + ", ".join(f"{key}: {cell}" for key, cell in cells.items() if cell is not None) + "}"
         if reason := study.left_out.get(each.name):
+            yield from (f"  # {line}" for line in (*_lines(reason), row))
+        else:
+            yield f"  {row}"
+
+
+def _criteria(study: FirstStudy) -> Iterator[str]:
+    for key, value in study.criteria.model_dump(mode="json", exclude_none=True).items():
+        row = f"{key}: " + json.dumps(value).replace('"', "")
+        if reason := study.unmet_criteria.get(key):
             yield from (f"  # {line}" for line in (*_lines(reason), row))
         else:
             yield f"  {row}"

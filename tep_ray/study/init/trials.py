@@ -20,6 +20,7 @@ from tep_ray.scenario.settings import OutageSettings
 from tep_ray.study.check.flow import source_point
 from tep_ray.study.check.trials import Trial, cause_of, mended, serving_stage, try_stage, typical_of
 from tep_ray.study.init.choices import FirstStudy
+from tep_ray.study.init.criteria import leave_out_if_unmet, leave_out_what_the_source_fails
 from tep_ray.study.init.effort import affordable_contingencies, affordable_search
 from tep_ray.study.subject import Notify, prepare_engine
 
@@ -39,6 +40,7 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, notify: Notify) -> None:
         _screen(grid, study)
         try:
             if _is_compiled(grid, study, notify):
+                leave_out_what_the_source_fails(_horizon(grid, study), study)
                 trials = [today := _secure_today(grid, study, notify)]
                 if today.feasible:
                     last, obstacle = _secure_growth(grid, study, today, obstacle)
@@ -63,6 +65,7 @@ def _horizon(grid: Scenario, study: FirstStudy) -> Horizon:
         "load_growth": (Growth(rate=study.growth),),
         "ttc": study.ttc,
         "contingencies": tuple(each for each in study.contingencies if each.name not in study.left_out),
+        "criteria": study.criteria.model_copy(update=dict.fromkeys(study.unmet_criteria)),
         "search": study.search,
     }
     return build_horizon(grid.model_copy(update=changes))
@@ -148,6 +151,8 @@ def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:
         horizon = _horizon(grid, study)
         trial = try_stage(horizon, serving_stage(horizon, 1)[0])
         name, limit = trial.defeated_by, trial.result.limit
+        if limit is not None and limit.fails and leave_out_if_unmet(study, limit):
+            continue
         if name is None or limit is None or len(study.left_out) + 1 >= len(study.contingencies):
             break
         study.left_out[name] = f"No dispatch of today's grid was found to withstand this ({cause_of(limit)})."

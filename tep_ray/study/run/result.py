@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from tep_ray.planning.choice import Conclusion
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.search.generations import Search
+from tep_ray.planning.unusual import unusual_in_plan
 from tep_ray.report.result import Stats, StudyResult
 from tep_ray.runtime.versions import all_versions
 from tep_ray.runtime.workers import Workers
@@ -40,6 +41,8 @@ def concluded_result(scenario: Scenario, search: Search, conclusion: Conclusion)
     }
     result = empty_result(scenario).model_copy(update=found)
     notes = [conventional.note] if conventional and conventional.note else []
+    if conclusion.selected is not None:
+        notes += unusual_in_plan(scenario, conclusion.front[conclusion.selected], "the chosen plan")
     return warned(result, (*conclusion.warnings, *notes, *limit_warnings(conclusion.front, "the front")))
 
 
