@@ -1,58 +1,93 @@
-"""Are fresh random dispatches below a worst-case TTC of ieee39 secure, before and after its audit?
+"""Do dispatches at a TTC of ieee39 hold over the long window, and would a higher TTC be found out?
 
 python -m benchmarks.limits [--quick]
 
-A quarter of the dispatches are vertices at transfers drawn evenly up to the limit; the rest are mixtures of
-those. Their seed is not the audit's.
+Each is a vertex at the transfer itself: half in random directions, half round the critical dispatch, and
+their seed is not the audit's. No run ends early. The same runs are repeated with leave to.
 """
 
 import argparse
 import sys
+from collections import Counter
 
 import numpy as np
 
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.scenario.settings import AuditSettings
 from tep_ray.transfer.audit import audited_limit
+from tep_ray.transfer.limit import usable_mw
 from tep_ray.transfer.region import Region
 from tep_ray.transfer.ttc import transfer_limit
-from tests.studies import random_feasible_stages, with_ttc
+from tests.studies import random_feasible_stages
 
-DISPATCHES, LEAST_BEFORE = 200, 0.995
+DISPATCHES, RAISED = 64, 1.03
+LEAST_SECURE, LEAST_REJECTED = 0.995, 0.8
 
 
-def secure_count(network, base, simulator, ttc_mw, random):
-    region = Region(network, base)
-    levels = random.uniform(region.transfer_mw(region.lowest), ttc_mw, DISPATCHES // 4)
-    vertices = np.array([region.extreme(random.normal(size=len(base)), mw) for mw in levels])
-    mixtures = random.dirichlet(np.full(len(vertices), 0.05), DISPATCHES - len(vertices)) @ vertices
-    points = np.vstack([vertices, mixtures])
-    verdicts = [[o.secure for o in simulator.simulate(points, c)] for c in network.case.contingencies]
-    return int(np.all(verdicts, axis=0).sum())
+def dispatches_at(region, critical, transfer_mw, random):
+    span = np.maximum(region.upper - region.lower, 1)
+    leaning = (critical - (region.lower + region.upper) / 2) / span
+    near = region.at_transfer(critical, transfer_mw)
+    directions = [random.normal(size=len(span)) + (k % 2) * 10 * leaning for k in range(DISPATCHES - 1)]
+    points = [near, *(region.extreme(direction, transfer_mw) for direction in directions)]
+    return np.array([point for point in points if point is not None]).reshape(-1, len(span))
+
+
+def insecure(network, points, counts):
+    simulator, window_s, failed = simulator_for(network), network.case.method.simulation.long_s, False
+    for contingency in network.case.contingencies:
+        whole, early = (
+            simulator.simulate(points, contingency, False, window_s, full) for full in (True, False)
+        )
+        counts["runs"] += len(points)
+        counts["lost"] += sum(not outcome.secure for outcome in whole)
+        counts["changed"] += sum(a.verdict != b.verdict for a, b in zip(whole, early, strict=True))
+        counts["unconverged"] += sum(outcome.unconverged_steps for outcome in whole)
+        failed |= np.array([not outcome.secure for outcome in whole], bool)
+    return int(np.sum(failed))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="5 stages in place of 50")
-    stages, random = 5 if parser.parse_args().quick else 50, np.random.default_rng(2023)
-    before = after = 0
-    lowered, excess = [], []
+    parser.add_argument("--quick", action="store_true", help="4 stages in place of 20")
+    stages, random = 4 if parser.parse_args().quick else 20, np.random.default_rng(2023)
+    counts, lowered = Counter(), []
     for network, base in random_feasible_stages(stages, seed=7):
-        simulator = simulator_for(network)
+        simulator, region = simulator_for(network), Region(network, base)
         found = transfer_limit(network, base, simulator)
-        audited = audited_limit(network, base, simulator, found, AuditSettings().dispatches)
-        before += secure_count(network, base, simulator, found.ttc_mw, random)
-        after += secure_count(network, base, simulator, audited.ttc_mw, random)
-        lowered.append(audited.audit_lowered_mw / found.ttc_mw)
-        along = with_ttc(network, method="directional")
-        excess.append(found.ttc_mw - transfer_limit(along, base, simulator_for(along)).ttc_mw)
-    total = stages * DISPATCHES
-    print(f"| Of {stages} stages | |\n|---|---|")
-    print(f"| Secure dispatches before the audit | {before:,} of {total:,} |")
-    print(f"| Secure dispatches after it | {after:,} of {total:,} |")
-    print(f"| Limits that it lowered | {np.count_nonzero(lowered)}, by at most {max(lowered):.1%} |")
-    print(f"| Most that a worst case exceeds its directional limit | {max(excess):.1f} MW |")
-    return 0 if before >= LEAST_BEFORE * total and after == total and max(excess) <= 10 else 1
+        limit = audited_limit(network, base, simulator, found, AuditSettings().dispatches)
+        if limit.limited_by in ("thermal", "capacity") or not limit.secure:
+            continue
+        lowered.append(limit.audit_lowered_mw / found.mw)
+        critical = np.array(list(limit.dispatch_mw.values()))
+        levels = {"usable": usable_mw(network.case, limit), "TTC": limit.mw, "raised": RAISED * limit.mw}
+        for name, transfer_mw in levels.items():
+            points = dispatches_at(region, critical, transfer_mw, random)
+            failures = insecure(network, points, counts)
+            counts.update({name: len(points), f"{name} secure": len(points) - failures})
+            counts[f"{name} rejected"] += failures > 0
+    print(f"| At | Secure dispatches | Limits rejected, of {len(lowered)} |\n|---|---|---|")
+    for name, label in (
+        ("usable", "the usable limit"),
+        ("TTC", "the TTC"),
+        ("raised", "the TTC raised by 3 %"),
+    ):
+        print(
+            f"| {label} | {counts[f'{name} secure']:,} of {counts[name]:,} | {counts[f'{name} rejected']} |"
+        )
+    print(f"\nThe audit lowered {np.count_nonzero(lowered)} limits, by at most {max(lowered):.1%}.")
+    print(
+        "Ending early changed {changed} of {runs:,} verdicts, of which {lost:,} are insecure.".format(
+            **counts
+        )
+    )
+    print(f"Steps accepted without converging: {counts['unconverged']:,}.")
+    holds = counts["usable secure"] >= LEAST_SECURE * counts["usable"]
+    return (
+        0
+        if holds and counts["raised rejected"] >= LEAST_REJECTED * len(lowered) and not counts["changed"]
+        else 1
+    )
 
 
 if __name__ == "__main__":

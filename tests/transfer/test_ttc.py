@@ -28,7 +28,7 @@ class Formula:
     def __init__(self, margin, verdict="unstable"):
         self.margin, self.verdict = margin, verdict
 
-    def simulate(self, points, contingency, record=False):
+    def simulate(self, points, contingency, **options):
         margins = [float(self.margin(*point)) for point in points]
         return [Outcome("stable") if m >= 0 else Outcome(self.verdict, m, 1.0) for m in margins]
 

@@ -40,6 +40,7 @@ class Breach(NamedTuple):
 class AcLimit:
     weights: Floats
     bound_mw: float
+    element: int
     violation: AcViolation
 
 
@@ -92,10 +93,11 @@ class AcLimits:
         dispatcher = self._dispatcher
         least = None if tangent is None else dispatcher.point_of(dispatcher.lowest(tangent[0]))
         if tangent is None or least is None or tangent[0] @ least > tangent[1] - self._trials.precision_mw:
-            self.hopeless.add(breach.element)
+            self.hopeless.add(breach.element)  # and nothing is paid for coming nearer to it
+            self.limits = [limit for limit in self.limits if limit.element != breach.element]
         else:
-            self.limits.append(AcLimit(*tangent, self.violation(breach)))
-            dispatcher.standing.append(point_limit(self._network.case, *tangent))
+            self.limits = [*self.limits, AcLimit(*tangent, breach.element, self.violation(breach))]
+        dispatcher.standing = [point_limit(self._network.case, k.weights, k.bound_mw) for k in self.limits]
 
     def _find(self, point: Floats) -> list[Breach]:
         flow, solved = self._dispatcher.flows.solve_pack(point[None])

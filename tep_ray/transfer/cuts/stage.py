@@ -40,8 +40,8 @@ def _searched(network: Network, simulator: Simulator, within_ac_limits: bool) ->
 
 
 def _linearised(search: CutSearch, ac: AcLimits) -> bool:
-    """Add limits until the dispatches that the search would try next keep them. Whether any was added."""
-    known, points = len(ac.limits), [search.best]
+    """Add limits until the dispatches that the search would try next keep them. Whether they changed."""
+    known, points = ac.limits, [search.best]
     for _ in range(LINEARISATIONS):
         tried = [ac.mend(point) for point in points]
         if not any(tried):
@@ -51,4 +51,4 @@ def _linearised(search: CutSearch, ac: AcLimits) -> bool:
         )
         points = [search.nearest_within_cuts()] if search.trail else []
         points += [] if cheapest is None else [cheapest]
-    return len(ac.limits) > known
+    return ac.limits != known
