@@ -11,6 +11,7 @@ assumptions:
   - Ratings are 1.5 times those of case39, and the equivalent at bus 39 gives 1,000 to 2,500 MW.
   - The links are line-commutated, export to a grid outside the model, and run at 10 % or more.
   - The links' filters supply all their reactive power, and trip 0.2 s after a block.
+  - The projects' sizes and costs are assumed, in proportion to the paper's costs of circuits.
   - The criteria are illustrative, and looser than most grid codes.
   - Step-up transformers at buses 33 to 36 are sized for their plants, and come with them.
   - The wind farm at bus 24 is dispatched at unity power factor.
@@ -35,6 +36,17 @@ candidates: candidates.csv
 committed:  # the new plants' step-up transformers
   - {year: 2, from_bus: 20, to_bus: 34}
   - {year: 3, from_bus: 22, to_bus: 35}
+projects:
+  - {name: condenser 19, kind: condenser, bus: 19, mvar: 900, cost: 5000}
+  - {name: STATCOM 15, kind: statcom, bus: 15, mvar: 400, cost: 2000}
+  - {name: capacitor 16-17, kind: series_capacitor, corridor: 16-17, share: 0.4, cost: 400}
+  - {name: uprate 16-19, kind: uprate, corridor: 16-19, rating_mw: 1300, cost: 1200}
+  - {name: VSC 16-4, kind: link, from_bus: 16, to_bus: 4, max_mw: 1000, loss: 0.02, model: vsc, cost: 12000,
+     lead_years: 2}
+  - {name: trip W34, kind: scheme, contingency: block HVDC19, trip: [W34], delay_s: 0.2, cost: 500}
+  - {name: ramp HVDC19, kind: scheme, contingency: block HVDC22, link: HVDC19, change_mw: 800, delay_s: 0.2,
+     cost: 300}
+max_scheme_mw: 2400
 loads: loads.csv
 load_growth:
   - {area: import, rate: 0.10}
@@ -84,8 +96,8 @@ contingencies:
   - {name: fault 16-17, kind: fault, bus: 16, duration_s: 0.1, trip: [[16, 17]]}
 
 search:
-  population: 40
-  generations: 40
+  population: 24
+  generations: 20
   seed: 1
 
 dynamics:

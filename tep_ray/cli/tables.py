@@ -77,9 +77,7 @@ def print_study(result: "StudyResult") -> None:
         front = front_table(result)
         stride = -(-len(front.rows) // MOST_PLANS)
         rows = [
-            row
-            for i, row in enumerate(front.rows)
-            if i % stride == 0 or row[-1] or i >= len(result.front) - 1
+            row for i, row in enumerate(front.rows) if i % stride == 0 or row[6] or i >= len(result.front) - 1
         ]
         shown = f" ({len(rows)} of {len(front.rows)} shown)" if stride > 1 else ""
         print_table(replace(front, title=front.title + shown, rows=rows))

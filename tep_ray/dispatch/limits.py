@@ -54,4 +54,5 @@ def step_limits(case: Case) -> list[Limit]:
 
 def fixed_limits(case: Case) -> list[Limit]:
     limited = [each for each in case.interfaces if each.limit_mw is not None]
-    return [export_limit(case, each.exporting, each.limit_mw or 0) for each in limited]
+    exports = [export_limit(case, each.exporting, each.limit_mw or 0) for each in limited]
+    return [*exports, *(point_limit(case, *limit) for limit in case.scheme_limits)]

@@ -132,7 +132,10 @@ def _links(network: Network, flow: PowerFlow) -> list[Row]:
     """A converter without controls is a ZIP load that holds its power."""
     case, rows = network.case, list[Row]()
     shares = {"kpp": 100, "kpi": 0, "kpz": 0, "kqp": 100, "kqi": 0, "kqz": 0}
-    for k in np.flatnonzero(network.synchronous[case.converters.bus]).tolist():
+    standing = case.links.standing
+    for k in np.flatnonzero(
+        network.synchronous[case.converters.bus] & standing[case.converters.link]
+    ).tolist():
         idx, link, bus = converter_id(k), case.converters.link[k], case.converters.bus[k]
         mw, mvar = float(flow.converter_mw[k]), float(flow.converter_mvar[k])
         if case.links.controlled[link]:
@@ -146,7 +149,7 @@ def _links(network: Network, flow: PowerFlow) -> list[Row]:
             rows.append(_load(case, idx, bus, mw, mvar))
             rows.append(("ZIP", {"idx": idx, "name": case.links.names[link], "pq": idx, **shares}))
     for controls in case.links.controls:
-        if device := link_device(case, controls, network.synchronous):
+        if standing[controls.link] and (device := link_device(case, controls, network.synchronous)):
             rows.append((LINK_MODELS[controls.model], device))
     return rows
 
@@ -164,7 +167,7 @@ def generator_row(case: Case, plant: int) -> dict[str, Any]:
 def _plants(network: Network, flow: PowerFlow) -> list[Row]:
     case, rows = network.case, []
     has_slack = False
-    for plant in np.flatnonzero(network.synchronous[case.plants.bus]).tolist():
+    for plant in np.flatnonzero(network.synchronous[case.plants.bus] & case.plants.standing).tolist():
         bus, p_mw, q_mvar = case.plants.bus[plant], float(flow.plant_mw[plant]), float(flow.plant_mvar[plant])
         modelled = bool(case.plants.models[plant])
         is_slack = bus == case.slack and not has_slack and (modelled or not any(case.plants.models))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tep_ray.grid.case import Case, Network
-from tep_ray.scenario.contingencies import DISTURBANCE_S, Contingency, Event
+from tep_ray.scenario.contingencies import DISTURBANCE_S, Action, Contingency, Event
 from tep_ray.scenario.rows import Corridor
 from tep_ray.values import Bools, Floats, Ints
 
@@ -47,10 +47,9 @@ class Phase:
 def phases(network: Network, contingency: Contingency | None) -> tuple[Phase, ...]:
     """The undisturbed state, then each change."""
     case, live = network.case, network.synchronous
-    links = np.ones(len(case.links.names))
-    normal = Phase(
-        0, network.circuits, live, live[case.plants.bus], np.ones(len(live)), links, links, 0 * links
-    )
+    links = case.links.standing.astype(float)
+    running = live[case.plants.bus] & case.plants.standing
+    normal = Phase(0, network.circuits, live, running, np.ones(len(live)), links, links, 0 * links)
     events = sorted(contingency.sequence, key=lambda event: event.at_s) if contingency else []
     times = sorted({_clock(time_s) for event in events for time_s in _changes(case, event)})
     changes = []
@@ -73,7 +72,8 @@ def disturbs(network: Network, contingency: Contingency) -> bool:
         or (phase.circuits != normal.circuits)[normal.live[case.branches.from_bus]].any()
         or (phase.running != normal.running).any()
         or (phase.load_share[loaded] != 1).any()
-        or (phase.link_share[links] != 1).any()
+        or (phase.link_share != normal.link_share)[links].any()
+        or phase.link_change_mw[links].any()
         for phase in changes
     )
 
@@ -111,7 +111,8 @@ def _applied(case: Case, phase: Phase, event: Event) -> Phase:
         return _clock(after_s) <= phase.start_s
 
     latest_s = max(_clock(time_s) for time_s in _switchings(event) if past(time_s))
-    phase = replace(phase, event_s=max(phase.event_s, latest_s))
+    if not isinstance(event, Action):
+        phase = replace(phase, event_s=max(phase.event_s, latest_s))
     at_bus = case.bus_ids == event.bus
     hit = np.array([name == event.link for name in case.links.names], bool)
     match event.kind:
@@ -131,6 +132,8 @@ def _applied(case: Case, phase: Phase, event: Event) -> Phase:
             return replace(phase, circuits=phase.circuits * ~joined, live=phase.live & ~at_bus)
         case "plant_trip":
             return replace(phase, running=phase.running & (np.array(case.plants.names) != event.plant))
+        case "link_change":
+            return replace(phase, link_change_mw=phase.link_change_mw + hit * event.change_mw)
         case "load_loss":
             return replace(phase, load_share=(phase.load_share - at_bus * event.share).clip(0))
         case "commutation_failure":

@@ -21,7 +21,7 @@ def link_id(controls: LinkControls) -> str:
 
 
 def rating_mw(case: Case, link: int) -> float:
-    return float(max(case.links.max_mw[link], -case.links.min_mw[link])) or case.base_mva
+    return next((each.rating_mw for each in case.links.controls if each.link == link), 0) or case.base_mva
 
 
 def link_device(case: Case, controls: LinkControls, live: Bools) -> dict[str, Any] | None:

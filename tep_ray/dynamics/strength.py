@@ -36,7 +36,8 @@ def _sources(case: Case) -> tuple[Floats, Bools]:
     """By plant: its susceptance to ground, and whether it is a converter that follows the grid."""
     reactance = np.array([_source_reactance(models) for models in case.plants.models])
     converter = [
-        any(catalogue()[n].group == "RenGen" and n != "CSVGN1" for n in m) for m in case.plants.models
+        any(catalogue()[n].group == "RenGen" and n not in ("CSVGN1", "STATCOM") for n in m)
+        for m in case.plants.models
     ]
     return case.plants.mva / case.base_mva / reactance, np.array(converter, bool) & np.isinf(reactance)
 

@@ -72,36 +72,35 @@ def run_ac_job(job: AcJob) -> AcCheck:
         return AcCheck(solved=False)
     checks = [_read(grid, job.network, None)]
     shared, intact = job.network.case.shares_losses, grid.net.res_bus
-    unbalanced_mw = _slack_excess_mw(grid.net, job.network) if shared else None
+    unbalanced_mw = _slack_excess_mw(grid, job.network) if shared else None
     warm = {"init_vm_pu": intact.vm_pu.fillna(1), "init_va_degree": intact.va_degree.fillna(0)}
     for row in job.outages:
         grid.take_out(row)
         name = corridor_name(*job.network.case.corridor(row))
         solved = _solve(grid.net, **warm) or _solve(grid.net, init="dc")
         if solved and shared:
-            solved = _share_losses(grid.net, job)
+            solved = _share_losses(grid, job)
         unsolved = AcCheck(solved=True, outages=1, unsolved_outages=(name,))
         checks.append(_read(grid, job.network, name) if solved else unsolved)
     return merge_checks(checks).model_copy(update={"unbalanced_mw": unbalanced_mw})
 
 
-def _slack(net: Any, network: Network) -> Any:
+def _slack(grid: "PandapowerGrid", network: Network) -> Any:
     """The row of `net.gen` that balances the main grid, as a mask."""
-    plants = network.case.plants
-    return net.gen.slack.to_numpy(bool) & network.synchronous[plants.bus[~np.isnan(plants.voltage_pu)]]
+    return grid.net.gen.slack.to_numpy(bool) & network.synchronous[network.case.plants.bus[grid.regulating]]
 
 
-def _slack_excess_mw(net: Any, network: Network) -> float:
-    return round(float((net.res_gen.p_mw - net.gen.p_mw)[_slack(net, network)].sum()), 3) + 0.0
+def _slack_excess_mw(grid: "PandapowerGrid", network: Network) -> float:
+    return round(float((grid.net.res_gen.p_mw - grid.net.gen.p_mw)[_slack(grid, network)].sum()), 3) + 0.0
 
 
-def _share_losses(net: Any, job: AcJob) -> bool:
+def _share_losses(grid: "PandapowerGrid", job: AcJob) -> bool:
     """Solve again with an outage's further losses shared by the plants' room, as the study shares them."""
-    network, dispatched_mw = job.network, net.gen.p_mw.copy()
-    excess_mw = _slack_excess_mw(net, network)
-    if abs(excess_mw) <= LEFT_TO_SLACK * net.gen.sn_mva[_slack(net, network)].sum():
+    net, network, dispatched_mw = grid.net, job.network, grid.net.gen.p_mw.copy()
+    excess_mw = _slack_excess_mw(grid, network)
+    if abs(excess_mw) <= LEFT_TO_SLACK * net.gen.sn_mva[_slack(grid, network)].sum():
         return True
-    regulating = np.flatnonzero(~np.isnan(network.case.plants.voltage_pu))
+    regulating = np.flatnonzero(grid.regulating)
     sharing = connected_plants(network) & np.isin(np.arange(len(job.point)), regulating)
     net.gen["p_mw"] = moved(network, job.point, sharing, excess_mw)[regulating]
     solved = _solve(net, init="results")

@@ -120,16 +120,42 @@ class Comparison(Record):
 
 
 class Worth(Record):
-    """What changes if one circuit of the chosen plan is never built. Limits on both sides are unaudited."""
+    """What changes if one circuit or project of the chosen plan is never built, or if one more is.
+
+    Both sides are costed as the search costs them, so their limits are unaudited.
+    """
 
     year: int
-    from_bus: int
-    to_bus: int
-    investment: float  # saved
-    feasible_without: bool
-    unserved_mw: float  # in the worst year without it
-    operation_change: float | None  # None if the plan is infeasible without it
+    from_bus: int | None  # None for a project
+    to_bus: int | None
+    investment: float  # saved without it
+    feasible_without: bool  # of an alternative: with it
+    unserved_mw: float  # in the worst year of the changed plan
+    operation_change: float | None  # None if the changed plan is infeasible
     ttc_change_mw: tuple[float | None, ...]  # by year; None where either side has no limit
+    project: str | None = None
+    along_with: tuple[str, ...] = ()  # what needs it and goes too, or what it needs and comes too
+    resolution: float = 0  # of the operating cost: a change that is no larger may be the search's own
+    benefit_to_cost: float | None = None  # what it saves in operation, over its investment
+    curtailment_change_mw: float | None = None  # as a mean over the years
+    emissions_change_t: float | None = None  # summed over the years
+    limit_change: str = ""  # what binds, in the first year in which that differs
+
+    @property
+    def name(self) -> str:
+        return self.project or f"{self.from_bus}-{self.to_bus}"
+
+
+class SchemeFailure(Record):
+    """A final dispatch under a contingency, when one of its schemes does not act."""
+
+    scheme: str
+    year: int
+    snapshot: str
+    contingency: str
+    tripped_mw: float  # by all that contingency's schemes, when they do act
+    verdict: Verdict
+    detail: str
 
 
 class Axis(Record):
@@ -178,3 +204,5 @@ class Evidence(Record):
     under_cuts: PlanResult | None = None  # in a study with a TTC, the chosen plan costed under cuts instead
     nomogram: Nomogram | None = None  # of the chosen plan's dearest cuts
     envelopes: tuple[Envelope, ...] = ()
+    alternatives: tuple[Worth, ...] = ()  # the likeliest of what was not chosen, each put in by itself
+    scheme_failures: tuple[SchemeFailure, ...] = ()

@@ -85,7 +85,7 @@ def reported_stages(horizon: Horizon, plan: PlanResult) -> list[ReportedStage]:
     expected = [[len(case.point_names) for case in cases] for cases in horizon.cases]
     if [[len(s.dispatch.point) for s in year.snapshots] for year in plan.years] != expected:
         raise InputError("result.json: its years, snapshots or plants are not those of the run's scenario")
-    built = plan_from_builds(horizon, plan.circuits)
+    built = plan_from_builds(horizon, plan.builds)
     return [
         ReportedStage(case.network(added), year, snapshot)
         for year, cases, added in zip(plan.years, horizon.cases, built, strict=True)

@@ -101,6 +101,9 @@ def _examine(plan: int, stage: ReportedStage) -> _Examined:
 def _broken_interface_limits(stage: ReportedStage) -> Iterator[str]:
     """The flows are worked out again from the dispatch."""
     case, point = stage.network.case, stage.snapshot.dispatch.point
+    for armed, (weights, most_mw) in zip(case.armed, case.scheme_limits, strict=False):
+        if (excess_mw := weights @ point - most_mw) > ROUNDING_MW:
+            yield f"the schemes of {armed.contingency} trip {excess_mw:,.1f} MW more than max_scheme_mw"
     for interface in case.interfaces:
         if interface.limit_mw is not None:
             dispatcher, export = Dispatcher(stage.network), export_limit(case, interface.exporting, 0)

@@ -73,7 +73,7 @@ class PowerFlowSolver:
         case, live = network.case, network.synchronous
         plants, count = case.plants, len(case.bus_ids)
         self._network, self._map = network, flow_map(network)
-        self._pattern, self._plan, self._place = _structure(case)
+        self._pattern, self._plan, self._place = _structure(case.template)
         self._admittance = admittance_of(case).values(network.circuits)
         regulating = ~np.isnan(plants.voltage_pu) & live[plants.bus]
         self._regulators, self._shunts = Regulators(network, self._place), ShuntSteps(network)

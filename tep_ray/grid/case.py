@@ -1,8 +1,8 @@
 """One year under one snapshot, as arrays. Buses are positions in `Case.bus_ids`; powers are in MW."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
@@ -59,6 +59,18 @@ class Plants:
     cost_curves: tuple[tuple[int, CostCurve], ...] = ()  # the plants that have one in place of their price
     mvar_range: Floats | None = None  # [least or most, plant]; None if no plant has a limit or a remote bus
     regulated_bus: Ints | None = None  # given with `mvar_range`
+    # Where there are projects among them: which those are, and which plants stand.
+    compensates: Bools | None = None
+    built: Bools | None = None
+
+    @property
+    def standing(self) -> Bools:
+        return np.ones(len(self.names), bool) if self.built is None else self.built
+
+    @property
+    def supporting(self) -> Bools:
+        """The compensators that stand. After an outage they hold their voltage, even if not before."""
+        return self.standing & (False if self.compensates is None else self.compensates)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +95,7 @@ class LinkControls:
     commutation_pu: float
     filter_trip_s: float
     max_current_pu: float
+    rating_mw: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +110,11 @@ class Links:
     price: Floats
     cost: Floats | None = None  # per MWh sent
     controls: tuple[LinkControls, ...] = ()  # of the links that do not simply hold their power
+    built: Bools | None = None  # where there are projects among them
+
+    @property
+    def standing(self) -> Bools:
+        return np.ones(len(self.names), bool) if self.built is None else self.built
 
     @property
     def controlled(self) -> Bools:
@@ -145,8 +163,28 @@ class Method:
 
 
 @dataclass(frozen=True, eq=False)
+class Armed:
+    """What the schemes of one contingency trip."""
+
+    contingency: str
+    plants: Bools  # by position in an operating point
+    load_mw: float
+
+
+class Change(Protocol):
+    """What a project does to a case."""
+
+    acts_last: ClassVar[bool]
+
+    def built(self, case: "Case") -> "Case": ...
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
     """Everything about a stage but the circuits that a plan adds.
+
+    With projects built, it is a copy of its `template` in which only values differ. The template has a place
+    for all their equipment, so the two share their compiled code.
 
     It holds no year number, hours, investment cost or discount rate, so its digest survives their sweeps.
     An *operating point* is an array of each plant's MW followed by each link's MW.
@@ -174,10 +212,29 @@ class Case:
     source_mw: Floats | None = None  # the operating point of the source case, where cuts start from it
     switched_shunts: SwitchedShunts | None = None
     load_mix: LoadMix | None = None  # None if every load is an impedance in simulation
+    projects: tuple[Change | None, ...] = ()  # None while one of its buses does not exist
+    max_scheme_mw: float | None = None
+    armed: tuple[Armed, ...] = ()
+    built_from: "tuple[Case, tuple[int, ...]] | None" = None  # the template, and the projects that stand
 
     @cached_property
     def digest(self) -> str:
-        return digest_of(self)
+        return (
+            digest_of(self)
+            if self.built_from is None
+            else digest_of(self.template.digest, self.built_from[1])
+        )
+
+    @property
+    def template(self) -> "Case":
+        return self if self.built_from is None else self.built_from[0]
+
+    @property
+    def scheme_limits(self) -> list[tuple[Floats, float]]:
+        """`weights @ point <= bound`, for each contingency whose schemes trip anything."""
+        if self.max_scheme_mw is None:
+            return []
+        return [(each.plants.astype(float), self.max_scheme_mw - each.load_mw) for each in self.armed]
 
     @cached_property
     def position(self) -> dict[int, int]:
@@ -267,11 +324,24 @@ class Case:
         return (plant_mw * on_plants).sum(axis=-1) + (np.abs(link_mw) * on_links).sum(axis=-1) + constant
 
     def network(self, added: Ints | tuple[int, ...]) -> "Network":
-        """The network with `added[k]` new circuits in candidate k."""
+        """The network with `added[k]` new circuits in candidate k. The projects follow the candidates."""
+        added, projects = np.split(np.asarray(added, np.int64), [len(self.candidate_row)])
         circuits = self.branches.existing.copy()
         buildable = self.candidate_row >= 0
-        np.add.at(circuits, self.candidate_row[buildable], np.asarray(added, np.int64)[buildable])
-        return Network(self, circuits)
+        np.add.at(circuits, self.candidate_row[buildable], added[buildable])
+        return Network(
+            _with_projects(self, tuple(np.flatnonzero(projects).tolist())) if projects.any() else self,
+            circuits,
+        )
+
+
+@lru_cache(maxsize=512)
+def _with_projects(template: Case, standing: tuple[int, ...]) -> Case:
+    case = replace(template, built_from=(template, standing))
+    changes = filter(None, (template.projects[k] for k in standing))
+    for change in sorted(changes, key=lambda change: change.acts_last):
+        case = change.built(case)
+    return case
 
 
 @dataclass(frozen=True, eq=False)

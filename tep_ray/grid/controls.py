@@ -56,7 +56,14 @@ def load_mix(rows: Sequence[LoadModel], buses: Sequence[Bus]) -> LoadMix | None:
 
 def link_controls(rows: Sequence[Link]) -> tuple[LinkControls, ...]:
     return tuple(
-        LinkControls(k, row.model, row.commutation_pu, row.filter_trip_s, row.max_current_pu)
+        LinkControls(
+            k,
+            row.model,
+            row.commutation_pu,
+            row.filter_trip_s,
+            row.max_current_pu,
+            max(row.max_mw, -row.min_mw),
+        )
         for k, row in enumerate(rows)
         if row.model != "constant_power"
     )

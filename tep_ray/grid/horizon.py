@@ -8,9 +8,12 @@ import numpy as np
 
 from tep_ray.grid import controls, interface
 from tep_ray.grid.case import OUTSIDE, Boundary, Branches, Case, Links, Method, Plants
+from tep_ray.grid.project_rules import charged_shares, name_of, rule_pairs
+from tep_ray.grid.projects import Kind, kind_of
 from tep_ray.grid.screening import screened_contingencies
 from tep_ray.grid.slack import slack_of
 from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.projects import Project
 from tep_ray.scenario.rows import Branch, Candidate, Corridor, Plant, Snapshot
 from tep_ray.scenario.schema import ModelSet, Scenario
 from tep_ray.values import Floats, Ints
@@ -21,10 +24,16 @@ OPPOSITE_ANGLE = {"min_angle_deg": "max_angle_deg", "max_angle_deg": "min_angle_
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
+    """All that a plan may build: circuits in each of `corridors`, and then the projects."""
+
     corridors: tuple[Corridor, ...]
+    names: tuple[str, ...]
     cost: Floats
+    charged: Floats  # [year, candidate]: the share of that cost which the study bears
     max_new: Ints
-    earliest_year: Ints  # not before both buses exist
+    earliest_year: Ints  # not before its buses exist, or what it needs
+    needs: Ints  # [pair, 2]
+    excludes: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,20 +58,32 @@ def build_horizon(scenario: Scenario) -> Horizon:
         scenario.contingencies or scenario.interface or scenario.interfaces
     ):
         listed += screened_contingencies([case for year in cases for case in year])
-        cases = tuple(tuple(replace(c, contingencies=_applying(c, listed)) for c in year) for year in cases)
-    bus_year = {bus.bus: bus.year for bus in scenario.grid.buses}
-    rate = scenario.prices.circuit_per_x_pu or 0
-    rows = scenario.candidates
-    candidates = Candidates(
-        corridors=tuple(row.corridor for row in rows),
-        cost=_floats(
-            rate * abs(new.x_pu) if row.cost is None else row.cost
-            for row, new in zip(rows, circuits, strict=True)
-        ),
-        max_new=_ints(row.max_new for row in rows),
-        earliest_year=_ints(max(r.earliest_year, bus_year[r.from_bus], bus_year[r.to_bus]) for r in rows),
+        cases = tuple(tuple(_with_contingencies(c, listed) for c in year) for year in cases)
+    return Horizon(scenario, _candidates(scenario, circuits), cases)
+
+
+def _candidates(scenario: Scenario, circuits: list[Branch]) -> Candidates:
+    bus_year, rate = {bus.bus: bus.year for bus in scenario.grid.buses}, scenario.prices.circuit_per_x_pu or 0
+    rows: list[Candidate | Project] = [*scenario.candidates, *scenario.projects]
+    buses = [*(list(row.corridor) for row in circuits), *(kind_of(row).buses for row in scenario.projects)]
+    earliest = _ints(
+        max(row.earliest_year, 1 + row.lead_years, *(bus_year[bus] for bus in own))
+        for row, own in zip(rows, buses, strict=True)
     )
-    return Horizon(scenario, candidates, cases)
+    needs, excludes = rule_pairs(rows)
+    np.maximum.at(earliest, needs[:, 0], earliest[needs[:, 1]])
+    return Candidates(
+        corridors=tuple(row.corridor for row in scenario.candidates),
+        names=tuple(map(name_of, rows)),
+        cost=_floats(
+            rate * abs(circuits[k].x_pu) if row.cost is None else row.cost for k, row in enumerate(rows)
+        ),
+        charged=charged_shares(scenario, rows),
+        max_new=_ints(row.max_new if isinstance(row, Candidate) else 1 for row in rows),
+        earliest_year=earliest,
+        needs=needs,
+        excludes=excludes,
+    )
 
 
 def _new_circuit(scenario: Scenario, candidate: Candidate) -> Branch:
@@ -79,7 +100,7 @@ def _new_circuit(scenario: Scenario, candidate: Candidate) -> Branch:
             given.update({OPPOSITE_ANGLE[key]: -angle for key, angle in angles.items()})
         else:
             first = _turned(first)
-    new = {"circuits": 1, "year": 1, "in_service": True, "never_fails": False}
+    new = {"circuits": 1, "year": 1, "in_service": True, "never_fails": False, "retires": None}
     return first.model_copy(update=given | new)
 
 
@@ -112,7 +133,7 @@ def _case(
             row
             for row in rows
             if row.in_service
-            and row.year <= year
+            and row.year <= year < (getattr(row, "retires", None) or year + 1)
             and all(getattr(row, end, None) in at for end in _ends(row))
         ]
 
@@ -131,9 +152,23 @@ def _case(
     if any(event.circuit is not None for each in listed for event in each.sequence):
         branches = replace(branches, names=tuple(row.name for row in existing))
     plant_rows = [_expanded(scenario, plant, year) for plant in present(scenario.plants)]
-    plants = _plants(scenario, plant_rows, snapshot, at, exporting if scenario.interface else None)
-    links = _links(present(scenario.links), at)
-    source_mw = [row.p_mw for row in (*plant_rows, *present(scenario.links))]
+    kinds = [
+        kind if at.keys() >= {*kind.buses} else None
+        for kind in (kind_of(p.equipment) for p in scenario.projects)
+    ]
+    compensators = [plant for kind in kinds if kind and (plant := kind.plant())]
+    models = [*(models_of(scenario, row) for row in plant_rows), *(models for _, models in compensators)]
+    plant_rows += [row for row, _ in compensators]
+    plants = _plants(scenario, plant_rows, models, snapshot, at, exporting if scenario.interface else None)
+    if compensators:
+        built = np.arange(len(plant_rows)) < len(plant_rows) - len(compensators)
+        plants = replace(plants, compensates=~built, built=built)
+    new_links = [link for kind in kinds if kind and (link := kind.link())]
+    links = _links(link_rows := [*present(scenario.links), *new_links], at)
+    if new_links:
+        built = np.arange(len(link_rows)) < len(link_rows) - len(new_links)
+        links = replace(links, min_mw=links.min_mw * built, max_mw=links.max_mw * built, built=built)
+    source_mw = [row.p_mw for row in (*plant_rows, *link_rows)]
     starts_there = scenario.ttc.method == "cuts" and any(mw is not None for mw in source_mw)
     case = Case(
         base_mva=scenario.grid.base_mva,
@@ -169,15 +204,28 @@ def _case(
         source_mw=_floats(mw or 0 for mw in source_mw) if starts_there else None,
         switched_shunts=controls.switched_shunts(present(scenario.grid.switched_shunts), at),
         load_mix=controls.load_mix(scenario.load_models, buses),
+        projects=tuple(kinds),
+        max_scheme_mw=scenario.max_scheme_mw,
     )
     given = scenario.grid.slack_bus
-    case = replace(case, contingencies=_applying(case, listed))
+    case = _with_contingencies(case, listed)
     return replace(case, slack=slack_of(case, None if given is None else at.get(given)))
 
 
-def _applying(case: Case, listed: tuple[Contingency, ...]) -> tuple[Contingency, ...]:
+def _with_contingencies(case: Case, listed: tuple[Contingency, ...]) -> Case:
+    """Those whose equipment exists. One that strikes a project waits with it."""
     targets = {*case.position, *case.point_names}
-    return tuple(c for c in listed if {*c.buses, *c.links, *c.plants} <= targets)
+    possible = [c for c in listed if {*c.buses, *c.links, *c.plants} <= targets]
+    unbuilt = {name for name, built in zip(case.links.names, case.links.standing, strict=True) if not built}
+    projects = tuple(
+        replace(kind, contingencies=tuple(c for c in possible if kind.row.name in c.links))
+        if isinstance(kind, Kind)
+        else None
+        for kind in case.projects
+    )
+    return replace(
+        case, contingencies=tuple(c for c in possible if unbuilt.isdisjoint(c.links)), projects=projects
+    )
 
 
 def _ends(row: Any) -> list[str]:
@@ -190,7 +238,9 @@ def _branches(
     """The branch rows, and each candidate's row. A new circuit like an existing one shares its row."""
 
     def kind(branch: Branch) -> tuple[Any, ...]:
-        return tuple(branch.model_dump(exclude={"name", "circuits", "year", "in_service"}).values())
+        return tuple(
+            branch.model_dump(exclude={"name", "circuits", "year", "retires", "in_service"}).values()
+        )
 
     rows = list(existing)
     row_of = {kind(branch): row for row, branch in reversed(list(enumerate(rows)))}
@@ -246,18 +296,30 @@ def models_of(scenario: Scenario, plant: Plant) -> ModelSet:
     return {model: {**shared.get(model, {}), **own.get(model, {})} for model in {**shared, **own}}
 
 
+def co2_t_per_mwh(scenario: Scenario, plant: Plant) -> float:
+    given = plant.co2_t_per_mwh
+    return scenario.prices.co2_t_per_mwh.get(plant.kind, 0) if given is None else given
+
+
 def _plants(
-    scenario: Scenario, rows: list[Plant], snapshot: Snapshot, at: dict[int, int], exporting: set[int] | None
+    scenario: Scenario,
+    rows: list[Plant],
+    models: list[ModelSet],
+    snapshot: Snapshot,
+    at: dict[int, int],
+    exporting: set[int] | None,
 ) -> Plants:
     prices, share = scenario.prices, snapshot.availability
     available = _floats(share.get(row.name, share.get(row.kind, 1)) for row in rows)
     max_mw = _floats(row.max_mw for row in rows) * available
+    carbon = prices.carbon * _floats(co2_t_per_mwh(scenario, row) for row in rows)
     return Plants(
         names=tuple(row.name for row in rows),
         bus=_ints(at[row.bus] for row in rows),
         min_mw=np.minimum(_floats(row.min_mw for row in rows), max_mw),
         max_mw=max_mw,
-        price=_floats(prices.energy.get(row.kind, 0) if row.price is None else row.price for row in rows),
+        price=_floats(prices.energy.get(row.kind, 0) if row.price is None else row.price for row in rows)
+        + carbon,
         curtailable=np.array(
             [
                 row.kind in prices.renewable_kinds and (exporting is None or row.bus in exporting)
@@ -268,9 +330,11 @@ def _plants(
         mva=_floats(row.mva for row in rows),
         voltage_pu=_floats(row.voltage_pu or np.nan for row in rows),
         q_mvar=_floats(row.q_mvar for row in rows),
-        models=tuple(models_of(scenario, row) for row in rows),
+        models=tuple(models),
         cost_curves=tuple(
-            (k, row.cost_curve) for k, row in enumerate(rows) if row.cost_curve and available[k]
+            (k, tuple((mw, cost + float(carbon[k]) * mw) for mw, cost in row.cost_curve))
+            for k, row in enumerate(rows)
+            if row.cost_curve and available[k]
         ),
         **controls.plant_controls(rows, at),
     )

@@ -87,20 +87,25 @@ def ties(corridors: Iterable[Corridor], exporting: set[int]) -> list[Corridor]:
 
 
 def contingencies(scenario: Scenario, exporting: set[int] | None) -> tuple[Contingency, ...]:
-    """The scenario's list, or else: blocking of each link, and a fault at each tie's exporting end."""
+    """The scenario's list, or else: blocking of each link, and a fault at each tie's exporting end.
+
+    A link that a plan builds is blocked too, unless the list names it.
+    """
+    tested = {link for each in scenario.contingencies for link in each.links}
+    new = [row.name for row in scenario.projects if row.kind == "link" and row.name not in tested]
     if scenario.contingencies:
-        return scenario.contingencies
+        return (*scenario.contingencies, *map(link_block, new))
     sides = [exporting or set(), *(buses_behind(scenario, named) for named in scenario.interfaces)]
     faulted = dict.fromkeys(tie for side in sides for tie in ties(all_corridors(scenario), side))
-    return (*link_blocks(scenario), *(line_fault(a, b) for a, b in faulted))
+    return (*link_blocks(scenario), *(line_fault(a, b) for a, b in faulted), *map(link_block, new))
 
 
 def link_blocks(scenario: Scenario) -> list[Contingency]:
-    return [
-        Contingency(name=f"block {link.name}", kind="bipole_block", link=link.name)
-        for link in scenario.links
-        if link.in_service
-    ]
+    return [link_block(link.name) for link in scenario.links if link.in_service]
+
+
+def link_block(link: str) -> Contingency:
+    return Contingency(name=f"block {link}", kind="bipole_block", link=link)
 
 
 def line_fault(near: int, far: int) -> Contingency:

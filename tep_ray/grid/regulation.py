@@ -26,19 +26,23 @@ def sensed_entries(case: Case) -> list[Entry]:
 
 
 class Regulators:
-    """The plants that hold a voltage, but for those at the slack bus. None if the case has no limits at all.
+    """The plants that hold a voltage at a bus where any has a limit or a remote bus, but for the slack's.
 
-    The plants that hold one bus share what it takes by their size, each up to its limit.
+    The plants that hold one bus share what it takes by their size, each up to its limit. `local` is for the
+    time after an outage, when each holds its own bus.
     """
 
     def __init__(self, network: Network, place: dict[Entry, int], local: bool = False) -> None:
         case, plants, live = network.case, network.case.plants, network.synchronous
-        self.plants = np.flatnonzero(
-            ~np.isnan(plants.voltage_pu)
-            & live[plants.bus]
-            & (plants.bus != case.slack)
-            & (plants.mvar_range is not None)
-        )
+        controlled = np.zeros(len(live), bool)
+        if plants.mvar_range is not None and plants.regulated_bus is not None:
+            special = (
+                np.isfinite(plants.mvar_range).any(axis=0) | (plants.regulated_bus != plants.bus)
+            ) & plants.standing
+            controlled[plants.bus[special]] = controlled[plants.regulated_bus[special]] = True
+        controlled[case.slack] = False
+        holding = ~np.isnan(plants.voltage_pu) | (plants.supporting & local)
+        self.plants = np.flatnonzero(holding & (live & controlled)[plants.bus])
         self.bus = self.sensed = plants.bus[self.plants]
         if plants.regulated_bus is not None and not local:
             remote = plants.regulated_bus[self.plants]

@@ -24,6 +24,7 @@ class PandapowerGrid:
     net: Any
     rows: dict[str, Ints]  # for the tables `line`, `trafo` and `shunt`; -1 for a shunt of the case itself
     first: dict[str, Bools]  # the elements of each row's first circuit
+    regulating: Bools  # by plant: those that are rows of `gen`
 
     def take_out(self, row: int | None) -> None:
         """Put every circuit in service but one of `row`."""
@@ -61,7 +62,7 @@ def to_pandapower(network: Network, point: Floats) -> PandapowerGrid:
         shunts = np.concatenate([np.full(own, of_own_shunts), values[charged], values[charged]])
         return {"line": values[is_line], "trafo": values[~is_line], "shunt": shunts}
 
-    return PandapowerGrid(net, by_table(rows, -1), by_table(first, False))
+    return PandapowerGrid(net, by_table(rows, -1), by_table(first, False), ~np.isnan(case.plants.voltage_pu))
 
 
 def _as_controlled(network: Network, point: Floats) -> Network:
@@ -80,7 +81,7 @@ def _as_controlled(network: Network, point: Floats) -> Network:
         changes["load_mw"], changes["load_mvar"] = (
             (drawn_pu(case, flow.voltage_pu) * case.base_mva).reshape(-1, 2).T
         )
-        solved = ~np.isnan(plants.voltage_pu) & network.synchronous[plants.bus]
+        solved = (~np.isnan(plants.voltage_pu) | plants.supporting) & network.synchronous[plants.bus]
         changes["plants"] = replace(
             plants, voltage_pu=np.where(solved, flow.voltage_pu[plants.bus], plants.voltage_pu)
         )
@@ -115,7 +116,7 @@ def _add_plants(net: Any, network: Network, index: Ints, plant_mw: Floats) -> No
         net.gen["min_q_mvar"] = least.clip(-UNLIMITED_MVAR) - ROUND_OFF_MVAR
         net.gen["max_q_mvar"] = most.clip(None, UNLIMITED_MVAR) + ROUND_OFF_MVAR
         pp.set_user_pf_options(net, enforce_q_lims=True)
-    if (fixed := ~regulating).any():
+    if (fixed := ~regulating & plants.standing).any():
         pp.create_sgens(
             net, index[plants.bus[fixed]], plant_mw[fixed], plants.q_mvar[fixed], name=names[fixed]
         )
@@ -128,7 +129,7 @@ def _add_loads(net: Any, case: Case, index: Ints, link_mw: Floats) -> None:
     links = case.links
     for buses, drawn_mw in zip((links.from_bus, links.to_bus), links.drawn_mw(link_mw), strict=True):
         for name, bus, mw, ratio in zip(links.names, buses, drawn_mw, links.reactive_ratio, strict=True):
-            if bus != OUTSIDE:
+            if bus != OUTSIDE and links.standing[links.names.index(name)]:
                 pp.create_load(net, index[bus], mw, ratio * abs(mw), name=name)
 
 

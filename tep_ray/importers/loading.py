@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from tep_ray.errors import InputError
 from tep_ray.grid.interface import buses_behind
+from tep_ray.grid.project_checks import project_problems
 from tep_ray.importers import imported_keys
 from tep_ray.importers.contingency_lists import join_timed_rows, name_con_file, with_con_files
 from tep_ray.importers.sources import is_built_in
@@ -164,4 +165,6 @@ def _check(scenario: Scenario, data: Placed) -> None:
                 problems += [
                     place + problem.removeprefix("interface.corridors") for problem in error.problems
                 ]
+    if not problems:
+        problems = [f"{locate(data, at)}: {cause}" for at, cause in project_problems(scenario)]
     refuse(problems)

@@ -1,6 +1,6 @@
-"""A static var compensator that stands in for a generator."""
+"""Static compensators, each of which stands in for a generator."""
 
-from tep_ray.models.diagram import Diagram, clipped
+from tep_ray.models.diagram import Diagram, clipped, most
 from tep_ray.models.registry import model
 from tep_ray.models.renewables.converter import Source
 
@@ -27,3 +27,16 @@ class CSVGN1(Source):
         d.confine(f"{second}_x", *regulator)
         d.lag("reactor", clipped(d.signal("order", clipped(second, *regulator)), *thyristors), "T5")
         return f"{d.constant('G0', 'P0 / v**2')} * v**2", "(CBASE / Sn - reactor) * v**2"
+
+
+@model()
+class STATCOM(Source):
+    """A reactive current of up to its rating, which holds its first voltage with a droop, through a lag."""
+
+    def _diagram(self, d: Diagram) -> tuple[str, str]:
+        d.parameters(droop=0.03, T=0.1)
+        d.constant("I_max", most("abs(Q0 / v)", 1))
+        wanted = f"{d.constant('Iq0', 'Q0 / v')} + ({d.constant('V0', 'v')} - v) / droop"
+        d.integrator("Iq", f"({clipped(wanted, '-I_max', 'I_max')} - Iq) / T", "Iq0")
+        fading = clipped("v / 0.3", 0, 1)  # or a bolted fault beside it would have no solution
+        return f"{d.constant('G0', 'P0 / v**2')} * v**2", f"v * Iq * {fading}"

@@ -51,7 +51,7 @@ class Archive:
         return replace(self, known=dict(self.known))
 
     def restore(self, networks: Iterable[YearNetwork]) -> None:
-        count = len(self.horizon.candidates.corridors)
+        count = len(self.horizon.candidates.names)
         for network in networks:
             added = np.bincount(np.array(network.built, np.int64), minlength=count)
             self.known[network.year, added.astype(np.int8).tobytes()] = network

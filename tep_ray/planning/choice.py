@@ -64,7 +64,9 @@ def conclude(
         )
     selected, selection = choose(scenario, front), explain(scenario, front, finalists.result(space.committed))
     if audit and neighbours(space, finalists.plan):
-        selection += f" {NOTHING_IDLE}"
+        selection += " " + NOTHING_IDLE.replace(
+            "circuits", "circuits or projects" if front[selected].projects else "circuits"
+        )
     return Conclusion(
         front=tuple(front),
         selected=selected,
@@ -88,7 +90,7 @@ def _prune_both(
     seeds_the_search = settings.variant == "guided" and settings.milp_seed
 
     def on_round(number: int) -> None:
-        circuits = counted(int(finalists.plan[-1].sum()), "circuit")
+        circuits = counted(int(finalists.plan[-1, : len(horizon.candidates.corridors)].sum()), "circuit")
         notify(f"Looking for idle circuits in the chosen plan, round {number} ({circuits})")
 
     def improved(known: Conventional | None) -> Conventional | None:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.horizon import Horizon, co2_t_per_mwh
 from tep_ray.planning.plan import Plan, builds_of, newly_built, stages_of
-from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
+from tep_ray.planning.results import BuiltProject, PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.stage import Depth, StageEvaluator, StageResult
 from tep_ray.planning.summary import StageSummary
 from tep_ray.transfer.limit import TransferLimit
@@ -17,14 +17,20 @@ def discounts(horizon: Horizon) -> Floats:
     return (1 + horizon.scenario.discount_rate) ** -np.arange(horizon.scenario.years, dtype=float)
 
 
-def holding_factors(horizon: Horizon) -> Floats:
-    """d_t - d_t+1. (20) is also the sum over years of these times the cost of all that stands by then."""
-    return -np.diff(discounts(horizon), append=0)
+def holding_costs(horizon: Horizon) -> Floats:
+    """[year, candidate]: what it saves to build it a year later.
+
+    (20) is also the sum over years of these, for all that stands by then.
+    """
+    present = discounts(horizon)[:, None] * horizon.candidates.charged
+    return -np.diff(present, axis=0, append=0) * horizon.candidates.cost
 
 
 def yearly_investment(horizon: Horizon, plans: Ints) -> Floats:
     """The terms of (20), for one plan or a stack of them."""
-    return (newly_built(plans) * horizon.candidates.cost).sum(axis=-1) * discounts(horizon)
+    return (newly_built(plans) * horizon.candidates.cost * horizon.candidates.charged).sum(
+        axis=-1
+    ) * discounts(horizon)
 
 
 def operation_of(horizon: Horizon, year: int, results: Sequence[StageResult | StageSummary]) -> float:
@@ -61,11 +67,15 @@ def plan_result(horizon: Horizon, plan: Plan, results: Sequence[StageResult]) ->
         _year_result(horizon, t + 1, float(total(spent[None])), results[t * count : (t + 1) * count])
         for t, spent in enumerate(investment)
     )
+    builds = builds_of(horizon, plan)
     return PlanResult(
         investment=float(total(investment)),
         operation=float(total(np.array([year.operation for year in years]))),
         feasible=not any(result.violation_mw for result in results),
-        circuits=builds_of(horizon, plan),
+        circuits=tuple(build for build in builds if build.project is None),
+        projects=tuple(
+            BuiltProject(year=build.year, name=build.project) for build in builds if build.project
+        ),
         years=years,
     )
 
@@ -96,7 +106,16 @@ def _year_result(
         transfer_mw=tightest.dispatch.transfer_mw,
         ttc_mw=tightest.limit.ttc_mw if tightest.limit and tightest.limit.cuts is None else None,
         snapshots=snapshots,
+        emissions_t=_emissions_t(horizon, year, snapshots),
     )
+
+
+def _emissions_t(horizon: Horizon, year: int, snapshots: Sequence[SnapshotResult]) -> float | None:
+    rates = {plant.name: co2_t_per_mwh(horizon.scenario, plant) for plant in horizon.scenario.plants}
+    if not any(rates.values()):
+        return None
+    by_plant = np.array([rates.get(name, 0) for name in horizon.cases[year - 1][0].plants.names])
+    return round(sum(s.hours * float(by_plant @ np.clip(s.dispatch.plant_mw, 0, None)) for s in snapshots), 3)
 
 
 def with_yearly_costs(horizon: Horizon, hours: float, limit: TransferLimit) -> TransferLimit:

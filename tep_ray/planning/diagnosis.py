@@ -69,7 +69,7 @@ def island_warnings(horizon: Horizon, front: Sequence[PlanResult], selected: int
 def _islanded(horizon: Horizon, plan: PlanResult) -> set[int]:
     """The buses with load that the plan could join to the slack's island but, in some year, does not."""
     buses: set[int] = set()
-    for (case, *_), added in zip(horizon.cases, plan_from_builds(horizon, plan.circuits), strict=True):
+    for (case, *_), added in zip(horizon.cases, plan_from_builds(horizon, plan.builds), strict=True):
         apart = (case.load_mw > 0) & ~case.network(added).synchronous
         if apart.any():
             buses.update(case.bus_ids[apart & case.network(horizon.candidates.max_new).synchronous].tolist())

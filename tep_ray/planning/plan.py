@@ -7,10 +7,11 @@ import numpy as np
 from tep_ray.errors import InputError
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.stage import Depth, Stage
+from tep_ray.scenario.messages import nearest
 from tep_ray.scenario.rows import Build
 from tep_ray.values import Floats, Ints
 
-Plan = Ints  # n in (29), (30), less the existing circuits: [year, candidate], built so far
+Plan = Ints  # n in (29), (30), less the existing circuits: [year, candidate or project], built so far
 
 
 def plan_from_builds(horizon: Horizon, builds: Iterable[Build], source: str = "plan") -> Plan:
@@ -22,15 +23,27 @@ def plan_from_builds(horizon: Horizon, builds: Iterable[Build], source: str = "p
         _newly_built(horizon, builds, source), _newly_built(horizon, horizon.scenario.committed, "committed")
     )
     candidates, unit = horizon.candidates, horizon.scenario.prices.unit
+    names, stands = candidates.names, new.cumsum(axis=0) > 0
     total, spent, budget = new.sum(axis=0), new @ candidates.cost, yearly_budget(horizon)
     problems = [
-        "{}: {} new circuits in {}-{}, ".format(source, total[k], *candidates.corridors[k])
-        + f"but its `max_new` is {candidates.max_new[k]}."
+        f"{source}: {total[k]} new circuits in {names[k]}, but its `max_new` is {candidates.max_new[k]}."
+        if k < len(candidates.corridors)
+        else f"{source}: {names[k]} is built {total[k]} times."
         for k in np.flatnonzero(total > candidates.max_new)
     ]
     problems += [
         f"{source}: year {t + 1} costs {spent[t]:,.10g} {unit}, over the `budget` of {budget[t]:,.10g}."
         for t in np.flatnonzero(spent > budget)
+    ]
+    problems += [
+        f"{source}: {names[a]} needs {names[b]}, which does not stand in year {stands[:, a].argmax() + 1}."
+        for a, b in candidates.needs
+        if (stands[:, a] > stands[:, b]).any()
+    ]
+    problems += [
+        f"{source}: {names[a]} excludes {names[b]}."
+        for a, b in candidates.excludes
+        if stands[-1, [a, b]].all()
     ]
     if problems:
         raise InputError(*problems)
@@ -39,14 +52,16 @@ def plan_from_builds(horizon: Horizon, builds: Iterable[Build], source: str = "p
 
 def _newly_built(horizon: Horizon, builds: Iterable[Build], source: str) -> Ints:
     candidates, years = horizon.candidates, horizon.scenario.years
-    position = {corridor: k for k, corridor in enumerate(candidates.corridors)}
-    new, problems = np.zeros((years, len(candidates.corridors)), np.int64), []
+    position = {name: k for k, name in enumerate(candidates.names)}
+    new, problems = np.zeros((years, len(position)), np.int64), []
     for build in builds:
         if not build.circuits:
             continue
-        k = position.get(build.corridor)
-        place = f"{source}: {build.from_bus}-{build.to_bus} in year {build.year}"
-        if k is None:
+        k = position.get(build.name)
+        place = f"{source}: {build.project or f'{build.from_bus}-{build.to_bus}'} in year {build.year}"
+        if build.project is not None and (k is None or k < len(candidates.corridors)):
+            problems.append(f"{place}: that is not among the `projects`.{nearest(build.project, position)}")
+        elif k is None:
             problems.append(f"{place}: that corridor is not among the `candidates`.")
         elif build.year > years:
             problems.append(f"{place}: the study ends with year {years}.")
@@ -77,9 +92,14 @@ def newly_built(plans: Ints) -> Ints:
 
 
 def builds_of(horizon: Horizon, plan: Plan) -> tuple[Build, ...]:
-    new, corridors = newly_built(plan), horizon.candidates.corridors
-    rows = sorted((t + 1, *corridors[k], int(new[t, k])) for t, k in np.argwhere(new).tolist())
-    return tuple(Build(year=year, from_bus=a, to_bus=b, circuits=count) for year, a, b, count in rows)
+    """The circuits, and then the projects."""
+    new, corridors, names = newly_built(plan), horizon.candidates.corridors, horizon.candidates.names
+    places = np.argwhere(new).tolist()
+    rows = sorted((t + 1, *corridors[k], int(new[t, k])) for t, k in places if k < len(corridors))
+    return (
+        *(Build(year=year, from_bus=a, to_bus=b, circuits=count) for year, a, b, count in rows),
+        *(Build(year=t + 1, project=names[k]) for t, k in places if k >= len(corridors)),
+    )
 
 
 def stages_of(horizon: Horizon, plan: Plan, depth: Depth = "limit") -> list[Stage]:

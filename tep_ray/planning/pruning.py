@@ -24,6 +24,9 @@ class Delay(NamedTuple):
             return None
         delayed = plan.copy()
         delayed[self.year : self.until, self.candidate] -= 1
+        delayed = space.within_rules(delayed)  # with what needs it
+        if (delayed < space.committed).any():
+            return None
         affordable = (newly_built(delayed - space.committed) @ space.cost <= space.budget).all()
         return delayed if affordable else None
 

@@ -26,6 +26,12 @@ class YearResult(Record):
     transfer_mw: float | None
     ttc_mw: float | None
     snapshots: tuple[SnapshotResult, ...]
+    emissions_t: float | None = None  # of CO2; None if no plant has a rate
+
+
+class BuiltProject(Record):
+    year: int
+    name: str
 
 
 class PlanResult(Record):
@@ -36,6 +42,12 @@ class PlanResult(Record):
     feasible: bool
     circuits: tuple[Build, ...]
     years: tuple[YearResult, ...]
+    projects: tuple[BuiltProject, ...] = ()
+
+    @property
+    def builds(self) -> tuple[Build, ...]:
+        """The circuits and the projects, as rows of `plan.csv`."""
+        return (*self.circuits, *(Build(year=each.year, project=each.name) for each in self.projects))
 
 
 class Generation(Record):

@@ -58,11 +58,11 @@ def explain(scenario: Scenario, front: Sequence[PlanResult], nothing_built: Plan
         return "It is the knee of the front: beyond it, more investment buys much less."
     if nothing_built is None:
         return f"It has {least_total}"
-    nothing = "only the committed circuits" if nothing_built.circuits else "nothing"
+    nothing = "only the committed circuits" if nothing_built.builds else "nothing"
     if not nothing_built.feasible:
         return f"It has {least_total} Building {nothing} is infeasible."
-    if plan.circuits == nothing_built.circuits:
-        further = "further " * bool(plan.circuits)
+    if plan.builds == nothing_built.builds:
+        further = "further " * bool(plan.builds)
         return f"It has {least_total} No plan that was tried saves as much as its {further}circuits cost."
     saving = total_cost(nothing_built) - total_cost(plan)
     return f"It has {least_total} That is {saving:,.1f} less than building {nothing}."

@@ -1,4 +1,4 @@
-"""The plans that a scenario allows: (29), (30), earliest years, committed circuits and the budget."""
+"""The plans that a scenario allows: (29), (30), earliest years, committed circuits, rules and the budget."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,7 @@ import numpy as np
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.plan import Plan, newly_built, plan_from_builds, yearly_budget
-from tep_ray.values import Floats, Ints
+from tep_ray.values import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,8 @@ class PlanSpace:
     room: Ints  # [year, candidate]
     cost: Floats
     budget: Floats  # what each year has left after the committed circuits
+    needs: Ints  # [pair, 2]
+    excludes: Ints
 
     @property
     def most(self) -> Plan:
@@ -32,10 +34,46 @@ class PlanSpace:
     def repair(self, plans: Ints, rng: np.random.Generator) -> Ints:
         """Step 4 of section 3.2.3, for a stack of plans. An allowed plan stays as it is."""
         own = np.minimum(np.sort((plans - self.committed).clip(0), axis=1), self.room)
-        if np.isfinite(self.budget).any():
-            for over in np.flatnonzero((newly_built(own) @ self.cost > self.budget).any(axis=1)):
+        for broken in np.flatnonzero(~self.keeps_rules(own + self.committed)):
+            plan = own[broken] + self.committed
+            plan = self.with_needs(plan) if rng.random() < 0.5 else plan
+            own[broken] = self.within_rules(plan, rng) - self.committed
+        while len(overs := np.flatnonzero((newly_built(own) @ self.cost > self.budget).any(axis=1))):
+            for over in overs:
                 self._spread(own[over], rng)
+                if not self.keeps_rules(own[over] + self.committed):
+                    # What it would put off is dropped, so that the spreading comes to an end.
+                    kept = (self.within_rules(own[over] + self.committed) == own[over] + self.committed).all(
+                        axis=0
+                    )
+                    own[over] = self.within_rules(own[over] * kept + self.committed) - self.committed
         return own + self.committed
+
+    def keeps_rules(self, plans: Ints) -> Bools:
+        """For a plan, or each of a stack: whether it has all that it needs, and nothing that is excluded."""
+        lacks = (plans[..., self.needs[:, 0]] > 0) & (plans[..., self.needs[:, 1]] == 0)
+        clashes = (plans[..., self.excludes[:, 0]] > 0) & (plans[..., self.excludes[:, 1]] > 0)
+        return np.asarray(~np.concatenate([lacks, clashes], axis=-1).any(axis=(-2, -1)))
+
+    def with_needs(self, plan: Plan) -> Plan:
+        plan = plan.copy()
+        for a, b in self.needs:
+            plan[:, b] = np.maximum(plan[:, b], plan[:, a] > 0)
+        return np.minimum(plan, self.most)
+
+    def within_rules(self, plan: Plan, rng: np.random.Generator | None = None) -> Plan:
+        """Without one of each pair that clash, and with nothing sooner than what it needs.
+
+        `plan` may be only its last years. Of a pair the dearer goes, or one by lot.
+        """
+        plan, fixed = plan.copy(), self.committed[-1] > 0
+        for pair in self.excludes:
+            if (plan[-1, pair] > 0).all():
+                preference = rng.random(2) if rng else self.cost[pair]
+                plan[:, pair[np.argmax(np.where(fixed[pair], -1, preference))]] = 0
+        for a, b in self.needs:
+            plan[plan[:, b] == 0, a] = 0
+        return plan
 
     def _spread(self, own: Ints, rng: np.random.Generator) -> None:
         """Move circuits out of each year that is over budget: to the last earlier one with money, else on."""
@@ -58,6 +96,8 @@ def plan_space(horizon: Horizon) -> PlanSpace:
         room=is_open * (candidates.max_new - committed[-1]),
         cost=candidates.cost,
         budget=yearly_budget(horizon) - newly_built(committed) @ candidates.cost,
+        needs=candidates.needs,
+        excludes=candidates.excludes,
     )
 
 

@@ -6,8 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tep_ray.dispatch.result import Dispatch
+from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.projects import LIKELY, MAYBE, Binding, kind_of
 from tep_ray.planning.stage import Stage, StageResult
+from tep_ray.transfer.limit import TransferLimit
 
 
 class StageSummary(NamedTuple):
@@ -15,13 +19,34 @@ class StageSummary(NamedTuple):
     violation_mw: float  # summed over the outages, so that in corrective mode mending any one of them counts
     failing: bool  # whether the dispatch itself is infeasible
     ttc_binds: bool
-    congested: tuple[int, ...]  # candidates beside a limit that binds
+    congested: tuple[
+        int, ...
+    ]  # candidates beside a limit that binds, and projects that are likely to ease one
     connecting: tuple[int, ...]  # those that would open a corridor at a stranded plant or a shortfall
     nearby: tuple[int, ...]  # all that end at one of these places
 
 
 # A `StageEvaluator` that may give a summary in the place of any result.
 StageSummariser = Callable[[Sequence[Stage]], Sequence[StageResult | StageSummary]]
+
+
+def binding_of(case: Case, dispatch: Dispatch, limit: TransferLimit | None) -> Binding:
+    """`limit` is None unless it raises the cost. A TTC stresses the ties of its interface."""
+    binding = Binding({each.corridor for each in dispatch.congestion}, set(), set(), set())
+    if limit is None:
+        return binding
+    for each in limit.obstacles:
+        (binding.overloaded if each.cause == "overload" else binding.stressed).update(each.corridors)
+        binding.causes.add(each.cause)
+    binding.causes.add(limit.limited_by)
+    binding.causes.difference_update(("overload", "thermal", "capacity"))
+    binding.contingencies.update(
+        filter(None, [limit.contingency, *(c.contingency for c in limit.cuts or ())])
+    )
+    if limit.cuts is None and case.exporting is not None:
+        ties = case.exporting[case.branches.from_bus] != case.exporting[case.branches.to_bus]
+        binding.stressed.update(map(case.corridor, np.flatnonzero(ties).tolist()))
+    return binding
 
 
 class Summaries:
@@ -34,6 +59,7 @@ class Summaries:
         for corridor, k in self._position.items():
             for bus in corridor:
                 self._at_bus[bus].add(k)
+        self._projects = dict(enumerate(map(kind_of, horizon.scenario.projects), len(self._position)))
         served = {branch.corridor for branch in horizon.scenario.grid.branches if branch.in_service}
         self._new = {k for corridor, k in self._position.items() if corridor not in served}
 
@@ -41,10 +67,12 @@ class Summaries:
         if isinstance(result, StageSummary):
             return result
         case, base, dispatch = self._cases[stage.year - 1][stage.snapshot], result.base, result.dispatch
+        ttc_binds = dispatch.cost_per_h > base.cost_per_h or result.violation_mw > base.violation_mw
+        held_by = binding_of(case, dispatch, result.limit if ttc_binds else None)
         binding = {ends for limit in dispatch.congestion for ends in (limit.corridor, limit.outage) if ends}
         if result.limit is not None:
-            binding |= {ends for cut in result.limit.cuts or () for ends in cut.corridors}
-            binding |= {ends for each in result.limit.ac_violations for ends in each.corridors}
+            binding |= {ends for each in result.limit.obstacles for ends in each.corridors}
+        promise = {k: kind.promise(held_by) for k, kind in self._projects.items()}
         stranded = {shortfall.bus for shortfall in dispatch.shortfalls}
         if dispatch.curtailment_mw and not stranded:
             idle = case.plants.curtailable & (case.plants.max_mw > 0) & (np.array(dispatch.plant_mw) <= 0)
@@ -53,8 +81,14 @@ class Summaries:
             cost_per_h=result.cost_per_h,
             violation_mw=max(result.violation_mw, sum(abs(each.mw) for each in dispatch.shortfalls)),
             failing=bool(dispatch.violation_mw),
-            ttc_binds=dispatch.cost_per_h > base.cost_per_h or result.violation_mw > base.violation_mw,
-            congested=tuple(self._position[ends] for ends in binding if ends in self._position),
+            ttc_binds=ttc_binds,
+            congested=(
+                *(self._position[ends] for ends in binding if ends in self._position),
+                *(k for k in promise if promise[k] == LIKELY),
+            ),
             connecting=tuple({k for bus in stranded for k in self._at_bus[bus] & self._new}),
-            nearby=tuple({k for bus in stranded.union(*binding) for k in self._at_bus[bus]}),
+            nearby=(
+                *{k for bus in stranded.union(*binding) for k in self._at_bus[bus]},
+                *(k for k in promise if promise[k] == MAYBE),
+            ),
         )

@@ -61,10 +61,7 @@ def corridor_name(a: int, b: int) -> str:
 
 
 def circuits_text(builds: Iterable[Build]) -> str:
-    return ", ".join(
-        corridor_name(*build.corridor) + (f" (x{build.circuits})" if build.circuits > 1 else "")
-        for build in builds
-    )
+    return ", ".join(build.name + (f" (x{build.circuits})" if build.circuits > 1 else "") for build in builds)
 
 
 def what_binds(limit: TransferLimit) -> str:

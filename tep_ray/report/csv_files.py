@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.results import PlanResult
-from tep_ray.report import cut_tables, evidence_tables, measurement_tables, plan_tables
+from tep_ray.report import cut_tables, evidence_tables, measurement_tables, plan_tables, worth_tables
 from tep_ray.report.columns import YEAR
 from tep_ray.report.result import StudyResult
 from tep_ray.report.summary import chosen_plan
-from tep_ray.report.table import Column, Table, csv_text
+from tep_ray.report.table import Cell, Column, Table, csv_text
 
 PLAN_COLUMNS = ("year", "from_bus", "to_bus", "circuits")
 
@@ -18,13 +18,13 @@ def plan_files(result: StudyResult) -> dict[str, str]:
     plans = {f"plan-{index}": plan for index, plan in enumerate(result.front)}
     chosen = chosen_plan(result)
     named = {"chosen": chosen if chosen and chosen.feasible else None, "conventional": result.conventional}
-    return {
-        f"{name}.csv": csv_text(
-            PLAN_COLUMNS, [[getattr(b, key) for key in PLAN_COLUMNS] for b in plan.circuits]
-        )
-        for name, plan in (plans | named).items()
-        if plan is not None
-    }
+    return {f"{name}.csv": _plan_csv(plan) for name, plan in (plans | named).items() if plan is not None}
+
+
+def _plan_csv(plan: PlanResult) -> str:
+    columns = (*PLAN_COLUMNS, "project") if plan.projects else PLAN_COLUMNS
+    rows: list[list[Cell]] = [[getattr(build, key) for key in columns] for build in plan.circuits]
+    return csv_text(columns, [*rows, *([each.year, None, None, None, each.name] for each in plan.projects)])
 
 
 def table_files(horizon: Horizon, result: StudyResult) -> dict[str, str | None]:
@@ -33,7 +33,10 @@ def table_files(horizon: Horizon, result: StudyResult) -> dict[str, str | None]:
     names = list(dict.fromkeys(name for cases in horizon.cases for name in cases[0].point_names))
     tables = {
         "front": plan_tables.front_table(result),
-        "years": _of_every_plan(result, lambda plan: plan_tables.schedule_table(plan, result.unit)),
+        "years": _of_every_plan(
+            result,
+            lambda plan: plan_tables.schedule_table(plan, result.unit, bool(horizon.scenario.projects)),
+        ),
         "limits": _of_every_plan(result, plan_tables.limits_table),
         "cuts": _of_every_plan(
             result, lambda plan: cut_tables.whole_cuts_table(plan, result.unit, names), evidence.under_cuts
@@ -45,7 +48,9 @@ def table_files(horizon: Horizon, result: StudyResult) -> dict[str, str | None]:
         "comparison": evidence_tables.comparison_table(
             evidence.comparisons, horizon.scenario.ttc.method == "cuts"
         ),
-        "worth": evidence_tables.worth_table(evidence.worth, result.unit),
+        "worth": worth_tables.worth_table(evidence.worth, result.unit),
+        "alternatives": worth_tables.worth_table(evidence.alternatives, result.unit, added=True),
+        "schemes": worth_tables.scheme_table(evidence.scheme_failures),
         "verification": checked and evidence_tables.verification_table(checked),
         "replays": checked and evidence_tables.replay_table(checked),
         "overloads": checked and evidence_tables.overload_table(checked),

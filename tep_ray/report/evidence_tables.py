@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from tep_ray.evidence.records import Comparison, StageCheck, Swing, Verification, Worth
-from tep_ray.planning.words import VERDICTS, corridor_name
+from tep_ray.evidence.records import Comparison, StageCheck, Swing, Verification
+from tep_ray.planning.words import VERDICTS
 from tep_ray.report.columns import CONTINGENCY, SNAPSHOT, TRANSFER, TTC, YEAR
 from tep_ray.report.table import Cell, Column, Table
 
@@ -165,36 +165,3 @@ def _comparison_of_dispatches(comparisons: Sequence[Comparison]) -> Table:
         for c in comparisons
     ]
     return Table("Simulated in stock ANDES", columns, rows)
-
-
-def worth_table(worth: Sequence[Worth], unit: str) -> Table:
-    years = len(worth[0].ttc_change_mw) if worth else 0
-    columns = [
-        Column("corridor", "Without one circuit of"),
-        Column("year", "Built in year"),
-        Column("investment_saved", f"Investment saved ({unit})", 1),
-        Column("operation_change", f"Operation ({unit})", 1, signed=True),
-        Column("consequence", "Infeasible"),
-        *(
-            Column(f"ttc_change_mw_year_{y}", f"TTC in year\N{NO-BREAK SPACE}{y} (MW)", 0, signed=True)
-            for y in range(1, years + 1)
-        ),
-    ]
-    rows: list[list[Cell]] = [
-        [
-            corridor_name(w.from_bus, w.to_bus),
-            w.year,
-            w.investment,
-            w.operation_change,
-            _harm(w),
-            *w.ttc_change_mw,
-        ]
-        for w in worth
-    ]
-    return Table("What each circuit is worth", columns, rows)
-
-
-def _harm(worth: Worth) -> str:
-    if worth.feasible_without:
-        return ""
-    return f"{worth.unserved_mw:,.1f} MW unserved" if worth.unserved_mw else "no secure dispatch"

@@ -5,12 +5,14 @@ from typing import Any
 from tep_ray.evidence.records import Comparison, Nomogram
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.interface import all_corridors, exporting_buses, ties
+from tep_ray.grid.projects import kind_of
 from tep_ray.planning import words
 from tep_ray.planning.results import PlanResult
-from tep_ray.report import cut_tables, evidence_tables, measurement_tables, plan_tables, summary
+from tep_ray.report import cut_tables, evidence_tables, measurement_tables, plan_tables, summary, worth_tables
 from tep_ray.report.layout import bus_positions
 from tep_ray.report.render import render
 from tep_ray.report.result import StudyResult
+from tep_ray.scenario.projects import Project
 from tep_ray.scenario.schema import Scenario
 
 
@@ -43,6 +45,7 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         plan_tables=plan_tables,
         evidence_tables=evidence_tables,
         summary=summary,
+        worth_tables=worth_tables,
         words=words,
     )
 
@@ -55,6 +58,7 @@ def _plan_data(name: str, plan: PlanResult, marks: list[str]) -> dict[str, Any]:
         "investment": plan.investment,
         "operation": plan.operation,
         "circuits": [[build.year, *build.corridor, build.circuits] for build in plan.circuits],
+        "projects": [[each.year, each.name] for each in plan.projects],
         "years": [year.model_dump(include=figures) for year in plan.years],
     }
 
@@ -96,7 +100,7 @@ def _network_data(scenario: Scenario, plans: list[PlanResult]) -> dict[str, Any]
     plants: dict[int, list[Any]] = {}
     for plant in scenario.plants:
         if plant.in_service:
-            plants.setdefault(plant.bus, []).append([plant.year, plant.name])
+            plants.setdefault(plant.bus, []).append([plant.year, plant.name, plant.retires])
     return {
         "buses": [
             {
@@ -108,6 +112,23 @@ def _network_data(scenario: Scenario, plans: list[PlanResult]) -> dict[str, Any]
             }
             for bus, (x, y) in zip(buses, bus_positions(buses, corridors).round(4).tolist(), strict=True)
         ],
-        "branches": [[branch.year, *branch.corridor, branch.circuits] for branch in branches],
+        "branches": [[branch.year, *branch.corridor, branch.circuits, branch.retires] for branch in branches],
+        "projects": {
+            row.name: {
+                **row.model_dump(include={"name", "kind", "from_bus", "to_bus"}),
+                "buses": kind_of(row).buses or _acts_at(scenario, row),
+                "words": kind_of(row).words(),
+            }
+            for row in scenario.projects
+        },
         "links": [link.model_dump(include={"name", "from_bus", "to_bus", "year"}) for link in links],
     }
+
+
+def _acts_at(scenario: Scenario, scheme: Project) -> list[int]:
+    """The first bus at which it does anything."""
+    buses = [plant.bus for plant in scenario.plants if plant.name in scheme.trip] + list(
+        map(int, scheme.shed)
+    )
+    links: list[Any] = [*scenario.links, *scenario.projects]
+    return [*buses, *(row.from_bus for row in links if row.name == scheme.link)][:1]

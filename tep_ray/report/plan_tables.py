@@ -1,8 +1,9 @@
 """The tables of a plan and of the front."""
 
 from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.projects import kind_of
 from tep_ray.planning.results import PlanResult, YearResult
-from tep_ray.planning.words import circuits_text, tightest, what_binds
+from tep_ray.planning.words import circuits_text, corridor_name, tightest, what_binds
 from tep_ray.report.columns import CURTAILMENT, SNAPSHOT, TRANSFER, TTC, YEAR
 from tep_ray.report.cut_tables import security_table, under_cuts
 from tep_ray.report.result import StudyResult
@@ -18,7 +19,7 @@ def money_columns(unit: str) -> list[Column]:
     return [Column("investment", f"Investment ({unit})", 1), Column("operation", f"Operation ({unit})", 1)]
 
 
-def schedule_table(plan: PlanResult, unit: str) -> Table:
+def schedule_table(plan: PlanResult, unit: str, projects: bool = False) -> Table:
     """The paper's Tables 1 and 2, with each year's transfer and limit."""
     columns = [YEAR, Column("circuits", "New circuits"), *money_columns(unit)]
     rows: list[list[Cell]] = [
@@ -35,9 +36,32 @@ def schedule_table(plan: PlanResult, unit: str) -> Table:
         for year in plan.years
     ]
     total: list[Cell] = ["Total", "", plan.investment, plan.operation, "", "", "", ""]
-    return Table(
-        "Build schedule and discounted costs", [*columns, CURTAILMENT, TRANSFER, TTC, UNSERVED], rows, total
-    )
+    columns += [CURTAILMENT, TRANSFER, TTC, UNSERVED]
+    # These two come last, and only where they apply, so that a table of circuits alone keeps its columns.
+    if projects or plan.projects:
+        columns.append(Column("projects", "New projects"))
+        for row in (*rows, total):
+            row.append(", ".join(each.name for each in plan.projects if each.year == row[0]))
+    if plan.years[0].emissions_t is not None:
+        columns.append(Column("emissions_t", "CO₂ (t)", 0))
+        emitted = [year.emissions_t or 0 for year in plan.years]
+        for row, tonnes in zip((*rows, total), (*emitted, sum(emitted)), strict=True):
+            row.append(tonnes)
+    return Table("Build schedule and discounted costs", columns, rows, total)
+
+
+def projects_table(scenario: Scenario, plan: PlanResult) -> Table:
+    by_name = {row.name: row for row in scenario.projects}
+    columns = [
+        YEAR,
+        Column("name", "Project"),
+        Column("what", "What it is"),
+        Column("cost", f"Cost ({scenario.prices.unit})", 1),
+    ]
+    rows: list[list[Cell]] = [
+        [p.year, p.name, kind_of(by_name[p.name]).words(), by_name[p.name].cost] for p in plan.projects
+    ]
+    return Table("Projects, at their whole cost", columns, rows)
 
 
 def limits_table(plan: PlanResult) -> Table:
@@ -107,8 +131,13 @@ def dispatch_table(horizon: Horizon, year: YearResult) -> Table:
         Column("critical_mw", "At the TTC (MW)", 0),
     ]
     names = horizon.cases[year.year - 1][0].point_names
+    projects = {row.name for row in horizon.scenario.projects}
     points = [snapshot.dispatch.point.tolist() for snapshot in year.snapshots]
-    rows = [[name, *mw, critical.get(name)] for name, *mw in zip(names, *points, strict=True)]
+    rows = [
+        [name, *mw, critical.get(name)]
+        for name, *mw in zip(names, *points, strict=True)
+        if name not in projects or any(mw)
+    ]
     return Table(f"Dispatch in year {year.year}", columns, rows)
 
 
@@ -120,6 +149,11 @@ def commissioned(scenario: Scenario, year: int) -> list[str]:
     rows = [row for row in equipment if row.in_service and row.year == year]
     grown = [f"{e.plant} to {e.max_mw:,.0f} MW" for e in scenario.expansions if e.year == year]
     return [*(f"{row.name} ({row.max_mw:,.0f} MW)" for row in rows), *grown]
+
+
+def retired(scenario: Scenario, year: int) -> list[str]:
+    circuits = [corridor_name(*row.corridor) for row in scenario.grid.branches if row.retires == year]
+    return [*(row.name for row in scenario.plants if row.retires == year), *circuits]
 
 
 def named_plans(result: StudyResult) -> dict[str, PlanResult]:
@@ -144,6 +178,8 @@ def front_table(result: StudyResult) -> Table:
         Column("circuits", "Circuits", 0),
         Column("mark", "Note"),
     ]
+    with_projects = any(plan.projects for plan in named_plans(result).values())
+    columns += [Column("projects", "Projects")] * with_projects
     rows: list[list[Cell]] = [
         [
             name,
@@ -153,6 +189,7 @@ def front_table(result: StudyResult) -> Table:
             mean_curtailment_mw(plan),
             sum(build.circuits for build in plan.circuits),
             ", ".join(marks_of(result, name)),
+            *[", ".join(each.name for each in plan.projects)] * with_projects,
         ]
         for name, plan in named_plans(result).items()
     ]

@@ -21,9 +21,8 @@ def headline(result: StudyResult) -> str:
         when = " before the search was stopped" if result.status == "stopped" else ""
         return f"No feasible plan was found{when}. The least bad one is shown, and should not be built."
     circuits = sum(build.circuits for build in plan.circuits)
-    build = (
-        f"{counted(circuits, 'circuit')} for {plan.investment:,.1f} {result.unit}" if circuits else "nothing"
-    )
+    counts = [counted(n, noun) for n, noun in ((circuits, "circuit"), (len(plan.projects), "project")) if n]
+    build = f"{' and '.join(counts)} for {plan.investment:,.1f} {result.unit}" if counts else "nothing"
     if result.status == "stopped":
         return f"The search was stopped early. The best plan so far builds {build}."
     if result.status == "verification_failed":
@@ -45,7 +44,7 @@ def gains(result: StudyResult) -> list[str]:
     plan, other = chosen_plan(result), result.conventional
     if plan is None or other is None or not plan.feasible:
         return []
-    if set(plan.circuits) == set(other.circuits):
+    if set(plan.builds) == set(other.builds):
         same = "The conventional plan, which looks at adequacy alone, is the same plan."
         return [same, *(_unlimited_dispatch(result) if under_cuts(plan) else ())]
     investment = _more_or_less(plan.investment - other.investment, result.unit)

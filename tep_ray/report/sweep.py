@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from pydantic import Field
+
 from tep_ray.planning.words import corridor_name, counted, listed
 from tep_ray.report.columns import CURTAILMENT
 from tep_ray.report.cut_tables import under_cuts, yearly_cost
@@ -52,6 +54,7 @@ class VariantComparison(Record):
     compared: tuple[str, ...]  # the variants that finished with a feasible plan
     in_all: tuple[SweptCircuit, ...]
     in_some: tuple[SweptCircuit, ...]
+    projects: dict[str, dict[str, int]] = Field(default_factory=dict)  # the year of each, by variant
 
     def table(self) -> Table:
         units = {row.unit for row in self.rows if row.unit}
@@ -83,23 +86,26 @@ class VariantComparison(Record):
             [str(circuit), len(circuit.years), *(circuit.years.get(name) for name in self.compared)]
             for circuit in (*self.in_all, *self.in_some)
         ]
+        rows += [[name, len(years), *map(years.get, self.compared)] for name, years in self.projects.items()]
         return Table("The year in which each variant builds each circuit", columns, rows)
 
     def sentences(self) -> list[str]:
         if not self.compared:
             return ["No variant has finished with a feasible plan, so there are no circuits to compare."]
+        everywhere = [name for name, years in self.projects.items() if len(years) == len(self.compared)]
+        in_some = [*map(str, self.in_some), *(name for name in self.projects if name not in everywhere)]
         left_out = [row.name for row in self.rows if row.name not in self.compared]
         return [
             f"Built in all of the {counted(len(self.compared), 'variant')} compared: "
-            f"{', '.join(map(str, self.in_all)) or 'no circuit'}.",
-            f"Built only in some: {', '.join(map(str, self.in_some)) or 'no circuit'}.",
+            f"{', '.join([*map(str, self.in_all), *everywhere]) or 'no circuit'}.",
+            f"Built only in some: {', '.join(in_some) or 'no circuit'}.",
             *([f"Left out, as unfinished or infeasible: {listed(left_out)}."] if left_out else []),
         ]
 
 
 def compare_variants(variants: Sequence[Variant]) -> VariantComparison:
     years: dict[tuple[int, int, int], dict[str, int]] = {}
-    compared = []
+    compared, projects = [], dict[str, dict[str, int]]()
     for name, result, _ in variants:
         if (
             result is None
@@ -109,6 +115,8 @@ def compare_variants(variants: Sequence[Variant]) -> VariantComparison:
         ):
             continue
         compared.append(name)
+        for project in plan.projects:
+            projects.setdefault(project.name, {})[name] = project.year
         counts: dict[tuple[int, int], int] = {}
         for build in sorted(plan.circuits, key=lambda build: build.year):
             for _circuit in range(build.circuits):
@@ -122,6 +130,7 @@ def compare_variants(variants: Sequence[Variant]) -> VariantComparison:
     return VariantComparison(
         rows=tuple(_row(*variant) for variant in variants),
         compared=tuple(compared),
+        projects=projects,
         in_all=tuple(circuit for circuit in circuits if len(circuit.years) == len(compared)),
         in_some=tuple(circuit for circuit in circuits if len(circuit.years) < len(compared)),
     )

@@ -89,8 +89,8 @@ class StageTasks:
         self._close(list(results))
 
     def _give_up(self, ended: GivenUp[str]) -> None:
-        stage, corridors = self._open[ended.item], self._horizon.candidates.corridors
-        built = ", ".join(f"{n} × {a}-{b}" for (a, b), n in zip(corridors, stage.added, strict=True) if n)
+        stage, names = self._open[ended.item], self._horizon.candidates.names
+        built = ", ".join(f"{n} × {name}" for name, n in zip(names, stage.added, strict=True) if n)
         snapshot = self._horizon.scenario.snapshots[stage.snapshot].name
         place = f"year {stage.year} (snapshot {snapshot}) with {built or 'no new circuits'}"
         self.given_up[ended.item] = f"The stage of {place} could not be evaluated: {ended.cause}."

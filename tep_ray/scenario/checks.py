@@ -53,7 +53,7 @@ def label(corridor: Corridor) -> str:
 def _duplicates(scenario: Scenario) -> Problems:
     keys: dict[tuple[str, ...], Callable[[Any], Hashable]] = {
         ("grid.buses",): lambda row: f"bus {row.bus}",
-        ("plants", "links"): lambda row: f"the name {shown(row.name)}",
+        ("plants", "links", "projects"): lambda row: f"the name {shown(row.name)}",
         ("snapshots",): lambda row: f"the name {shown(row.name)}",
         ("interfaces",): lambda row: f"the name {shown(row.name)}",
         ("contingencies",): lambda row: f"the name {shown(row.name)}",
@@ -82,7 +82,9 @@ def events_of(scenario: Scenario) -> Iterator[tuple[Location, Event]]:
 
 def _unknown_buses(scenario: Scenario) -> Problems:
     buses = {None, *(bus.bus for bus in scenario.grid.buses)}
-    tables = "grid.branches grid.shunts grid.switched_shunts loads load_growth load_models plants links"
+    tables = (
+        "grid.branches grid.shunts grid.switched_shunts loads load_growth load_models plants links projects"
+    )
     sections: list[tuple[Location, Any]] = [(("grid",), scenario.grid), (("interface",), scenario.interface)]
     for at, row in [
         *rows_of(scenario, *tables.split(), "candidates"),
@@ -116,6 +118,9 @@ def _ranges(scenario: Scenario) -> Problems:
     for at, row in rows_of(scenario, "plants"):
         if None not in (row.min_mvar, row.max_mvar) and row.min_mvar > row.max_mvar:
             yield (*at, "min_mvar"), f"{row.min_mvar:g} is above max_mvar, {row.max_mvar:g}."
+    for at, row in rows_of(scenario, "plants", "grid.branches"):
+        if row.retires is not None and row.retires <= row.year:
+            yield (*at, "retires"), f"must be after its first year, {row.year}."
     for at, row in rows_of(scenario, "grid.switched_shunts"):
         if row.min_pu > row.max_pu:
             yield (*at, "min_pu"), f"{row.min_pu:g} is above max_pu, {row.max_pu:g}."
@@ -154,6 +159,11 @@ def _builds(scenario: Scenario) -> Problems:
     for table, plan in [*plans.items(), *starts.items()]:
         built: Counter[Corridor] = Counter()
         for position, row in enumerate(plan):
+            if row.project is not None:
+                yield from unknown(
+                    (*table, position), "project", [row.project], [p.name for p in scenario.projects]
+                )
+                continue
             at, name, candidate = (*table, position), label(row.corridor), candidates.get(row.corridor)
             built[row.corridor] += row.circuits
             if candidate is None:
@@ -174,7 +184,7 @@ def _prices(scenario: Scenario) -> Problems:
             yield at, cause + nearest(plant.kind, energy)
 
 
-def _unknown(at: Location, what: str, names: Iterable[str | None], known: Iterable[str]) -> Problems:
+def unknown(at: Location, what: str, names: Iterable[str | None], known: Iterable[str]) -> Problems:
     for name in names:
         if name is not None and name not in known:
             yield at, f"there is no {what} {shown(name)}.{nearest(name, known)}"
@@ -185,32 +195,33 @@ def _names(scenario: Scenario) -> Problems:
     areas = dict.fromkeys(bus.area for bus in scenario.grid.buses)
     available = plants | dict.fromkeys(plant.kind for plant in scenario.plants)
     for at, row in rows_of(scenario, "expansions"):
-        yield from _unknown((*at, "plant"), "plant", [row.plant], plants)
+        yield from unknown((*at, "plant"), "plant", [row.plant], plants)
     for at, row in rows_of(scenario, "load_growth", "load_models"):
-        yield from _unknown((*at, "area"), "area", [row.area], areas)
+        yield from unknown((*at, "area"), "area", [row.area], areas)
     for at, row in rows_of(scenario, "snapshots"):
         for name in [name for name in row.availability if name not in available]:
             hint = nearest(name, [*available, "hours", "load_factor"])  # a table's other columns end up here
             yield (*at, "availability"), f"there is no plant or kind {shown(name)}.{hint}"
     for at, row in rows_of(scenario, "plants"):
-        yield from _unknown((*at, "dynamics"), "set of models", [row.dynamics], scenario.dynamics.models)
+        yield from unknown((*at, "dynamics"), "set of models", [row.dynamics], scenario.dynamics.models)
     movable = plants | dict.fromkeys(link.name for link in scenario.links)
-    yield from _unknown(("ttc", "plants"), "plant", scenario.ttc.plants or (), movable)
+    yield from unknown(("ttc", "plants"), "plant", scenario.ttc.plants or (), movable)
     if scenario.interface:
-        yield from _unknown(("interface", "areas"), "area", scenario.interface.areas or (), areas)
+        yield from unknown(("interface", "areas"), "area", scenario.interface.areas or (), areas)
     for at, row in rows_of(scenario, "interfaces"):
-        yield from _unknown((*at, "areas"), "area", row.areas or (), areas)
+        yield from unknown((*at, "areas"), "area", row.areas or (), areas)
 
 
 def _contingencies(scenario: Scenario) -> Problems:
     corridors = {row.corridor for _, row in rows_of(scenario, "grid.branches", "candidates")}
     circuits = {(row.corridor, row.name) for row in scenario.grid.branches}
     transformers = {row.corridor for row in scenario.grid.branches if row.tap != 1 or row.shift_deg}
-    plants, links = ({row.name: row for row in rows} for rows in (scenario.plants, scenario.links))
+    plants, links = ([row.name for row in rows] for rows in (scenario.plants, scenario.links))
+    links += [row.name for row in scenario.projects if row.kind == "link"]
     loaded = {load.bus for load in scenario.loads}
     for at, event in events_of(scenario):
-        yield from _unknown((*at, "plant"), "plant", [event.plant], plants)
-        yield from _unknown((*at, "link"), "link", [event.link], links)
+        yield from unknown((*at, "plant"), "plant", [event.plant], plants)
+        yield from unknown((*at, "link"), "link", [event.link], links)
         opened = [(min(ends), max(ends)) for ends in event.opened]
         if missing := [label(ends) for ends in event.opened if (min(ends), max(ends)) not in corridors]:
             yield (*at, "trip" if event.trip else "line"), f"no branch or candidate joins {some(missing)}."

@@ -15,6 +15,7 @@ EventKind = Literal[
     "bipole_block",
     "monopole_block",
     "commutation_failure",
+    "link_change",
     "plant_trip",
     "load_loss",
 ]
@@ -26,12 +27,13 @@ _COLUMNS = {
     "bus_trip": "bus",
     "plant_trip": "plant",
     "load_loss": "bus share",
+    "link_change": "link change_mw",
     "sequence": "events",
 }
-_CHECKED = "bus link plant trip line circuit r_pu position far_end_s share events"
+_CHECKED = "bus link plant trip line circuit r_pu position far_end_s share change_mw events"
 
 
-def _read_line(written: Any) -> Corridor | None:
+def read_optional_corridor(written: Any) -> Corridor | None:
     return None if written is None else read_corridor(written)
 
 
@@ -41,7 +43,7 @@ class Event(Section):
     kind: EventKind = Field(description="What happens.")
     at_s: float = Field(0, ge=0, le=100, description="How long after the contingency's start.")
     bus: int | None = Field(None, description="Of a fault, a `bus_trip` or a `load_loss`.")
-    line: Annotated[Corridor | None, BeforeValidator(_read_line)] = Field(
+    line: Annotated[Corridor | None, BeforeValidator(read_optional_corridor)] = Field(
         None, description="In place of `bus`: the corridor along which a circuit is faulted, and then opened."
     )
     position: float = Field(0.5, ge=0, le=1, description="Share of `line` from its first bus to the fault.")
@@ -51,9 +53,12 @@ class Event(Section):
     circuit: str | None = Field(None, description="The `name` of that branch; left out, the strongest.")
     x_pu: float = Field(0.01, gt=0, description="Fault reactance; for one phase to ground, X2 + X0.")
     r_pu: float = Field(0, ge=0, description="Fault resistance.")
-    link: str | None = Field(None, description="The link that blocks or fails to commutate.")
+    link: str | None = Field(None, description="The link that blocks, fails to commutate or changes.")
     plant: str | None = Field(None, description="The plant that trips.")
     share: float = Field(1, gt=0, le=1, description="Of the bus's load that is lost.")
+    change_mw: float = Field(
+        0, description="Of a `link_change`: more power from `from_bus`, within its range."
+    )
     duration_s: float = Field(0.1, gt=0, le=10, description="Of a fault, or of a link's interruption.")
     far_end_s: float | None = Field(
         None, gt=0, le=10, description="When the second bus of `line` clears, if not with the first."
@@ -88,11 +93,15 @@ class Event(Section):
         return self.at_s + lasts * max(self.duration_s, self.far_end_s or 0)
 
 
-class _Named(Section):
-    name: str = Field(min_length=1, description="Unique, but for rows with `at_s`, which form a sequence.")
+class Action(Event):
+    """What a remedial action scheme does. Voltages must recover from the contingency, not from this."""
 
 
-class Contingency(Event, _Named):
+class Named(Section):
+    name: str = Field(min_length=1, description="Unique in its table.")
+
+
+class Contingency(Event, Named):
     """A disturbance to withstand, in every year in which its equipment exists."""
 
     kind: Literal[EventKind, "sequence"] = Field(description="What happens.")  # type: ignore[assignment]

@@ -5,6 +5,7 @@ from typing import Any
 
 from tep_ray.scenario.checks import label, rows_of
 from tep_ray.scenario.messages import nearest, some
+from tep_ray.scenario.rows import Build, Ends
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.settings import TtcSettings
 
@@ -18,6 +19,7 @@ _DATED = (
     "expansions",
     "links",
     "candidates",
+    "projects",
     "committed",
 )
 
@@ -66,6 +68,11 @@ def _unused(scenario: Scenario) -> Iterator[str]:
     slack = [p for p in scenario.plants if p.bus == scenario.grid.slack_bus and p.in_service]
     if unused := [p.name for p in slack if {p.min_mvar, p.max_mvar, p.regulated_bus} - {None}]:
         yield f"Plants at the slack bus hold its voltage with no reactive limits: {some(unused)}."
+    emitting = scenario.prices.co2_t_per_mwh or any(plant.co2_t_per_mwh for plant in scenario.plants)
+    if scenario.prices.carbon and not emitting:
+        yield "prices.carbon has no effect, as no plant or kind has a co2_t_per_mwh."
+    if unused := [kind for kind in scenario.prices.co2_t_per_mwh if kind not in kinds]:
+        yield f"No plant is of these kinds in prices.co2_t_per_mwh: {some(unused)}."
     usual = TtcSettings()
     of_ttc = ("reliability_margin", "plants", "band_mw")
     unused = [f"ttc.{key}" for key in of_ttc if getattr(scenario.ttc, key) != getattr(usual, key)]
@@ -76,10 +83,10 @@ def _unused(scenario: Scenario) -> Iterator[str]:
 
 
 def _first_year(row: Any) -> int:
-    return getattr(row, "year", None) or row.earliest_year
+    return getattr(row, "year", None) or max(row.earliest_year, 1 + row.lead_years)
 
 
 def _name(row: Any) -> str:
-    if hasattr(row, "corridor"):
+    if isinstance(row, Ends) and not isinstance(row, Build):
         return label(row.corridor)
     return getattr(row, "name", "") or getattr(row, "plant", "") or f"bus {row.bus}"

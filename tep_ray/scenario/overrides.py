@@ -100,6 +100,8 @@ def _rows_named(model: type[BaseModel] | None, rows: list[Any], wanted: str, pla
 def _labels(model: type[BaseModel] | None, row: Any) -> list[str]:
     if model is None or not isinstance(row, dict):
         return []
+    if row.get("project") is not None:
+        return [str(row["project"])]
     if issubclass(model, Ends):
         ends = [str(row.get("from_bus")), str(row.get("to_bus"))]
         return ["-".join(ends), "-".join(reversed(ends))]

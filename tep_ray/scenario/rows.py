@@ -19,6 +19,7 @@ from tep_ray.scenario.messages import shown
 LARGEST = 1e15  # keeps whole numbers exact, and sums finite
 
 Year = Annotated[int, Field(ge=1, description="First year in service.")]
+Retires = Annotated[int | None, Field(ge=2, description="First year out of service.")]
 InService = Annotated[bool, Field(description="False leaves the row out of every year.")]
 Kind = Annotated[str, AfterValidator(str.lower)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -50,6 +51,16 @@ def _read_numbers(written: Any) -> Any:
 
 
 Numbers = Annotated[tuple[float, ...], BeforeValidator(_read_numbers)]
+
+
+def _read_names(written: Any) -> Any:
+    """In a table's cell, they are written as `W1, W2` or `W1; W2`."""
+    if isinstance(written, str | int):
+        return [part.strip() for part in re.split("[,;]", str(written)) if part.strip()]
+    return written
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_read_names)]
 
 
 def _read_points(written: Any) -> Any:
@@ -86,6 +97,17 @@ class Section(BaseModel):
         if isinstance(value, int | float) and abs(value) > LARGEST:
             raise ValueError(f"should be no larger than {LARGEST:g}")
         return value
+
+
+class Investment(Section):
+    """What a candidate and a project have in common. They name a candidate by its corridor."""
+
+    lead_years: int = Field(0, ge=0, description="From its order, in year 1 at the soonest, to its service.")
+    needs: Names = Field((), description="Candidates and projects that must stand by then.")
+    excludes: Names = Field((), description="Those that no plan has beside it.")
+    bundle: str | None = Field(None, description="Those with the same name here are built together.")
+    lifetime_years: float | None = Field(None, ge=1, description="Left out, that under `assets`.")
+    upkeep: Share | None = Field(None, description="Share of its cost paid each year; left out, likewise.")
 
 
 class Bus(Section):
@@ -131,10 +153,11 @@ class Branch(Ends):
     may_split: bool = Field(False, description="Its outage is not studied where it would split the network.")
     never_fails: bool = Field(False, description="N-1 leaves out its outage, as for a bus switch.")
     year: Year = 1
+    retires: Retires = None
     in_service: InService = True
 
 
-class Candidate(Ends):
+class Candidate(Investment, Ends):
     """A corridor where circuits may be built. Data left out are those of its first existing circuit."""
 
     max_new: int = Field(1, ge=1, le=64, description="The most circuits that may be added, over all years.")
@@ -151,11 +174,41 @@ class Candidate(Ends):
     earliest_year: int = Field(1, ge=1, description="Nothing is built before this year.")
 
 
-class Build(Ends):
-    """Circuits newly built in a year: a row of `plan.csv`."""
+def _is_none(value: Any) -> bool:
+    return value is None
 
+
+class Build(Ends):
+    """Circuits or a project, newly built in a year: a row of `plan.csv`."""
+
+    from_bus: int = Field(None, description="One end of the corridor.")  # type: ignore[assignment]
+    to_bus: int = Field(None, description="The other end.")  # type: ignore[assignment]
     year: int = Field(ge=1, description="The year in which they enter service.")
     circuits: int = Field(1, ge=0, description="How many.")
+    project: str | None = Field(None, exclude_if=_is_none, description="Its name, in place of a corridor.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_ends_are_left_out(cls, data: Any) -> Any:
+        ends = ("from_bus", "to_bus")
+        return (
+            {k: v for k, v in data.items() if k not in ends or v is not None}
+            if isinstance(data, dict)
+            else data
+        )
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        missing = [end for end in ("from_bus", "to_bus") if getattr(self, end) is None]
+        if self.project is None and missing:
+            raise ValueError(f"`{missing[0]}` is required, unless the row names a `project`")
+        if self.project is not None and len(missing) < 2:
+            raise ValueError("give a corridor or a `project`, not both")
+        return self
+
+    @property
+    def name(self) -> str:
+        return "{}-{}".format(*self.corridor) if self.project is None else self.project
 
 
 class Load(Section):
@@ -233,7 +286,9 @@ class Plant(Section):
     regulated_bus: int | None = Field(None, description="The bus held at `voltage_pu`; left out, its own.")
     p_mw: float | None = Field(None, description="Output in the source case, where `cuts` and `check` start.")
     dynamics: str | None = Field(None, description="A set of models under `dynamics.models`.")
+    co2_t_per_mwh: float | None = Field(None, ge=0, description="Left out, that of its kind.")
     year: Year = 1
+    retires: Retires = None
     in_service: InService = True
 
 

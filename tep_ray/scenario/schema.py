@@ -7,6 +7,7 @@ from pydantic import Field
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.criteria import Criteria
 from tep_ray.scenario.limits import BUSES
+from tep_ray.scenario.projects import Assets, Project
 from tep_ray.scenario.rows import (
     Branch,
     Build,
@@ -70,6 +71,8 @@ class Prices(Section):
     currency_per_unit: float = Field(1, gt=0, description="1000 if `unit` is thousands of the currency.")
     energy: dict[Kind, float] = Field({}, description="Per MWh, by kind of plant.")
     curtailment: float = Field(0, ge=0, description="Per MWh of renewable energy that is left unused.")
+    carbon: float = Field(0, ge=0, description="Per tonne of CO2.")
+    co2_t_per_mwh: dict[Kind, Annotated[float, Field(ge=0)]] = Field({}, description="By kind of plant.")
     renewable_kinds: tuple[Kind, ...] = Field(
         ("hydro", "wind", "solar"), description="What can be curtailed."
     )
@@ -122,7 +125,12 @@ class Scenario(Section):
     dynamics: Dynamics = Dynamics()
 
     candidates: tuple[Candidate, ...] = Field((), description="Where circuits may be built.")
-    committed: tuple[Build, ...] = Field((), description="Candidate circuits in every plan, at their cost.")
+    projects: tuple[Project, ...] = Field((), description="What else may be built.")
+    max_scheme_mw: float | None = Field(None, ge=0, description="The most that schemes may trip at once.")
+    committed: tuple[Build, ...] = Field(
+        (), description="Circuits and projects in every plan, at their cost."
+    )
+    assets: Assets = Assets()
     budget: tuple[float, ...] | float | None = Field(
         None, description="Most undiscounted investment in a year: one figure, or one for each year."
     )

@@ -25,7 +25,18 @@ REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _SEPARATORS = ",;\t|"
 _TITLE_ROWS = 50
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
-_ROW_KEYS = ("bus", "from_bus", "to_bus", "corridor")
+_ROW_KEYS = (
+    "bus",
+    "from_bus",
+    "to_bus",
+    "corridor",
+    "project",
+    "contingency",
+    "plant",
+    "link",
+    "trip",
+    "line",
+)
 
 
 def read_table(

@@ -7,14 +7,15 @@ from tep_ray.evidence.envelopes import envelopes_of
 from tep_ray.evidence.nomogram import nomogram_of
 from tep_ray.evidence.records import Evidence, Verification
 from tep_ray.evidence.replay import Replayer, TaskMapper
+from tep_ray.evidence.schemes import scheme_failures
 from tep_ray.evidence.verification import verify_plans
-from tep_ray.evidence.worth import circuit_worth
+from tep_ray.evidence.worth import worth_of
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.costs import discounts, evaluate_plans
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.stage import StageEvaluator
-from tep_ray.planning.words import corridor_name, listed
+from tep_ray.planning.words import listed
 from tep_ray.report.evidence_tables import fate
 from tep_ray.report.result import StudyResult
 from tep_ray.report.summary import chosen_plan
@@ -33,13 +34,16 @@ def gather_evidence(
     simulated = scenario.security == "dynamic" and (scenario.compare or verification is not None)
     under_cuts = None
     if scenario.security == "dynamic" and scenario.ttc.method != "cuts":
-        [under_cuts] = evaluate_plans(horizon, [plan_from_builds(horizon, chosen.circuits)], evaluate, "cuts")
+        [under_cuts] = evaluate_plans(horizon, [plan_from_builds(horizon, chosen.builds)], evaluate, "cuts")
+    worth, alternatives = worth_of(horizon, chosen, evaluate)
     evidence = Evidence(
         under_cuts=under_cuts,
         nomogram=nomogram_of(horizon, under_cuts or chosen, map_tasks),
         envelopes=envelopes_of(horizon, chosen, map_tasks),
         comparisons=compare_plans(horizon, chosen, result.conventional, replayer) if simulated else (),
-        worth=circuit_worth(horizon, chosen, evaluate),
+        worth=worth,
+        alternatives=alternatives,
+        scheme_failures=scheme_failures(horizon, chosen, map_tasks) if scenario.security == "dynamic" else (),
     )
     doubts = [
         f"Year {c.year}: in the comparison the chosen plan is not secure at {c.transfer_mw:,.0f} MW, "
@@ -66,7 +70,7 @@ def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> lis
         for year in chosen.years
     ]
     doubtful = [
-        corridor_name(each.from_bus, each.to_bus)
+        each.name
         for each in evidence.worth
         if each.operation_change is not None
         and yearly.any()
@@ -77,7 +81,7 @@ def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> lis
     unit = horizon.scenario.prices.unit
     return [
         f"Under cuts, operating cost is resolved to about {yearly.sum():,.1f} {unit}. "
-        f"What the circuits on {listed(dict.fromkeys(doubtful))} save beyond their cost is less than that, "
+        f"What {listed(dict.fromkeys(doubtful))} save beyond their cost is less than that, "
         "so they may not pay. A smaller ttc.tolerance_mw resolves more."
     ]
 

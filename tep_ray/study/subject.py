@@ -12,6 +12,7 @@ from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.plan import Plan, plan_from_builds, stages_of
+from tep_ray.planning.results import BuiltProject
 from tep_ray.planning.stage import Stage
 from tep_ray.planning.words import listed
 from tep_ray.scenario.plan_file import read_plan
@@ -22,7 +23,7 @@ from tep_ray.values import Record
 if TYPE_CHECKING:
     from tep_ray.runtime.workers import Workers
 
-PlanSource = str | Path | Iterable[Build] | None
+PlanSource = str | Path | Iterable[Build | BuiltProject] | None
 Notify = Callable[[str], None] | None
 
 
@@ -74,7 +75,10 @@ def dynamic_scenario(
 def plan_of(horizon: Horizon, plan: PlanSource) -> Plan:
     if isinstance(plan, str | Path):
         return plan_from_builds(horizon, read_plan(plan), str(plan))
-    return plan_from_builds(horizon, plan or ())
+    rows = [
+        Build(year=row.year, project=row.name) if isinstance(row, BuiltProject) else row for row in plan or ()
+    ]
+    return plan_from_builds(horizon, rows)
 
 
 def check_year(scenario: Scenario, year: int | None) -> None:

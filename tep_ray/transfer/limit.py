@@ -124,6 +124,10 @@ class TransferLimit(Record):
         return not (self.secure or self.untested)
 
     @property
+    def obstacles(self) -> list[Cut | AcViolation]:
+        return [*(self.cuts or ()), *self.ac_violations]
+
+    @property
     def ac_warnings(self) -> list[str]:
         """For a result that has no verification to give them."""
         unmended = some([each.detail for each in self.ac_violations], 3)

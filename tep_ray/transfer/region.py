@@ -51,7 +51,10 @@ class Region:
         self._highs = _model(self._rows, self._row_lower, self._row_upper, self.lower, self.upper)
 
     def _constraints(self) -> tuple[Floats, Floats, Floats]:
-        """Balance, transfer, a spare row for the linearised boundary, then flow limits that could bind."""
+        """Balance, transfer, a spare row for the linearised boundary, then flow limits that could bind.
+
+        Last come the limits on what schemes trip.
+        """
         network, flows = self.network, flow_map(self.network)
         by_angle = network.angle_limits_mw
         limited = np.isfinite(network.case.branches.rating_mw) | np.isfinite(by_angle).any(axis=0)
@@ -67,12 +70,18 @@ class Region:
         binds = (base_flow + reach > most) | (base_flow - reach < least)
         offset = (base_flow - slopes @ self.base)[binds]
         balance = self.injection[network.synchronous].sum(axis=0)
-        rows = np.vstack([balance, self.weights, np.zeros_like(balance), slopes[binds]])
+        armed = network.case.scheme_limits
+        rows = np.vstack(
+            [balance, self.weights, np.zeros_like(balance), slopes[binds], *(w for w, _ in armed)]
+        )
+        most_armed = [max(most_mw, weights @ self.base) + ROUND_OFF_MW for weights, most_mw in armed]
         total = balance @ self.base
         return (
             rows,
-            np.concatenate([[total, -np.inf, -np.inf], least[binds] - offset - ROUND_OFF_MW]),
-            np.concatenate([[total, np.inf, np.inf], most[binds] - offset + ROUND_OFF_MW]),
+            np.concatenate(
+                [[total, -np.inf, -np.inf], least[binds] - offset - ROUND_OFF_MW, [-np.inf] * len(armed)]
+            ),
+            np.concatenate([[total, np.inf, np.inf], most[binds] - offset + ROUND_OFF_MW, most_armed]),
         )
 
     def transfer_mw(self, point: Floats) -> float:

@@ -119,7 +119,9 @@ def test_the_dispatch_does_not_depend_on_the_order_of_the_plants():
     for seed in range(60):
         network = random_network(seed, "preventive")
         plants = network.case.plants
-        turned = replace(plants, **{name: values[::-1] for name, values in vars(plants).items()})
+        turned = replace(
+            plants, **{name: values[::-1] for name, values in vars(plants).items() if values is not None}
+        )
         if not (dispatch := optimal_dispatch(network)).violation_mw:
             compared += 1
             other = optimal_dispatch(Network(replace(network.case, plants=turned), network.circuits))

@@ -38,7 +38,14 @@ def settings_for(name):
     """The criterion is what a dispatch well below the limit of synchronism just keeps."""
     return SETTINGS | {
         "criteria": CRITERIA[name](
-            simulate("two_area", 2, "block", plan=PLAN, transfer_mw=830, overrides=SETTINGS)
+            simulate(
+                "two_area",
+                2,
+                "block",
+                plan=PLAN,
+                transfer_mw=840 if name == "damping" else 830,
+                overrides=SETTINGS,
+            )
         )
     }
 
@@ -78,6 +85,8 @@ def test_a_criterion_sets_a_cut_that_the_dispatch_keeps(name):
         "n_minus_1.mode": "none",
         "grid.branches.8-9.rating_mw": 230,
     }
+    if name == "short_circuit_ratio":  # the link must run so high that its ratio binds before anything swings
+        settings |= {"contingencies": [{"name": "block", "kind": "monopole_block", "link": "HVDC"}]}
     limit = ttc("two_area", 2, plan=PLAN, overrides=settings)
     assert name in [cut.cause for cut in limit.cuts]
     assert simulate("two_area", 2, "block", plan=PLAN, at="final", overrides=settings).margins[name] >= 0

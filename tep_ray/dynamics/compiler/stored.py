@@ -27,17 +27,20 @@ def _key(case: Case) -> str:
         plants.models,
         lines,
         fingerprints(case.model_sets),
-        (links.from_bus, links.to_bus, links.min_mw, links.max_mw, links.loss, links.controls)
-        * bool(links.controls),
+        (links.from_bus, links.to_bus, links.loss, links.controls) * bool(links.controls),
     )
 
 
 def is_compiled(case: Case) -> bool:
-    return (program_folder() / f"{_key(case)}.program").exists()
+    return (program_folder() / f"{_key(case.template)}.program").exists()
+
+
+def program_of(case: Case) -> Program:
+    return _program_of(case.template)
 
 
 @lru_cache(maxsize=64)
-def program_of(case: Case) -> Program:
+def _program_of(case: Case) -> Program:
     path = program_folder() / f"{_key(case)}.program"
     if (stored := fetch(path)) is None:
         with locked(path.parent):

@@ -43,7 +43,7 @@ class CompiledSimulator:
     width = LANES
 
     def __init__(self, network: Network) -> None:
-        self._network, self._layout = network, layout_of(network.case)
+        self._network, self._layout = network, layout_of(network.case.template)
         self._flows = PowerFlowSolver(network)
         self._runs: dict[tuple[Contingency | None, bool, float | None, bool], _Runs] = {}
         self._solved: dict[bytes, tuple[PowerFlow, list[Outcome | None]]] = {}
@@ -119,7 +119,7 @@ class _Runs:
         measure: bool = False,
     ) -> None:
         case = network.case
-        self._network, self._layout, self._record = network, layout_of(case), record
+        self._network, self._layout, self._record = network, layout_of(case.template), record
         self._phases = changes = phases(network, contingency)
         self._demand, self._contingency = Demand(case, changes), contingency
         self._judged = record or measure or case.criteria_for(contingency).any_set

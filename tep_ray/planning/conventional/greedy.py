@@ -49,6 +49,7 @@ def _additions(archive: Archive, space: PlanSpace, plan: Plan) -> Ints:
     own = plan - space.committed
     for option, (k, circuits) in zip(options, steps, strict=True):
         option[t:, k] = space.committed[t:, k] + np.maximum(own[t:, k], own[t, k] + circuits)
+        option[:] = space.with_needs(option)
     return options
 
 
@@ -57,4 +58,6 @@ def _delays(space: PlanSpace, plan: Plan) -> Ints:
     builds = np.argwhere(newly_built(plan - space.committed))
     options = np.repeat(plan[None], len(builds), axis=0)
     options[np.arange(len(builds)), builds[:, 0], builds[:, 1]] -= 1
-    return options[(newly_built(options - space.committed) @ space.cost <= space.budget).all(axis=1)]
+    options = np.array([space.within_rules(option) for option in options], np.int64).reshape(options.shape)
+    affordable = (newly_built(options - space.committed) @ space.cost <= space.budget).all(axis=1)
+    return options[affordable & (options >= space.committed).all(axis=(1, 2))]

@@ -15,7 +15,8 @@ from tep_ray.dispatch.outages import INTACT, SIDES
 from tep_ray.grid.case import Case, Network, islands
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.conventional.linear_model import LinearModel
-from tep_ray.planning.costs import holding_factors
+from tep_ray.planning.conventional.projects import ProjectTerms
+from tep_ray.planning.costs import holding_costs
 from tep_ray.planning.plan import Plan
 from tep_ray.planning.space import PlanSpace
 from tep_ray.values import Floats, Ints
@@ -44,7 +45,7 @@ class ExpansionModel:
         cost = space.cost[self._candidate]
         allowed = space.room[:, self._candidate] > 0
         self.built = built = self.model.columns(
-            0, allowed, holding_factors(horizon)[:, None] * cost, integer=True
+            0, allowed, holding_costs(horizon)[:, self._candidate], integer=True
         )
         self.model.rows(-np.inf, 0, (built[:-1], 1), (built[1:], -1))  # (30)
         second = np.flatnonzero(np.diff(self._candidate) == 0) + 1
@@ -54,6 +55,17 @@ class ExpansionModel:
         spending = self.model.rows(-np.inf, space.budget)[:, None]
         self.model.enter(spending, built, cost)
         self.model.enter(spending[1:], built[:-1], -cost)
+        self._keep_rules()
+
+    def _keep_rules(self) -> None:
+        """On whether at least one of each stands: `a <= b` where a needs b, and `a + b <= 1` for rivals."""
+        committed = self.space.committed > 0
+        for pairs, sign in ((self.space.needs, -1), (self.space.excludes, 1)):
+            for a, b in pairs:
+                rows = self.model.rows(-np.inf, (sign > 0) * 1.0 - committed[:, a] - sign * committed[:, b])
+                for k, factor in ((a, 1), (b, sign)):
+                    for first in np.flatnonzero(self._candidate == k)[:1]:
+                        self.model.enter(rows, self.built[:, first], factor * ~committed[:, k])
 
     def rows_with(self, more: int) -> int:
         """About how many rows the model would have with more states."""
@@ -70,11 +82,19 @@ class ExpansionModel:
     def require(self, state: State) -> None:
         """All load is served in this state: (22), (23), or (24), (25) after an outage."""
         t, snapshot, outage = state
-        case, model = self.horizon.cases[t][snapshot], self.model
+        model, template = self.model, self.horizon.cases[t][snapshot]
         self.states.add(state)
+        open_projects = (self._candidate >= len(template.candidate_row)) & (
+            self.space.room[t, self._candidate] > 0
+        )
+        switches = dict(
+            zip(self._candidate[open_projects].tolist(), self.built[t, open_projects].tolist(), strict=True)
+        )
+        projects = ProjectTerms(model, template, self.space.committed[t], switches)
+        case = projects.widest
         circuits = self._circuits(case, t, outage)
         angle = model.columns(np.full(len(case.bus_ids), -np.inf), np.inf)
-        balance = self._balance(case, (t, snapshot))
+        balance = self._balance(projects, (t, snapshot))
         if case.method.security == "dynamic":
             self._require_connection(case, self._circuits(case, t, INTACT), self._dispatch[t, snapshot])
         branches, present = case.branches, np.flatnonzero(circuits.fixed)
@@ -87,10 +107,16 @@ class ExpansionModel:
             model.enter(balance[start[row]], flow, -1)
             model.enter(balance[end[row]], flow, 1)
             b = count * susceptance[row]
+            projects.keep_ratings(flow, row, count)
             return (
                 flow,
                 -b * branches.shift_rad[row],
-                [(flow, 1), (angle[start[row]], -b), (angle[end[row]], b)],
+                [
+                    (flow, 1),
+                    (angle[start[row]], -b),
+                    (angle[end[row]], b),
+                    *projects.compensation(flow, row, count * rating[row]),
+                ],
             )
 
         fixed_flow, driven, law = flows(present, circuits.fixed[present])
@@ -104,14 +130,14 @@ class ExpansionModel:
         model.rows(-np.inf, 0, (flow, 1), (switch, -rating[row]))
         model.rows(0, np.inf, (flow, 1), (switch, rating[row]))
         if outage == INTACT:
-            self._keep_angle_limits(case, circuits, fixed_flow, flow)
+            self._keep_angle_limits(projects.angle_limits_mw / case.base_mva, circuits, fixed_flow, flow)
 
     def _keep_angle_limits(
-        self, case: Case, circuits: Circuits, fixed_flow: Ints, switched_flow: Ints
+        self, limits_pu: Floats, circuits: Circuits, fixed_flow: Ints, switched_flow: Ints
     ) -> None:
         """`side * flow <= side * limit * circuits`, with the limit as the flow of one circuit."""
         present = np.flatnonzero(circuits.fixed)
-        for side, limit in zip(SIDES, case.angle_limits_mw / case.base_mva, strict=True):
+        for side, limit in zip(SIDES, limits_pu, strict=True):
             most = side * limit[present] * circuits.fixed[present]
             limited = np.isfinite(most)
             self.model.rows(-np.inf, most[limited], (fixed_flow[limited], side))
@@ -121,13 +147,13 @@ class ExpansionModel:
                 -np.inf, 0, (switched_flow[limited], side), (circuits.switch[limited], -most[limited])
             )
 
-    def _balance(self, case: Case, stage: tuple[int, int]) -> Ints:
+    def _balance(self, projects: ProjectTerms, stage: tuple[int, int]) -> Ints:
         """A row for each bus, with the stage's one dispatch or, in corrective mode, a new one."""
-        columns = columns_of(case)
+        columns = columns_of(case := projects.widest)
         real, demand = slice(columns.reverse.stop), columns.demand_mw / case.base_mva
         if stage not in self._dispatch or case.method.n_minus_1 == "corrective":
             bounds = columns.lower[real] / case.base_mva, columns.upper[real] / case.base_mva
-            self._dispatch[stage] = self.model.columns(*bounds)
+            self._dispatch[stage] = projects.dispatch(*bounds)
             for limit in fixed_limits(case):
                 row = self.model.rows(-np.inf, np.array([limit.bound_mw / case.base_mva]))
                 self.model.enter(row, self._dispatch[stage], limit.by_column[real])
@@ -156,8 +182,8 @@ class ExpansionModel:
         model.rows(-np.inf, idle, (dispatch[waiting], 1), (reached[part[plants.bus[waiting]]], idle - most))
 
     def _circuits(self, case: Case, t: int, outage: int) -> Circuits:
-        possible = self.space.room[t, self._candidate] > 0
-        fixed = case.network(self.space.committed[t]).circuits
+        possible = (self.space.room[t, self._candidate] > 0) & (self._candidate < len(case.candidate_row))
+        fixed = case.template.network(self.space.committed[t]).circuits
         row, switch = case.candidate_row[self._candidate[possible]], self.built[t, possible]
         if outage == INTACT:
             return Circuits(fixed, row, switch)

@@ -76,8 +76,9 @@ def _solve(horizon: Horizon, space: PlanSpace, ceiling: float) -> tuple[Plan | N
     Gives the last attempt and a lower bound. The bound and the `ceiling`, which is a known plan's investment,
     leave out the committed circuits.
     """
+    least_charged = (discounts(horizon)[:, None] * horizon.candidates.charged).min(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        affordable = np.floor(ceiling * (1 + SAME_COST) / (discounts(horizon)[-1] * space.cost))
+        affordable = np.floor(ceiling * (1 + SAME_COST) / (least_charged * space.cost))
     space = replace(space, room=np.fmin(space.room, affordable).astype(np.int64))
     expansion, effort = ExpansionModel(horizon, space), horizon.scenario.search.milp_effort
     attempt, bound, work, last_work = None, 0.0, effort * MOST_WORK, 0.0

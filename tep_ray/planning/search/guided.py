@@ -29,6 +29,7 @@ START_ROUNDS, CHILD_ROUNDS = 40, 2  # of growth; each is one batch of dispatches
 DRAFTS = 3  # for each pair, where a forecast chooses among them
 BY_LOT = 0.2  # of the choice
 SHORTLIST = 1.5  # times the allowance is dispatched, since some of it will shed load
+WITH_PROJECT = 0.3  # of the starts have each
 MOST_STIFFENING = 100  # circuits that a start may add across the interface
 MOST_EXTRA = 12  # circuits that a start may add to lower its operating cost
 
@@ -36,6 +37,7 @@ MOST_EXTRA = 12  # circuits that a start may add to lower its operating cost
 class GuidedVariation:
     def __init__(self, horizon: Horizon, space: PlanSpace) -> None:
         self.space, self.stiffness, scenario = space, Stiffness(horizon), horizon.scenario
+        self.projects = range(len(horizon.candidates.corridors), len(space.cost))
         self.removals = Removals(space, self.stiffness)
         # Only where networks are dear, and where recombination makes further plans of them for nothing.
         limited = scenario.security == "dynamic" and scenario.years > 1
@@ -52,6 +54,8 @@ class GuidedVariation:
                 for k in rng.integers(plan.shape[1], size=rng.integers(3)):
                     plan[rng.integers(len(plan)) :, k] += 1
             self._stiffen(plan, moves, (i / (count - 1)) ** 2)
+            for k in self.projects:
+                plan[rng.integers(len(plan)) :, k] |= rng.random() < WITH_PROJECT
         extra = rng.integers(MOST_EXTRA, size=count) * (np.arange(count) % 4 > 0)
         barred = np.zeros((count, len(space.cost)), bool)
         grown, tried = self._grow(archive, moves, space.repair(plans, rng), barred, extra, START_ROUNDS)

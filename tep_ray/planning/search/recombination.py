@@ -1,6 +1,6 @@
 """The exact front of all plans that can be assembled from evaluated networks, by dynamic programming.
 
-Both objectives are sums over years. Through `holding_factors` each network has objectives of its own, and
+Both objectives are sums over years. Through `holding_costs` each network has objectives of its own, and
 years are coupled only by which network may follow which. A label is a non-dominated way to reach a network.
 """
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tep_ray.numerics.jit import compiled
 from tep_ray.planning.archive import Archive, circuits_of
-from tep_ray.planning.costs import holding_factors
+from tep_ray.planning.costs import holding_costs
 from tep_ray.planning.pareto import front_of, spread_over
 from tep_ray.planning.space import PlanSpace
 from tep_ray.values import Floats, Ints
@@ -22,7 +22,7 @@ def recombine(archive: Archive, space: PlanSpace, most: int, count: int) -> Ints
     by_year, _ = archive.recent(most)
     if not all(by_year):
         return np.zeros((0, *space.room.shape), np.int64)
-    held = holding_factors(archive.horizon)
+    held = holding_costs(archive.horizon)
     own = np.zeros((1, len(space.cost)), np.int64)
     node, labels, trail = np.zeros(1, np.uint16), np.zeros((1, 2)), []
     for t, keys in enumerate(by_year):
@@ -34,7 +34,7 @@ def recombine(archive: Archive, space: PlanSpace, most: int, count: int) -> Ints
         node, source = _extend(*successors, node[order], labels[order, 1])
         by_node = np.argsort(node, kind="stable")
         node, source = node[by_node], order[source[by_node]]
-        terms = np.column_stack([held[t] * cost, [archive.known[key].operation for key in keys]])
+        terms = np.column_stack([(own * held[t]).sum(axis=1), [archive.known[key].operation for key in keys]])
         labels = labels.take(source, axis=0) + terms.take(node, axis=0)
         trail.append((own, node, source))
     label, years = front_of(labels), []

@@ -28,12 +28,13 @@ class Stiffness:
 def _swing_terms(case: Case) -> tuple[Floats, Floats]:
     """F^2 x and the existing circuits of each candidate, with every new corridor taken as built once."""
     rows, plants = case.candidate_row, case.plants
+    rows = np.append(rows, np.full(len(case.projects), -1))
     buildable = rows >= 0
     weight, existing = np.zeros((2, len(rows)))
     existing[buildable] = case.branches.existing[rows[buildable]]
     if case.exporting is None or case.method.security == "adequacy":
         return weight, existing
-    network = case.network((existing == 0).astype(np.int64))
+    network = case.network((buildable & (existing == 0)).astype(np.int64))
     size = np.bincount(plants.bus, plants.mva, len(case.bus_ids)) * network.synchronous
     source, sink = size * case.exporting, size * ~case.exporting
     if source.any() and sink.any():

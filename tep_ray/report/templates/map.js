@@ -11,6 +11,10 @@ const STYLES = {
   exporting: { fill: "#fbe7a6", stroke: INK, "stroke-width": 1 },
   bus: { fill: "#fff", stroke: INK, "stroke-width": 1 },
 };
+const BADGES = {
+  condenser: ["C", "synchronous condenser"], statcom: ["S", "STATCOM"], series_capacitor: ["‖", "series capacitor"],
+  uprate: ["↑", "uprating"], link: ["=", "new HVDC link"], scheme: ["R", "remedial action scheme"],
+};
 const MOST_PARALLEL = 6;
 
 const line = (a, b, style, ...children) =>
@@ -38,8 +42,8 @@ function numbersFit(buses) {
 
 function circuitsByCorridor(plan, year, at) {
   const corridors = new Map();
-  const add = ([built, from, to, count], kind) => {
-    if (built > year || !at.has(from) || !at.has(to)) return;
+  const add = ([built, from, to, count, retires], kind) => {
+    if (built > year || year >= (retires ?? Infinity) || !at.has(from) || !at.has(to)) return;
     const name = `${from}-${to}`;
     if (!corridors.has(name)) corridors.set(name, { name, a: at.get(from), b: at.get(to), kinds: [] });
     corridors.get(name).kinds.push(...Array(count).fill(kind));
@@ -111,6 +115,27 @@ function drawLink(link, at, label) {
   return [svg("g", {}, title, shaft, arrow), label(tip, angle, 4, link.name, INK)];
 }
 
+function badge({ x, y }, kind, fill) {
+  const sign = svg("text", { x, y, fill: "#fff", "font-size": 12, "font-weight": 700, "text-anchor": "middle", "dominant-baseline": "central" }, BADGES[kind]?.[0] ?? "+");
+  return svg("g", {}, svg("rect", { x: x - 8, y: y - 8, width: 16, height: 16, rx: 5, fill, stroke: "#fff" }), sign);
+}
+
+// A project of a corridor sits on it, and any other beside its bus.
+function drawProject(project, at, taken) {
+  const [a, b] = project.buses.map((bus) => at.get(bus));
+  if (!a) return "";
+  const onCorridor = b && project.kind !== "link", angle = freeAngle(a.used);
+  const places = onCorridor
+    ? [0.5, 0.3, 0.7].map((share) => ({ x: a.x + share * (b.x - a.x), y: a.y + share * (b.y - a.y) }))
+    : [0, 0.9, -0.9, 1.8, -1.8].map((turn) => towards(a, angle + turn, MAP.bus + 14));
+  const free = (p) => taken.every((q) => Math.abs(p.x - q.x) > 8 + q.w / 2 || Math.abs(p.y - q.y) > 8 + q.h / 2);
+  const place = places.find(free) ?? places[0];
+  taken.push({ ...place, w: 16, h: 16 });
+  if (!onCorridor) a.used.push(bearing(a, place));
+  const title = svg("title", {}, `${project.name}: ${project.words}`);
+  return svg("g", { "data-project": project.name }, title, badge(place, project.kind, project.fresh ? RED : BLUE));
+}
+
 function drawBus(bus, radius) {
   const style = bus.exporting ? STYLES.exporting : STYLES.bus;
   const square = { x: bus.x - radius, y: bus.y - radius, width: 2 * radius, height: 2 * radius };
@@ -125,7 +150,7 @@ function drawBus(bus, radius) {
 function drawMap(plan, year, zoom = 1) {
   const { width, height, placed } = placedBuses(zoom);
   const radius = numbersFit(placed) ? MAP.bus : Math.min(MAP.dot * Math.sqrt(zoom), 6);
-  const standing = (bus) => bus.plants.filter(([from]) => from <= year).map(([, name]) => name);
+  const standing = (bus) => bus.plants.filter(([from, , retires]) => from <= year && year < (retires ?? Infinity)).map(([, name]) => name);
   const buses = placed.filter((bus) => bus.year <= year).map((bus) => ({ ...bus, plants: standing(bus), used: [] }));
   const at = new Map(buses.map((bus) => [bus.bus, bus]));
   const corridors = circuitsByCorridor(plan, year, at);
@@ -134,9 +159,14 @@ function drawMap(plan, year, zoom = 1) {
     b.used.push(bearing(b, a));
   }
   const obstacles = radius === MAP.bus ? buses : [];
-  const label = labeller(width, height, obstacles.map(({ x, y }) => ({ x, y, w: 2 * radius, h: 2 * radius })));
+  const taken = obstacles.map(({ x, y }) => ({ x, y, w: 2 * radius, h: 2 * radius }));
+  const label = labeller(width, height, taken);
+  const projects = plan.projects.filter(([from]) => from <= year)
+    .map(([from, name]) => ({ ...data.network.projects[name], year: from, fresh: from === year }));
   const present = (link) => link.year <= year && at.has(link.from_bus) && (link.to_bus === null || at.has(link.to_bus));
-  const links = data.network.links.filter(present).map((link) => drawLink(link, at, label));
+  const links = [...data.network.links, ...projects.filter(({ kind }) => kind === "link")]
+    .filter(present).map((link) => drawLink(link, at, label));
+  const badges = projects.map((project) => drawProject(project, at, taken));
   const beside = (bus, text) => label(bus, freeAngle(bus.used), 1.3 * radius + 3, text, INK);
   const notable = new Set(corridors.filter((c) => c.built).flatMap((c) => [c.a, c.b]));
   const spacious = (width * height) / buses.length > 9000;
@@ -154,6 +184,7 @@ function drawMap(plan, year, zoom = 1) {
     ...links.map(([shape]) => shape),
     ...(radius === MAP.bus ? buses : [...notable]).map((bus) => drawBus(bus, radius)),
     ...links.map(([, text]) => text),
+    ...badges,
     ...labels,
   ]) drawn.append(node);
   drawn.style.setProperty("--width", `${width}px`);
@@ -173,9 +204,11 @@ function drawMapLegend(id) {
     [stroke(STYLES.existing), "existing circuit"],
     several && [stroke(STYLES.earlier), "built in an earlier year"],
     [stroke(STYLES.fresh), several ? "built in this year" : "new circuit"],
-    links.length && [stroke(STYLES.link), "HVDC link"],
+    (links.length || Object.values(data.network.projects).some(({ kind }) => kind === "link")) && [stroke(STYLES.link), "HVDC link"],
     parted && [stroke({ ...STYLES.tie, x1: 14, x2: 14, y1: 0, y2: 16 }), "interface"],
     parted && [svg("circle", { cx: 14, cy: 8, r: 7, ...STYLES.exporting }), "exporting area"],
     [svg("rect", { x: 7, y: 1, width: 14, height: 14, ...STYLES.bus }), "bus with a plant"],
+    ...[...new Set(Object.values(data.network.projects).map(({ kind }) => kind))]
+      .map((kind) => [badge({ x: 14, y: 8 }, kind, GREY), BADGES[kind]?.[1] ?? kind]),
   ].filter(Boolean));
 }

@@ -153,7 +153,7 @@ function showMap() {
 // On paper: every year in which the shown plan builds, and the conventional plan's last year.
 function printedMaps() {
   const plan = planNamed(shown.plan), last = plan.years.length;
-  const maps = [...new Set([...plan.circuits.map(([year]) => year), last])].map((year) => [plan, year]);
+  const maps = [...new Set([...[...plan.circuits, ...plan.projects].map(([year]) => year), last])].sort((a, b) => a - b).map((year) => [plan, year]);
   if (conventional && plan !== conventional) maps.push([conventional, last]);
   const figure = ([of, year]) => html("figure", html("figcaption", `${labelOf(of)}, year ${year}`), drawMap(of, year));
   byId("printed-maps").replaceChildren(...maps.map(figure));

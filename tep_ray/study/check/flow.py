@@ -38,7 +38,7 @@ class FlowComparison(Record):
 def source_point(grid: Scenario, case: Case) -> Floats:
     """The operating point that the source case holds."""
     given = {row.name: row.p_mw or 0 for rows in (grid.plants, grid.links) for row in rows}
-    return np.array([given[name] for name in case.point_names], float)
+    return np.array([given.get(name, 0) for name in case.point_names], float)
 
 
 def our_voltages(grid: Scenario) -> Voltages:

@@ -137,7 +137,7 @@ def _counts(horizon: Horizon) -> dict[str, int]:
         "candidates": len(scenario.candidates),
         "snapshots": len(scenario.snapshots),
         "contingencies": len(simulated),
-    }
+    } | ({"projects": len(scenario.projects)} if scenario.projects else {})
 
 
 def _cores() -> int:

@@ -16,6 +16,7 @@ from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.space import plan_space
 from tep_ray.planning.stage import Stage, StageResult, evaluate_stage
 from tep_ray.planning.words import LIMITS
+from tep_ray.scenario.checks import label
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Corridor
 from tep_ray.transfer.limit import TransferLimit
@@ -55,7 +56,7 @@ def first_search_seconds(case: Case) -> float:
     from tep_ray.transfer.cuts.inheritance import first_search, inherits
 
     under_cuts = case.method.security == "dynamic" and case.method.ttc.method == "cuts"
-    return first_search(case).cpu_seconds if under_cuts and inherits(case) else 0
+    return first_search(case.template).cpu_seconds if under_cuts and inherits(case.template) else 0
 
 
 def typical_of(horizon: Horizon, trial: Trial) -> Trial:
@@ -90,7 +91,7 @@ def serving_stage(
             break
         added = np.minimum(added + relief, most)
     for added in (np.maximum(first, np.minimum(most, 1)), most):
-        stage, dispatch, serves = dispatched(added)
+        stage, dispatch, serves = dispatched(plan_space(horizon).within_rules(added[None])[0])
         if serves:
             break
     return stage, dispatch
@@ -99,7 +100,8 @@ def serving_stage(
 def mended(horizon: Horizon, failed: Trial, everywhere: bool) -> Trial | None:
     """The first feasible trial with more circuits: a few, and then, if `everywhere`, in all corridors."""
     tried = {failed.stage.added}
-    for added in _reinforcements(horizon, failed, everywhere):
+    for wanted in _reinforcements(horizon, failed, everywhere):
+        added = plan_space(horizon).within_rules(wanted[None])[0]
         if (stage := failed.stage._replace(added=tuple(added.tolist()))).added not in tried:
             tried.add(stage.added)
             if (trial := try_stage(horizon, stage)).feasible:
@@ -119,17 +121,20 @@ def _reinforcements(horizon: Horizon, failed: Trial, everywhere: bool) -> Iterat
         if limit is not None and contingency.name == limit.contingency:
             stress |= dict.fromkeys(contingency.corridors, np.inf)
     corridors = horizon.candidates.corridors
-    ranked = sorted((corridors[k] for k in np.flatnonzero(room)), key=lambda ends: -stress.get(ends, 0))
+    ranked = sorted(
+        (corridors[k] for k in np.flatnonzero(room[: len(corridors)])), key=lambda ends: -stress.get(ends, 0)
+    )
     for count in FEW_CIRCUITS:
         yield added + _among(horizon, ranked[:count])
     if everywhere:
+        yield added + room * (np.arange(len(room)) < len(corridors))
         yield added + room
         yield most[stage.year - 1]
 
 
 def _among(horizon: Horizon, corridors: list[Corridor]) -> Ints:
-    wanted = set(corridors)
-    return np.array([corridor in wanted for corridor in horizon.candidates.corridors], np.int64)
+    wanted = set(map(label, corridors))
+    return np.array([name in wanted for name in horizon.candidates.names], np.int64)
 
 
 def without(horizon: Horizon, contingency: str) -> Horizon:

@@ -1,6 +1,7 @@
 """What a first study needs and a grid's file does not say. Each choice is listed as an assumption."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from tep_ray.scenario.settings import SearchSettings, TtcSettings
 from tep_ray.study.init.interface import suggest_interface
 
 MOST_BUSES_FOR_5_YEARS = 100
+LIFETIME_YEARS = 40
 TOLERANCE_SHARE = 2.5e-4  # of the load
 RENEWABLE_KINDS: tuple[Kind, ...] = ("wind", "solar")  # idle hydro capacity keeps its water
 FUEL_FREE_PRICES = {"wind": 0, "solar": 0, "hydro": 5}
@@ -35,6 +37,7 @@ class FirstStudy:
     interface: NamedInterface | None = None
     plants: tuple[Plant, ...] = ()  # those whose price is assumed
     candidates: list[Candidate] = field(default_factory=list)  # empty if the source has its own
+    projects: list[dict[str, Any]] = field(default_factory=list)  # as rows of a table
     growth: float = 0
     n_minus_1: str = "preventive"
     contingencies: tuple[Contingency, ...] = ()
@@ -60,6 +63,9 @@ def first_study(grid: Scenario, typical: bool) -> tuple[FirstStudy, Scenario]:
     if study.dynamic:
         study.criteria = usual_criteria(grid.grid.frequency_hz)
         study.assumptions.append("The criteria are usual values, not those of this grid's code.")
+    study.assumptions.append(
+        f"What is built lasts {LIFETIME_YEARS} years, and the study bears its annuities."
+    )
     if suggestion := suggest_interface(grid):
         study.interface = suggestion[0]
         study.assumptions.append(suggestion[1])

@@ -9,7 +9,7 @@ from typing import Any
 from tep_ray.report.table import csv_text
 from tep_ray.scenario.bundled import SCENARIO_FILE
 from tep_ray.scenario.rows import Corridor
-from tep_ray.study.init.choices import RENEWABLE_KINDS, FirstStudy
+from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, FirstStudy
 
 _SCENARIO = """\
 # A first study of {title}. Edit it, then run `tep-ray check` and `tep-ray run` on this folder.
@@ -41,6 +41,9 @@ prices:  # energy in $/MWh; circuit costs and results in the unit below
   unit: thousand $
   currency_per_unit: 1000
   renewable_kinds: [{renewable}]  # whose unused output counts as curtailed
+assets:
+  lifetime_years: {lifetime}  # a candidate or a project may have its own
+  # upkeep: 0.01  # of the cost, each year
 {tables}
 # links:  # HVDC; without to_bus it exports to a grid outside the model, and earns `price`
 #   - {{name: HVDC, from_bus: {ends[0]}, to_bus: {ends[1]}, max_mw: 500, loss: 0.03, year: 2}}
@@ -85,10 +88,12 @@ def scenario_files(study: FirstStudy, sources: dict[str, str]) -> dict[str, byte
         "candidates": [
             row.model_dump(include={"from_bus", "to_bus", "max_new", "cost"}) for row in study.candidates
         ],
+        "projects": study.projects,
     }
     remarks = {
         "plants": "changes the imported plants of the same name",
         "candidates": "where circuits may be built",
+        "projects": "what else may be built",
     }
     ends = study.candidates[0].corridor if study.candidates else (1, 2)
     dynamics = [f"  source: {_quoted(sources['dynamics'])}\n"] if "dynamics" in sources else []
@@ -102,6 +107,7 @@ def scenario_files(study: FirstStudy, sources: dict[str, str]) -> dict[str, byte
         grid=_quoted(sources["grid"]),
         corridor=f"{ends[0]}-{ends[1]}",
         ends=ends,
+        lifetime=LIFETIME_YEARS,
         controls=str(study.voltage_controls).lower(),
         dynamics="".join(["dynamics:\n", *dynamics]) if dynamics else "",
         tables="".join(f"{key}: {key}.csv  # {remarks[key]}\n" for key, rows in tables.items() if rows),
@@ -183,5 +189,6 @@ def _interface(study: FirstStudy) -> str:
 
 
 def _csv(rows: list[dict[str, Any]]) -> bytes:
-    text = csv_text(list(rows[0]), [list(row.values()) for row in rows])
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    text = csv_text(columns, [[row.get(key) for key in columns] for row in rows])
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # the mark tells a spreadsheet

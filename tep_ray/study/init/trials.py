@@ -22,6 +22,7 @@ from tep_ray.study.check.trials import Trial, cause_of, mended, serving_stage, t
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.study.init.criteria import leave_out_if_unmet, leave_out_what_the_source_fails
 from tep_ray.study.init.effort import affordable_contingencies, affordable_search
+from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.subject import Notify, prepare_engine
 
 GROWTH_RATES = (0.02, 0.01, 0.005)
@@ -50,6 +51,7 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, notify: Notify) -> None:
                 f"The settings are untried, as the dynamic data are unusable: {error.problems[0]}"
             )
     horizon = _horizon(grid, study)
+    suggest_projects(horizon, study, trials[-1] if trials else None)
     study.search = affordable_search(horizon, [typical_of(horizon, trial) for trial in trials[-1:]])
     grows = f"grows {100 * study.growth:g} % a year" if study.growth else "does not grow"
     study.assumptions.append(

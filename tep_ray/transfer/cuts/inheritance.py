@@ -44,8 +44,19 @@ def inherits(case: Case) -> bool:
 def inherit(search: CutSearch) -> None:
     """The first search's own network has nothing left to search for."""
     network = search.network
-    if inherits(network.case) and (findings := first_search(network.case).findings):
-        same = np.array_equal(findings.circuits, network.circuits)
+    template, tests = network.case.template, {each.name: each for each in network.case.contingencies}
+    if inherits(template) and (findings := first_search(template).findings):
+        same = network.case is template and np.array_equal(findings.circuits, network.circuits)
+        # A scheme adds its actions to a contingency.
+        planes = [
+            replace(
+                p, crossing=replace(p.crossing, test=tests[p.crossing.test.name] if p.crossing.test else None)
+            )
+            for p in findings.planes
+        ]
+        findings = replace(
+            findings, planes=planes, failing=[tests[test.name] for test in findings.failing if test]
+        )
         search.inherit(findings, *((0, 0) if same else HEIR_EFFORT), discard_luck=True)
 
 

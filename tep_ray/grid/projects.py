@@ -1,0 +1,261 @@
+"""The kinds of project. One class says what a kind needs, what it changes, and which limits it may ease.
+
+A kind with equipment of its own gives it a place in every case, switched off. Building changes only values.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from tep_ray.grid.case import Armed, Case
+from tep_ray.scenario.contingencies import Action, Contingency
+from tep_ray.scenario.projects import Equipment
+from tep_ray.scenario.rows import Corridor, Link, Plant
+from tep_ray.scenario.schema import ModelSet
+
+UNLIKELY, MAYBE, LIKELY = range(3)
+OF_VOLTAGE = frozenset({"voltage", "collapse", "power_flow", "voltage_recovery", "outage_voltage"})
+OF_INERTIA = frozenset({"short_circuit_ratio", "rocof", "frequency"})
+
+
+class Binding(NamedTuple):
+    """What holds a stage back."""
+
+    overloaded: set[Corridor]
+    stressed: set[Corridor]  # where a stronger circuit would ease a limit of simulation
+    contingencies: set[str]
+    causes: set[str]  # of the limits of simulation
+
+
+@dataclass(frozen=True)
+class Kind:
+    row: Equipment
+    contingencies: tuple[Contingency, ...] = ()  # that exist only once it does
+
+    required: ClassVar[str]  # its columns
+    optional: ClassVar[str] = ""
+    acts_last: ClassVar[bool] = False
+
+    @property
+    def buses(self) -> list[int]:
+        row = self.row
+        return [bus for bus in (row.bus, *(row.corridor or ()), row.from_bus, row.to_bus) if bus is not None]
+
+    def plant(self) -> tuple[Plant, ModelSet] | None:
+        return None
+
+    def link(self) -> Link | None:
+        return None
+
+    def problems(self) -> Iterator[tuple[str, str]]:
+        """A column and its fault, as far as the row alone tells."""
+        yield from ()
+
+    def built(self, case: Case) -> Case:
+        raise NotImplementedError
+
+    def promise(self, binding: Binding) -> int:
+        """Whether it is `UNLIKELY`, `MAYBE` or `LIKELY` to help."""
+        raise NotImplementedError
+
+    def words(self) -> str:
+        raise NotImplementedError
+
+    def _given(self, column: str) -> Any:
+        """A required one."""
+        return getattr(self.row, column)
+
+
+def _with(values: Any, position: Any, value: Any) -> Any:
+    values = values.copy()
+    values[position] = value
+    return values
+
+
+class _Compensator(Kind):
+    """A plant of 0 MW."""
+
+    required, optional = "bus mvar", "voltage_pu"
+    noun: ClassVar[str]
+    absorbs: ClassVar[float] = 1  # of its rating
+    eases: ClassVar[frozenset[str]] = OF_VOLTAGE
+
+    def models(self) -> ModelSet:
+        raise NotImplementedError
+
+    def plant(self) -> tuple[Plant, ModelSet]:
+        mvar, place = self._given("mvar"), self.row.model_dump(include={"name", "bus", "kind"})
+        limits = {"min_mvar": -self.absorbs * mvar, "max_mvar": mvar}
+        return Plant(**place, **limits, max_mw=0, price=0, mva=mvar, voltage_pu=None), self.models()
+
+    def built(self, case: Case) -> Case:
+        plants, k = case.plants, case.plants.names.index(self.row.name)
+        beside = plants.voltage_pu[(plants.bus == plants.bus[k]) & ~np.isnan(plants.voltage_pu)]
+        voltage_pu = _with(
+            plants.voltage_pu, k, [*beside, self.row.voltage_pu][0] if self.row.voltage_pu else np.nan
+        )
+        return replace(
+            case, plants=replace(plants, voltage_pu=voltage_pu, built=_with(plants.built, k, True))
+        )
+
+    def promise(self, binding: Binding) -> int:
+        near = any(self.row.bus in ends for ends in binding.stressed)
+        return LIKELY if near or binding.causes & self.eases else MAYBE * bool(binding.causes)
+
+    def words(self) -> str:
+        return f"{self.noun} of {self.row.mvar:,g} Mvar at bus {self.row.bus}"
+
+
+class Condenser(_Compensator):
+    """A synchronous machine with no turbine, and typical data."""
+
+    optional, noun, absorbs, eases = (
+        "voltage_pu inertia_s",
+        "synchronous condenser",
+        0.5,
+        OF_VOLTAGE | OF_INERTIA,
+    )
+
+    def models(self) -> ModelSet:
+        reactances = {"xd": 1.6, "xq": 1.5, "xd1": 0.3, "xq1": 0.5, "xd2": 0.2, "xq2": 0.2, "xl": 0.12}
+        machine = {"H": self.row.inertia_s, "D": 2.0, "Td10": 7.0, "Tq10": 1.0, "Td20": 0.04, "Tq20": 0.06}
+        exciter = {"K": 100.0, "TATB": 0.1, "TB": 10.0, "TE": 0.05, "EMIN": -5.0, "EMAX": 6.0}
+        return {"GENROU": {**reactances, **machine}, "SEXS": {**exciter}}
+
+
+class Statcom(_Compensator):
+    noun = "STATCOM"
+
+    def models(self) -> ModelSet:
+        return {"STATCOM": {}}
+
+
+class SeriesCapacitor(Kind):
+    required = "corridor share"
+
+    def built(self, case: Case) -> Case:
+        rows, x_pu = case.rows_between(self._given("corridor")), case.branches.x_pu
+        x_pu = _with(x_pu, rows, x_pu[rows] - self._given("share") * case.template.branches.x_pu[rows])
+        return replace(case, branches=replace(case.branches, x_pu=x_pu))
+
+    def promise(self, binding: Binding) -> int:
+        stressed = tuple(sorted(self._given("corridor"))) in binding.stressed
+        return LIKELY if stressed else MAYBE * bool(binding.causes or binding.overloaded)
+
+    def words(self) -> str:
+        return "series capacitor of {:g} % on {}-{}".format(
+            100 * self._given("share"), *self._given("corridor")
+        )
+
+
+class Uprate(Kind):
+    required = "corridor rating_mw"
+
+    def built(self, case: Case) -> Case:
+        rows, rating_mw = case.rows_between(self._given("corridor")), case.branches.rating_mw
+        rating_mw = _with(rating_mw, rows, np.maximum(rating_mw[rows], self._given("rating_mw")))
+        return replace(case, branches=replace(case.branches, rating_mw=rating_mw))
+
+    def promise(self, binding: Binding) -> int:
+        return LIKELY * (tuple(sorted(self._given("corridor"))) in binding.overloaded)
+
+    def words(self) -> str:
+        return "uprating of {}-{} to {:,g} MW".format(*self._given("corridor"), self.row.rating_mw)
+
+
+class NewLink(Kind):
+    required = "from_bus max_mw"
+    optional = "to_bus min_mw loss reactive_ratio price model commutation_pu filter_trip_s max_current_pu"
+
+    def problems(self) -> Iterator[tuple[str, str]]:
+        if self.row.min_mw > self._given("max_mw"):
+            yield "min_mw", f"{self.row.min_mw:g} is above max_mw, {self.row.max_mw:g}."
+        if self.row.from_bus == self.row.to_bus:
+            yield "to_bus", f"both ends are bus {self.row.to_bus}."
+
+    def link(self) -> Link:
+        return Link(**self.row.model_dump(include={"name", *self.required.split(), *self.optional.split()}))
+
+    def built(self, case: Case) -> Case:
+        links, k = case.links, case.links.names.index(self.row.name)
+        values = {"min_mw": self.row.min_mw, "max_mw": self.row.max_mw, "built": True}
+        links = replace(links, **{key: _with(getattr(links, key), k, value) for key, value in values.items()})
+        standing = {name for name, built in zip(links.names, links.standing, strict=True) if built}
+        own = [each for each in self.contingencies if standing.issuperset(each.links)]
+        return replace(case, links=links, contingencies=(*case.contingencies, *own))
+
+    def promise(self, binding: Binding) -> int:
+        near = any(set(self.buses) & set(ends) for ends in binding.overloaded | binding.stressed)
+        return LIKELY if near else MAYBE * bool(binding.causes or binding.overloaded)
+
+    def words(self) -> str:
+        end = "outside" if self.row.to_bus is None else f"bus {self.row.to_bus}"
+        return f"HVDC link of {self.row.max_mw:,g} MW from bus {self.row.from_bus} to {end}"
+
+
+class Scheme(Kind):
+    """A remedial action scheme. It is always armed, and acts on the equipment that the year has."""
+
+    required, optional, acts_last = "contingency", "delay_s trip shed share link change_mw", True
+
+    def problems(self) -> Iterator[tuple[str, str]]:
+        row = self.row
+        if not (row.trip or row.shed or row.link):
+            yield "trip", "a scheme needs something to do: give `trip`, `shed` or `link`."
+        if (row.link is None) != (row.change_mw is None):
+            yield "change_mw", "`link` and `change_mw` go together."
+        if row.share is not None and not row.shed:
+            yield "share", "is of the load in `shed`, which is empty."
+
+    def built(self, case: Case) -> Case:
+        row, at = self.row, self.row.delay_s
+        shed = [int(bus) for bus in row.shed if int(bus) in case.position]
+        actions = [
+            Action(kind="plant_trip", plant=name, at_s=at) for name in row.trip if name in case.plants.names
+        ]
+        actions += [Action(kind="load_loss", bus=bus, share=row.share or 1, at_s=at) for bus in shed]
+        if row.link in case.links.names:
+            actions.append(Action(kind="link_change", link=row.link, change_mw=row.change_mw or 0, at_s=at))
+        if not (hit := next((each for each in case.contingencies if each.name == row.contingency), None)):
+            return case
+        whole = Contingency(
+            name=hit.name, kind="sequence", events=(*hit.sequence, *actions), criteria=hit.criteria
+        )
+        armed = [*(each for each in case.armed if each.contingency != hit.name), _armed(case, whole)]
+        contingencies = tuple(whole if each is hit else each for each in case.contingencies)
+        return replace(case, contingencies=contingencies, armed=tuple(armed))
+
+    def promise(self, binding: Binding) -> int:
+        return LIKELY * (self.row.contingency in binding.contingencies)
+
+    def words(self) -> str:
+        row = self.row
+        deeds = [f"trips {', '.join(row.trip)}"] * bool(row.trip)
+        deeds += [f"sheds {100 * (row.share or 1):g} % at bus {', '.join(row.shed)}"] * bool(row.shed)
+        deeds += [f"changes {row.link} by {row.change_mw:+,g} MW"] if row.link else []
+        return f"scheme that {' and '.join(deeds)} {row.delay_s:g} s after {row.contingency}"
+
+
+def _armed(case: Case, contingency: Contingency) -> Armed:
+    actions = [event for event in contingency.sequence if isinstance(event, Action)]
+    shed = sum(
+        (action.share * (case.bus_ids == action.bus) for action in actions), np.zeros(len(case.bus_ids))
+    )
+    plants = np.isin(case.point_names, [action.plant for action in actions if action.plant])
+    return Armed(contingency.name, plants, float(shed.clip(0, 1) @ case.load_mw))
+
+
+KINDS: dict[str, type[Kind]] = {
+    "condenser": Condenser,
+    "statcom": Statcom,
+    "series_capacitor": SeriesCapacitor,
+    "uprate": Uprate,
+    "link": NewLink,
+    "scheme": Scheme,
+}
+
+
+def kind_of(row: Equipment) -> Kind:
+    return KINDS[row.kind](row)

@@ -1,0 +1,76 @@
+"""The projects that matter to adequacy, in one state of the MILP. Each has a binary y.
+
+What a project does is read from the case with and without it, so no kind is known here.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tep_ray.dispatch.columns import columns_of
+from tep_ray.grid.case import Case
+from tep_ray.planning.conventional.linear_model import LinearModel
+from tep_ray.values import Floats, Ints
+
+
+class ProjectTerms:
+    """`widest` has every link and rating that the open projects allow, and no capacitor of theirs."""
+
+    def __init__(self, model: LinearModel, template: Case, committed: Ints, switches: dict[int, int]) -> None:
+        def case_with(*projects: int) -> Case:
+            return template.network(committed + np.isin(np.arange(len(committed)), projects)).case
+
+        self._model, self._least = model, case_with()
+        self._alone = {switch: case_with(k) for k, switch in switches.items()}
+        self.widest = self._least
+        if switches:
+            everything = case_with(*switches)
+            branches = replace(everything.branches, x_pu=self._least.branches.x_pu)
+            self.widest = replace(everything, branches=branches, armed=self._least.armed)
+
+    @property
+    def angle_limits_mw(self) -> Floats:
+        """A capacitor widens those of its corridor, which are then left to the dispatch to check."""
+        compensated = np.zeros(len(self._least.branches.x_pu), bool)
+        for case in self._alone.values():
+            compensated |= case.branches.x_pu != self._least.branches.x_pu
+        return np.where(compensated, [[-np.inf], [np.inf]], self._least.angle_limits_mw)
+
+    def dispatch(self, lower: Floats, upper: Floats) -> Ints:
+        """Columns, of which a new link's keep `y lower <= P <= y upper`."""
+        before = columns_of(self._least).upper[: len(upper)]
+        new = {
+            y: np.flatnonzero(columns_of(case).upper[: len(upper)] != before)
+            for y, case in self._alone.items()
+        }
+        dispatch = self._model.columns(lower * (before == columns_of(self.widest).upper[: len(upper)]), upper)
+        for switch, own in new.items():
+            self._model.rows(-np.inf, 0, (dispatch[own], 1), (np.full(len(own), switch), -upper[own]))
+            self._model.rows(0, np.inf, (dispatch[own], 1), (np.full(len(own), switch), -lower[own]))
+        return dispatch
+
+    def keep_ratings(self, flow: Ints, row: Ints, count: Ints | int) -> None:
+        """For each rating that a circuit may have: `|flow| <= it + the sum of y (higher rating - it)`."""
+        base_mva, count = self._least.base_mva, np.broadcast_to(count, row.shape)
+        for k in np.flatnonzero(self._least.branches.rating_mw[row] < self.widest.branches.rating_mw[row]):
+            ratings = {y: case.branches.rating_mw[row[k]] / base_mva for y, case in self._alone.items()}
+            for rating in sorted({self._least.branches.rating_mw[row[k]] / base_mva, *ratings.values()})[:-1]:
+                more = [
+                    (np.array([y]), -count[k] * (own - rating)) for y, own in ratings.items() if own > rating
+                ]
+                for sign in (1, -1):
+                    self._model.rows(-np.inf, count[k] * rating, (flow[[k]], sign), *more)
+
+    def compensation(self, flow: Ints, row: Ints, most_pu: Floats) -> list[tuple[Ints, Floats]]:
+        """Terms of Kirchhoff's voltage law: `(1 - share y) flow = b angle`, with a column for `y flow`."""
+        terms, model = [], self._model
+        for switch, case in self._alone.items():
+            share = 1 - (case.branches.x_pu / self._least.branches.x_pu)[row]
+            if len(own := np.flatnonzero(share)):
+                product, most, y = flow.copy(), most_pu[own], np.full(len(own), switch)
+                product[own] = model.columns(-most, most)
+                for sign in (1, -1):
+                    model.rows(-np.inf, 0, (product[own], sign), (y, -most))
+                    model.rows(-np.inf, most, (product[own], sign), (flow[own], -sign), (y, most))
+                terms.append((product, -share))
+        return terms

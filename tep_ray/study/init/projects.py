@@ -1,0 +1,86 @@
+"""A short list of projects for a first study, from what binds in a trial."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tep_ray.dispatch.opf import optimal_dispatch
+from tep_ray.grid.horizon import Horizon
+from tep_ray.scenario.checks import label
+from tep_ray.scenario.rows import Corridor
+from tep_ray.study.check.trials import Trial, serving_stage
+from tep_ray.study.init.choices import FirstStudy
+from tep_ray.transfer.limit import Cut
+
+MOST_CUTS, MOST_UPRATINGS = 2, 2
+UPRATING, COMPENSATION, MVAR_PER_MW_OF_LOAD = 1.4, 0.4, 0.02
+# Placeholders in thousand $, or as shares of a new circuit there.
+SCHEME_COST, CONDENSER_PER_MVAR, STATCOM_PER_MVAR, UPRATING_SHARE, CAPACITOR_SHARE = 3000, 150, 120, 0.35, 0.2
+Row = dict[str, Any]
+
+
+def suggest_projects(horizon: Horizon, study: FirstStudy, trial: Trial | None) -> None:
+    """`trial` is of the last year, if anything was simulated."""
+    stage = trial.stage if trial else serving_stage(horizon, study.years)[0]
+    unbuilt = horizon.cases[-1][0].network(np.zeros(len(stage.added), np.int64))
+    overloaded = [each.corridor for each in optimal_dispatch(unbuilt).congestion]
+    rows = [
+        row
+        for ends in list(dict.fromkeys(overloaded))[:MOST_UPRATINGS]
+        for row in _on_line(horizon, ends, "uprate")
+    ]
+    limit = trial.result.limit if trial and trial.feasible else None
+    for cut in [cut for cut in (limit and limit.cuts) or () if cut.cause != "overload"][:MOST_CUTS]:
+        assert limit is not None
+        rows += _against(horizon, cut, limit.dispatch_mw)
+    study.projects = list({row["name"]: row for row in rows}.values())
+    if study.projects:
+        study.assumptions.append(
+            f"The {len(study.projects)} projects in projects.csv come from what binds in the last year. "
+            "Their sizes and costs are placeholders, and they may not be possible on the ground."
+        )
+
+
+def _on_line(horizon: Horizon, ends: Corridor, kind: str) -> Iterator[Row]:
+    """Nothing for a transformer, a capacitor, or a corridor with no cost to go by."""
+    scenario, candidates = horizon.scenario, horizon.candidates
+    branches = [each for each in scenario.grid.branches if each.corridor == ends and each.in_service]
+    kv = {bus.kv for bus in scenario.grid.buses if bus.bus in ends}
+    if (
+        not branches
+        or ends not in candidates.corridors
+        or len(kv) > 1
+        or any(b.tap != 1 or b.x_pu < 0 for b in branches)
+    ):
+        return
+    cost = candidates.cost[candidates.corridors.index(ends)] * sum(each.circuits for each in branches)
+    row = {"name": f"{kind.replace('_', ' ')} {label(ends)}", "kind": kind, "corridor": label(ends)}
+    if kind == "series_capacitor":
+        yield row | {"cost": _round(CAPACITOR_SHARE * cost), "share": COMPENSATION}
+    elif rating_mw := max(each.rating_mw for each in branches):
+        yield row | {"cost": _round(UPRATING_SHARE * cost), "rating_mw": _round(UPRATING * rating_mw)}
+
+
+def _against(horizon: Horizon, cut: Cut, dispatch_mw: dict[str, float]) -> Iterator[Row]:
+    case = horizon.cases[-1][0]
+    struck = {name for each in case.contingencies if each.name == cut.contingency for name in each.plants}
+    slack = {case.plants.names[k] for k in np.flatnonzero(case.plants.bus == case.slack)}
+    leading = [
+        name for name in case.plants.names if cut.weights.get(name, 0) > 0.5 and name not in struck | slack
+    ]
+    if cut.contingency and leading and cut.cause in ("stability", "collapse", "damping", "voltage_recovery"):
+        plant = max(leading, key=lambda name: cut.weights[name] * dispatch_mw[name])
+        scheme = {"name": f"trip {plant} after {cut.contingency}", "kind": "scheme", "cost": SCHEME_COST}
+        yield scheme | {"contingency": cut.contingency, "trip": plant, "delay_s": 0.2}
+    if cut.corridors:
+        mvar = _round(np.clip(MVAR_PER_MW_OF_LOAD * case.load_mw.sum(), 20, 600))
+        quick = cut.cause in ("voltage", "voltage_recovery", "outage_voltage", "power_flow")
+        kind, price = ("statcom", STATCOM_PER_MVAR) if quick else ("condenser", CONDENSER_PER_MVAR)
+        bus = cut.corridors[0][0]
+        yield {"name": f"{kind} {bus}", "kind": kind, "cost": _round(price * mvar), "bus": bus, "mvar": mvar}
+        yield from _on_line(horizon, cut.corridors[0], "series_capacitor")
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.2g}")
