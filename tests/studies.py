@@ -93,3 +93,13 @@ def angle_difference_deg(ours, theirs):
     common = theirs.time_s <= ours.time_s[-1]
     curves = np.array([np.interp(theirs.time_s, ours.time_s, curve) for curve in ours.angle_rad.T]).T
     return float(np.degrees(np.ptp((curves - theirs.angle_rad)[common], axis=1).max()))
+
+
+EVERY_KIND = [
+    {"name": "C", "kind": "condenser", "bus": 7, "mvar": 300, "cost": 21},
+    {"name": "S", "kind": "statcom", "bus": 8, "mvar": 200, "cost": 13},
+    {"name": "X", "kind": "series_capacitor", "corridor": "7-8", "share": 0.4, "cost": 9},
+    {"name": "U", "kind": "uprate", "corridor": "8-9", "rating_mw": 600, "cost": 7},
+    {"name": "L", "kind": "link", "from_bus": 6, "to_bus": 10, "max_mw": 250, "model": "vsc", "cost": 55},
+    {"name": "R", "kind": "scheme", "contingency": "block HVDC", "shed": [9], "share": 0.1, "cost": 3},
+]

@@ -41,7 +41,7 @@ def test_an_unknown_parameter_is_a_problem(study):
 
 def test_load_that_no_plan_can_serve_is_a_warning(study):
     result = check_scenario(study, overrides={"security": "adequacy", "years": 1, "loads.400.p_mw": 1000})
-    assert "even with every candidate built" in result.warnings[0]
+    assert any("even with every candidate built" in warning for warning in result.warnings)
 
 
 def test_a_power_flow_that_differs_from_the_source_s_is_a_warning(tmp_path):

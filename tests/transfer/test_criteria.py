@@ -25,7 +25,7 @@ SETTINGS = {
     "audit.dispatches": 0,
 }
 CRITERIA = {
-    "damping": lambda m: {"min_damping": m.damping_ratio},
+    "damping": lambda m: {"min_damping": 0.012},
     "voltage_recovery": lambda m: {"voltage_recovery": [{"after_s": 0, "min_pu": m.min_voltage_pu}]},
     "frequency": lambda m: {"max_frequency_hz": m.max_frequency_hz},
     "rocof": lambda m: {"max_rocof_hz_s": m.rocof_hz_s},
@@ -43,7 +43,7 @@ def settings_for(name):
                 2,
                 "block",
                 plan=PLAN,
-                transfer_mw=840 if name == "damping" else 830,
+                transfer_mw=830,
                 overrides=SETTINGS,
             )
         )

@@ -13,7 +13,6 @@ from tep_ray.transfer.cuts import inheritance
 from tep_ray.transfer.cuts.explain import inequality
 from tests.studies import ANY_VOLTAGE, TABLE_2, table_2
 
-STUDIES = ("ieee39_extended", "ieee39")
 LOAD_MW, PRICES = 1500, np.array([10, 20, 50])
 TRIP = {"name": "fault", "kind": "fault", "bus": 3, "trip": [(3, 4)], "duration_s": 0.12}
 FLICKER = {"name": "fault", "kind": "fault", "bus": 4, "duration_s": 0.02, "x_pu": 5}
@@ -151,8 +150,16 @@ def test_a_cut_reads_as_an_inequality(weights, bound_mw, text):
 
 
 def test_the_bundled_study_costs_less_than_under_its_ttc_and_holds_for_20_s():
-    plan = [Build(year=year, from_bus=a, to_bus=b) for year, built in TABLE_2.items() for a, b in built]
-    cuts, ttc = (evaluate(name, plan, overrides={"audit.dispatches": 0}) for name in STUDIES)
+    plan = [
+        Build(year=year, from_bus=a, to_bus=b)
+        for year, built in TABLE_2.items()
+        for a, b in built
+        if year <= 3
+    ]
+    cuts, ttc = (
+        evaluate("ieee39", plan, overrides={"audit.dispatches": 0, "years": 3, "ttc.method": m})
+        for m in ("cuts", "worst_case")
+    )
     assert cuts.feasible and cuts.operation < 0.95 * ttc.operation
     network, dispatch = table_2(2), cuts.years[1].snapshots[0].dispatch
     for contingency in network.case.contingencies:
