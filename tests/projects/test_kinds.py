@@ -124,7 +124,18 @@ def test_the_engines_agree_with_every_kind_built(model):
         engine(network).simulate(point[None], fault, True, 2)[0] for engine in (simulator_for, StockSimulator)
     )
     assert ours.secure and theirs.secure and angle_difference_deg(ours.trajectory, theirs.trajectory) < 1
-    assert ours.measurements.min_frequency_hz < 59.9  # what it trips counts against the frequency
+
+
+def test_what_a_scheme_trips_counts_against_the_frequency():
+    scheme = {"name": "R", "kind": "scheme", "contingency": "block HVDC", "trip": "G1", "cost": 1}
+    networks = (
+        two_area(built, projects=[scheme], criteria={"min_frequency_hz": 59.8}) for built in ("", "R")
+    )
+    point = np.array([[300, 1000, 750, 750, 300.0]])
+    verdicts = [
+        simulator_for(n).simulate(point, n.case.contingencies[0], window_s=20)[0].verdict for n in networks
+    ]
+    assert verdicts == ["stable", "frequency"]
 
 
 def test_what_is_not_built_changes_nothing_and_building_compiles_nothing(monkeypatch):
