@@ -275,7 +275,9 @@ class Plant(Section):
     bus: int = Field(description="Where it is.")
     kind: Kind = Field("thermal", description="Selects its price, availability and whether it is renewable.")
     max_mw: float = Field(description="Capacity.")
-    min_mw: float = Field(0, description="Must-run output.")
+    min_mw: float = Field(0, description="Must-run output or, with `may_stop`, the least stable output.")
+    may_stop: bool = Field(False, description="It runs only in the hours in which it pays or is needed.")
+    no_load_cost: float = Field(0, ge=0, description="Per hour that it runs, beside its price or curve.")
     price: float | None = Field(None, description="Per MWh; left out, the price of its kind.")
     cost_curve: CostCurve = Field((), description="Points of MW and cost per hour, in place of `price`.")
     mva: float | None = Field(None, gt=0, description="Base of its dynamic data; left out, `max_mw` / 0.9.")
@@ -339,6 +341,10 @@ class Snapshot(Section):
     name: str = Field("peak", description="Unique among snapshots.")
     hours: float = Field(8760, gt=0, le=8784, description="Hours a year that it stands for.")
     load_factor: float = Field(1, ge=0, description="Scales every load.")
+    area_load: dict[str, Annotated[float, Field(ge=0)]] = Field({}, description="A further factor, by area.")
+    bus_load: dict[int, Annotated[float, Field(ge=0)]] = Field(
+        {}, description="By bus, in place of its area's."
+    )
     availability: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
         {}, description="Share of capacity, by plant name or kind; 1 if not listed."
     )

@@ -26,6 +26,7 @@ from tep_ray.scenario.rows import (
     Snapshot,
     SwitchedShunt,
 )
+from tep_ray.scenario.series import Series
 from tep_ray.scenario.settings import (
     AuditSettings,
     OutageSettings,
@@ -122,6 +123,8 @@ class Scenario(Section):
     expansions: tuple[Expansion, ...] = Field((), description="Growth of plants.")
     links: tuple[Link, ...] = Field((), description="HVDC links.")
     snapshots: tuple[Snapshot, ...] = Field((Snapshot(),), min_length=1, description="Operating conditions.")
+    series: Series | None = Field(None, description="A year of hours, in place of `snapshots`.")
+    representative_hours: int = Field(12, ge=1, le=500, description="Stand for `series` in the search.")
     dynamics: Dynamics = Dynamics()
 
     candidates: tuple[Candidate, ...] = Field((), description="Where circuits may be built.")
