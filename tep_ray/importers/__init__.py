@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from tep_ray.importers.finishing import finish
+from tep_ray.importers.plant_names import use_plant_names
 from tep_ray.importers.reading import guarded, read_source
 from tep_ray.scenario.checks import impossible_machines, problems_of
 from tep_ray.scenario.documents import build
@@ -12,19 +13,27 @@ from tep_ray.scenario.schema import Scenario
 
 
 def imported_keys(
-    source: str | Path, dynamics: str | Path | None = None, voltage_controls: bool = False
+    source: str | Path,
+    dynamics: str | Path | None = None,
+    voltage_controls: bool = False,
+    plant_names: bool = False,
 ) -> Placed:
     """A source as the keys and tables of a scenario file."""
-    draft, _ = read_source(source, dynamics)
+    draft, parsed = read_source(source, dynamics)
     with guarded(source):
+        if plant_names:
+            use_plant_names(draft, parsed)
         return finish(draft, voltage_controls)
 
 
 def import_grid(
-    source: str | Path, dynamics: str | Path | None = None, voltage_controls: bool = False
+    source: str | Path,
+    dynamics: str | Path | None = None,
+    voltage_controls: bool = False,
+    plant_names: bool = False,
 ) -> Scenario:
     """A source as a one-year adequacy study, in which plants with no cost in the file cost nothing."""
-    data = imported_keys(source, dynamics, voltage_controls)
+    data = imported_keys(source, dynamics, voltage_controls, plant_names)
     free = {plant["kind"]: 0 for plant in data["plants"] if "price" not in plant}
     name = Path(str(source).rpartition(":")[2]).stem
     data.update(format=1, name=name, security="adequacy", prices={"energy": free})

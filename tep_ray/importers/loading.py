@@ -25,6 +25,7 @@ from tep_ray.scenario.overlay import overlay
 from tep_ray.scenario.overrides import apply_override, names_a_row
 from tep_ray.scenario.places import Location, Placed, locate, placed, places_in, whereabouts
 from tep_ray.scenario.schema import Dynamics, Grid, Scenario
+from tep_ray.scenario.series_key import name_series_files, take_packed_series, with_series_files
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,10 @@ def load(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Loaded:
     warnings: list[str] = []
     problems: list[str] = []
     data, folder = _read(source, warnings)
+    packed, overrides = take_packed_series(data, overrides, problems)
     respell(ScenarioFile, data, problems)
     _override(data, {k: v for k, v in overrides.items() if not names_a_row(ScenarioFile, k)}, problems)
+    name_series_files(data)
     name_con_file(data)
     complete = read_tables(ScenarioFile, data, folder, warnings, problems)
     join_timed_rows(data)
@@ -63,7 +66,9 @@ def load(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Loaded:
     _override(data, {k: v for k, v in overrides.items() if names_a_row(ScenarioFile, k)}, problems)
     file = build(ScenarioFile, data, problems)
     scenario = with_con_files(_spell_kinds(_resolve(file)), file.contingency_files, data, folder, warnings)
+    scenario = scenario.model_copy(update={"series": packed})
     _check(scenario, data)
+    scenario = with_series_files(scenario, file.series or (), data, folder)
     notes = {
         "warnings": tuple(dict.fromkeys([*scenario.warnings, *warnings, *warnings_of(scenario)])),
         "assumptions": tuple(dict.fromkeys(scenario.assumptions)),
@@ -77,7 +82,8 @@ def _import(data: Placed, folder: Path, problems: list[str]) -> tuple[str | Path
     grid, dynamics = (_source(data.get(key), folder) for key in ("grid", "dynamics"))
     if grid is not None:
         try:
-            imported = imported_keys(grid, dynamics, _is_true(data["grid"].get("voltage_controls")))
+            options = [_is_true(data["grid"].get(key)) for key in ("voltage_controls", "plant_names")]
+            imported = imported_keys(grid, dynamics, *options)
             places = places_in(imported)  # before the scenario's own rows change it
             overlay(data, imported, problems)
         except InputError as error:
@@ -104,7 +110,7 @@ def _source(section: Any, folder: Path) -> str | Path | None:
 def _resolve(file: ScenarioFile) -> Scenario:
     """Leave out the keys that only a file has."""
     grid = Grid(**{key: getattr(file.grid, key) for key in Grid.model_fields})
-    shared = {key: getattr(file, key) for key in Scenario.model_fields}
+    shared = {key: getattr(file, key) for key in Scenario.model_fields if key != "series"}
     scenario = Scenario(**{**shared, "grid": grid, "dynamics": Dynamics(models=file.dynamics.models)})
     return with_typical_data(scenario) if file.dynamics.typical else scenario
 

@@ -27,8 +27,9 @@ _UNUSED_OF_GENERATORS = {
     "Ramp rates": slice(16, 20),
     "Participation factors (APF)": slice(20, 21),
 }
+UNUSED_PARTS = "These parts of the case are not used: {}."
 _READ = {*_WIDTHS, "version", "baseMVA", "bus_name", "genfuel", "gentype", "areas"}
-_KINDS = {
+KINDS = {
     "ng": "gas",
     "wind": "wind",
     "solar": "solar",
@@ -51,7 +52,7 @@ def read_matpower(case: MatpowerCase) -> Draft:
     _add_links(draft, case)
     _add_candidates(draft, case)
     for name in sorted({*case.tables, *case.texts} - _READ):
-        draft.warnings.add("These parts of the case are not used: {}.", f"mpc.{name}")
+        draft.warnings.add(UNUSED_PARTS, f"mpc.{name}")
     return draft
 
 
@@ -106,7 +107,7 @@ def _add_generators(draft: Draft, case: MatpowerCase, kinds: dict[int, float]) -
         plant = row(
             place,
             bus=bus,
-            kind=_KINDS.get(fuels.get(position, "").lower()),
+            kind=KINDS.get(fuels.get(position, "").lower()),
             p_mw=values[1],
             q_mvar=values[2],
             mva=values[6] or draft.base_mva,

@@ -116,6 +116,8 @@ def _ranges(scenario: Scenario) -> Problems:
                 f"{row.min_angle_deg:g} is above max_angle_deg, {row.max_angle_deg:g}.",
             )
     for at, row in rows_of(scenario, "plants"):
+        if row.may_stop and row.min_mw < 0:
+            yield (*at, "may_stop"), f"needs a min_mw of 0 or more, not {row.min_mw:g}."
         if None not in (row.min_mvar, row.max_mvar) and row.min_mvar > row.max_mvar:
             yield (*at, "min_mvar"), f"{row.min_mvar:g} is above max_mvar, {row.max_mvar:g}."
     for at, row in rows_of(scenario, "plants", "grid.branches"):
@@ -198,7 +200,12 @@ def _names(scenario: Scenario) -> Problems:
         yield from unknown((*at, "plant"), "plant", [row.plant], plants)
     for at, row in rows_of(scenario, "load_growth", "load_models"):
         yield from unknown((*at, "area"), "area", [row.area], areas)
-    for at, row in rows_of(scenario, "snapshots"):
+    hourly = [(("series",), scenario.series)] if scenario.series else []
+    buses = {bus.bus for bus in scenario.grid.buses}
+    for at, row in [*rows_of(scenario, "snapshots"), *hourly]:
+        yield from unknown((*at, "area_load"), "area", row.area_load, areas)
+        if missing := [bus for bus in row.bus_load if bus not in buses]:
+            yield (*at, "bus_load"), f"bus {some(missing)} is not in grid.buses."
         for name in [name for name in row.availability if name not in available]:
             hint = nearest(name, [*available, "hours", "load_factor"])  # a table's other columns end up here
             yield (*at, "availability"), f"there is no plant or kind {shown(name)}.{hint}"

@@ -1,7 +1,7 @@
 """A scenario as users write it: the keys that loading resolves, and tables that may be files."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -25,6 +25,9 @@ class GridFile(Grid):
     voltage_controls: bool = Field(
         False, description="Also import its reactive limits, remote voltage control and switched shunts."
     )
+    plant_names: bool = Field(
+        False, description="Take its plants' names and kinds from MATPOWER's `mpc.gen_name`."
+    )
 
 
 class DynamicsFile(Dynamics):
@@ -46,10 +49,31 @@ class ContingencyFile(Section):
     )
 
 
+class SeriesFile(Section):
+    """An hourly table ([series.md](series.md)). A path alone is short for a row."""
+
+    file: str = Field(description="A CSV or xlsx file; `book.xlsx#Sheet` names a sheet.")
+    columns: dict[str, str] = Field(
+        {}, description="By heading: a plant, a kind, `area 1`, `bus 101`, `load` or `ignore`."
+    )
+    unit: Literal["mw", "share", "percent"] | None = Field(
+        None, description="Of columns that name none; left out, their size decides."
+    )
+    dates: Literal["day_first", "month_first"] | None = Field(
+        None, description="How to read 01/02/2030; left out, the whole column decides."
+    )
+    stamps: Literal["start", "end"] | None = Field(
+        None, description="Which end of its interval a row's time is; left out, the table decides."
+    )
+
+
 class ScenarioFile(Scenario):
     """One planning study."""
 
     grid: GridFile = Field(description="The AC network.")
+    series: tuple[SeriesFile, ...] | None = Field(  # type: ignore[assignment]
+        None, description="A year of hours, in place of `snapshots`."
+    )
     dynamics: DynamicsFile = DynamicsFile()
     contingency_files: tuple[ContingencyFile, ...] = Field((), description="Further contingencies.")
 

@@ -32,6 +32,8 @@ def scenario_schema() -> dict[str, Any]:
             section["properties"]["corridor"] = {**_CORRIDOR, "description": "In place of both buses."}
             section["oneOf"] = [{"required": ["from_bus", "to_bus"]}, {"required": ["corridor"]}]
     schema["$defs"]["GridFile"]["anyOf"] = [{"required": ["buses"]}, {"required": ["source"]}]
+    entry = {"anyOf": [{"$ref": "#/$defs/SeriesFile"}, _TABLE_FILE]}
+    schema["properties"]["series"]["anyOf"] = [{"type": "array", "items": entry}, entry, {"type": "null"}]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "tep-ray scenario", **schema}
 
 

@@ -4,15 +4,17 @@ import base64
 import zlib
 from datetime import datetime, timedelta
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from tep_ray.scenario.rows import Section, Snapshot
+from tep_ray.scenario.limits import SERIES_CELLS, SERIES_HOURS
+from tep_ray.scenario.rows import LARGEST, Section, Snapshot
 from tep_ray.values import Floats
 
 HOURS_A_YEAR = 8760
+HOURS_A_LEAP_YEAR = 8784
 
 
 def packed(values: Floats) -> str:
@@ -21,19 +23,57 @@ def packed(values: Floats) -> str:
 
 @lru_cache(maxsize=4096)
 def unpacked(text: str) -> Floats:
-    return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<f8")
+    """ValueError says what is wrong with the text."""
+    stream = zlib.decompressobj()
+    try:
+        content = stream.decompress(base64.b64decode(text, validate=True), 8 * SERIES_HOURS + 1)
+    except (ValueError, zlib.error):
+        raise ValueError("its packed text is damaged") from None
+    if len(content) > 8 * SERIES_HOURS:
+        raise ValueError(f"it unpacks to more than the limit of {SERIES_HOURS:,} hours")
+    if not stream.eof or stream.unused_data or len(content) % 8:
+        raise ValueError("its packed text is damaged")
+    return np.frombuffer(content, "<f8")
+
+
+def _check_column(values: Floats, count: int, most: float) -> None:
+    if len(values) != count:
+        raise ValueError(f"it holds {len(values):,} values, but `count` is {count:,}")
+    if not 0 <= values.min() <= values.max() <= most:
+        raise ValueError(f"its values must lie between 0 and {most:g}")
 
 
 class Series(Section):
     """Hourly tables once they are read. The columns mean what those of a snapshot do."""
 
-    count: int = Field(ge=1, description="The number of hours.")
+    count: int = Field(ge=1, le=SERIES_HOURS, description="The number of hours.")
     start: datetime | None = Field(None, description="The first hour, where the tables date their rows.")
     hours: str | None = Field(None, description="Packed: the hours a year that each row stands for; else 1.")
     load_factor: str | None = Field(None, description="Packed: scales every load.")
     area_load: dict[str, str] = Field({}, description="Packed: a further factor, by area.")
     bus_load: dict[int, str] = Field({}, description="Packed: by bus, in place of its area's.")
     availability: dict[str, str] = Field({}, description="Packed: share of capacity, by plant name or kind.")
+    names: tuple[str, ...] = Field((), description="Of each row, where they are not consecutive hours.")
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        columns = {key: text for key in ("hours", "load_factor") if (text := getattr(self, key)) is not None}
+        for key in ("area_load", "bus_load", "availability"):
+            columns |= {f"{key}.{name}": text for name, text in getattr(self, key).items()}
+        if self.count * len(columns) > SERIES_CELLS:
+            raise ValueError(f"over the limit of {SERIES_CELLS:,} hours times columns")
+        for key, text in columns.items():
+            try:
+                _check_column(unpacked(text), self.count, 1 if key.startswith("availability") else LARGEST)
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from None
+        if self.hours and (self.weights.min() <= 0 or self.weights.sum() > HOURS_A_LEAP_YEAR + 1e-6):
+            raise ValueError("hours: each must be above 0, and together at most a year")
+        if self.names and not len(self.names) == len(set(self.names)) == self.count:
+            raise ValueError(f"names: there must be {self.count}, all different")
+        if self.start is not None and self.start.year >= datetime.max.year - 1:
+            raise ValueError("start: too late a year")
+        return self
 
     @property
     def weights(self) -> Floats:
@@ -42,6 +82,8 @@ class Series(Section):
 
     def name_of(self, hour: int) -> str:
         """`hour` counts from 0, and names from 1."""
+        if self.names:
+            return self.names[hour]
         if self.start is None:
             return f"hour {hour + 1}"
         return f"{self.start + timedelta(hours=hour):%Y-%m-%d %H:%M}"

@@ -23,8 +23,8 @@ from tep_ray.scenario.workbooks import Cells, Unsaved, read_workbook
 
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _SEPARATORS = ",;\t|"
-_TITLE_ROWS = 50
-_TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
+TITLE_ROWS = 50
+TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 _ROW_KEYS = (
     "bus",
     "from_bus",
@@ -46,36 +46,44 @@ def read_table(
 
     A fault in one cell goes to `problems`; a fault in the whole table is raised.
     """
-    file, sheet = re.fullmatch(r"(.*?)(?:(?<=\.xls[xm])#(.*))?", str(path), re.I | re.S).groups()  # type: ignore[union-attr]
-    path = Path(file)
+    path, sheet = file_and_sheet(path)
     content = read_bytes(path)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old or password-protected Excel file. Save it as xlsx or CSV.")
-    if content.startswith(b"PK\x03\x04"):
+    if is_workbook(content, path):
         sheets = read_workbook(content, path)
         sheet = _choose_sheet(sheets, sheet, name, model, path)
         rows, where, separator = sheets[sheet], f"{path}, sheet {sheet}, row", ""
     else:
         text = decode(content, path, warnings)
-        separator = max(_SEPARATORS, key=lambda s: _find_header(_start(text, s, path), model)[0])
-        rows, where = list(_split(text, separator, path)), f"{path}, line"
+        separator = max(_SEPARATORS, key=lambda s: _find_header(first_rows(text, s, path), model)[0])
+        rows, where = list(split_rows(text, separator, path)), f"{path}, line"
     known, at = _find_header(rows, model)
     if not known:
         found = f"; it starts with {shown(some(rows[0][1]))}" if rows else "; the file is empty"
         raise InputError(f"{path}: no row names the columns of {name} ({some(_columns(model), 20)}){found}.")
     for number, cells in rows[:at]:
-        if len(filled := [str(c) for c in cells if _filled(c)]) > 1 and all(map(_is_number, filled)):
+        if len(filled := [str(c) for c in cells if is_filled(c)]) > 1 and all(map(_is_number, filled)):
             problems.append(f"{where} {number}: numbers above the row that names the columns.")
     columns = _read_header(rows[at][1], model, f"{where} {rows[at][0]}")
     body = [(f"{where} {number}", cells) for number, cells in rows[at + 1 :] if cells != rows[at][1]]
     return _read_rows(body, columns, model, separator, problems)
 
 
+def file_and_sheet(path: str | Path) -> tuple[Path, str | None]:
+    file, sheet = re.fullmatch(r"(.*?)(?:(?<=\.xls[xm])#(.*))?", str(path), re.I | re.S).groups()  # type: ignore[union-attr]
+    return Path(file), sheet
+
+
+def is_workbook(content: bytes, path: Path) -> bool:
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or password-protected Excel file. Save it as xlsx or CSV.")
+    return content.startswith(b"PK\x03\x04")
+
+
 def _columns(model: type[BaseModel]) -> list[str]:
     return [*shapes_of(model), *(["corridor"] if issubclass(model, Ends) else [])]
 
 
-def _filled(cell: Any) -> bool:
+def is_filled(cell: Any) -> bool:
     return cell is not None and bool(str(cell).strip())
 
 
@@ -83,7 +91,7 @@ def _is_number(text: str) -> bool:
     return bool(re.fullmatch(r"[-+.,\d\s]+", text))
 
 
-def _split(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[Any]]]:
+def split_rows(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[Any]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
@@ -92,7 +100,7 @@ def _split(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[An
                 raise InputError(
                     f"{path}: over the limit of {TABLE_ROWS:,} rows or {TABLE_COLUMNS:,} columns."
                 )
-            if any(map(_filled, cells)):
+            if any(map(is_filled, cells)):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
@@ -101,14 +109,14 @@ def _split(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[An
         ) from None
 
 
-def _start(text: str, separator: str, path: Path) -> Cells:
-    return list(islice(_split(text[:100_000], separator, path), _TITLE_ROWS))
+def first_rows(text: str, separator: str, path: Path) -> Cells:
+    return list(islice(split_rows(text[:100_000], separator, path), TITLE_ROWS))
 
 
 def _find_header(rows: Cells, model: type[BaseModel]) -> tuple[int, int]:
     """How many columns the best of the first rows names, and which row that is."""
     columns = set(_columns(model))
-    counts = [len(columns & {key_of(str(cell)) for cell in cells}) for _, cells in rows[:_TITLE_ROWS]]
+    counts = [len(columns & {key_of(str(cell)) for cell in cells}) for _, cells in rows[:TITLE_ROWS]]
     return (max(counts), counts.index(max(counts))) if counts else (0, 0)
 
 
@@ -129,7 +137,7 @@ def _read_header(cells: list[Any], model: type[BaseModel], place: str) -> list[s
     """Each column's key, or "" without a heading. A snapshot's other columns are availabilities."""
     known, columns, problems = _columns(model), [], []
     for cell in cells:
-        written = str(cell).strip() if _filled(cell) else ""
+        written = str(cell).strip() if is_filled(cell) else ""
         key = key_of(written)
         if written and key not in (*known, *REMARKS):
             key = written
@@ -152,7 +160,7 @@ def _read_rows(
     shapes = shapes_of(model)
     shares = [c for c in columns if c and c not in (*_columns(model), *REMARKS)]
     numeric = {*shares, *(key for key, shape in shapes.items() if shape.number)}
-    body = [(place, cells) for place, cells in body if not _is_remark(cells, columns[0] in numeric)]
+    body = [(place, cells) for place, cells in body if not is_remark(cells, columns[0] in numeric)]
     texts = [
         c.strip()
         for _, cells in body
@@ -170,7 +178,7 @@ def _read_rows(
     for place, cells in [(place, cells) for place, cells in body if place not in totals]:
         row = Placed(place)
         for key, cell in zip(columns + [""] * len(cells), cells, strict=False):
-            if _filled(cell) and key not in REMARKS:
+            if is_filled(cell) and key not in REMARKS:
                 try:
                     row[key] = _read_cell(cell, key, key in numeric, marks)
                 except ValueError as error:
@@ -201,9 +209,9 @@ def _totals_rows(
     keys = [key for key in _ROW_KEYS if key in columns and key in _columns(model)]
     found = []
     for position, (place, cells) in enumerate(body):
-        filled = {key: cell for key, cell in zip(columns, cells, strict=False) if _filled(cell)}
+        filled = {key: cell for key, cell in zip(columns, cells, strict=False) if is_filled(cell)}
         labels = [
-            key for key, cell in filled.items() if key not in REMARKS and _TOTAL.match(str(cell).strip())
+            key for key, cell in filled.items() if key not in REMARKS and TOTAL.match(str(cell).strip())
         ]
         keyless = bool(keys) and (not filled.keys() & {*keys} - {*labels} or bool(numeric & {*labels}))
         if not (labels or (keyless and position == len(body) - 1)):
@@ -211,7 +219,9 @@ def _totals_rows(
         sums = position > 1 and any(
             math.isclose(
                 number(filled[key]) or math.nan,
-                sum(number(above[k]) for _, above in body[:position] if k < len(above) and _filled(above[k])),
+                sum(
+                    number(above[k]) for _, above in body[:position] if k < len(above) and is_filled(above[k])
+                ),
                 rel_tol=1e-4,
             )
             for k, key in enumerate(columns)
@@ -222,13 +232,13 @@ def _totals_rows(
     return found
 
 
-def _is_remark(cells: list[Any], starts_with_number: bool) -> bool:
+def is_remark(cells: list[Any], starts_with_number: bool) -> bool:
     """A line that starts with `#`, unless that could be a name such as `#1`."""
     first = str(cells[0]).strip()
     if re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", first):  # a spreadsheet's error value
         return False
     return first.startswith("#") and (
-        starts_with_number or first[1:2] in " " or not any(map(_filled, cells[1:]))
+        starts_with_number or first[1:2] in " " or not any(map(is_filled, cells[1:]))
     )
 
 
