@@ -21,6 +21,7 @@ from tep_ray.cli.run import EXIT_STATUS, CacheOption, OutOption, StageTimeoutOpt
 
 # The sweep's exit status is that of the first of these that any variant has.
 BY_URGENCY = {"failed": 1, "waiting": 4, **EXIT_STATUS}
+MOST_PLANS = 8  # that fit side by side in a terminal
 
 
 def seconds_until(clock: str, now: datetime) -> float:
@@ -54,6 +55,7 @@ def sweep_command(
     limits += [] if until is None else [seconds_until(until, datetime.now())]
 
     from tep_ray.cli.tables import print_lines, print_table
+    from tep_ray.report.regret_tables import matrix, regret_sentences, rivals_table
     from tep_ray.runtime.folder import FolderBusyError, default_folder
     from tep_ray.study.sweep import sweep
 
@@ -79,6 +81,14 @@ def sweep_command(
     else:
         print_table(result.comparison.table())
         print_lines("", *result.comparison.sentences())
+        if regret := result.regret:
+            print_table(rivals_table(regret))
+            if 0 < len(regret.plans) <= MOST_PLANS:
+                print_table(matrix(regret, "regret"))
+            elif regret.plans:
+                print_lines("", f"The table of regret is in {out / 'regret.csv'}")
+            print_lines("", *regret_sentences(regret))
     say(f"The report is {out / 'report.html'}")
-    statuses = {variant.status for variant in result.variants}
+    statuses: set[str] = {variant.status for variant in result.variants}
+    statuses |= {future.status for future in result.regret.futures} if result.regret else set()
     raise typer.Exit(next(code for status, code in BY_URGENCY.items() if status in statuses))

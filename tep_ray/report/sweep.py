@@ -1,14 +1,17 @@
 """A sweep's variants side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pydantic import Field
 
+from tep_ray.evidence.regret import Regrets
+from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import corridor_name, counted, listed
 from tep_ray.report.columns import CURTAILMENT
 from tep_ray.report.cut_tables import under_cuts, yearly_cost
 from tep_ray.report.plan_tables import mean_curtailment_mw, money_columns
+from tep_ray.report.regret_tables import matrix, outcome_notes, outcomes_table, regret_sentences, rivals_table
 from tep_ray.report.render import render
 from tep_ray.report.result import StudyResult
 from tep_ray.report.summary import chosen_plan
@@ -17,6 +20,11 @@ from tep_ray.runtime.files import write_atomically
 from tep_ray.values import Record
 
 Variant = tuple[str, StudyResult | None, str]  # its name, its result, and its status or error
+REGRET_FILES: dict[str, Callable[[Regrets], Table]] = {
+    "regret.csv": lambda regrets: matrix(regrets, "regret"),
+    "regret_plans.csv": rivals_table,
+    "regret_costs.csv": outcomes_table,
+}
 
 
 class VariantRow(Record):
@@ -103,16 +111,17 @@ class VariantComparison(Record):
         ]
 
 
+def finished_plan(result: StudyResult | None) -> PlanResult | None:
+    """The chosen plan of a run that has ended, if it is feasible."""
+    plan = None if result is None or result.status == "stopped" else chosen_plan(result)
+    return plan if plan and plan.feasible else None
+
+
 def compare_variants(variants: Sequence[Variant]) -> VariantComparison:
     years: dict[tuple[int, int, int], dict[str, int]] = {}
     compared, projects = [], dict[str, dict[str, int]]()
     for name, result, _ in variants:
-        if (
-            result is None
-            or result.status == "stopped"
-            or not (plan := chosen_plan(result))
-            or not plan.feasible
-        ):
+        if (plan := finished_plan(result)) is None:
             continue
         compared.append(name)
         for project in plan.projects:
@@ -154,8 +163,8 @@ def _row(name: str, result: StudyResult | None, status: str) -> VariantRow:
     )
 
 
-def write_sweep_report(folder: Path, variants: Sequence[Variant]) -> None:
-    """`report.html`, `variants.csv` and `circuits.csv`."""
+def write_sweep_report(folder: Path, variants: Sequence[Variant], regrets: Regrets | None = None) -> None:
+    """`report.html`, `variants.csv` and `circuits.csv`, and with `regrets` their tables."""
     comparison = compare_variants(variants)
     results = {name: result for name, result, _ in variants if result is not None}
     fronts = [
@@ -184,9 +193,24 @@ def write_sweep_report(folder: Path, variants: Sequence[Variant]) -> None:
         "sweep",
         {"fronts": fronts},
         comparison=comparison,
+        futures=regrets and _futures_section(regrets),
         warnings=gathered("warnings"),
         assumptions=gathered("assumptions"),
     )
     write_atomically(folder / "report.html", page)
     write_atomically(folder / "variants.csv", comparison.table().csv())
     write_atomically(folder / "circuits.csv", comparison.circuits_table().csv())
+    for name, table_of in REGRET_FILES.items():
+        if regrets:
+            write_atomically(folder / name, table_of(regrets).csv())
+        else:  # the sweep may have had probabilities before
+            (folder / name).unlink(missing_ok=True)
+
+
+def _futures_section(regrets: Regrets) -> dict[str, object]:
+    tables = [rivals_table(regrets), matrix(regrets, "regret"), matrix(regrets, "total")]
+    return {
+        "sentences": regret_sentences(regrets),
+        "tables": tables if regrets.plans else [],
+        "notes": outcome_notes(regrets),
+    }

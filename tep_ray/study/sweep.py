@@ -1,13 +1,16 @@
 """`sweep`: many variants of one scenario, unattended, with one cache."""
 
 from collections.abc import Mapping
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import Field
+
 from tep_ray.errors import InputError, TepRayError
+from tep_ray.evidence.regret import Regrets
 from tep_ray.importers.loading import load
 from tep_ray.report.result import Stats, StudyResult
 from tep_ray.report.sweep import VariantComparison, compare_variants, write_sweep_report
@@ -28,6 +31,7 @@ from tep_ray.runtime.workers import checked_timeout
 from tep_ray.study.run.progress import Progress, ProgressListener
 from tep_ray.study.run.steps import Study
 from tep_ray.study.sweep_file import Variant, read_sweep
+from tep_ray.study.sweep_futures import Futures, Weighted
 from tep_ray.values import Record
 
 
@@ -45,6 +49,7 @@ class SweepResult(Record):
     format: Literal[1] = 1
     variants: tuple[VariantResult, ...]
     comparison: VariantComparison
+    regret: Regrets | None = Field(None, exclude_if=lambda value: value is None)  # only with probabilities
 
 
 def sweep(
@@ -64,12 +69,14 @@ def sweep(
     The options are those of `run`. A variant that fails does not stop the rest. The same call continues:
     finished variants are kept, and the others go on. If another process is at work in `out`, this raises
     `FolderBusyError`.
+
+    If the variants have probabilities, each one's chosen plan is then costed under all of them.
     """
     stop, timeout_s = Stop(time_limit_s), checked_timeout(stage_timeout_s)
     check_placement(workers, address)
     source, variants = read_sweep(Path(file), overrides or {})
     folder = default_folder(Path(file).stem) if out is None else Path(out)
-    with stop.on_signals(), locked(folder):
+    with stop.on_signals(), locked(folder), ExitStack() as opened:
         if not (folder / "variants").is_dir():
             require_unused(folder)
         work = _Sweep(source, folder, stop, timeout_s, progress)
@@ -78,13 +85,31 @@ def sweep(
         if len(work.errors) == len(variants):
             raise InputError(*dict.fromkeys(work.errors.values()))
         to_do = [variant for variant in variants if not work.settled(variant)]
+        shared = _Shared(opened, folder if cache is None else Path(cache), stop, workers, address)
         if to_do and not stop.reason:
-            with (
-                closing(StageCache(folder if cache is None else Path(cache))) as stages,
-                open_pool(stages, stop, workers, address) as pool,
-            ):
-                run_together(pool, [partial(work.attempt, variant, pool) for variant in to_do])
-        return work.compare(variants)
+            run_together(shared.pool, [partial(work.attempt, variant, shared.pool) for variant in to_do])
+        regret = None if variants[0].probability is None else work.regrets(variants, shared)
+        opened.close()
+        return work.compare(variants, regret)
+
+
+@dataclass
+class _Shared:
+    """The cache and the workers, each opened when it is first needed."""
+
+    opened: ExitStack
+    cache_folder: Path
+    stop: Stop
+    workers: int | None
+    address: str | None
+
+    @cached_property
+    def cache(self) -> StageCache:
+        return self.opened.enter_context(closing(StageCache(self.cache_folder)))
+
+    @cached_property
+    def pool(self) -> Pool:
+        return self.opened.enter_context(open_pool(self.cache, self.stop, self.workers, self.address))
 
 
 @dataclass
@@ -117,12 +142,29 @@ class _Sweep:
     def settled(self, variant: Variant) -> bool:
         return variant.name in self.results or variant.name in self.errors
 
-    def compare(self, variants: list[Variant]) -> SweepResult:
+    def regrets(self, variants: list[Variant], shared: _Shared) -> Regrets:
+        weighted = [
+            Weighted(
+                variant.name,
+                variant.probability or 0,
+                RunFolder(self.folder / _place(variant)),
+                self.results.get(variant.name),
+                self.errors.get(variant.name),
+            )
+            for variant in variants
+        ]
+        futures = Futures(weighted, self.listener)
+        futures.cost_from(shared.cache)
+        if futures.to_do and not self.stop.reason:
+            futures.cost_in(shared.pool, self.timeout_s)
+        return futures.regrets()
+
+    def compare(self, variants: list[Variant], regret: Regrets | None) -> SweepResult:
         rows = tuple(self._row(variant) for variant in variants)
         compared = [(row.name, self.results.get(row.name), row.error or row.status) for row in rows]
-        result = SweepResult(variants=rows, comparison=compare_variants(compared))
+        result = SweepResult(variants=rows, comparison=compare_variants(compared), regret=regret)
         write_record(self.folder / "sweep.json", result, indent=1)
-        write_sweep_report(self.folder, compared)
+        write_sweep_report(self.folder, compared, regret)
         return result
 
     def _row(self, variant: Variant) -> VariantResult:

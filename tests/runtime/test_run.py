@@ -19,6 +19,7 @@ from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.local import local_evaluator
 from tep_ray.runtime.folder import folder_name, locked
 from tep_ray.runtime.session import ray_session
+from tests.dispatch.grids import horizon_of, line, plant
 from tests.planning.small_studies import finished as finished_search
 
 
@@ -196,6 +197,7 @@ def test_a_sweep_shares_its_cache_survives_a_bad_variant_and_continues(
     stored = (out / result.variants[0].folder / "result.json").read_text()
     assert tep_ray.StudyResult.model_validate_json(stored).front == expected_front
     assert tep_ray.sweep(file, out) == result
+    assert list(json.loads((out / "sweep.json").read_text())) == ["format", "variants", "comparison"]
 
 
 def test_variants_that_run_together_compute_each_stage_once(
@@ -241,6 +243,59 @@ def test_a_sweep_over_the_discount_rate_reuses_the_cache(tmp_path, small, finish
     shutil.copy(finished[0] / "stages.sqlite", tmp_path)
     for variant in tep_ray.sweep(file, tmp_path / "out", cache=tmp_path).variants:
         assert variant.stats.cache_hits > 2 * variant.stats.stages_computed
+
+
+def test_the_table_of_regret_is_as_worked_by_hand(tmp_path, capsys, monkeypatch):
+    """Power costs 10 over lines of 100 MW and 50 from a local plant of 150 MW. A new line costs 1,500.
+
+    | load | probability | no new line           | one                   | two                   |
+    |  100 | 0.7         | 1000                  | 1500 + 1000           | 3000 + 1000           |
+    |  200 | 0.2         | 1000 + 5000           | 1500 + 2000           | 3000 + 2000           |
+    |  260 | 0.1         | 10 MW are not served  | 1500 + 2000 + 3000    | 3000 + 2600           |
+    """
+    scenario = horizon_of(
+        2,
+        [line(1, 2, 100)],
+        {2: 100},
+        [plant(1, 500, 10), plant(2, 150, 50)],
+        candidates=[line(1, 2, 100, cost=1500, max_new=2)],
+        snapshots=[{"name": "one hour", "hours": 1}],
+        prices={"unit": "$", "currency_per_unit": 1},
+        choice="least_total",
+        search={"population": 4, "generations": 1, "milp_seed": False},
+        compare=False,
+        verify="none",
+    ).scenario
+    (tmp_path / "two.yaml").write_text(scenario.model_dump_json())
+    loads = {"low": (100, 0.7), "mid": (200, 0.2), "high": (260, 0.1)}
+    variants = [{"name": n, "set": {"loads.2.p_mw": mw}, "probability": p} for n, (mw, p) in loads.items()]
+    file, out = write_sweep(tmp_path, scenario="two.yaml", variants=variants), tmp_path / "out"
+
+    regret = tep_ray.sweep(file, out).regret
+    assert [[(each.total, each.regret) for each in f.outcomes.values()] for f in regret.futures] == [
+        [(1000, 0), (2500, 1500), (4000, 3000)],
+        [(6000, 2500), (3500, 0), (5000, 1500)],
+        [(None, None), (6500, 900), (5600, 0)],
+    ]
+    assert [plan.worst_regret for plan in regret.plans] == [None, 1500, 3000]
+    assert [plan.expected_cost for plan in regret.plans] == pytest.approx([None, 3100, 4360])
+    assert regret.plan(regret.least_worst_regret).chosen_by == ("mid",)
+
+    with monkeypatch.context() as patch:  # a finished sweep needs no workers
+        patch.setattr("tep_ray.study.sweep.open_pool", None)
+        assert exit_status("sweep", file, "--out", out) == 0
+    assert "Plan B (chosen by mid) has the least worst regret: 1,500.0 $, in low" in capsys.readouterr().out
+
+    def stop_at_the_second(progress):
+        if progress.study == "mid":
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    monkeypatch.setattr("tep_ray.runtime.together._has_room", lambda *_: False)
+    empty = tmp_path / "another cache"
+    stopped = tep_ray.sweep(file, out, cache=empty, progress=stop_at_the_second).regret
+    assert [future.status for future in stopped.futures] == ["costed", "waiting", "waiting"]
+    assert exit_status("sweep", file, "--out", out, "--cache", empty, "--time-limit", 0) == 4
+    assert tep_ray.sweep(file, out, cache=empty).regret == regret
 
 
 def test_an_overlapping_scheduled_start_exits_cleanly(tmp_path, capsys):
