@@ -15,6 +15,8 @@ from tep_ray.errors import InputError
 if TYPE_CHECKING:
     from tep_ray.study.check.scenario import CheckResult
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+
 
 def register(app: typer.Typer) -> None:
     for command in (init, check, schema):
@@ -40,21 +42,33 @@ def init(
     typical_dynamics: Annotated[
         bool, typer.Option("--typical-dynamics", help="Use typical machine data where the grid has none.")
     ] = False,
+    series: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE...", help="Hourly loads and availabilities: CSV or xlsx tables."),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a scenario to edit: a bundled one, or a first study of your own grid."""
     from tep_ray.scenario.bundled import bundled_scenarios
     from tep_ray.study.init.folder import copy_scenario, scenario_from_grid
 
+    if series and grid is not None:
+        series, names = _tables_and_folder(series, names or [])
     if grid is not None and names and len(names) == 1:
         new = scenario_from_grid(
-            grid, Path(names[0]), dynamics=dynamics, typical_dynamics=typical_dynamics, notify=say
+            grid,
+            Path(names[0]),
+            dynamics=dynamics,
+            typical_dynamics=typical_dynamics,
+            series=series or (),
+            notify=say,
         )
-    elif grid is None and names and len(names) <= 2 and not (dynamics or typical_dynamics):
+    elif grid is None and names and len(names) <= 2 and not (dynamics or typical_dynamics or series):
         new = copy_scenario(*names)
     else:
         raise InputError(
-            "write `tep-ray init NAME [DIR]` or `tep-ray init --from GRID [--dynamics FILE] DIR`.",
+            "write `tep-ray init NAME [DIR]` or `tep-ray init --from GRID [--dynamics FILE] "
+            "[--series FILE...] DIR`.",
             f"The bundled names are {', '.join(bundled_scenarios())}.",
         )
     print_notes(new.assumptions, new.warnings)
@@ -64,6 +78,19 @@ def init(
     (say if as_json else print)(
         f"Wrote {kind} study to {folder}: {', '.join(new.files)}.\nNext: tep-ray check {folder}"
     )
+
+
+def _tables_and_folder(series: list[str], names: list[str]) -> tuple[list[str], list[str]]:
+    """Further files after one `--series` arrive among the arguments, where only the folder is no table."""
+    from tep_ray.scenario.tables import file_and_sheet
+
+    paths = {name: file_and_sheet(name)[0] for name in names}
+    tables = [
+        name
+        for name, path in paths.items()
+        if path.is_file() or (path.suffix.lower() in _TABLE_SUFFIXES and not path.is_dir())
+    ]
+    return [*series, *tables], [name for name in names if name not in tables]
 
 
 def check(scenario: ScenarioArgument, settings: SetOption = None, as_json: JsonOption = False) -> None:

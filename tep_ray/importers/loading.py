@@ -13,6 +13,7 @@ from tep_ray.grid.interface import buses_behind
 from tep_ray.grid.project_checks import project_problems
 from tep_ray.importers import imported_keys
 from tep_ray.importers.contingency_lists import join_timed_rows, name_con_file, with_con_files
+from tep_ray.importers.matpower import NONE_STOPS
 from tep_ray.importers.sources import is_built_in
 from tep_ray.importers.typical import with_typical_data
 from tep_ray.scenario.bundled import find_scenario
@@ -69,8 +70,11 @@ def load(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Loaded:
     scenario = scenario.model_copy(update={"series": packed})
     _check(scenario, data)
     scenario = with_series_files(scenario, file.series or (), data, folder)
+    warnings = [*scenario.warnings, *warnings, *warnings_of(scenario)]
+    if any(plant.may_stop for plant in scenario.plants):
+        warnings = [warning.replace(f"; {NONE_STOPS}", "") for warning in warnings]
     notes = {
-        "warnings": tuple(dict.fromkeys([*scenario.warnings, *warnings, *warnings_of(scenario)])),
+        "warnings": tuple(dict.fromkeys(warnings)),
         "assumptions": tuple(dict.fromkeys(scenario.assumptions)),
     }
     return Loaded(scenario.model_copy(update=notes), grid_source, data, imported_places)

@@ -28,6 +28,7 @@ _UNUSED_OF_GENERATORS = {
     "Participation factors (APF)": slice(20, 21),
 }
 UNUSED_PARTS = "These parts of the case are not used: {}."
+NONE_STOPS = "every plant in service runs"
 _READ = {*_WIDTHS, "version", "baseMVA", "bus_name", "genfuel", "gentype", "areas"}
 KINDS = {
     "ng": "gas",
@@ -129,7 +130,7 @@ def _add_generators(draft: Draft, case: MatpowerCase, kinds: dict[int, float]) -
             if any(values[columns]):
                 draft.unused(what, bus)
         if position in costs and any(costs[position][1][1:3]):
-            draft.unused("Costs of starting and stopping", bus, "every plant in service runs")
+            draft.unused("Costs of starting and stopping", bus, NONE_STOPS)
 
 
 def _cost(place: str, values: list[float]) -> tuple[tuple[float, ...], Points]:

@@ -2,8 +2,10 @@
 
 from tep_ray.grid.horizon import POWER_FACTOR, models_of
 from tep_ray.scenario.messages import some
+from tep_ray.scenario.rows import Plant
 from tep_ray.scenario.schema import ModelSet, Scenario
 
+CONVERTER = "typical converter"
 _EXCITER: ModelSet = {"SEXS": {"K": 100, "TATB": 0.1, "TB": 10, "TE": 0.05, "EMIN": -5, "EMAX": 6}}
 TYPICAL: dict[str, ModelSet] = {
     "typical thermal": {
@@ -54,20 +56,25 @@ TYPICAL: dict[str, ModelSet] = {
             "qNL": 0.08,
         },
     },
-    "typical converter": {
+    CONVERTER: {
         "REGCA1": {},
         "REECA1": {"PFFLAG": 0, "VFLAG": 0, "QFLAG": 0, "PFLAG": 0, "PQFLAG": 0},
     },
 }
-_BY_KIND = {"hydro": "typical hydro", "wind": "typical converter", "solar": "typical converter"}
+_BY_KIND = {"hydro": "typical hydro", "wind": CONVERTER, "solar": CONVERTER}
+
+
+def typical_set(plant: Plant) -> str:
+    return _BY_KIND.get(plant.kind, "typical thermal")
 
 
 def with_typical_data(scenario: Scenario) -> Scenario:
-    """Give a typical set to each plant that holds a voltage and has no models, and say so."""
+    """Give a typical set to each plant without models that holds a voltage or names its set, and say so."""
     plants, chosen = [], {}
     for plant in scenario.plants:
-        if plant.in_service and plant.voltage_pu is not None and not models_of(scenario, plant):
-            chosen[plant.name] = _BY_KIND.get(plant.kind, "typical thermal")
+        wanted = plant.voltage_pu is not None or plant.dynamics == typical_set(plant)
+        if plant.in_service and wanted and not models_of(scenario, plant):
+            chosen[plant.name] = typical_set(plant)
             needed = (
                 max(plant.max_mw, -plant.min_mw, abs(complex(plant.p_mw or 0, plant.q_mvar))) / POWER_FACTOR
             )

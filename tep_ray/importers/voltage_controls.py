@@ -4,7 +4,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from tep_ray.importers.draft import AT_A_LIMIT, REACTIVE_LIMITS, REMOTE_CONTROL, SHUNT_CONTROL, Draft, Unit
+from tep_ray.importers.draft import (
+    AT_A_LIMIT,
+    REACTIVE_LIMITS,
+    REMOTE_CONTROL,
+    SHUNT_CONTROL,
+    Draft,
+    Unit,
+    VoltageControl,
+)
 from tep_ray.scenario.places import Placed
 
 NO_LIMIT_MVAR = 9900
@@ -31,6 +39,11 @@ def use_controls(draft: Draft) -> list[Placed]:
     return switched
 
 
+def reactive_limits(control: VoltageControl) -> dict[str, float]:
+    least, most = sorted((control.least_mvar, control.most_mvar))
+    return {key: mvar for key, mvar in (("min_mvar", least), ("max_mvar", most)) if abs(mvar) < NO_LIMIT_MVAR}
+
+
 def _control(draft: Draft, unit: Unit) -> None:
     plant, control = unit.row, unit.control
     if control is None:
@@ -40,10 +53,7 @@ def _control(draft: Draft, unit: Unit) -> None:
             "Plants at the slack bus hold its voltage with no reactive limits: {}.", plant["name"]
         )
         return
-    least, most = sorted((control.least_mvar, control.most_mvar))
-    plant.update(
-        {key: mvar for key, mvar in (("min_mvar", least), ("max_mvar", most)) if abs(mvar) < NO_LIMIT_MVAR}
-    )
+    plant.update(reactive_limits(control))
     known = {bus["bus"] for bus in draft.buses} - draft.dead_buses - {draft.slack_bus}
     if control.held and control.held[0] in known:
         bus, plant["voltage_pu"] = control.held

@@ -63,7 +63,7 @@ def consecutive_hours(
         if step < HOUR and partial.any():
             remarks.warnings.append(
                 f"{table.name}: some values are missing in these hours, and the others are averaged: "
-                f"{some(_named(hourly, hourly.minutes[k]) for k in present[partial])}."
+                f"{some(_named(hourly, minutes) for minutes in hourly.minutes[present[partial]].tolist())}."
             )
     row_of_hour = rows[starts][np.searchsorted(present, np.arange(len(means)), "right") - 1]
     absent = _fill_gaps(table, hourly, present, means, row_of_hour, remarks)

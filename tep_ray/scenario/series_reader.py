@@ -72,7 +72,8 @@ def _profiles(
     matched: list[tuple[Table, Headings]], remarks: Remarks
 ) -> tuple[dict[Target, Profile], list[Hours]]:
     weighted = any(match.target == _HOURS for _, headings in matched for match in headings.matches)
-    profiles, timelines = {}, []
+    profiles: dict[Target, Profile] = {}
+    timelines = []
     for table, headings in matched:
         if not (matches := [match for match in headings.matches if match.target != _NAME]):
             remarks.warnings.append(

@@ -9,9 +9,11 @@ from tep_ray.study.check.flow import our_voltages
 MOST_CHANGE_PU = 0.05
 
 
-def imported_grid(source: str | Path, dynamics: str | Path | None) -> tuple[Scenario, list[str]]:
+def imported_grid(
+    source: str | Path, dynamics: str | Path | None, plant_names: bool = False
+) -> tuple[Scenario, list[str]]:
     """With its controls or, if the file's own case cannot live with them, with a warning instead."""
-    plain, controlled = import_grid(source, dynamics), import_grid(source, dynamics, voltage_controls=True)
+    plain, controlled = (import_grid(source, dynamics, used, plant_names) for used in (False, True))
     before, after = our_voltages(plain), our_voltages(controlled)
     change_pu = {bus: abs(abs(after[bus]) - abs(before[bus])) for bus in before.keys() & after.keys()}
     if not before or (after and max(change_pu.values()) <= MOST_CHANGE_PU):

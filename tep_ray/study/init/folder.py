@@ -1,6 +1,6 @@
 """A scenario to edit: a copy of a bundled one, or a first study of the user's own grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -42,32 +42,39 @@ def scenario_from_grid(
     *,
     dynamics: str | Path | None = None,
     typical_dynamics: bool = False,
+    series: str | Path | Sequence[str | Path] = (),
     notify: Callable[[str], None] | None = None,
 ) -> NewScenario:
     """Write a commented scenario that studies a grid file, `pandapower:NAME` or `andes:NAME`.
 
     The grid's files are copied into `folder`, and no file there is overwritten. Without dynamic data it is an
-    adequacy study, unless `typical_dynamics` lets typical machine data stand in.
+    adequacy study, unless `typical_dynamics` lets typical machine data stand in. `series` names hourly
+    tables, which are copied too, and whose columns are matched to the grid's plants, areas and buses.
     """
     from tep_ray.importers.sources import is_built_in
     from tep_ray.study.init.choices import first_study
     from tep_ray.study.init.controls import imported_grid
+    from tep_ray.study.init.series import read_hourly, with_hours
     from tep_ray.study.init.text import scenario_files
     from tep_ray.study.init.trials import choose_by_trial
 
     folder = Path(folder)
     _refuse_to_overwrite(folder, {SCENARIO_FILE: b""})
-    imported, unfit = imported_grid(grid, dynamics)
+    hourly = read_hourly([series] if isinstance(series, str | Path) else list(series), grid, dynamics)
+    _refuse_to_overwrite(folder, hourly.copies)
+    imported, unfit = imported_grid(grid, dynamics, hourly.plant_names)
+    imported = with_hours(imported, hourly, grid, typical_dynamics, voltage_controls=not unfit)
     study, priced = first_study(imported, typical_dynamics)
     study.voltage_controls = not unfit
-    study.warnings += unfit
+    study.warnings += [*unfit, *hourly.remarks.warnings]
+    study.assumptions += hourly.remarks.assumptions
     choose_by_trial(priced, study, notify)
     given = {"grid": grid, "dynamics": dynamics}
     sources = {key: str(s) if is_built_in(s) else Path(s).name for key, s in given.items() if s is not None}
     copies = {
         Path(s).name: read_bytes(Path(s)) for s in given.values() if s is not None and not is_built_in(s)
     }
-    return _write(folder, copies | scenario_files(study, sources))
+    return _write(folder, copies | hourly.copies | scenario_files(study, sources, hourly))
 
 
 def _refuse_to_overwrite(folder: Path, files: dict[str, bytes]) -> None:

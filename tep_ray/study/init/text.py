@@ -10,6 +10,7 @@ from tep_ray.report.table import csv_text
 from tep_ray.scenario.bundled import SCENARIO_FILE
 from tep_ray.scenario.rows import Corridor
 from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, FirstStudy
+from tep_ray.study.init.series import HourlyInput
 
 _SCENARIO = """\
 # A first study of {title}. Edit it, then run `tep-ray check` and `tep-ray run` on this folder.
@@ -25,7 +26,7 @@ grid:
   source: {grid}
   losses: shared  # the plants are dispatched for the AC losses too
   voltage_controls: {controls}  # the file's reactive limits, remote control and switched shunts
-  # frequency_hz: 50
+{plant_names}  # frequency_hz: 50
   # branches:  # rows change the imported circuit of the same corridor, or add one
   #   - {{corridor: {corridor}, rating_mw: 500}}
 {dynamics}
@@ -33,9 +34,7 @@ years: {study.years}
 discount_rate: 0.05
 load_growth:
   - {{rate: {study.growth}}}  # add rows such as {{area: 2, rate: 0.05}} or {{bus: 7, rate: 0.1}}
-# snapshots:
-#   - {{name: peak, hours: 2000}}
-#   - {{name: night, hours: 6760, load_factor: 0.7}}
+{hours}
 
 prices:  # energy in $/MWh; circuit costs and results in the unit below
   unit: thousand $
@@ -61,6 +60,11 @@ search:  # small, for a first front; raise both for a real study
   seed: 1
 {starts}choice: least_total  # the plan to recommend; or least_curtailment, or knee
 """
+_SNAPSHOTS = """\
+# snapshots:
+#   - {name: peak, hours: 2000}
+#   - {name: night, hours: 6760, load_factor: 0.7}"""
+_PLANT_NAMES = "  plant_names: true  # the plants' names and kinds are those of mpc.gen_name\n"
 _DYNAMIC = """\
 security: dynamic  # every dispatch must withstand the contingencies in simulation; `adequacy` ignores them
 ttc:
@@ -81,10 +85,14 @@ ttc:
   tolerance_mw: {study.ttc.tolerance_mw:g}"""
 
 
-def scenario_files(study: FirstStudy, sources: dict[str, str]) -> dict[str, bytes]:
+def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInput) -> dict[str, bytes]:
     """Each file's content by its name. `sources` holds what `grid.source` and `dynamics.source` say."""
+    plants = {row.name: {"kind": row.kind, "price": row.price} for row in study.plants}
     tables = {
-        "plants": [{key: getattr(row, key) for key in ("name", "kind", "price")} for row in study.plants],
+        "plants": [
+            {"name": name, **plants.get(name, {}), **hourly.plant_changes.get(name, {})}
+            for name in plants | hourly.plant_changes
+        ],
         "candidates": [
             row.model_dump(include={"from_bus", "to_bus", "max_new", "cost"}) for row in study.candidates
         ],
@@ -120,11 +128,25 @@ def scenario_files(study: FirstStudy, sources: dict[str, str]) -> dict[str, byte
         warnings="".join(f"{line}\n" for line in ["warnings:", *warnings]) if warnings else "",
         renewable=", ".join(RENEWABLE_KINDS),
         starts=_starts(study),
+        plant_names=_PLANT_NAMES if hourly.plant_names else "",
+        hours="\n".join(_series(hourly)) if hourly.tables else _SNAPSHOTS,
     )
     return {
         SCENARIO_FILE: text.encode(),
         **{f"{key}.csv": _csv(rows) for key, rows in tables.items() if rows},
     }
+
+
+def _series(hourly: HourlyInput) -> Iterator[str]:
+    yield "series:  # hourly loads and availabilities; `--set series=null` studies the source's load alone"
+    for entry in (table.entry for table in hourly.tables):
+        yield f"  - {'file: ' if entry.columns else ''}{_quoted(entry.file)}"
+        if entry.columns:
+            yield "    columns:  # in place of `ignore`, write a plant, a kind, `area 1`, `bus 101` or `load`"
+            yield from (
+                f"      {json.dumps(heading)}: {meaning}" for heading, meaning in entry.columns.items()
+            )
+    yield "representative_hours: 12  # stand for the series in the search"
 
 
 def _contingencies(study: FirstStudy) -> Iterator[str]:
