@@ -12,9 +12,13 @@ from tep_ray.planning.stage import Stage
 from tep_ray.runtime.cache import Computed
 from tep_ray.runtime.pool import Pool
 from tep_ray.runtime.remote import Study, evaluate_batch
-from tep_ray.runtime.tasks import BATCH_S, Arrived, GivenUp, Scheduler, TaskQueue
+from tep_ray.runtime.tasks import BATCH_S, Arrived, GivenUp, Scheduler, TaskLostError, TaskQueue
 
 MOST_GIVEN_UP = 10
+NO_VERDICT = (
+    "That says nothing about the plan, so the run stops here, and the same command continues it. "
+    "If it recurs, raise --stage-timeout, or give each worker more memory with fewer --workers."
+)
 
 
 @dataclass
@@ -37,7 +41,7 @@ class StageTasks:
     def __init__(self, pool: Pool, horizon: Horizon, study: Study, scheduler: Scheduler) -> None:
         self.stats = Work()
         self.arrived: dict[str, Computed] = {}  # until they are taken
-        self.given_up: dict[str, str] = {}  # the stage and the cause, in words
+        self.given_up: dict[str, str] = {}  # those that raise an exception, with the cause, in words
         self._pool, self._horizon, self._study = pool, horizon, study
         self._queue: TaskQueue[str] = TaskQueue(scheduler, self._submit, self._seconds_of)
         self._open: dict[str, Stage] = {}
@@ -53,12 +57,21 @@ class StageTasks:
         self._queue.add(sorted(stages, key=self._seconds_of, reverse=True), later)
 
     def collect(self, needed: Set[str] = frozenset()) -> None:
-        """Wait a moment, and keep what has ended."""
+        """Wait a moment, and keep what has ended.
+
+        A stage that was lost has no outcome. That is an error if it is `needed`; if not, it may be sent anew.
+        """
         ended = self._queue.ended(needed)
         self._keep([each for each in ended if isinstance(each, Arrived)])
         for each in ended:
-            if isinstance(each, GivenUp):
+            if not isinstance(each, GivenUp):
+                continue
+            if not each.lost:
                 self._give_up(each)
+            elif each.item in needed:
+                raise TaskLostError(f"{self._failure(each)} {NO_VERDICT}")
+            else:
+                self._close([each.item])
 
     def drop_unsent(self) -> None:
         self._close(self._queue.take_unsent())
@@ -88,12 +101,15 @@ class StageTasks:
         self.arrived |= results
         self._close(list(results))
 
-    def _give_up(self, ended: GivenUp[str]) -> None:
+    def _failure(self, ended: GivenUp[str]) -> str:
         stage, names = self._open[ended.item], self._horizon.candidates.names
         built = ", ".join(f"{n} × {name}" for name, n in zip(names, stage.added, strict=True) if n)
         snapshot = self._horizon.scenario.snapshots[stage.snapshot].name
         place = f"year {stage.year} (snapshot {snapshot}) with {built or 'no new circuits'}"
-        self.given_up[ended.item] = f"The stage of {place} could not be evaluated: {ended.cause}."
+        return f"The stage of {place} could not be evaluated: {ended.cause}."
+
+    def _give_up(self, ended: GivenUp[str]) -> None:
+        self.given_up[ended.item] = self._failure(ended)
         self._close([ended.item])
         if len(self.given_up) >= MOST_GIVEN_UP:
             raise TepRayError(f"{MOST_GIVEN_UP} stages kept failing. {self.given_up[ended.item]}")

@@ -21,6 +21,7 @@ LATER_SHARE = 2 / 3  # of the cores take one lot of `later` items; the others st
 LARGEST_BATCH = 64
 POLL_S = 0.2
 TASKS_PER_CORE = 2
+OF_THE_MACHINE = (MemoryError, OSError, RayError)  # errors that say nothing about the item
 Item = TypeVar("Item")
 
 # The scheduler retries, and counts. Ray's default placement prefers the driver's node, and after a short
@@ -30,6 +31,10 @@ as_task = ray.remote(max_retries=0, scheduling_strategy="SPREAD")
 
 class TaskFailedError(TepRayError):
     """A task crashed or hung at every attempt."""
+
+
+class TaskLostError(TaskFailedError):
+    """The last attempt ran out of time or memory, or lost its worker. Another time it may succeed."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Arrived(Generic[Item]):
 class GivenUp(Generic[Item]):
     item: Item
     cause: str
+    lost: bool  # as in `TaskLostError`; otherwise the item itself raises an exception
 
 
 @dataclass(frozen=True)
@@ -96,7 +102,8 @@ class Scheduler:
                 for ended in queue.ended():
                     if isinstance(ended, GivenUp):
                         name = getattr(getattr(function, "func", function), "__name__", "a function")
-                        raise TaskFailedError(f"a task of {name} failed: {ended.cause}")
+                        error = TaskLostError if ended.lost else TaskFailedError
+                        raise error(f"a task of {name} failed: {ended.cause}")
                     results[ended.items[0]] = ended.value
         finally:
             queue.cancel()
@@ -152,7 +159,7 @@ class TaskQueue(Generic[Item]):
             except RayError as error:
                 cause = self._cause(error, task)
                 if task.attempt == ATTEMPTS:
-                    ended.append(GivenUp(task.items[0], f"{cause} ({ATTEMPTS} attempts)"))
+                    ended.append(GivenUp(task.items[0], f"{cause} ({ATTEMPTS} attempts)", _is_lost(error)))
                 else:  # one by one, so that a bad item takes no others with it
                     self._again.extend(([item], task.attempt + 1) for item in task.items)
                     self._scheduler.retries += 1
@@ -219,6 +226,10 @@ class TaskQueue(Generic[Item]):
         if time.monotonic() - task.submitted >= (timeout_s := self._scheduler.timeout_s):
             return f"it did not end within {timeout_s:g} s"
         return f"its worker was lost ({type(error).__name__})"
+
+
+def _is_lost(error: RayError) -> bool:
+    return not isinstance(error, RayTaskError) or isinstance(error.cause, (TaskLostError, *OF_THE_MACHINE))
 
 
 @contextmanager

@@ -61,7 +61,10 @@ class Workers:
         return [_whole(results[key]) for key in keys]
 
     def evaluate_or_reject(self, stages: Sequence[Stage]) -> list[StageResult]:
-        """One bad stage must not end a search: it counts as infeasible, and is in `given_up`."""
+        """A stage that raises an exception must not end a search: it is infeasible, and in `given_up`.
+
+        One that runs out of time or loses its worker at every attempt raises `TaskLostError` here too.
+        """
         return [_whole(result) for result in self._or_rejected(stages)]
 
     def summarise(self, stages: Sequence[Stage]) -> list[StageResult | StageSummary]:

@@ -137,7 +137,9 @@ def outcomes_in(
         try:
             plans[rival] = plan_from_builds(horizon, within, source="")
         except InputError as error:
-            causes = " ".join(problem.removeprefix(": ") for problem in error.problems)
+            causes = (
+                "; ".join(problem.removeprefix(": ").removesuffix(".") for problem in error.problems) + "."
+            )
             outcomes[rival.name] = Outcome(status="cannot_be_built", note=causes)
     results = evaluate_plans(horizon, list(plans.values()), evaluate, "audit")
     outcomes |= {rival.name: _outcome(rival, result) for rival, result in zip(plans, results, strict=True)}

@@ -19,6 +19,7 @@ from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.local import local_evaluator
 from tep_ray.runtime.folder import folder_name, locked
 from tep_ray.runtime.session import ray_session
+from tep_ray.runtime.stopping import Stop
 from tests.dispatch.grids import horizon_of, line, plant
 from tests.planning.small_studies import finished as finished_search
 
@@ -171,6 +172,27 @@ def test_a_stage_that_keeps_crashing_reaches_the_result(tmp_path, small, expecte
     assert any("FloatingPointError: overflow" in w and "infeasible" in w for w in result.warnings)
 
 
+def test_a_run_whose_stages_are_lost_stops_and_continues_to_the_same_front(
+    tmp_path, small, expected_front, sabotage
+):
+    overloaded = tmp_path / ".overloaded"
+
+    def overload(progress):
+        if progress.searching and progress.generation == 2:
+            overloaded.touch()
+
+    sabotage(lambda stage: bytearray(2**62 * overloaded.exists()))
+    with pytest.raises(tep_ray.TepRayError, match="the same command continues"):
+        tep_ray.run("ieee39", tmp_path, overrides=small, progress=overload)
+    checkpoint = json.loads((tmp_path / "checkpoint.json").read_text())
+    assert checkpoint["given_up"] == []
+    overloaded.unlink()
+    released = "A stage could not be evaluated: its worker was lost."  # as an earlier release would store it
+    (tmp_path / "checkpoint.json").write_text(json.dumps(checkpoint | {"given_up": [released]}))
+    result = tep_ray.run("ieee39", tmp_path, overrides=small)
+    assert result.front == expected_front and released in result.warnings
+
+
 def write_sweep(folder, **content):
     (folder / "sweep.yaml").write_text(json.dumps({"format": 1, "scenario": "ieee39", **content}))
     return folder / "sweep.yaml"
@@ -288,11 +310,13 @@ def test_the_table_of_regret_is_as_worked_by_hand(tmp_path, capsys, monkeypatch)
 
     def stop_at_the_second(progress):
         if progress.study == "mid":
-            os.kill(os.getpid(), signal.SIGTERM)
+            stop.request("the test")
 
     monkeypatch.setattr("tep_ray.runtime.together._has_room", lambda *_: False)
-    empty = tmp_path / "another cache"
-    stopped = tep_ray.sweep(file, out, cache=empty, progress=stop_at_the_second).regret
+    empty, stop = tmp_path / "another cache", Stop()
+    with monkeypatch.context() as patch:
+        patch.setattr("tep_ray.study.sweep.Stop", lambda _: stop)
+        stopped = tep_ray.sweep(file, out, cache=empty, progress=stop_at_the_second).regret
     assert [future.status for future in stopped.futures] == ["costed", "waiting", "waiting"]
     assert exit_status("sweep", file, "--out", out, "--cache", empty, "--time-limit", 0) == 4
     assert tep_ray.sweep(file, out, cache=empty).regret == regret

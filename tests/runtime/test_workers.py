@@ -17,7 +17,7 @@ from tep_ray.runtime import cache, remote
 from tep_ray.runtime.pool import open_pool
 from tep_ray.runtime.session import ray_session
 from tep_ray.runtime.stopping import Stop, Stopped
-from tep_ray.runtime.tasks import ATTEMPTS, TASKS_PER_CORE
+from tep_ray.runtime.tasks import ATTEMPTS, TASKS_PER_CORE, Scheduler, TaskLostError
 from tep_ray.runtime.workers import Workers, start_workers
 
 
@@ -131,27 +131,68 @@ def test_a_worker_uses_one_thread(horizon):
 
 
 @pytest.mark.parametrize(
-    ("fault", "cause"), [("raise", "ZeroDivisionError"), ("die", "worker was lost"), ("hang", "within 2 s")]
+    ("fault", "cause"),
+    [
+        (lambda: os._exit(1), "worker was lost"),
+        (lambda: sum(range(10**15)), "within 2 s"),
+        (lambda: bytearray(2**62), "MemoryError"),
+    ],
+    ids=["die", "hang", "memory"],
 )
-def test_a_stage_that_keeps_failing_is_bounded_reported_and_never_cached(
+def test_a_stage_that_is_lost_at_every_attempt_gets_no_verdict(
     horizon, stages, tmp_path, sabotage, fault, cause
 ):
-    bad, attempts = stages[20], tmp_path / "attempts"
+    bad, attempts, mended = stages[20], tmp_path / "attempts", tmp_path / "mended"
 
     def act(stage):
-        if stage != bad:
+        if stage != bad or mended.exists():
             faulthandler.cancel_dump_traceback_later()  # a busy machine must not make it look hung
         else:
             with attempts.open("a") as file:
                 file.write("x")
-            {"raise": lambda: 1 / 0, "die": lambda: os._exit(1), "hang": lambda: sum(range(10**15))}[fault]()
+            fault()
+
+    sabotage(act)
+    with open_pool(cache.StageCache(None), Stop(), None, None) as pool:
+        workers = Workers(pool, horizon, timeout_s=2 if "within" in cause else 600)
+        with pytest.raises(TaskLostError, match=f"year 5.*{cause}.*the same command continues"):
+            workers.summarise([bad])
+        assert (attempts.read_text(), workers.given_up, pool.claimed) == ("x" * ATTEMPTS, {}, set())
+        mended.touch()
+        assert workers.evaluate_or_reject([bad]) == [evaluate_stage(horizon, bad)]
+
+
+def test_a_lost_stage_that_was_only_expected_stops_nothing(horizon, stages, sabotage):
+    sabotage(lambda stage: bytearray(2**62))
+    with open_pool(cache.StageCache(None), Stop(), None, None) as pool:
+        workers = Workers(pool, horizon)
+        with workers.working_ahead() as expect:
+            expect(stages[:1])
+        assert (workers.retries, workers.given_up, pool.claimed) == (ATTEMPTS - 1, {}, set())
+
+
+def test_a_stage_whose_own_task_is_lost_gets_no_verdict(horizon, stages, sabotage):
+    """As a simulation in stock ANDES may be."""
+    sabotage(lambda stage: Scheduler(600, poll=lambda: None).map(bytearray, [2**62]))
+    with start_workers(horizon) as workers, pytest.raises(TaskLostError, match=r"year 5.*MemoryError"):
+        workers.evaluate_or_reject(stages[:1])
+
+
+def test_a_stage_that_keeps_raising_is_bounded_reported_and_never_cached(horizon, stages, tmp_path, sabotage):
+    bad, attempts = stages[20], tmp_path / "attempts"
+
+    def act(stage):
+        if stage == bad:
+            with attempts.open("a") as file:
+                file.write("x")
+            raise ZeroDivisionError
 
     sabotage(act)
     with closing(cache.StageCache(tmp_path)) as kept, open_pool(kept, Stop(), None, None) as pool:
-        workers = Workers(pool, horizon, timeout_s=2 if fault == "hang" else 600)
+        workers = Workers(pool, horizon)
         workers.evaluate(stages[:4])  # now that it knows them to be cheap, it sends them in batches
         results = workers.evaluate_or_reject(stages)
-        with pytest.raises(TepRayError, match=f"year 5.*{cause}"):
+        with pytest.raises(TepRayError, match=r"year 5.*ZeroDivisionError"):
             workers.evaluate([bad])
         stored = kept.look_up([stage_key(horizon, stage) for stage in stages])
     assert attempts.read_text() == "x" * ATTEMPTS
