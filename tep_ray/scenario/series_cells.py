@@ -14,7 +14,7 @@ import numpy as np
 
 from tep_ray.errors import InputError
 from tep_ray.scenario.file_format import SeriesFile
-from tep_ray.scenario.limits import SERIES_CELLS
+from tep_ray.scenario.limits import SERIES_CELLS, SERIES_HOURS
 from tep_ray.scenario.messages import nearest, shown, some
 from tep_ray.scenario.numbers import decimal_marks, read_number
 from tep_ray.scenario.rows import LARGEST
@@ -44,6 +44,7 @@ UNITS = {  # each as MW or as a share, with its factor
     "%": ("share", 0.01),
     "percent": ("share", 0.01),
 }
+_MOST_ROWS = 12 * SERIES_HOURS
 _NO_VALUE = {"", "-", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
 _PLAIN_NUMBERS = re.compile(r"[-+.\deE\n]*", re.ASCII)
 _FIGURES = re.compile(r"[-+−]?[.,]?\d[-+.,:/%\d\seETZ]*")
@@ -112,6 +113,8 @@ def read_cells(path: Path, entry: SeriesFile, remarks: Remarks) -> Table:
     units = body.pop(0)[1] if body and _is_units(body[0][1]) else []
     if not body:
         raise InputError(f"{where} {heading_line}: there are no values under the headings.")
+    if len(body) > _MOST_ROWS:
+        raise InputError(f"{path}: {len(body):,} rows, which is more than a year of five-minute values.")
     _check_size(len(body) * max(len(cells) for _, cells in rows), path)
     for line, cells in body[-5:]:
         if TOTAL.match(str(cells[0]).strip()):
@@ -176,7 +179,11 @@ def _is_figure(cell: Any) -> bool:
 
 
 def _is_units(cells: list[Any]) -> bool:
-    return any(_unit(cell) in UNITS for cell in cells) and not any(map(_is_figure, cells))
+    filled = [_text(cell) for cell in cells if is_filled(cell)]
+    bracketed = bool(filled) and all(re.fullmatch(r"[(\[].*[)\]]", text) for text in filled)
+    dashed = set(filled) == {"-"} and not is_filled(cells[0])
+    named = any(_unit(text) in UNITS for text in filled) and not any(map(_is_figure, filled))
+    return bracketed or dashed or named
 
 
 def _unit(cell: Any) -> str:

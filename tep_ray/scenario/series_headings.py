@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from tep_ray.scenario.messages import nearest, shown, some
@@ -100,8 +100,9 @@ def match_headings(table: Table, names: Names) -> Headings:
     for column in table.columns:
         meaning = table.entry.columns.get(column.heading, given.get(key_of(column.heading)))
         targets, unit = names.read(column.heading if meaning is None else meaning)
-        if meaning is None and time_role(column) and column.heading not in names.plants:
-            headings.times.append(column)
+        timed = column if meaning is None else replace(column, heading=meaning)
+        if not any(t.what == "ignore" or t.name == timed.heading for t in targets) and time_role(timed):
+            headings.times.append(timed)
             continue
         if not unit and meaning is not None and (parts := _UNIT.fullmatch(column.heading)):
             unit = parts[2].lower()

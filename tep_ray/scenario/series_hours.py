@@ -7,6 +7,7 @@ import numpy as np
 from tep_ray.errors import InputError
 from tep_ray.scenario.limits import SERIES_HOURS
 from tep_ray.scenario.messages import shown, some
+from tep_ray.scenario.series import HOURS_A_LEAP_YEAR, HOURS_A_YEAR
 from tep_ray.scenario.series_cells import Remarks, Table
 from tep_ray.scenario.series_stamps import DAY, HOUR, Stamps, moment, step_of
 from tep_ray.values import Floats, Ints
@@ -38,6 +39,12 @@ def consecutive_hours(
     rows = np.arange(len(values))
     if stamps is None:
         _refuse_if_long(table, len(values), " Rows shorter than an hour need timestamps.")
+        skipped = np.flatnonzero(np.diff(table.lines) > 1) + 1
+        if len(skipped) and len(rows) not in (HOURS_A_YEAR, HOURS_A_LEAP_YEAR):
+            remarks.warnings.append(
+                f"{table.name}: rows without values count as no hour, and the table has no times to show "
+                f"whether one is missing: above line {some(table.lines[row] for row in skipped)}."
+            )
         return Hours(table, _filled(table, values.copy(), rows, headings, remarks), rows, None)
     if (step := step_of(stamps.minutes)) > HOUR and len(rows) > 2:
         raise InputError(
