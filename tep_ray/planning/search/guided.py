@@ -1,9 +1,12 @@
 """The guided variation: sparse starts, moves, and growth where flows bind."""
 
+from itertools import product
+
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.archive import Archive, Key, keys_in, keys_of
+from tep_ray.planning.pareto import front_of
 from tep_ray.planning.plan import Plan
 from tep_ray.planning.search.forecast import Forecast
 from tep_ray.planning.search.moves import Draft, Moves, Removals
@@ -30,6 +33,7 @@ DRAFTS = 3  # for each pair, where a forecast chooses among them
 BY_LOT = 0.2  # of the choice
 SHORTLIST = 1.5  # times the allowance is dispatched, since some of it will shed load
 WITH_PROJECT = 0.3  # of the starts have each
+BESIDE_FRONT = 0.25  # of the drafts, at most, differ from a plan of the front by one project
 MOST_STIFFENING = 100  # circuits that a start may add across the interface
 MOST_EXTRA = 12  # circuits that a start may add to lower its operating cost
 
@@ -88,6 +92,10 @@ class GuidedVariation:
 
         known_before = set(archive.known)
         drafts = self._drafts(archive, moves, population, np.tile(pairs, (DRAFTS if forecast else 1, 1)))
+        if self.projects and len(rivals):
+            front = population[fitness.feasible][front_of(rivals)]
+            near = self._with_a_project_changed(archive, front, int(BESIDE_FRONT * len(drafts)), rng)
+            drafts[: len(near)] = near
         children = self.space.repair(np.array([draft.plan for draft in drafts]), rng)
         chosen = best(children, SHORTLIST * allowance)
         barred, extra = np.array([drafts[i].barred for i in chosen]), np.zeros(len(chosen), np.int64)
@@ -111,6 +119,23 @@ class GuidedVariation:
                     break
             drafts.append(draft)
             seen.update(keys)
+        return drafts
+
+    def _with_a_project_changed(
+        self, archive: Archive, front: Ints, most: int, rng: np.random.Generator
+    ) -> list[Draft]:
+        """Plans of the front with one project put in or taken out, and with a network that is new."""
+        years, drafts = archive.years_of(front), list[Draft]()
+        seen = {key for key, known in archive.known.items() if not known.undecided}
+        for i, k in rng.permutation(list(product(range(len(front)), self.projects))).tolist():
+            if len(drafts) == most:
+                break
+            plan, built = front[i].copy(), front[i, -1, k] > self.space.committed[-1, k]
+            first = 0 if built else rng.integers(len(plan))
+            plan[first:, k] = (self.space.committed if built else self.space.most)[first:, k]
+            if not seen.issuperset(keys := keys_in(plan)):
+                drafts.append(Draft(plan, years[i], (np.arange(plan.shape[1]) == k) & built))
+                seen.update(keys)
         return drafts
 
     def _grow(
