@@ -17,7 +17,8 @@ assumptions:
   - The wind farm at bus 24 is dispatched at unity power factor.
   - Outages of step-up transformers, 16-24 and 23-24 may split the network.
   - Subtransient data, damping, exciters, governors and wind turbine controls are typical values.
-  - Curtailment costs 50 CNY/MWh, and one snapshot stands for all 8,760 hours.
+  - Curtailment costs 50 CNY/MWh.
+  - The hourly load, water and wind are a made-up year, not measured data.
 
 years: 5
 discount_rate: 0.05
@@ -48,6 +49,8 @@ projects:
      cost: 300}
 max_scheme_mw: 2400
 loads: loads.csv
+series: made_up_year.csv  # the loads above are its peak
+representative_hours: 12
 load_growth:
   - {area: import, rate: 0.10}
 

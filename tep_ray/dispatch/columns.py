@@ -6,8 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from tep_ray.grid.case import OUTSIDE, Case, Plants
+from tep_ray.grid.case import Case
 from tep_ray.grid.cost_curves import segments_between
+from tep_ray.grid.equipment import OUTSIDE, Plants
 from tep_ray.values import Floats, Ints
 
 
@@ -119,7 +120,8 @@ def columns_of(case: Case) -> Columns:
         lower=np.concatenate([lower, idle, none]),
         upper=np.concatenate([upper, steps.width_mw, room[slack]]),
         cost=np.concatenate([cost, steps.surcharge, none]),
-        fixed_cost=case.curtailment_price * float(plants.max_mw[plants.curtailable].sum()) + no_load_cost,
+        fixed_cost=case.curtailment_price * float(plants.available_mw[plants.curtailable].sum())
+        + no_load_cost,
         injects=by_column,
         by_bus=by_column.T.tocsr(),
         demand_mw=demand_mw,
@@ -141,6 +143,8 @@ def _plant_costs(plants: Plants) -> tuple[Floats, float, Steps]:
         steps.append(
             np.array([np.full(len(price), plant), edge_mw[:-1], np.diff(edge_mw), price - price[0]])[:, 1:]
         )
+    if plants.no_load_cost is not None:
+        no_load_cost += float(plants.no_load_cost @ (plants.standing & (plants.max_mw > 0)))
     owner, start_mw, width_mw, surcharge = np.hstack(steps)
     return first_price, no_load_cost, Steps(owner.astype(np.int64), start_mw, width_mw, surcharge)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -118,7 +119,9 @@ def dispatch_of(network: Network, solutions: dict[int, Solution]) -> Dispatch:
         plant_mw=_tidy(plant_mw).clip(case.plants.min_mw, case.plants.max_mw).tolist(),
         link_mw=_tidy(columns.link_mw(solution.values)).clip(case.links.min_mw, case.links.max_mw).tolist(),
         cost_per_h=_without_noise(solution.cost_per_h),
-        curtailment_mw=_without_noise((case.plants.max_mw - plant_mw)[case.plants.curtailable].sum(), 4),
+        curtailment_mw=_without_noise(
+            (case.plants.available_mw - plant_mw)[case.plants.curtailable].sum(), 4
+        ),
         unserved_mw=max(round(sum(s.mw for s in state if s.mw > 0), 6) for state in shortfalls),
         trapped_mw=max(round(sum(-s.mw for s in state if s.mw < 0), 6) for state in shortfalls),
         overload_mw=max(round(each.overload_mw, 5) for each in solutions.values()),
@@ -126,6 +129,7 @@ def dispatch_of(network: Network, solutions: dict[int, Solution]) -> Dispatch:
         shortfalls=tuple(shortfall for state in shortfalls for shortfall in state),
         congestion=_congestion(network, solutions),
         losses_mw=round(float(solution.losses_mw.sum()), 3) if case.shares_losses else None,
+        stopped=tuple(compress(case.plants.names, case.plants.stopped)),
         interface_mw={
             name: round(float(k.by_column @ solution.values - k.bound_mw - k.by_loss @ solution.losses_mw), 3)
             for name, k in exports.items()

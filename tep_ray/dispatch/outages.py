@@ -1,11 +1,11 @@
 """The flow limits (23) and (25) of a network, with outages through line outage distribution factors."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from tep_ray.grid.case import Network
+from tep_ray.grid.case import Network, Wiring
 from tep_ray.grid.dc import FlowMap, flow_map
 from tep_ray.values import Bools, Floats, Ints
 
@@ -94,6 +94,12 @@ class States:
 
 def states_of(network: Network) -> States:
     """An outage takes one circuit. One that splits the network is studied unless the branch `may_split`."""
+    return _states_of(network.wiring)
+
+
+@lru_cache(maxsize=1)
+def _states_of(wiring: Wiring) -> States:
+    network = wiring.network
     branches, circuits, flows = network.case.branches, network.circuits, flow_map(network)
     lost = np.flatnonzero((circuits > 0) & branches.can_fail & (network.case.method.n_minus_1 != "none"))
     each = np.arange(len(lost))

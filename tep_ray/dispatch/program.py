@@ -115,6 +115,11 @@ class Program:
             self.add_flow_limits(close)
         return self.solve(states, studied)
 
+    def allow_shortfalls(self) -> None:
+        self._open_slacks(self.upper)
+        every = np.arange(len(self.upper), dtype=np.int32)
+        self.highs.changeColsBounds(len(every), every, self.lower, self.upper)
+
     def set_losses(self, losses_mw: Floats) -> None:
         """Serve these too, as loads."""
         shift = self.by_loss @ (losses_mw - self.losses_mw)

@@ -22,6 +22,15 @@ class Congestion(Record):
     outage: Corridor | None = None  # the corridor that has then lost a circuit
 
 
+class KeptRunning(Record):
+    """Plants that run only for security."""
+
+    plants: tuple[str, ...]  # the most effective first
+    cost_per_h: float  # in currency: what they add to the cheapest dispatch, before any limit on it
+    contingency: str | None  # that the cheapest dispatch fails without them
+    detail: str
+
+
 class Dispatch(Record):
     """The optimum of (21) for one stage, in the order of the case's plants and links."""
 
@@ -37,6 +46,8 @@ class Dispatch(Record):
     congestion: tuple[Congestion, ...] = ()  # what causes the shortfalls or, without any, raises the cost
     losses_mw: float | None = None  # None unless they are dispatched
     interface_mw: dict[str, float] = Field(default_factory=dict)  # the export over each named interface
+    stopped: tuple[str, ...] = ()  # of the plants that may stop
+    kept_running: KeptRunning | None = None
 
     @property
     def point(self) -> Floats:

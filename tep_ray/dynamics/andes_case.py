@@ -104,7 +104,7 @@ def _loads(network: Network, flow: PowerFlow, last: Phase) -> list[Row]:
     if case.switched_shunts is not None:
         shunt_mvar = shunt_mvar + np.bincount(case.switched_shunts.bus, flow.shunt_mvar, len(shunt_mvar))
     drawn = drawn_pu(case, flow.voltage_pu).reshape(-1, 2) * case.base_mva
-    terms = load_terms(case, flow.voltage_pu).reshape(3, -1, 2)
+    terms = load_terms(case, flow.voltage_pu, case.load_pu).reshape(3, -1, 2)
     for bus in np.flatnonzero(network.synchronous).tolist():
         idx = _load_id(case, bus)
         if drawn[bus].any():

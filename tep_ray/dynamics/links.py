@@ -6,7 +6,8 @@ import numpy as np
 
 from tep_ray.dynamics.events import Phase
 from tep_ray.grid.ac import PowerFlow
-from tep_ray.grid.case import LINK_MODELS, Case, LinkControls
+from tep_ray.grid.case import LINK_MODELS, Case
+from tep_ray.grid.equipment import LinkControls
 from tep_ray.values import Bools, Floats
 
 INPUTS = ("poles", "filters", "change")

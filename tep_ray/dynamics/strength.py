@@ -13,7 +13,7 @@ import numpy as np
 from tep_ray.dynamics.events import Phase
 from tep_ray.dynamics.links import converter_powers
 from tep_ray.grid.ac import NEGLIGIBLE_MW, PowerFlow
-from tep_ray.grid.case import Case
+from tep_ray.grid.case import Case, Network, Wiring
 from tep_ray.models.catalogue import catalogue
 from tep_ray.scenario.schema import ModelSet
 from tep_ray.values import Bools, Floats
@@ -47,12 +47,13 @@ class Strength:
 
     def __init__(self, case: Case, phase: Phase) -> None:
         self._case, self._phase, converters = case, phase, case.converters
-        self._plants = np.flatnonzero(_sources(case)[1] & phase.running)
+        self._plants = np.flatnonzero(_sources(case.skeleton)[1] & phase.running)
         self._ends = np.flatnonzero(phase.live[converters.bus] & (phase.link_share[converters.link] > 0))
         self.buses = np.append(case.plants.bus[self._plants], converters.bus[self._ends])
         self.names = [case.plants.names[k] for k in self._plants]
         self.names += [case.links.names[k] for k in converters.link[self._ends]]
-        self.impedance_pu = self._impedances() if len(self.buses) else np.zeros((0, 0))
+        sources = phase.running.tobytes(), self.buses.tobytes(), case.skeleton
+        self.impedance_pu = _impedances(Network(case, phase.circuits).wiring, *sources)
 
     def ratios(self, flow: PowerFlow) -> Floats:
         """By converter; infinite while none carries anything."""
@@ -61,24 +62,22 @@ class Strength:
         with np.errstate(divide="ignore"):
             return self._case.base_mva / (self.impedance_pu @ (mw * (mw > NEGLIGIBLE_MW)))
 
-    def _impedances(self) -> Floats:
-        from scipy.sparse import coo_array
-        from scipy.sparse.linalg import splu
 
-        case, branches, count = self._case, self._case.branches, len(self._case.bus_ids)
-        series = self._phase.circuits / (branches.r_pu + 1j * branches.x_pu)
-        start, end, every = branches.from_bus, branches.to_bus, np.arange(count)
-        ground = np.bincount(case.plants.bus, _sources(case)[0] * self._phase.running, count) + LEAKAGE_PU
-        values = [
-            series / branches.tap**2,
-            series,
-            -series / branches.tap,
-            -series / branches.tap,
-            -1j * ground,
-        ]
-        places = (
-            np.concatenate([start, end, start, end, every]),
-            np.concatenate([start, end, end, start, every]),
-        )
-        factors = splu(coo_array((np.concatenate(values), places), (count, count)).tocsc())
-        return np.abs(factors.solve((every[:, None] == self.buses).astype(complex))[self.buses])
+@lru_cache(maxsize=256)
+def _impedances(wiring: Wiring, running: bytes, converters: bytes, case: Case) -> Floats:
+    """|Z| between the converters' buses. Hours with the same plants running share it."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.linalg import splu
+
+    branches, count, buses = wiring.branches, len(case.bus_ids), np.frombuffer(converters, np.int64)
+    if not len(buses):
+        return np.zeros((0, 0))
+    series = wiring.network.circuits / (branches.r_pu + 1j * branches.x_pu)
+    start, end, every = branches.from_bus, branches.to_bus, np.arange(count)
+    ground = (
+        np.bincount(case.plants.bus, _sources(case)[0] * np.frombuffer(running, bool), count) + LEAKAGE_PU
+    )
+    values = [series / branches.tap**2, series, -series / branches.tap, -series / branches.tap, -1j * ground]
+    places = np.concatenate([start, end, start, end, every]), np.concatenate([start, end, end, start, every])
+    factors = splu(coo_array((np.concatenate(values), places), (count, count)).tocsc())
+    return np.abs(factors.solve((every[:, None] == buses).astype(complex))[buses])

@@ -7,6 +7,7 @@ What an operating point leaves of the losses falls to the slack bus or, where th
 plants that hold a voltage, by the room that each has left.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -49,6 +50,12 @@ class PowerFlow:
     def lane(self, lane: int) -> "PowerFlow":
         return PowerFlow(*(values[:, lane].copy() for values in vars(self).values()))
 
+    @staticmethod
+    def pack(flows: Sequence["PowerFlow"]) -> "PowerFlow":
+        """Spare lanes repeat the last."""
+        lanes = [vars(flows[min(lane, len(flows) - 1)]).values() for lane in range(LANES)]
+        return PowerFlow(*map(np.column_stack, zip(*lanes, strict=True)))
+
 
 def empty_buses(count: int, mixed_loads: bool) -> Buses:
     return Buses(*(lane_array(2 * count * (mixed_loads or "load" not in name)) for name in Buses._fields))
@@ -73,7 +80,7 @@ class PowerFlowSolver:
         case, live = network.case, network.synchronous
         plants, count = case.plants, len(case.bus_ids)
         self._network, self._map = network, flow_map(network)
-        self._pattern, self._plan, self._place = _structure(case.template)
+        self._pattern, self._plan, self._place = _structure(case.skeleton)
         self._admittance = admittance_of(case).values(network.circuits)
         regulating = ~np.isnan(plants.voltage_pu) & live[plants.bus]
         self._regulators, self._shunts = Regulators(network, self._place), ShuntSteps(network)

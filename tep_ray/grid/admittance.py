@@ -60,4 +60,4 @@ class Admittance:
 
 @lru_cache(maxsize=64)
 def admittance_of(case: Case) -> Admittance:
-    return Admittance(case)
+    return admittance_of(case.like) if case.like and case.like.branches is case.branches else Admittance(case)

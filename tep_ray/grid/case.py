@@ -1,13 +1,13 @@
 """One year under one snapshot, as arrays. Buses are positions in `Case.bus_ids`; powers are in MW."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
-from tep_ray.grid.cost_curves import CostCurve
 from tep_ray.grid.digest import digest_of
+from tep_ray.grid.equipment import OUTSIDE, Branches, Converters, Links, LoadMix, Plants, SwitchedShunts
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.criteria import Criteria
 from tep_ray.scenario.rows import Corridor
@@ -15,129 +15,8 @@ from tep_ray.scenario.schema import ModelSet
 from tep_ray.scenario.settings import SimulationSettings, TtcSettings
 from tep_ray.values import Bools, Floats, Ints
 
-OUTSIDE = -1
 NO_CRITERIA = Criteria()
 LINK_MODELS = {"lcc": "LCCLink", "vsc": "VSCLink"}
-
-
-@dataclass(frozen=True, eq=False)
-class Branches:
-    """A row for each kind of circuit that exists or could be built. The data are those of one circuit."""
-
-    from_bus: Ints
-    to_bus: Ints
-    r_pu: Floats
-    x_pu: Floats
-    g_pu: Floats
-    b_pu: Floats
-    tap: Floats
-    shift_rad: Floats
-    rating_mw: Floats  # inf where there is no limit
-    may_split: Bools
-    existing: Ints  # circuits that are there without any plan
-    never_fails: Bools | None = None
-    angle_rad: Floats | None = None  # [least or most, row], of `from_bus` ahead of `to_bus`; inf for no limit
-    names: tuple[str, ...] = ()  # only where a contingency names a circuit
-
-    @property
-    def can_fail(self) -> Bools:
-        return np.ones(len(self.x_pu), bool) if self.never_fails is None else ~self.never_fails
-
-
-@dataclass(frozen=True, eq=False)
-class Plants:
-    names: tuple[str, ...]
-    bus: Ints
-    min_mw: Floats
-    max_mw: Floats  # available in this snapshot
-    price: Floats
-    curtailable: Bools  # G^E in (21): renewable, and in the exporting area if there is one
-    mva: Floats
-    voltage_pu: Floats  # nan for a plant with fixed reactive output
-    q_mvar: Floats
-    models: tuple[ModelSet, ...]
-    cost_curves: tuple[tuple[int, CostCurve], ...] = ()  # the plants that have one in place of their price
-    mvar_range: Floats | None = None  # [least or most, plant]; None if no plant has a limit or a remote bus
-    regulated_bus: Ints | None = None  # given with `mvar_range`
-    # Where there are projects among them: which those are, and which plants stand.
-    compensates: Bools | None = None
-    built: Bools | None = None
-
-    @property
-    def standing(self) -> Bools:
-        return np.ones(len(self.names), bool) if self.built is None else self.built
-
-    @property
-    def supporting(self) -> Bools:
-        """The compensators that stand. After an outage they hold their voltage, even if not before."""
-        return self.standing & (False if self.compensates is None else self.compensates)
-
-
-@dataclass(frozen=True, eq=False)
-class SwitchedShunts:
-    bus: Ints
-    regulated_bus: Ints
-    band_pu: Floats  # [least or most, shunt]
-    steps_mvar: Floats  # [shunt, step], rising; a short list repeats its last
-    first_step: Ints
-
-
-@dataclass(frozen=True, eq=False)
-class LoadMix:
-    shares: Floats  # [(impedance, current, power), bus row], where a bus has a row for P and one for Q
-    in_power_flow: Bools  # by bus row
-
-
-@dataclass(frozen=True)
-class LinkControls:
-    link: int
-    model: Literal["lcc", "vsc"]
-    commutation_pu: float
-    filter_trip_s: float
-    max_current_pu: float
-    rating_mw: float
-
-
-@dataclass(frozen=True, eq=False)
-class Links:
-    names: tuple[str, ...]
-    from_bus: Ints
-    to_bus: Ints  # OUTSIDE for a grid that is not modelled
-    min_mw: Floats
-    max_mw: Floats
-    loss: Floats
-    reactive_ratio: Floats
-    price: Floats
-    cost: Floats | None = None  # per MWh sent
-    controls: tuple[LinkControls, ...] = ()  # of the links that do not simply hold their power
-    built: Bools | None = None  # where there are projects among them
-
-    @property
-    def standing(self) -> Bools:
-        return np.ones(len(self.names), bool) if self.built is None else self.built
-
-    @property
-    def controlled(self) -> Bools:
-        return np.isin(np.arange(len(self.names)), [each.link for each in self.controls])
-
-    def drawn_mw(self, link_mw: Floats) -> tuple[Floats, Floats]:
-        """The power drawn from the AC grid at `from_bus` and at `to_bus`; negative at the inverter."""
-        received = link_mw * (1 - self.loss)
-        return np.where(link_mw >= 0, link_mw, received), -np.where(link_mw >= 0, received, link_mw)
-
-
-@dataclass(frozen=True, eq=False)
-class Converters:
-    """The ends of links that lie in the modelled grid: every `from_bus`, then every `to_bus`."""
-
-    links: Links
-    link: Ints
-    bus: Ints
-
-    def drawn_mw(self, link_mw: Floats) -> Floats:
-        """From `[link, ...]` to `[converter, ...]`."""
-        at_from, at_to = self.links.drawn_mw(link_mw.T)
-        return np.concatenate([at_from.T, at_to.T[self.links.to_bus != OUTSIDE]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +94,9 @@ class Case:
     projects: tuple[Change | None, ...] = ()  # None while one of its buses does not exist
     max_scheme_mw: float | None = None
     armed: tuple[Armed, ...] = ()
+    hourly: bool = False  # an hour of a series
     built_from: "tuple[Case, tuple[int, ...]] | None" = None  # the template, and the projects that stand
+    like: "Case | None" = field(default=None, compare=False)  # with other loads, or other plants running
 
     @cached_property
     def digest(self) -> str:
@@ -228,6 +109,11 @@ class Case:
     @property
     def template(self) -> "Case":
         return self if self.built_from is None else self.built_from[0]
+
+    @property
+    def skeleton(self) -> "Case":
+        """The case whose compiled code and matrix patterns this one shares."""
+        return self.template.like.skeleton if self.template.like else self.template
 
     @property
     def scheme_limits(self) -> list[tuple[Floats, float]]:
@@ -244,6 +130,8 @@ class Case:
     @cached_property
     def connectable(self) -> Bools:
         """The buses that are in the slack's island once every candidate is built."""
+        if self.like is not None:
+            return self.like.connectable
         return Network(self, np.ones_like(self.branches.existing)).synchronous
 
     @cached_property
@@ -352,10 +240,14 @@ class Network:
     circuits: Ints
 
     @cached_property
+    def wiring(self) -> "Wiring":
+        case = self.case
+        return Wiring(case.branches, self.circuits.tobytes(), case.slack, case.method.n_minus_1, self)
+
+    @cached_property
     def island(self) -> Ints:
         """A label for each bus; buses joined by AC circuits share one."""
-        built, branches = self.circuits > 0, self.case.branches
-        return islands(len(self.case.bus_ids), branches.from_bus[built], branches.to_bus[built])
+        return _islands_of(self.wiring)
 
     @cached_property
     def synchronous(self) -> Bools:
@@ -376,6 +268,23 @@ class Network:
         """
         waiting = self.case.connectable & ~self.synchronous
         return waiting[self.case.plants.bus] & (self.case.method.security == "dynamic")
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Equal for networks that differ only in loads and plants, so that caches serve all of a year's hours."""
+
+    branches: Branches
+    circuits: bytes
+    slack: int
+    n_minus_1: str
+    network: Network = field(compare=False)
+
+
+@lru_cache(maxsize=8)
+def _islands_of(wiring: Wiring) -> Ints:
+    built, branches = wiring.network.circuits > 0, wiring.branches
+    return islands(len(wiring.network.case.bus_ids), branches.from_bus[built], branches.to_bus[built])
 
 
 def islands(buses: int, from_bus: Ints, to_bus: Ints) -> Ints:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tep_ray.grid.case import LinkControls, LoadMix, SwitchedShunts
+from tep_ray.grid.equipment import LinkControls, LoadMix, SwitchedShunts
 from tep_ray.scenario.rows import Bus, Link, LoadModel, Plant, SwitchedShunt
 from tep_ray.values import Ints
 

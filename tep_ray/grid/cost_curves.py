@@ -1,6 +1,7 @@
 """A cost curve: points of MW and cost per hour, joined by straight segments. The outer two run on."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,7 @@ def segments(curve: CostCurve) -> tuple[Floats, Floats]:
     return price, cost[:-1] - price * mw[:-1]
 
 
+@lru_cache(maxsize=4096)
 def segments_between(curve: CostCurve, least_mw: float, most_mw: float) -> tuple[Floats, Floats, Floats]:
     """The ends of the segments that a range of output meets, and those `segments`."""
     price, at_zero = segments(curve)

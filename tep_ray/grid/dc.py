@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tep_ray.grid.case import Network
+from tep_ray.grid.case import Network, Wiring
 from tep_ray.values import Floats
 
 
@@ -22,8 +22,13 @@ class FlowMap:
         return self.ptdf @ injection_mw + self.shift_mw
 
 
-@lru_cache(maxsize=1)
 def flow_map(network: Network) -> FlowMap:
+    return _flow_map(network.wiring)
+
+
+@lru_cache(maxsize=1)
+def _flow_map(wiring: Wiring) -> FlowMap:
+    network = wiring.network
     branches, buses = network.case.branches, len(network.case.bus_ids)
     start, end = branches.from_bus, branches.to_bus
     susceptance = network.circuits / (branches.x_pu * branches.tap)

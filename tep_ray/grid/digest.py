@@ -61,7 +61,7 @@ def counted_fields(value: Any) -> dict[str, Any]:
     if isinstance(value, BaseModel):
         defaults = {name: field.default for name, field in type(value).model_fields.items()}
     else:
-        defaults = {field.name: field.default for field in fields(value)}
+        defaults = {field.name: field.default for field in fields(value) if field.compare}
     always = ALWAYS_COUNTED.get(type(value).__name__, frozenset())
     return {
         name: getattr(value, name)

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from tep_ray.grid import controls, interface
-from tep_ray.grid.case import OUTSIDE, Boundary, Branches, Case, Links, Method, Plants
+from tep_ray.grid.case import Boundary, Case, Method
+from tep_ray.grid.equipment import OUTSIDE, Branches, Links, Plants
+from tep_ray.grid.operating import Year
 from tep_ray.grid.project_rules import charged_shares, name_of, rule_pairs
 from tep_ray.grid.projects import Kind, kind_of
+from tep_ray.grid.representative import representative_snapshots
 from tep_ray.grid.screening import screened_contingencies
 from tep_ray.grid.slack import slack_of
 from tep_ray.scenario.contingencies import Contingency
@@ -43,23 +46,33 @@ class Horizon:
     scenario: Scenario
     candidates: Candidates
     cases: tuple[tuple[Case, ...], ...]
+    years: tuple[Year, ...]
 
 
 def build_horizon(scenario: Scenario) -> Horizon:
-    """Turn a checked scenario into arrays."""
+    """Turn a checked scenario into arrays. With a series, its representative hours become the snapshots."""
+    if scenario.series is not None:
+        scenario = scenario.model_copy(update={"snapshots": representative_snapshots(scenario)})
     circuits = [_new_circuit(scenario, candidate) for candidate in scenario.candidates]
     exporting = interface.exporting_buses(scenario)
     listed = interface.contingencies(scenario, exporting)
-    cases = tuple(
-        tuple(_case(scenario, year, snapshot, circuits, exporting, listed) for snapshot in scenario.snapshots)
-        for year in range(1, scenario.years + 1)
-    )
+    years = [_year(scenario, year, circuits, exporting, listed) for year in range(1, scenario.years + 1)]
     if scenario.ttc.method == "cuts" and not (
         scenario.contingencies or scenario.interface or scenario.interfaces
     ):
-        listed += screened_contingencies([case for year in cases for case in year])
-        cases = tuple(tuple(_with_contingencies(c, listed) for c in year) for year in cases)
-    return Horizon(scenario, _candidates(scenario, circuits), cases)
+        listed += screened_contingencies([year.under(s) for year in years for s in scenario.snapshots])
+        years = [replace(year, case=_with_contingencies(year.case, listed)) for year in years]
+    cases = tuple(tuple(map(year.under, scenario.snapshots)) for year in years)
+    return Horizon(scenario, _candidates(scenario, circuits), cases, tuple(years))
+
+
+def without_series(scenario: Scenario) -> Scenario:
+    """With the loads and plants as they are written."""
+    return (
+        scenario
+        if scenario.series is None
+        else scenario.model_copy(update={"series": None, "snapshots": (Snapshot(),)})
+    )
 
 
 def _candidates(scenario: Scenario, circuits: list[Branch]) -> Candidates:
@@ -116,14 +129,13 @@ def _turned(branch: Branch) -> Branch:
     )
 
 
-def _case(
+def _year(
     scenario: Scenario,
     year: int,
-    snapshot: Snapshot,
     new_circuits: list[Branch],
     exporting: set[int] | None,
     listed: tuple[Contingency, ...],
-) -> Case:
+) -> Year:
     buses = [bus for bus in scenario.grid.buses if bus.year <= year]
     at = {bus.bus: i for i, bus in enumerate(buses)}
 
@@ -145,7 +157,7 @@ def _case(
     growth = _floats(
         rates.get((b.bus, None), rates.get((None, b.area), rates.get((None, None), 0))) for b in buses
     )
-    scale = snapshot.load_factor * (1 + growth) ** (year - 1)
+    scale = (1 + growth) ** (year - 1)
     loads, shunts = present(scenario.loads), present(scenario.grid.shunts)
     existing = present(scenario.grid.branches)
     branches, candidate_row = _branches(existing, new_circuits, at)
@@ -159,7 +171,7 @@ def _case(
     compensators = [plant for kind in kinds if kind and (plant := kind.plant())]
     models = [*(models_of(scenario, row) for row in plant_rows), *(models for _, models in compensators)]
     plant_rows += [row for row, _ in compensators]
-    plants = _plants(scenario, plant_rows, models, snapshot, at, exporting if scenario.interface else None)
+    plants = _plants(scenario, plant_rows, models, at, exporting if scenario.interface else None)
     if compensators:
         built = np.arange(len(plant_rows)) < len(plant_rows) - len(compensators)
         plants = replace(plants, compensates=~built, built=built)
@@ -170,14 +182,15 @@ def _case(
         links = replace(links, min_mw=links.min_mw * built, max_mw=links.max_mw * built, built=built)
     source_mw = [row.p_mw for row in (*plant_rows, *link_rows)]
     starts_there = scenario.ttc.method == "cuts" and any(mw is not None for mw in source_mw)
+    first_load = np.array([by_bus(loads, "p_mw"), by_bus(loads, "q_mvar")])
     case = Case(
         base_mva=scenario.grid.base_mva,
         frequency_hz=scenario.grid.frequency_hz,
         bus_ids=_ints(at),
         kv=_floats(bus.kv for bus in buses),
         slack=0,
-        load_mw=by_bus(loads, "p_mw") * scale,
-        load_mvar=by_bus(loads, "q_mvar") * scale,
+        load_mw=first_load[0] * scale,
+        load_mvar=first_load[1] * scale,
         shunt_mw=by_bus(shunts, "g_mw"),
         shunt_mvar=by_bus(shunts, "b_mvar"),
         branches=branches,
@@ -206,10 +219,13 @@ def _case(
         load_mix=controls.load_mix(scenario.load_models, buses),
         projects=tuple(kinds),
         max_scheme_mw=scenario.max_scheme_mw,
+        hourly=scenario.series is not None,
     )
     given = scenario.grid.slack_bus
     case = _with_contingencies(case, listed)
-    return replace(case, slack=slack_of(case, None if given is None else at.get(given)))
+    case = replace(case, slack=slack_of(case, None if given is None else at.get(given)))
+    areas, plant_kinds = tuple(bus.area for bus in buses), tuple(row.kind for row in plant_rows)
+    return Year(case, first_load, scale, areas, plant_kinds)
 
 
 def _with_contingencies(case: Case, listed: tuple[Contingency, ...]) -> Case:
@@ -285,7 +301,7 @@ def _expanded(scenario: Scenario, plant: Plant, year: int) -> Plant:
     grown = max_mw / plant.max_mw if plant.max_mw > 0 else 1
     mva = plant.mva * grown if plant.mva else abs(max_mw) / POWER_FACTOR or scenario.grid.base_mva
     curve = tuple((mw * grown, cost * grown) for mw, cost in plant.cost_curve) if grown > 0 else ()
-    limits = plant.model_dump(include={"min_mw", "min_mvar", "max_mvar"}, exclude_none=True)
+    limits = plant.model_dump(include={"min_mw", "min_mvar", "max_mvar", "no_load_cost"}, exclude_none=True)
     limits = {key: limit * grown for key, limit in limits.items()}
     return plant.model_copy(update={"max_mw": max_mw, "mva": mva, "cost_curve": curve, **limits})
 
@@ -305,18 +321,20 @@ def _plants(
     scenario: Scenario,
     rows: list[Plant],
     models: list[ModelSet],
-    snapshot: Snapshot,
     at: dict[int, int],
     exporting: set[int] | None,
 ) -> Plants:
-    prices, share = scenario.prices, snapshot.availability
-    available = _floats(share.get(row.name, share.get(row.kind, 1)) for row in rows)
-    max_mw = _floats(row.max_mw for row in rows) * available
+    prices, max_mw = scenario.prices, _floats(row.max_mw for row in rows)
+    min_mw = np.minimum(_floats(row.min_mw for row in rows), max_mw)
+    may_stop, no_load_cost = (
+        np.array([row.may_stop for row in rows], bool),
+        _floats(row.no_load_cost for row in rows),
+    )
     carbon = prices.carbon * _floats(co2_t_per_mwh(scenario, row) for row in rows)
     return Plants(
         names=tuple(row.name for row in rows),
         bus=_ints(at[row.bus] for row in rows),
-        min_mw=np.minimum(_floats(row.min_mw for row in rows), max_mw),
+        min_mw=np.where(may_stop, 0, min_mw),
         max_mw=max_mw,
         price=_floats(prices.energy.get(row.kind, 0) if row.price is None else row.price for row in rows)
         + carbon,
@@ -334,8 +352,10 @@ def _plants(
         cost_curves=tuple(
             (k, tuple((mw, cost + float(carbon[k]) * mw) for mw, cost in row.cost_curve))
             for k, row in enumerate(rows)
-            if row.cost_curve and available[k]
+            if row.cost_curve
         ),
+        least_stable_mw=np.where(may_stop, min_mw, np.nan) if may_stop.any() else None,
+        no_load_cost=no_load_cost if no_load_cost.any() else None,
         **controls.plant_controls(rows, at),
     )
 

@@ -6,13 +6,13 @@ from tep_ray.grid.case import Case
 from tep_ray.values import Floats
 
 
-def load_terms(case: Case, voltage_pu: Floats) -> Floats:
-    """From a power flow's `[bus, ...]` to `[(Z, I, P0), bus row, ...]`, per unit, as they are simulated."""
-    voltage = np.repeat(voltage_pu, 2, axis=0).T
+def load_terms(case: Case, voltage_pu: Floats, load_pu: Floats) -> Floats:
+    """From `[bus, ...]` and `[bus row, ...]` to `[(Z, I, P0), bus row, ...]`, as they are simulated."""
+    voltage, load = np.repeat(voltage_pu, 2, axis=0).T, load_pu.T
     if (mix := case.load_mix) is None:
-        return np.array([(case.load_pu / (voltage * voltage)).T, 0 * voltage.T, 0 * voltage.T])
+        return np.array([(load / (voltage * voltage)).T, 0 * voltage.T, 0 * voltage.T])
     voltage = np.where(mix.in_power_flow, 1, voltage)
-    return np.array([(case.load_pu * mix.shares[k] / voltage ** (2 - k)).T for k in range(3)])
+    return np.array([(load * mix.shares[k] / voltage ** (2 - k)).T for k in range(3)])
 
 
 def drawn_pu(case: Case, voltage_pu: Floats) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 import pandapower as pp
 
 from tep_ray.grid.ac import power_flow
-from tep_ray.grid.case import OUTSIDE, Case, Network
+from tep_ray.grid.case import Case, Network
+from tep_ray.grid.equipment import OUTSIDE
 from tep_ray.grid.loads import drawn_pu
 from tep_ray.values import Bools, Floats, Ints
 

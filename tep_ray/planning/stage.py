@@ -12,9 +12,16 @@ from tep_ray.dynamics.engines import simulator_for
 from tep_ray.dynamics.protocol import RunMapper, Simulator
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.operating import Year
 from tep_ray.models.catalogue import fingerprints
+from tep_ray.scenario.rows import Snapshot
 from tep_ray.transfer.audit import audited_limit
 from tep_ray.transfer.cuts.stage import secure_dispatch
+from tep_ray.transfer.hours.block import secure_hours
+from tep_ray.transfer.hours.borrowing import Remedy
+from tep_ray.transfer.hours.hour import Hour
+from tep_ray.transfer.hours.starting import Secured, with_plants_for_security
+from tep_ray.transfer.hours.together import Lanes
 from tep_ray.transfer.limit import TransferLimit, usable_mw
 from tep_ray.transfer.ttc import transfer_limit
 from tep_ray.values import Record
@@ -60,6 +67,9 @@ class StageResult(Record):
         return self.dispatch.violation_mw + (self.limit.failures if self.limit else 0)
 
 
+# The hours of the latest network, whose stages are asked for one after another.
+_latest_hours: dict[tuple[Horizon, int, tuple[int, ...]], list[StageResult]] = {}
+
 StageEvaluator = Callable[[Sequence[Stage]], list[StageResult]]
 # Tells of stages that will probably be asked for, so that workers can begin. No result depends on it.
 StageNotice = Callable[[Sequence[Stage]], None]
@@ -75,7 +85,9 @@ def stage_key(horizon: Horizon, stage: Stage, method: int = METHOD_VERSION) -> s
     version = min(method, DISPATCH_VERSION) if depth == "dispatch" else method
     tools = _tools(depth) if method == METHOD_VERSION else ""
     models = _models(network.case) if method == METHOD_VERSION and depth != "dispatch" else ""
+    others = horizon.cases[stage.year - 1] if shares_work(network.case, depth) else ()
     header = f"{version} {network.case.digest} {depth} {audited}{tools}{models}"
+    header += "".join(f" {case.digest}" for case in others)
     return hashlib.sha256(header.encode() + network.circuits.astype("<i2").tobytes()).hexdigest()
 
 
@@ -92,27 +104,70 @@ def _models(case: Case) -> str:
     return fingerprints(case.model_sets)
 
 
+def shares_work(case: Case, depth: Depth) -> bool:
+    """Whether a network's stages of one year are found together, so that each depends on the others."""
+    under_cuts = depth == "cuts" or (depth != "dispatch" and case.method.ttc.method == "cuts")
+    return case.hourly and case.method.security == "dynamic" and under_cuts
+
+
 def evaluate_stage(horizon: Horizon, stage: Stage, map_runs: RunMapper | None = None) -> StageResult:
     """Steps 1 to 3 of section 3.2.2. `map_runs` spreads stock ANDES's simulations over other processes."""
-    network = stage.network(horizon)
-    base = optimal_dispatch(network)
-    if stage.depth == "dispatch" or network.case.method.security == "adequacy" or base.violation_mw:
-        return StageResult(base=base, dispatch=base)
-    simulator = simulator_for(network, map_runs)
-    if stage.depth == "cuts" or network.case.method.ttc.method == "cuts":
-        limit, dispatch = stage_under_cuts(horizon, stage, base, simulator)
-        return StageResult(base=base, limit=limit, dispatch=dispatch)
+    if not shares_work(horizon.cases[stage.year - 1][stage.snapshot], stage.depth):
+        return stage_result(stage.network(horizon), stage.depth, horizon.scenario.audit.dispatches, map_runs)
+    if (key := (horizon, stage.year, stage.added)) not in _latest_hours:
+        _latest_hours.clear()
+        year = horizon.years[stage.year - 1]
+        _latest_hours[key] = hours_results(
+            year, stage.added, horizon.scenario.snapshots, measure=True, map_runs=map_runs
+        )
+    return _latest_hours[key][stage.snapshot]
+
+
+def stage_result(
+    network: Network, depth: Depth, audited: int, map_runs: RunMapper | None = None
+) -> StageResult:
+    """`audited` is the number of dispatches that an audit tries."""
+    hour, method = Hour(network), network.case.method
+    if depth == "dispatch" or method.security == "adequacy" or hour.base.violation_mw:
+        return StageResult(base=hour.base, dispatch=hour.base)
+
+    def secure(running: Network, base: Dispatch) -> Secured:
+        simulator = simulator_for(running, map_runs)
+        if depth == "cuts" or method.ttc.method == "cuts":
+            return secure_dispatch(running, base, simulator)
+        return under_ttc(running, base, simulator, audited if depth == "audit" else None)
+
+    limit, dispatch = with_plants_for_security(hour, secure, Lanes(network, map_runs=map_runs))
+    return StageResult(base=hour.base, limit=limit, dispatch=dispatch)
+
+
+def under_ttc(network: Network, base: Dispatch, simulator: Simulator, audited: int | None) -> Secured:
     limit = transfer_limit(network, base.point, simulator)
-    if stage.depth == "audit":
-        limit = audited_limit(network, base.point, simulator, limit, horizon.scenario.audit.dispatches)
+    if audited is not None:
+        limit = audited_limit(network, base.point, simulator, limit, audited)
     allowed_mw = usable_mw(network.case, limit)
     within = base.transfer_mw is not None and base.transfer_mw <= allowed_mw
-    return StageResult(
-        base=base, limit=limit, dispatch=base if within else optimal_dispatch(network, allowed_mw)
-    )
+    return limit, base if within else optimal_dispatch(network, allowed_mw)
 
 
-def stage_under_cuts(
-    horizon: Horizon, stage: Stage, base: Dispatch, simulator: Simulator
-) -> tuple[TransferLimit, Dispatch]:
-    return secure_dispatch(stage.network(horizon), base, simulator)
+def hours_results(
+    year: Year,
+    added: tuple[int, ...],
+    snapshots: Sequence[Snapshot],
+    remedies: Sequence[Remedy] = (),
+    *,
+    measure: bool = False,
+    most_failures: int = 2,
+    map_runs: RunMapper | None = None,
+) -> list[StageResult]:
+    """Hours of one network under cuts, found together."""
+    network = year.case.network(added)
+    hours = [Hour(Network(year.under(each, network.case), network.circuits)) for each in snapshots]
+    served = [hour for hour in hours if not hour.base.violation_mw]
+    secured = secure_hours(served, Lanes(network, measure, map_runs), remedies, most_failures)
+    found = dict(zip(served, secured, strict=True))
+    return [
+        StageResult(base=hour.base, limit=limit, dispatch=dispatch)
+        for hour in hours
+        for limit, dispatch in [found.get(hour, (None, hour.base))]
+    ]

@@ -125,6 +125,9 @@ class Scenario(Section):
     snapshots: tuple[Snapshot, ...] = Field((Snapshot(),), min_length=1, description="Operating conditions.")
     series: Series | None = Field(None, description="A year of hours, in place of `snapshots`.")
     representative_hours: int = Field(12, ge=1, le=500, description="Stand for `series` in the search.")
+    extra_hours: tuple[Annotated[int, Field(ge=1)], ...] = Field(
+        (), description="Hours of `series`, from 1, that join them. A run adds those that its plan fails."
+    )
     dynamics: Dynamics = Dynamics()
 
     candidates: tuple[Candidate, ...] = Field((), description="Where circuits may be built.")

@@ -5,8 +5,9 @@ from functools import cached_property
 import highspy
 import numpy as np
 
-from tep_ray.grid.case import OUTSIDE, Network
+from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map
+from tep_ray.grid.equipment import OUTSIDE
 from tep_ray.values import Floats
 
 ROUND_OFF_MW = 1e-6

@@ -32,11 +32,11 @@ def _key(case: Case) -> str:
 
 
 def is_compiled(case: Case) -> bool:
-    return (program_folder() / f"{_key(case.template)}.program").exists()
+    return (program_folder() / f"{_key(case.skeleton)}.program").exists()
 
 
 def program_of(case: Case) -> Program:
-    return _program_of(case.template)
+    return _program_of(case.skeleton)
 
 
 @lru_cache(maxsize=64)

@@ -15,6 +15,7 @@ from tep_ray.grid.ac import PowerFlow
 from tep_ray.grid.case import Case
 from tep_ray.grid.loads import load_terms
 from tep_ray.numerics.vector_ir import LANES
+from tep_ray.values import Floats
 
 
 class Demand:
@@ -24,10 +25,10 @@ class Demand:
         self._netted = np.flatnonzero([not models for models in case.plants.models])
         self._plain = np.flatnonzero(~case.links.controlled[case.converters.link]).tolist()
 
-    def set(self, flow: PowerFlow, schedule: Schedule) -> None:
-        """Fill the schedule's `[phase, bus row, lane]` arrays from a pack of power flows."""
+    def set(self, flow: PowerFlow, load_pu: Floats, schedule: Schedule) -> None:
+        """Fill the schedule's `[phase, bus row, lane]` arrays from a pack of power flows and their loads."""
         case, netted = self._case, self._netted
-        impedance, current, power = load_terms(case, flow.voltage_pu)
+        impedance, current, power = load_terms(case, flow.voltage_pu, load_pu)
         schedule.power[:], schedule.impedance[:] = 0, self._load_share * impedance
         if case.load_mix is not None:
             schedule.load_current[:], schedule.load_power[:] = (

@@ -35,7 +35,7 @@ class Schedule(NamedTuple):
     window_s: float
     admittance: Floats  # [phase, entry, (G, B)]
     dark: Bools  # [phase, bus row]: outside the slack's island
-    running: Floats  # [phase, plant]
+    running: Floats  # [phase, plant, lane]
     power: Floats  # [phase, bus row, lane]
     impedance: Floats
     load_current: Floats  # these three may have no rows
@@ -48,14 +48,15 @@ class Schedule(NamedTuple):
 class Watch(NamedTuple):
     """What is kept of a run. Curves are valid up to a lane's `last_step`."""
 
-    machines: Ints  # the ones that run to the end
+    machines: Ints  # the ones that run to the end, unless they have stopped in a lane
     inertia: Floats
+    counted: Floats  # [machine, lane]: 0 if it has
     offset: Floats  # [machine, lane]
     curves: Floats  # [step, (angle, speed, accelerating power), machine, lane]
     bus_curves: Floats  # [step, bus row, lane]; no steps unless asked for
     extremes: Floats  # [step, as in `Trajectory.extremes`, lane]
     status: Floats  # [(status, last step), lane]
-    instant: Floats  # [(angle, speed, accelerating power), machine]
+    instant: Floats  # [(angle, speed, accelerating power, inertia), machine]
 
 
 @kernel
@@ -69,7 +70,7 @@ def _enter(work: Work, schedule: Schedule, phase: int) -> None:
     for row in range(len(work.inputs)):
         put(work.inputs, row, get(schedule.inputs[phase], row))
     for plant in range(len(work.running)):
-        put(work.running, plant, schedule.running[phase, plant])
+        put(work.running, plant, get(schedule.running[phase], plant))
 
 
 @kernel
@@ -130,7 +131,8 @@ def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: in
         put(watch.curves[k, 0], m, angle)
         put(watch.curves[k, 1], m, get(work.last, rows[1]))
         put(watch.curves[k, 2], m, get(work.last, rows[2]))
-        high, low = larger(high, angle), larger(low, -angle)
+        counted = get(watch.counted, m) > 0.0
+        high, low = where(counted, larger(high, angle), high), where(counted, larger(low, -angle), low)
     if len(watch.bus_curves):
         for row in range(watch.bus_curves.shape[1]):
             put(watch.bus_curves[k], row, get(work.accepted, row))
@@ -154,10 +156,15 @@ def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: in
 def _mark_lost(watch: Watch, k: int) -> None:
     for lane in range(watch.status.shape[1]):
         if watch.status[0, lane] == RUNNING:
-            for quantity in range(3):
-                for m in range(len(watch.machines)):
-                    watch.instant[quantity, m] = watch.curves[k, quantity, m, lane]
-            if losing_split(watch.instant[0], watch.instant[1], watch.instant[2], watch.inertia) < math.inf:
+            count = 0
+            for m in range(len(watch.machines)):
+                if watch.counted[m, lane]:
+                    for quantity in range(3):
+                        watch.instant[quantity, count] = watch.curves[k, quantity, m, lane]
+                    watch.instant[3, count] = watch.inertia[m]
+                    count += 1
+            at = watch.instant
+            if losing_split(at[0, :count], at[1, :count], at[2, :count], at[3, :count]) < math.inf:
                 watch.status[0, lane] = UNSTABLE
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress, pairwise
+from typing import cast
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class CompiledSimulator:
     width = LANES
 
     def __init__(self, network: Network) -> None:
-        self._network, self._layout = network, layout_of(network.case.template)
+        self._network, self._layout = network, layout_of(network.case.skeleton)
         self._flows = PowerFlowSolver(network)
         self._runs: dict[tuple[Contingency | None, bool, float | None, bool], _Runs] = {}
         self._solved: dict[bytes, tuple[PowerFlow, list[Outcome | None]]] = {}
@@ -70,6 +71,30 @@ class CompiledSimulator:
                     ended = runs.run(*self._steady_state(points[pack]), pause_s)
                     outcomes |= {k: outcome for k, outcome in zip(pack, ended, strict=True) if outcome}
         return [outcomes[k] for k in range(len(points))]
+
+    def shares_lanes(self, contingency: Contingency) -> bool:
+        """Not if it cuts a plant off that may stop: whether that part goes dark then differs by the hour."""
+        case = self._network.case
+        apart = [~Network(case, phase.circuits).synchronous for phase in phases(self._network, contingency)]
+        return not (np.any(apart, axis=0) & ~apart[0])[case.plants.bus[case.plants.may_stop]].any()
+
+    def simulate_hours(
+        self,
+        hours: Sequence[tuple[Network, PowerFlow]],
+        contingency: Contingency,
+        window_s: float,
+        measure: bool,
+    ) -> list[Outcome]:
+        """Hours of this network share the packs. Each fares as it would in a simulator of its own."""
+        key = contingency, False, window_s, measure
+        runs = self._runs[key] = self._runs.get(key) or _Runs(self._network, *key)
+        outcomes: list[Outcome | None] = []
+        for pack in (hours[first : first + LANES] for first in range(0, len(hours), LANES)):
+            runs.assign([network for network, _ in pack])
+            with np.errstate(all="ignore"):
+                outcomes += runs.run(PowerFlow.pack([flow for _, flow in pack]), [None] * len(pack))
+        runs.assign([self._network])
+        return cast(list[Outcome], outcomes)
 
     def _steady_state(self, pack: Floats) -> tuple[PowerFlow, list[Outcome | None]]:
         """The power flows, and the outcomes that they decide. The next contingency often takes the same."""
@@ -119,7 +144,7 @@ class _Runs:
         measure: bool = False,
     ) -> None:
         case = network.case
-        self._network, self._layout, self._record = network, layout_of(case.template), record
+        self._network, self._layout, self._record = network, layout_of(case.skeleton), record
         self._phases = changes = phases(network, contingency)
         self._demand, self._contingency = Demand(case, changes), contingency
         self._judged = record or measure or case.criteria_for(contingency).any_set
@@ -136,7 +161,7 @@ class _Runs:
             window_s=window_s - 1e-9,
             admittance=np.array([_admittance(network, p) for p in changes]),
             dark=np.repeat(~np.array([p.live for p in changes]), 2, axis=1),
-            running=np.array([np.append(p.running, np.ones(len(case.converters.bus))) for p in changes]),
+            running=by_phase(work.running),
             power=by_phase(work.buses.power),
             impedance=by_phase(work.buses.impedance),
             load_current=by_phase(work.buses.load_current),
@@ -145,6 +170,7 @@ class _Runs:
             slack=case.slack,
             settle_from_s=np.inf if self._judged else float(changes[-1].start_s + SETTLES_AFTER_S),
         )
+        self._running = np.array([np.append(p.running, np.ones(len(case.converters.bus))) for p in changes])
         self.pause_s = self._schedule.settle_from_s + MOST_SETTLE_S
         if self.pause_s > window_s / 2:
             self.pause_s = np.inf
@@ -155,13 +181,24 @@ class _Runs:
         self._watch = Watch(
             machines=machines,
             inertia=self._layout.inertia_mws[machines] / case.base_mva,
+            counted=lane_array(len(machines)),
             offset=lane_array(len(machines)),
             curves=np.empty((len(time_s), 3, len(machines), LANES)),
             bus_curves=np.empty((len(time_s) * record, rows, LANES)),
             extremes=np.empty((len(time_s), SPREAD_RAD + 1, LANES)),
             status=np.zeros((2, LANES)),
-            instant=np.zeros((3, len(machines))),
+            instant=np.zeros((4, len(machines))),
         )
+        self.assign([network])
+
+    def assign(self, networks: Sequence[Network]) -> None:
+        """Give each lane its own hour of this network: other loads, and plants that have stopped."""
+        self._lanes = [networks[min(lane, len(networks) - 1)] for lane in range(LANES)]
+        stopped = np.column_stack([each.case.plants.stopped for each in self._lanes])
+        self._schedule.running[:] = self._running[:, :, None]
+        self._schedule.running[:, : len(stopped)] *= ~stopped
+        self._watch.counted[:] = ~stopped[self._plants]
+        self._load_pu = np.column_stack([each.case.load_pu for each in self._lanes])
 
     def run(
         self, flow: PowerFlow, known: list[Outcome | None], pause_s: float = np.inf
@@ -189,7 +226,7 @@ class _Runs:
         buses[0::2], buses[1::2] = flow.angle_rad, flow.voltage_pu
         layout.plant_p[:] = np.vstack([flow.plant_mw, -flow.converter_mw]) / case.base_mva
         layout.plant_q[:] = np.vstack([flow.plant_mvar, -flow.converter_mvar]) / case.base_mva
-        self._demand.set(flow, schedule)
+        self._demand.set(flow, self._load_pu, schedule)
         integrator.initialise(layout.system, layout.work, schedule)
 
     def _not_at_rest(self, lane: int, unbalanced: Floats) -> Outcome:
@@ -215,14 +252,15 @@ class _Runs:
     def _outcome(self, flow: PowerFlow, lane: int) -> Outcome:
         status, last_step = self._watch.status[:, lane]
         accelerating = np.abs(self._watch.curves[: int(last_step) + 1, 2, :, lane])
-        if status == integrator.STABLE and not (accelerating > self._credible_pu).any():
+        incredible = (accelerating > self._credible_pu)[:, self._watch.counted[:, lane] > 0]
+        if status == integrator.STABLE and not incredible.any():
             if not self._judged:
                 return _STABLE
             run = self._trajectory(lane)
-            outcome = Judged(self._network, self._contingency, flow.lane(lane), run).outcome()
+            outcome = Judged(self._lanes[lane], self._contingency, flow.lane(lane), run).outcome()
             return replace(outcome, trajectory=run) if self._record else outcome
         ending: Ending = "unstable" if status == integrator.UNSTABLE else "solver_failure"
-        return insecure_outcome(self._network, ending, self._trajectory(lane), self._phases[-1])
+        return insecure_outcome(self._lanes[lane], ending, self._trajectory(lane), self._phases[-1])
 
     def _trajectory(self, lane: int) -> Trajectory:
         watch, base = self._watch, self._network.case.base_mva
@@ -235,10 +273,12 @@ class _Runs:
             ):  # until the disturbance nothing moves, so the first point also stands for time 0
                 steps, time_s = np.arange(-1, len(time_s)).clip(0), np.append(0, time_s)
             buses = watch.bus_curves[steps, :, lane] * np.repeat(self._network.synchronous, 2)
-        angle, speed, accelerating = watch.curves[steps, :, :, lane].transpose(1, 0, 2).copy()
-        machines = angle, speed, accelerating * base, watch.inertia * base
+        counted = watch.counted[:, lane] > 0
+        curves = watch.curves[steps, :, :, lane].transpose(1, 0, 2)
+        angle, speed, accelerating = curves.compress(counted, axis=2)
+        machines = angle, speed, accelerating * base, watch.inertia[counted] * base
         return Trajectory(
-            self._names,
+            tuple(compress(self._names, counted)),
             time_s,
             *machines,
             buses[:, 0::2],

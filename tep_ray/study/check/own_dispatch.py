@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tep_ray.dynamics.protocol import Outcome, Verdict
-from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.horizon import Horizon, build_horizon, without_series
 from tep_ray.grid.sharing import connected_plants, moved
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.words import VERDICTS
@@ -30,6 +30,8 @@ def own_outcomes(horizon: Horizon) -> Iterator[tuple[Contingency, Outcome]]:
     scenario = horizon.scenario
     if all(plant.p_mw is None for plant in scenario.plants):
         return
+    if scenario.series is not None:  # the source's own load is none of its hours
+        horizon = build_horizon(scenario := without_series(scenario))
     factors = np.array([snapshot.load_factor for snapshot in scenario.snapshots])
     nearest = int(np.abs(factors - 1).argmin())
     case = horizon.cases[0][nearest]

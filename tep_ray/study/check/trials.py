@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tep_ray.dispatch.opf import optimal_dispatch
+from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
@@ -30,7 +30,8 @@ FEW_CIRCUITS = (3, 12)  # added where the grid is most stressed, before all cand
 class Trial:
     stage: Stage
     result: StageResult
-    cpu_seconds: float
+    cpu_seconds: float  # these two are means over the hours of a series
+    simulations: float
 
     @property
     def feasible(self) -> bool:
@@ -48,8 +49,22 @@ def try_stage(horizon: Horizon, stage: Stage) -> Trial:
     if stage.depth != "dispatch":
         first_search_seconds(stage.network(horizon).case)
     started = time.thread_time()
-    result = evaluate_stage(horizon, stage)
-    return Trial(stage, result, time.thread_time() - started)
+    results = {each: evaluate_stage(horizon, each) for each in _with_its_hours(horizon, stage)}
+    worst = max(results, key=lambda each: _gravity(results[each]))
+    simulations = sum(each.limit.simulations for each in results.values() if each.limit) / len(results)
+    return Trial(worst, results[worst], (time.thread_time() - started) / len(results), simulations)
+
+
+def _with_its_hours(horizon: Horizon, stage: Stage) -> list[Stage]:
+    """With a series, a trial takes all the representative hours, and the worst stands for them."""
+    if horizon.scenario.series is None:
+        return [stage]
+    return [stage._replace(snapshot=k) for k in range(len(horizon.scenario.snapshots))]
+
+
+def _gravity(result: StageResult) -> tuple[float, bool, float]:
+    searched = bool(result.limit and result.limit.steps)
+    return result.violation_mw, searched, result.cost_per_h - result.base.cost_per_h
 
 
 def first_search_seconds(case: Case) -> float:
@@ -76,9 +91,10 @@ def serving_stage(
     most = plan_space(horizon).most[year - 1]
 
     def dispatched(added: Ints) -> tuple[Stage, Dispatch, bool]:
-        stage = Stage(year, snapshot, tuple(added.tolist()))
-        dispatch = optimal_dispatch(network := stage.network(horizon))
-        return stage, dispatch, not (dispatch.violation_mw or network.stranded_plants.any())
+        stages = _with_its_hours(horizon, Stage(year, snapshot, tuple(added.tolist())))
+        tried = ((stage, economic_dispatch(stage.network(horizon))[1]) for stage in stages)
+        stage, dispatch = max(tried, key=lambda each: each[1].violation_mw)
+        return stage, dispatch, not (dispatch.violation_mw or stage.network(horizon).stranded_plants.any())
 
     for _ in range(RELIEF_ROUNDS):
         stage, dispatch, serves = dispatched(added)
@@ -138,14 +154,12 @@ def _among(horizon: Horizon, corridors: list[Corridor]) -> Ints:
 
 
 def without(horizon: Horizon, contingency: str) -> Horizon:
-    cases = tuple(
-        tuple(
-            replace(case, contingencies=tuple(c for c in case.contingencies if c.name != contingency))
-            for case in year
-        )
-        for year in horizon.cases
-    )
-    return replace(horizon, cases=cases)
+    def spared(case: Case) -> Case:
+        return replace(case, contingencies=tuple(c for c in case.contingencies if c.name != contingency))
+
+    cases = tuple(tuple(map(spared, year)) for year in horizon.cases)
+    years = tuple(replace(year, case=spared(year.case)) for year in horizon.years)
+    return replace(horizon, cases=cases, years=years)
 
 
 def cause_of(limit: TransferLimit) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError
 from tep_ray.grid.ac import power_flow
-from tep_ray.grid.horizon import Horizon, build_horizon
+from tep_ray.grid.horizon import Horizon, build_horizon, without_series
 from tep_ray.grid.interface import link_blocks
 from tep_ray.grid.screening import screened_contingencies
 from tep_ray.importers.typical import with_typical_data
@@ -33,6 +33,8 @@ VOLTAGE_ROOM_PU = 0.05
 def choose_by_trial(grid: Scenario, study: FirstStudy, notify: Notify) -> None:
     """`grid` holds the choices of `first_study`."""
     grid = with_typical_data(grid) if study.typical else grid
+    if grid.series is not None:
+        study.years = 1
     _choose_outages(grid, study)
     obstacle = _choose_growth(grid, study)
     trials: list[Trial] = []
@@ -112,7 +114,7 @@ def _shortage(horizon: Horizon, dispatch: Dispatch) -> str:
 
 def _admit_source_voltages(grid: Scenario, study: FirstStudy) -> None:
     """Voltage limits that the source case itself breaks would make every dispatch insecure."""
-    case = _horizon(grid, replace(study, years=1)).cases[0][0]
+    case = _horizon(without_series(grid), replace(study, years=1)).cases[0][0]
     [flow] = power_flow(case.network((0,) * len(grid.candidates)), source_point(grid, case)[None])
     if flow is None:
         return

@@ -20,7 +20,7 @@ from tep_ray.scenario.rows import Corridor
 from tep_ray.transfer.cuts.groups import fitted_weights, probes, singly
 from tep_ray.transfer.cuts.normals import angle_normal
 from tep_ray.transfer.cuts.start import SHARES
-from tep_ray.transfer.cuts.trials import Trials, along
+from tep_ray.transfer.cuts.trials import SteadyTrials, along
 from tep_ray.transfer.limit import AcViolation, LimitedBy
 from tep_ray.values import Floats, Ints
 
@@ -45,7 +45,7 @@ class AcLimit:
 
 
 class AcLimits:
-    def __init__(self, dispatcher: Dispatcher, trials: Trials) -> None:
+    def __init__(self, dispatcher: Dispatcher, trials: SteadyTrials) -> None:
         self._dispatcher, self._trials, self._network = dispatcher, trials, dispatcher.network
         case, states = self._network.case, dispatcher.states
         preventive = case.method.n_minus_1 == "preventive"

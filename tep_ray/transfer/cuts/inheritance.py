@@ -37,6 +37,8 @@ class FirstSearch:
 
 def inherits(case: Case) -> bool:
     """Not in stock ANDES, where a worker that waits for another would keep a core from its simulations."""
+    if case.hourly or case.plants.stopped_mw is not None:
+        return False  # there are too many of these for each to have a first search
     lower, upper = case.point_range
     return int((upper > lower).sum()) > MANY_PLANTS and not uses_stock_andes(case)
 

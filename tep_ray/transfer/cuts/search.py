@@ -23,7 +23,15 @@ from tep_ray.grid.case import Network
 from tep_ray.grid.sharing import usual_point
 from tep_ray.transfer.cuts.normals import normal_at
 from tep_ray.transfer.cuts.start import secure_start
-from tep_ray.transfer.cuts.trials import SETTLED_MW, Crossing, Test, Trials, along, redispatch_mw
+from tep_ray.transfer.cuts.trials import (
+    SETTLED_MW,
+    Crossing,
+    Test,
+    Trials,
+    along,
+    precision_mw,
+    redispatch_mw,
+)
 from tep_ray.transfer.limit import Step
 from tep_ray.values import Floats, Ints
 
@@ -31,7 +39,6 @@ MOST_ROUNDS, MOST_IDLE_ROUNDS = 40, 6  # that simulate, and of those in a row th
 STEADY_ROUNDS = 20  # of cuts from the power flow alone, before each that simulates
 LONG_SEARCH = 5  # rounds, after which the start must withstand every contingency before more are spent
 MOST_CONFIRMATIONS = 20
-PRECISION = 0.002  # of the cost: a redispatch that changes it by less is not resolved
 GAP = 0.01  # of what security costs: a smaller gain is not sought
 FAIR_GAIN = 0.3  # of the promised one; with less, the trust region shrinks
 FOLLOW = 0.4  # of the way to the boundary, by which the trail follows each round
@@ -68,11 +75,8 @@ class CutSearch:
     def __init__(self, network: Network, simulator: Simulator) -> None:
         self.network, self.dispatcher = network, Dispatcher(network)
         self.base = self.dispatcher.cheapest()
-        self._spread = spread = max(self.dispatcher.columns.price_spread, 1e-9)
-        precision_mw = max(
-            PRECISION * abs(self.base.cost_per_h) / spread, 1e-4 * network.case.load_mw.sum(), 0.01
-        )
-        self.margin_mw = min(precision_mw, network.case.method.ttc.tolerance_mw)
+        self._spread = max(self.dispatcher.columns.price_spread, 1e-9)
+        self.margin_mw = precision_mw(network.case, self.base.cost_per_h)
         self.trials = Trials(network, simulator, self.margin_mw)
         self.planes: list[Plane] = []
         self.failing: list[Test] = []  # the contingencies that have failed, the latest first

@@ -28,7 +28,7 @@ def secure_start(
         if not isinstance(found, Crossing):
             return found
         failures.append(found)
-    return max(failures, key=lambda each: (tests.index(each.test), _mildness(each.outcome)))
+    return max(failures, key=lambda each: (tests.index(each.test), mildness(each.outcome)))
 
 
 def _eased(dispatcher: Dispatcher, point: Floats) -> Floats:
@@ -83,11 +83,11 @@ def _step_back(
     outcomes = trials.run(points, test, trials.long_s)
     if secure := [k for k, each in enumerate(outcomes) if each.secure]:
         return points[secure[0] + (secure[0] + 1 in secure)]
-    mildest = max(range(len(points)), key=lambda k: _mildness(outcomes[k]))
-    return points[mildest] if _mildness(outcomes[mildest]) > _mildness(outcome) else None
+    mildest = max(range(len(points)), key=lambda k: mildness(outcomes[k]))
+    return points[mildest] if mildness(outcomes[mildest]) > mildness(outcome) else None
 
 
-def _mildness(outcome: Outcome) -> tuple[int, float, float]:
+def mildness(outcome: Outcome) -> tuple[int, float, float]:
     """A run that gets further is nearer to secure."""
     if outcome.margins:
         return 4, 0, sum(min(margin, 0) / GRAVITY[name] for name, margin in outcome.margins.items())

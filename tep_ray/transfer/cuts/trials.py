@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tep_ray.dispatch.columns import columns_of
 from tep_ray.dynamics.protocol import SIMULATED, Outcome, Simulator
 from tep_ray.dynamics.verdicts import NO_POWER_FLOW, voltage_outcomes
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
-from tep_ray.grid.case import Network
+from tep_ray.grid.case import Case, Network
 from tep_ray.grid.sharing import connected_plants
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
@@ -16,6 +17,7 @@ from tep_ray.values import Floats
 
 Test = Contingency | None  # None is the steady state, which needs no simulation
 SETTLED_MW = 0.02
+PRECISION = 0.002  # of the cost: a redispatch that changes it by less is not resolved
 EARLY = 0.9  # of the short window
 # In units of the precision:
 BRACKET = 2.0
@@ -35,6 +37,14 @@ class Crossing:
     heading: Floats  # the path's direction there, for 1 MW of redispatch
 
 
+def precision_mw(case: Case, cost_per_h: float) -> float:
+    spread = max(columns_of(case).price_spread, 1e-9)
+    return min(
+        max(PRECISION * abs(cost_per_h) / spread, 1e-4 * case.load_mw.sum(), 0.01),
+        case.method.ttc.tolerance_mw,
+    )
+
+
 def redispatch_mw(change: Floats) -> float:
     """The size of a change of dispatch: what rises or what falls, whichever is more."""
     return float(max(change.clip(0).sum(), -change.clip(None, 0).sum()))
@@ -52,16 +62,40 @@ def ended_s(outcome: Outcome) -> float:
     return float(outcome.trajectory.time_s[-1]) if outcome.trajectory else 0
 
 
-class Trials:
+class SteadyTrials:
+    """Those that need only the power flow."""
+
+    def __init__(self, network: Network, flows: PowerFlowSolver, precision_mw: float) -> None:
+        self.network, self._flows, self.precision_mw = network, flows, precision_mw
+        self._settled: dict[bytes, Floats] = {}
+
+    def power_flows(self, points: Floats) -> list[PowerFlow | None]:
+        return self._flows.solve(points)
+
+    def settled(self, points: Floats) -> Floats:
+        """Each with its own losses, if they are dispatched: one between two dispatches has not their mean."""
+        case = self.network.case
+        if not case.shares_losses:
+            return points
+        new = [point for point in points if point.tobytes() not in self._settled]
+        live = np.flatnonzero(connected_plants(self.network))
+        for point, flow in zip(new, self.power_flows(np.array(new)), strict=True):
+            settled = point.copy()
+            if flow is not None and np.abs(flow.plant_mw[live] - point[live]).sum() > SETTLED_MW:
+                settled[live] = flow.plant_mw[live].round(7)
+            self._settled[point.tobytes()] = settled.clip(*case.point_range)
+        return np.array([self._settled[point.tobytes()] for point in points])
+
+
+class Trials(SteadyTrials):
     """Every simulation is counted here."""
 
     def __init__(self, network: Network, simulator: Simulator, precision_mw: float) -> None:
-        self.network, self._simulator, self._flows = network, simulator, PowerFlowSolver(network)
-        self.precision_mw, settings = precision_mw, network.case.method.simulation
+        super().__init__(network, PowerFlowSolver(network), precision_mw)
+        self._simulator, settings = simulator, network.case.method.simulation
         self.short_s, self.long_s = settings.duration_s, settings.long_s
         self.simulations = self.solver_failures = self.unconverged_steps = 0
         self._held: dict[tuple[Test, bytes], Outcome] = {}
-        self._settled: dict[bytes, Floats] = {}
 
     def run(
         self, points: Floats, test: Test, window_s: float, record: bool = False, measure: bool = False
@@ -87,26 +121,9 @@ class Trials:
             return held
         return self.run(point[None], test, self.long_s, measure=measure)[0]
 
-    def settled(self, points: Floats) -> Floats:
-        """Each with its own losses, if they are dispatched: one between two dispatches has not their mean."""
-        case = self.network.case
-        if not case.shares_losses:
-            return points
-        new = [point for point in points if point.tobytes() not in self._settled]
-        live = np.flatnonzero(connected_plants(self.network))
-        for point, flow in zip(new, self.power_flows(np.array(new)), strict=True):
-            settled = point.copy()
-            if flow is not None and np.abs(flow.plant_mw[live] - point[live]).sum() > SETTLED_MW:
-                settled[live] = flow.plant_mw[live].round(7)
-            self._settled[point.tobytes()] = settled.clip(*case.point_range)
-        return np.array([self._settled[point.tobytes()] for point in points])
-
     def window_for(self, failure: Outcome) -> float:
         """The short one serves to search for a failure that comes early. Near the boundary it comes later."""
         return self.short_s if ended_s(failure) < EARLY * self.short_s else self.long_s
-
-    def power_flows(self, points: Floats) -> list[PowerFlow | None]:
-        return self._flows.solve(points)
 
     def width(self, test: Test) -> int:
         return LANES if test is None else self._simulator.width

@@ -1,0 +1,137 @@
+"""The hours that stand for a series in the search, and their weights.
+
+The extreme hours are kept. The others are clustered by k-means on the MW of load in each area and of each
+area's plants of a kind, and on a rough cost. One real hour stands for each cluster. The clusters' sizes are
+then adjusted, as little as will do, so that the year's load, renewable energy and rough cost come out right.
+"""
+
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from tep_ray.errors import InputError
+from tep_ray.grid.cost_curves import cost_per_h
+from tep_ray.scenario.rows import Plant, Snapshot
+from tep_ray.scenario.schema import Scenario
+from tep_ray.scenario.series import Series, unpacked
+from tep_ray.values import Floats, Ints
+
+STARTS, ITERATIONS = 4, 30  # of k-means
+HOURS_PER_EXTREME = 4  # so that few representative hours are not all extremes
+PRICE_OF_ERROR = 100  # of a yearly mean, in standard deviations, against a weight's relative change
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """By hour, in the last year."""
+
+    features: Floats  # [hour, feature], in MW
+    load_mw: Floats
+    renewable_mw: Floats
+    cost: Floats  # of the merit order, with no network
+
+    @property
+    def net_load_mw(self) -> Floats:
+        return self.load_mw - self.renewable_mw
+
+
+def representative_snapshots(scenario: Scenario) -> tuple[Snapshot, ...]:
+    assert scenario.series is not None
+    hours, weights = representative_hours(scenario)
+    return tuple(map(scenario.series.snapshot, hours.tolist(), weights.tolist()))
+
+
+def representative_hours(scenario: Scenario) -> tuple[Ints, Floats]:
+    """Rows of the series from 0, in order, and the hours a year that each stands for."""
+    series, wanted = scenario.series, scenario.representative_hours
+    assert series is not None
+    if late := [hour for hour in scenario.extra_hours if hour > series.count]:
+        raise InputError(f"extra_hours: there is no hour {late[0]}; the series has {series.count}.")
+    if wanted >= series.count:
+        return np.arange(series.count), series.weights
+    year, weights = profiles_of(scenario), series.weights
+    extremes = [year.net_load_mw.argmax(), year.net_load_mw.argmin(), year.load_mw.argmax()]
+    kept = list(dict.fromkeys(map(int, extremes)))[: wanted // HOURS_PER_EXTREME]
+    stands_for = _medoids(year.features, weights, wanted - len(kept), kept)
+    alone = np.array([*kept, *(hour - 1 for hour in scenario.extra_hours)], np.int64)
+    alone = alone[~np.isin(alone, stands_for)]
+    stands_for[alone] = alone
+    hours, cluster = np.unique(stands_for, return_inverse=True)
+    return hours, _adjusted(np.bincount(cluster, weights), hours, year, weights)
+
+
+def profiles_of(scenario: Scenario) -> Profiles:
+    series = scenario.series
+    assert series is not None
+    area_of = {bus.bus: bus.area for bus in scenario.grid.buses}
+    groups: dict[tuple[str | None, str], Floats] = defaultdict(lambda: np.zeros(series.count))
+    rates = {(row.bus, row.area if row.bus is None else None): row.rate for row in scenario.load_growth}
+    for load in (row for row in scenario.loads if row.in_service):
+        area = area_of[load.bus]
+        rate = rates.get((load.bus, None), rates.get((None, area), rates.get((None, None), 0)))
+        own = _column(series, series.bus_load.get(load.bus, series.area_load.get(area or "")))
+        groups[area, ""] += load.p_mw * (1 + rate) ** (scenario.years - 1) * own
+    for key in groups:
+        groups[key] *= _column(series, series.load_factor)
+    load_mw, renewable_mw = sum(groups.values(), np.zeros(series.count)), np.zeros(series.count)
+
+    cost, unmet_mw, prices = np.zeros(series.count), load_mw.copy(), scenario.prices
+    for plant in sorted((p for p in scenario.plants if p.in_service), key=lambda p: _price(scenario, p)):
+        size_mw = max([plant.max_mw, *(e.max_mw for e in scenario.expansions if e.plant == plant.name)])
+        share = series.availability.get(plant.name, series.availability.get(plant.kind))
+        available_mw = max(size_mw, 0) * _column(series, share)
+        groups[area_of[plant.bus], plant.kind] += available_mw
+        used_mw = unmet_mw.clip(0, available_mw)
+        cost += _price(scenario, plant) * used_mw
+        unmet_mw -= used_mw
+        renewable_mw += available_mw * (plant.kind in prices.renewable_kinds)
+    net_mw = load_mw - renewable_mw
+    as_mw = cost * (net_mw.std() / (cost.std() or 1))
+    varying = [mw for mw in (*groups.values(), net_mw, as_mw) if np.ptp(mw) > 1e-6]
+    features = np.column_stack(varying or [net_mw]).round(3)
+    return Profiles(features, load_mw, renewable_mw, cost)
+
+
+def _column(series: Series, column: str | None) -> Floats:
+    return np.ones(series.count) if column is None else unpacked(column)
+
+
+def _price(scenario: Scenario, plant: Plant) -> float:
+    """At full output."""
+    if plant.cost_curve and plant.max_mw > 0:
+        return cost_per_h(plant.cost_curve, plant.max_mw) / plant.max_mw
+    return scenario.prices.energy.get(plant.kind, 0) if plant.price is None else plant.price
+
+
+def _medoids(features: Floats, weights: Floats, count: int, kept: list[int]) -> Ints:
+    """For each hour, the one nearest the centre of its cluster. Like hours may give fewer clusters."""
+    from scipy.cluster.vq import kmeans2
+
+    rest = np.setdiff1d(np.arange(len(features)), kept)
+    points, tries = features[rest], []
+    count = min(count, len(np.unique(points, axis=0)))
+    for seed in range(STARTS):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an empty cluster is left out
+            centres, labels = kmeans2(points, count, ITERATIONS, minit="++", seed=seed)
+        distance = ((points - centres[labels]) ** 2).sum(axis=1).round(3)
+        tries.append((float(distance @ weights[rest]), labels, distance))
+    _, labels, distance = min(tries, key=lambda each: each[0])
+    stands_for = np.full(len(features), -1)
+    for label in np.unique(labels):
+        members = rest[labels == label]
+        stands_for[members] = members[distance[labels == label].argmin()]
+    return stands_for
+
+
+def _adjusted(sizes: Floats, hours: Ints, year: Profiles, weights: Floats) -> Floats:
+    from scipy.optimize import lsq_linear
+
+    totals = [each for each in (year.load_mw, year.renewable_mw, year.cost) if np.ptp(each) > 1e-6]
+    errors = [(each[hours] - np.average(each, weights=weights)) / each.std() for each in totals]
+    shares = sizes / sizes.sum()
+    rows = np.vstack([np.diag(np.sqrt(shares)), *(PRICE_OF_ERROR * error * shares for error in errors)])
+    factors = lsq_linear(rows, np.append(np.sqrt(shares), np.zeros(len(errors))), (0.5, 2), "bvls").x
+    return np.round(sizes * factors / (shares @ factors), 6)

@@ -1,0 +1,1 @@
+"""Many hours of one network, made secure together, and the plants that must run for it."""
