@@ -46,6 +46,7 @@ _PUBLIC = {
     "job_logs": "tep_ray.study.jobs",
     "stop_job": "tep_ray.study.jobs",
     "fetch": "tep_ray.study.jobs",
+    "prune": "tep_ray.study.prune",
     "model": "tep_ray.models.registry",
     "load_andes": "tep_ray.study.exported",
 }

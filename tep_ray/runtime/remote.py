@@ -15,6 +15,7 @@ from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime.cache import Computed, Recent, packed
 from tep_ray.runtime.tasks import Scheduler, as_task, reset_watchdog, watchdog
+from tep_ray.runtime.unused import hold_compiled_code
 from tep_ray.runtime.versions import differences, stage_versions
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
@@ -32,6 +33,7 @@ class Study:
 
     @staticmethod
     def put(horizon: Horizon, timeout_s: float) -> "Study":
+        hold_compiled_code()
         # Built anew, it carries nothing that the driver has cached; as bytes, its arrays stay writable.
         pickled = pickle.dumps(build_horizon(horizon.scenario))
         return Study(ray.put((stage_versions(), pickled)), timeout_s)
@@ -39,6 +41,7 @@ class Study:
     def horizon(self) -> Horizon:
         key = self.reference.hex()
         if not _horizons.among([key]):
+            hold_compiled_code()
             versions, pickled = ray.get(self.reference)
             if unlike := differences(stage_versions(), versions, "on the driver"):
                 raise TepRayError(f"on the node {ray.util.get_node_ip_address()}, {unlike}")

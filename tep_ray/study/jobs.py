@@ -64,7 +64,7 @@ def submit(
     given = load_scenario(scenario, overrides)
     jobs = Jobs(address)
     _require_same_version(jobs)
-    folder = f"{re.sub('[^A-Za-z0-9_-]', '_', folder_name(given.name))[:40]}-{run_digest(given)[:8]}"
+    folder = folder_of(given)
     for other in _studies(jobs):
         if _label(other, FOLDER_KEY) == folder and not other.status.is_terminal():
             raise TepRayError(f"this study is already running, as the job {other.submission_id}")
@@ -169,6 +169,11 @@ def _described(jobs: Jobs, details: JobDetails) -> Job:
         ended=ended,
         message=message,
     )
+
+
+def folder_of(scenario: Scenario) -> str:
+    """The name of a job's run folder on the head."""
+    return f"{re.sub('[^A-Za-z0-9_-]', '_', folder_name(scenario.name))[:40]}-{run_digest(scenario)[:8]}"
 
 
 def run_digest(scenario: Scenario) -> str:

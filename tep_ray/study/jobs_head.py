@@ -51,6 +51,8 @@ def carried_files(folder: RunFolder) -> list[Path]:
 
 def pack(folder: RunFolder) -> str:
     """A run as one line of text: a job's output is the only way back that the jobs API has."""
+    if not folder.path.exists():
+        raise TepRayError("its folder is not on the head: it was pruned, or the job failed before it began")
     if not folder.result_path.exists():
         raise TepRayError("it ended without a result; `tep-ray logs` says why")
     files = {path.name: path.read_text("utf-8") for path in carried_files(folder) if path.exists()}

@@ -20,6 +20,8 @@ from tep_ray.planning.local import local_evaluator
 from tep_ray.runtime.folder import folder_name, locked
 from tep_ray.runtime.session import ray_session
 from tep_ray.runtime.stopping import Stop
+from tep_ray.runtime.unused import contents_of
+from tep_ray.study.prune import JOB_FILE
 from tests.dispatch.grids import horizon_of, line, plant
 from tests.planning.small_studies import finished as finished_search
 
@@ -69,6 +71,12 @@ def test_a_search_that_would_leave_a_cluster_idle_says_so(tmp_path, monkeypatch,
         tep_ray.run("two_area", tmp_path, overrides=settings, progress=stop_at_the_search).status == "stopped"
     )
     assert ("search.overlap=2" in (tmp_path / "run.log").read_text()) == told
+
+
+def test_prune_knows_every_file_that_a_run_writes(copy):
+    for cache in copy.glob("*stages.*"):  # a job's is elsewhere
+        cache.unlink()
+    assert contents_of(copy, JOB_FILE).foreign is None
 
 
 def test_a_finished_run_is_left_as_it_is(copy, small, expected_front):
