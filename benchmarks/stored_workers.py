@@ -15,8 +15,9 @@ from unittest.mock import patch
 import ray
 
 from tep_ray.grid.horizon import Horizon
+from tep_ray.planning.keys import cache_key
 from tep_ray.planning.search.generations import Search, SearchState
-from tep_ray.planning.stage import Stage, StageResult, evaluate_stage, stage_key
+from tep_ray.planning.stage import Stage, StageResult, evaluate_stage
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime import session, stage_tasks
 from tep_ray.runtime.cache import Computed
@@ -37,7 +38,7 @@ def stored_answers(horizon: Horizon, state: SearchState, folder: Path) -> dict[S
 
     def summarise(stages):
         for stage in stages:
-            encoded, seconds = rows.get(stage_key(horizon, stage)) or computed(stage)
+            encoded, seconds = rows.get(cache_key(horizon, stage)) or computed(stage)
             answers[stage] = Computed.of(
                 stage, StageResult.model_validate_json(encoded), summaries, seconds, ""
             )

@@ -44,6 +44,10 @@ class States:
     def every(self) -> Ints:
         return np.arange(len(self.outage))
 
+    def _flows_mw(self, injection_mw: Floats) -> Floats:
+        """Row by row. With BLAS a row's last bit depends on its position, and so on unbuilt candidates."""
+        return np.einsum("rb,b->r", self.flows.ptdf, injection_mw) + self.flows.shift_mw
+
     def _excess_mw(self, flow_mw: Floats, states: Ints) -> Floats:
         lost = self.outage[states]
         excess = self.factors[states]
@@ -64,14 +68,14 @@ class States:
 
     def withstood(self, injection_mw: Floats, states: Ints) -> Bools:
         """Whether this dispatch keeps every limit, for each of `states`."""
-        excess = self._excess_mw(self.flows.flows_mw(injection_mw), states)
+        excess = self._excess_mw(self._flows_mw(injection_mw), states)
         return excess.max(axis=1, initial=0) <= TOLERANCE_MW
 
     def broken(self, injection_mw: Floats, states: Ints, allowed_mw: Floats | float) -> FlowLimits | None:
         """For each row that is over its limit by more than `allowed_mw`, the limit in its worst state."""
         if not len(self.rating_mw):
             return None
-        flow_mw = self.flows.flows_mw(injection_mw)
+        flow_mw = self._flows_mw(injection_mw)
         excess = self._excess_mw(flow_mw, states)
         row = np.flatnonzero(excess.max(axis=0) > allowed_mw + TOLERANCE_MW)
         if not len(row):

@@ -10,6 +10,7 @@ import ray
 from ray.exceptions import RayError
 
 from tep_ray.grid.horizon import Horizon
+from tep_ray.planning.keys import cache_key
 from tep_ray.planning.stage import METHOD_VERSION, Stage, StageResult, stage_key
 from tep_ray.planning.summary import StageSummary, Summaries
 from tep_ray.runtime.store import StageStore
@@ -91,11 +92,20 @@ class StageCache:
     def look_up_since(
         self, method: int, horizon: Horizon, stages: Mapping[str, Stage]
     ) -> dict[str, StageResult]:
-        """The same, by present keys, also among what earlier methods stored. The earliest result counts."""
-        found = self.look_up(list(stages))
+        """The same, by the caller's names, also among what earlier releases and methods stored.
+
+        The earliest method's result counts.
+        """
+
+        def stored(keys: dict[str, str]) -> dict[str, StageResult]:
+            results = self.look_up(list(set(keys.values())))
+            return {name: results[key] for name, key in keys.items() if key in results}
+
+        found = stored({name: cache_key(horizon, stage) for name, stage in stages.items()})
+        if self._store:
+            found |= stored({name: stage_key(horizon, s) for name, s in stages.items() if name not in found})
         for earlier in reversed(range(method, METHOD_VERSION)):
-            present = {stage_key(horizon, stage, earlier): key for key, stage in stages.items()}
-            found |= {present[key]: result for key, result in self.look_up(list(present)).items()}
+            found |= stored({name: stage_key(horizon, stage, earlier) for name, stage in stages.items()})
         return found
 
     def add(self, tasks: Sequence[Arrived[str]]) -> dict[str, Computed]:

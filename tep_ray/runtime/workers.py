@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.stage import METHOD_VERSION, Stage, StageNotice, StageResult, stage_key
+from tep_ray.planning.keys import cache_key
+from tep_ray.planning.stage import METHOD_VERSION, Stage, StageNotice, StageResult
 from tep_ray.planning.summary import StageSummary
 from tep_ray.runtime.cache import Computed, Recent, StageCache
 from tep_ray.runtime.pool import Pool, open_pool
@@ -129,7 +130,7 @@ class Workers:
         return keys, results
 
     def _by_key(self, stages: Sequence[Stage]) -> tuple[list[str], dict[str, Stage]]:
-        key_of = {stage: stage_key(self._horizon, stage) for stage in dict.fromkeys(stages)}
+        key_of = {stage: cache_key(self._horizon, stage) for stage in dict.fromkeys(stages)}
         return [key_of[stage] for stage in stages], {key: stage for stage, key in key_of.items()}
 
     def _start(self, stages: dict[str, Stage], later: bool = False) -> dict[str, StageResult]:

@@ -11,7 +11,8 @@ import pytest
 import tep_ray
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import build_horizon
-from tep_ray.planning.stage import Stage, evaluate_stage, stage_key
+from tep_ray.planning.keys import cache_key
+from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime import cache, remote
 from tep_ray.runtime.pool import open_pool
@@ -113,7 +114,7 @@ def test_the_disk_cache_is_hit_only_where_the_stage_is_the_same(horizon, stages,
 def test_a_machines_data_is_part_of_the_key(stages):
     changes = ({}, {"dynamics.models.G33.GENROU.xd1": 0.31415})
     assert (
-        len({stage_key(build_horizon(tep_ray.load_scenario("ieee39", c)), stages[0]) for c in changes}) == 2
+        len({cache_key(build_horizon(tep_ray.load_scenario("ieee39", c)), stages[0]) for c in changes}) == 2
     )
 
 
@@ -194,10 +195,10 @@ def test_a_stage_that_keeps_raising_is_bounded_reported_and_never_cached(horizon
         results = workers.evaluate_or_reject(stages)
         with pytest.raises(TepRayError, match=r"year 5.*ZeroDivisionError"):
             workers.evaluate([bad])
-        stored = kept.look_up([stage_key(horizon, stage) for stage in stages])
+        stored = kept.look_up([cache_key(horizon, stage) for stage in stages])
     assert attempts.read_text() == "x" * ATTEMPTS
     assert results[20].violation_mw > max(result.violation_mw for result in stored.values())
-    assert len(stored) == len(stages) - 1 and stage_key(horizon, bad) not in stored
+    assert len(stored) == len(stages) - 1 and cache_key(horizon, bad) not in stored
 
 
 def test_when_every_stage_fails_the_search_is_not_told_they_are_infeasible(horizon, stages, sabotage):
