@@ -6,8 +6,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tep_ray.cli.common import JsonOption, ScenarioArgument, SetOption, overrides_from, print_json, say
-from tep_ray.cli.tables import print_lines, print_notes, print_plan, print_table
+from tep_ray.cli.common import (
+    AddressOption,
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    WorkersOption,
+    overrides_from,
+    print_json,
+    say,
+)
+from tep_ray.cli.run import CacheOption
+from tep_ray.cli.tables import print_hours, print_lines, print_notes, print_plan, print_table
 
 if TYPE_CHECKING:
     from tep_ray.study.subject import Notes
@@ -42,6 +52,12 @@ def evaluate(
     scenario: ScenarioArgument,
     plan: PlanOption = None,
     settings: SetOption = None,
+    all_hours: Annotated[
+        bool, typer.Option("--all-hours", help="Dispatch and simulate every hour of the series.")
+    ] = False,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    cache: CacheOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Costs, limits and curtailment of a given plan. Exits 3 if it is infeasible."""
@@ -50,13 +66,24 @@ def evaluate(
     from tep_ray.report.plan_tables import flows_table, limits_table
     from tep_ray.study import evaluate as study
 
-    result = study.evaluate(scenario, plan, overrides=overrides_from(settings), notify=say)
+    result = study.evaluate(
+        scenario,
+        plan,
+        overrides=overrides_from(settings),
+        all_hours=all_hours,
+        workers=workers,
+        address=address,
+        cache=cache,
+        notify=say,
+    )
     if not as_json:
-        print_plan(result, result.unit)
+        represented = {"operation": result.all_hours.representative_operation} if result.all_hours else {}
+        print_plan(result.model_copy(update=represented), result.unit)
         print_table(limits_table(result))
         print_table(cuts_table(result, result.unit))
         print_table(measurements_table(result))
         print_table(flows_table(result))
+        print_hours(result, result.all_hours, result.unit)
     _finish(result, as_json)
     raise typer.Exit(0 if result.feasible else 3)
 
@@ -121,13 +148,15 @@ def simulate(
     year: YearOption = 1,
     plan: PlanOption = None,
     snapshot: SnapshotOption = None,
+    hour: Annotated[int | None, typer.Option(metavar="N", help="An hour of the series, from 1.")] = None,
     at: Annotated[
-        At,
+        At | None,
         typer.Option(
             help="The economic dispatch with no transfer limit (base) or under it (final), "
-            "the critical dispatch (ttc; under cuts, the final one), or its insecure neighbour (beyond)."
+            "the critical dispatch (ttc; under cuts, the final one), or its insecure neighbour (beyond). "
+            "By default base or, with --hour, final."
         ),
-    ] = At.base,
+    ] = None,
     transfer: Annotated[
         float | None, typer.Option(metavar="MW", help="Move that dispatch to this transfer.")
     ] = None,
@@ -151,7 +180,8 @@ def simulate(
         contingency,
         plan=plan,
         snapshot=snapshot,
-        at=at.value,
+        hour=hour,
+        at=at.value if at else None,
         transfer_mw=transfer,
         overrides=overrides_from(settings),
         notify=say,

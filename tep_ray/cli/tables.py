@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from tep_ray.cli.common import console, say
 
 if TYPE_CHECKING:
+    from tep_ray.planning.hour_results import AllHours
     from tep_ray.planning.results import PlanResult
     from tep_ray.report.result import StudyResult
     from tep_ray.report.table import Table
@@ -63,6 +64,16 @@ def print_plan(plan: "PlanResult", unit: str) -> None:
         print_lines("", "The plan is infeasible.", *shortcomings(plan))
 
 
+def print_hours(plan: "PlanResult", all_hours: "AllHours | None", unit: str) -> None:
+    from tep_ray.report import hour_tables
+
+    print_table(hour_tables.kept_table(plan, all_hours, unit))
+    if all_hours is not None:
+        print_table(hour_tables.years_table(all_hours, unit))
+        print_table(hour_tables.worst_table(all_hours))
+        print_lines("", *hour_tables.sentences(all_hours, unit))
+
+
 def print_study(result: "StudyResult") -> None:
     """The front, the chosen plan and the recommendation; warnings go to stderr."""
     from dataclasses import replace
@@ -92,7 +103,9 @@ def print_study(result: "StudyResult") -> None:
             )
             cuts = replace(cuts, title=title, rows=[row for row in cuts.rows if row in dearest])
         print_table(cuts)
-        print_table(measurements_table(plan))
+        if result.all_hours is None:
+            print_table(measurements_table(plan))
+        print_hours(plan, result.all_hours, result.unit)
     print_lines("", summary.headline(result))
     if plan is not None and plan.feasible:
         verified = summary.verification_text(result.evidence.verification)

@@ -56,14 +56,20 @@ def started(stopped: Bools, plants: Ints | list[int]) -> Bools:
 
 def merit_order(case: Case, stopped: Bools) -> list[int]:
     """Those of the stopped plants that could start, by their cost per MWh at full output."""
-    plants, curves = case.plants, dict(case.plants.cost_curves)
-    no_load = np.zeros(len(stopped)) if plants.no_load_cost is None else plants.no_load_cost
+    most_mw, able = case.plants.max_mw, np.flatnonzero(stopped & can_start(case)).tolist()
+    return sorted(able, key=lambda k: _cost_per_h(case, k, float(most_mw[k])) / most_mw[k])
 
-    def price(k: int) -> float:
-        mw = plants.max_mw[k]
-        return float(((cost_per_h(curves[k], mw) if k in curves else plants.price[k] * mw) + no_load[k]) / mw)
 
-    return sorted(np.flatnonzero(stopped & can_start(case)).tolist(), key=price)
+def least_cost_per_h(case: Case, plant: int) -> float:
+    """Of a plant that may stop, at its least stable output."""
+    assert case.plants.least_stable_mw is not None
+    return _cost_per_h(case, plant, case.plants.least_stable_mw[plant])
+
+
+def _cost_per_h(case: Case, plant: int, mw: float) -> float:
+    plants, curve = case.plants, dict(case.plants.cost_curves).get(plant)
+    no_load = 0 if plants.no_load_cost is None else plants.no_load_cost[plant]
+    return float(no_load + (plants.price[plant] * mw if curve is None else cost_per_h(curve, mw)))
 
 
 def slack_plant(case: Case) -> int | None:
@@ -159,7 +165,8 @@ class _Choice:
             if broken is None or not keep_ratings:
                 break
             program.add_flow_limits(broken)
-        return highs.getObjectiveValue() * program.price_scale + self._fixed_cost, self._values[self._first :]
+        cost = highs.getObjectiveValue() * program.price_scale + self._fixed_cost
+        return float(cost), self._values[self._first :]
 
     def _injection_mw(self) -> Floats:
         columns = self._program.columns

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 FEW_OUTAGES = 30
 LOSS_ROUNDS, LOSS_TOLERANCE_MW = 10, 1e-3
+HOURLY_LOSS_TOLERANCE = 2e-5  # of the load, where there are thousands of dispatches to make
 MOST_LOSSES = 0.5  # of the output; more belongs to no operating point, and no shedding could cover it
 
 
@@ -89,6 +90,9 @@ class Dispatcher:
         They are those of the AC power flow or, where that has no solution, the DC estimate.
         """
         network, estimated = self.network, 0
+        tolerance_mw = max(
+            LOSS_TOLERANCE_MW, HOURLY_LOSS_TOLERANCE * network.case.load_mw.sum() * network.case.hourly
+        )
         for _ in range(LOSS_ROUNDS):
             if estimated == 2 or falls_short(network, solution):
                 break
@@ -99,7 +103,7 @@ class Dispatcher:
                 if solved[0]
                 else dc_losses_mw(network, solution.injection_mw)
             )
-            settled = np.abs(losses_mw - solution.losses_mw).sum() <= LOSS_TOLERANCE_MW
+            settled = np.abs(losses_mw - solution.losses_mw).sum() <= tolerance_mw
             if settled or losses_mw.sum() > MOST_LOSSES * solution.values[self.columns.plants].sum():
                 break
             program.set_losses(losses_mw)

@@ -1,8 +1,9 @@
 """What is measured in a run that holds synchronism, and each criterion's signed margin, for both engines."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from tep_ray.dynamics.protocol import (
     Trajectory,
 )
 from tep_ray.dynamics.ringdown import Mode, least_damped_mode
-from tep_ray.dynamics.strength import Strength
+from tep_ray.dynamics.strength import strength_of
 from tep_ray.grid.ac import PowerFlow
 from tep_ray.grid.case import Case, Network
 from tep_ray.scenario.contingencies import Contingency
@@ -59,9 +60,34 @@ class Signal(NamedTuple):
         return float(room[side, step]), int(step), bool(side)
 
 
-@lru_cache(maxsize=64)
-def _strength(case: Case, phase: Phase) -> Strength:
-    return Strength(case, phase)
+def short_circuit_ratios(case: Case, changes: Sequence[Phase], flow: PowerFlow) -> dict[str, float]:
+    """Each converter's least, before and after the contingency, as "W34 at bus 34"."""
+    ratios: dict[str, float] = {}
+    for strength in (strength_of(case, changes[k]) for k in (0, -1)):
+        for k, ratio in enumerate(strength.ratios(flow).tolist()):
+            if ratio < ratios.get(place := strength.place(k), np.inf):
+                ratios[place] = ratio
+    return ratios
+
+
+def _strength_margin(ratios: dict[str, float], least: float) -> Margin:
+    weakest = min(ratios, key=ratios.__getitem__)
+    return Margin(ratios[weakest] - least, f"{weakest} has a short-circuit ratio of {ratios[weakest]:.2f}")
+
+
+def strength_outcome(network: Network, contingency: Contingency, flow: PowerFlow) -> Outcome:
+    """The one criterion that needs no simulation. A pass says nothing of the others."""
+    least = network.case.criteria_for(contingency).min_short_circuit_ratio
+    if not (least and (ratios := short_circuit_ratios(network.case, phases(network, contingency), flow))):
+        return Outcome("stable")
+    value, words = _strength_margin(ratios, least)
+    margin = round(value, 9)
+    found = Outcome(
+        "stable", margins={"short_circuit_ratio": margin}, findings={"short_circuit_ratio": words}
+    )
+    return (
+        found if margin >= 0 else replace(found, verdict="short_circuit_ratio", margin=margin, detail=words)
+    )
 
 
 class Judged:
@@ -131,15 +157,7 @@ class Judged:
 
     @cached_property
     def short_circuit_ratios(self) -> dict[str, float]:
-        """Each converter's least, before and after the contingency, as "W34 at bus 34"."""
-        ratios: dict[str, float] = {}
-        for strength in (_strength(self._case, self._phases[k]) for k in (0, -1)):
-            for name, bus, ratio in zip(
-                strength.names, strength.buses, strength.ratios(self._flow), strict=True
-            ):
-                if ratio < ratios.get(place := f"{name} at bus {self._case.bus_ids[bus]}", np.inf):
-                    ratios[place] = float(ratio)
-        return ratios
+        return short_circuit_ratios(self._case, self._phases, self._flow)
 
     def _margins(self) -> list[tuple[Criterion, Margin]]:
         criteria, found = self.criteria, list[tuple[Criterion, Margin]]()
@@ -163,11 +181,7 @@ class Judged:
                 ("rocof", Margin(room, f"the frequency changes by {self.rocof.low[step]:+.3f} Hz/s"))
             )
         if criteria.min_short_circuit_ratio and (ratios := self.short_circuit_ratios):
-            weakest = min(ratios, key=ratios.__getitem__)
-            words = f"{weakest} has a short-circuit ratio of {ratios[weakest]:.2f}"
-            found.append(
-                ("short_circuit_ratio", Margin(ratios[weakest] - criteria.min_short_circuit_ratio, words))
-            )
+            found.append(("short_circuit_ratio", _strength_margin(ratios, criteria.min_short_circuit_ratio)))
         return [(name, margin) for name, margin in found if math.isfinite(margin.value)]
 
     def _measurements(self) -> Measurements:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tep_ray.grid.case import Case, Network
+from tep_ray.grid.case import Case, Network, Wiring
 from tep_ray.scenario.contingencies import DISTURBANCE_S, Action, Contingency, Event
 from tep_ray.scenario.rows import Corridor
 from tep_ray.values import Bools, Floats, Ints
@@ -43,10 +43,16 @@ class Phase:
     event_s: float = 0  # the latest event or clearing; a link's own recovery is none
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def phases(network: Network, contingency: Contingency | None) -> tuple[Phase, ...]:
     """The undisturbed state, then each change."""
     case, live = network.case, network.synchronous
+    if case.like is not None and (
+        shared := _shared_phases(network.wiring, _with_all_running(case), contingency)
+    ):
+        if not (stopped := case.plants.stopped).any():
+            return shared
+        return tuple(replace(phase, running=phase.running & ~stopped) for phase in shared)
     links = case.links.standing.astype(float)
     running = live[case.plants.bus] & case.plants.standing
     normal = Phase(0, network.circuits, live, running, np.ones(len(live)), links, links, 0 * links)
@@ -60,6 +66,19 @@ def phases(network: Network, contingency: Contingency | None) -> tuple[Phase, ..
                 phase = _applied(case, phase, event)
         changes.append(_after_separation(network, phase))
     return (normal, *changes)
+
+
+def _with_all_running(case: Case) -> Case:
+    return case if case.like is None else _with_all_running(case.like)
+
+
+@lru_cache(maxsize=64)
+def _shared_phases(wiring: Wiring, case: Case, contingency: Contingency | None) -> tuple[Phase, ...]:
+    """For all hours of a network. None if a part is cut off: whether that goes dark depends on the hour."""
+    network = Network(case, wiring.network.circuits)
+    changes = phases(network, contingency)
+    whole = all(np.array_equal(Network(case, each.circuits).island, network.island) for each in changes)
+    return changes if whole else ()
 
 
 def disturbs(network: Network, contingency: Contingency) -> bool:

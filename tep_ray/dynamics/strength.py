@@ -16,7 +16,7 @@ from tep_ray.grid.ac import NEGLIGIBLE_MW, PowerFlow
 from tep_ray.grid.case import Case, Network, Wiring
 from tep_ray.models.catalogue import catalogue
 from tep_ray.scenario.schema import ModelSet
-from tep_ray.values import Bools, Floats
+from tep_ray.values import Bools, Complexes, Floats, Ints
 
 LEAKAGE_PU = 1e-9  # to ground, so that an island with no source has an impedance
 
@@ -42,18 +42,29 @@ def _sources(case: Case) -> tuple[Floats, Bools]:
     return case.plants.mva / case.base_mva / reactance, np.array(converter, bool) & np.isinf(reactance)
 
 
+def _following(case: Case, phase: Phase) -> tuple[Ints, Ints, Ints]:
+    """The plants and the links' ends that follow the grid, and the buses of both."""
+    converters = case.converters
+    plants = np.flatnonzero(_sources(case.skeleton)[1] & phase.running)
+    ends = np.flatnonzero(phase.live[converters.bus] & (phase.link_share[converters.link] > 0))
+    return plants, ends, np.append(case.plants.bus[plants], converters.bus[ends])
+
+
 class Strength:
     """Of one network in one phase. `names` and `buses` are those of its converters: plants, then links."""
 
     def __init__(self, case: Case, phase: Phase) -> None:
-        self._case, self._phase, converters = case, phase, case.converters
-        self._plants = np.flatnonzero(_sources(case.skeleton)[1] & phase.running)
-        self._ends = np.flatnonzero(phase.live[converters.bus] & (phase.link_share[converters.link] > 0))
-        self.buses = np.append(case.plants.bus[self._plants], converters.bus[self._ends])
-        self.names = [case.plants.names[k] for k in self._plants]
-        self.names += [case.links.names[k] for k in converters.link[self._ends]]
-        sources = phase.running.tobytes(), self.buses.tobytes(), case.skeleton
-        self.impedance_pu = _impedances(Network(case, phase.circuits).wiring, *sources)
+        self._case, self._phase = case, phase
+        self._plants, self._ends, self.buses = _following(case, phase)
+        links = case.converters.link[self._ends]
+        self._positions = np.append(self._plants, len(case.plants.names) + links)
+        self._shares = np.append(np.ones(len(self._plants)), phase.link_share[links])
+        names = case.point_names
+        self.names = [names[k] for k in self._positions]
+        self.impedance_pu = np.abs(self._between(self.buses))
+
+    def place(self, converter: int) -> str:
+        return f"{self.names[converter]} at bus {self._case.bus_ids[self.buses[converter]]}"
 
     def ratios(self, flow: PowerFlow) -> Floats:
         """By converter; infinite while none carries anything."""
@@ -62,16 +73,57 @@ class Strength:
         with np.errstate(divide="ignore"):
             return self._case.base_mva / (self.impedance_pu @ (mw * (mw > NEGLIGIBLE_MW)))
 
+    def rows(self, point: Floats) -> Floats:
+        """[converter, plant or link]: 1 / SCR is `rows @ point`, while the links keep their directions."""
+        rows = np.zeros((len(point), len(self.buses)))
+        per_mw = self._shares * np.where(point[self._positions] < 0, -1, 1) / self._case.base_mva
+        np.add.at(rows, self._positions, (self.impedance_pu * per_mw).T)
+        return rows.T
+
+    def strengthening(self, point: Floats, least: float, costs: dict[int, float]) -> list[int]:
+        """Of these stopped plants, those that lift every ratio to `least`: each the best for its cost.
+
+        A source of admittance y at bus b takes `Z_ib Z_bj / (Z_bb + 1 / y)` off each `Z_ij`.
+        """
+        case, admittance = self._case, _sources(self._case.skeleton)[0]
+        left = [k for k in costs if admittance[k] and self._phase.live[case.plants.bus[k]]]
+        buses, place = np.unique(np.append(self.buses, case.plants.bus[left]), return_inverse=True)
+        mw = np.bincount(place[: len(self.buses)], np.abs(point[self._positions]) * self._shares, len(buses))
+        own, at = np.unique(place[: len(self.buses)]), dict(zip(left, place[len(self.buses) :], strict=True))
+        z, order = self._between(buses), list[int]()
+
+        def excess(impedance: Complexes) -> Floats:
+            return (np.abs(impedance) @ mw[own] / case.base_mva - 1 / least).clip(0).sum(axis=-1)
+
+        while left and (before := excess(z[np.ix_(own, own)])) > 0:
+            b = np.array([at[k] for k in left])
+            scale = 1 / (z[b, b] + 1j / admittance[left])
+            taken = z[np.ix_(b, own)][:, :, None] * (scale[:, None] * z[np.ix_(b, own)])[:, None]
+            gain = (before - excess(z[np.ix_(own, own)] - taken)) / [costs[k] for k in left]
+            best = int((gain / (gain.max() or 1)).round(9).argmax())
+            z = z - scale[best] * np.outer(z[b[best]], z[b[best]])
+            order.append(left.pop(best))
+        return order
+
+    def _between(self, buses: Ints) -> Complexes:
+        wiring = Network(self._case, self._phase.circuits).wiring
+        return _impedances(wiring, self._phase.running.tobytes(), buses.tobytes(), self._case.skeleton)
+
+
+@lru_cache(maxsize=512)
+def strength_of(case: Case, phase: Phase) -> Strength:
+    return Strength(case, phase)
+
 
 @lru_cache(maxsize=256)
-def _impedances(wiring: Wiring, running: bytes, converters: bytes, case: Case) -> Floats:
-    """|Z| between the converters' buses. Hours with the same plants running share it."""
+def _impedances(wiring: Wiring, running: bytes, between: bytes, case: Case) -> Complexes:
+    """Z between some buses. Hours with the same plants running share it."""
     from scipy.sparse import coo_array
     from scipy.sparse.linalg import splu
 
-    branches, count, buses = wiring.branches, len(case.bus_ids), np.frombuffer(converters, np.int64)
+    branches, count, buses = wiring.branches, len(case.bus_ids), np.frombuffer(between, np.int64)
     if not len(buses):
-        return np.zeros((0, 0))
+        return np.zeros((0, 0), complex)
     series = wiring.network.circuits / (branches.r_pu + 1j * branches.x_pu)
     start, end, every = branches.from_bus, branches.to_bus, np.arange(count)
     ground = (
@@ -80,4 +132,5 @@ def _impedances(wiring: Wiring, running: bytes, converters: bytes, case: Case) -
     values = [series / branches.tap**2, series, -series / branches.tap, -series / branches.tap, -1j * ground]
     places = np.concatenate([start, end, start, end, every]), np.concatenate([start, end, end, start, every])
     factors = splu(coo_array((np.concatenate(values), places), (count, count)).tocsc())
-    return np.abs(factors.solve((every[:, None] == buses).astype(complex))[buses])
+    distinct, place = np.unique(buses, return_inverse=True)
+    return factors.solve((every[:, None] == distinct).astype(complex))[np.ix_(buses, place)]

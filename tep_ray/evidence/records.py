@@ -82,6 +82,7 @@ class Verification(Record):
     failures: tuple[str, ...]
     warnings: tuple[str, ...]
     stages: tuple[StageCheck, ...]
+    cases: int | None = None  # operating points under contingencies, of which `stages` has those replayed
 
 
 class Swing(Record):

@@ -8,8 +8,9 @@ import numpy as np
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.events import disturbs
 from tep_ray.errors import InputError
-from tep_ray.grid.case import Network
+from tep_ray.grid.case import Case, Network
 from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.operating import as_dispatched
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.words import stage_name
@@ -21,9 +22,10 @@ from tep_ray.values import Floats
 
 @dataclass(frozen=True, eq=False)
 class ReportedStage:
-    network: Network
+    network: Network  # with the plants that run
     year: YearResult
     snapshot: SnapshotResult
+    unbuilt: Case  # with nothing built or stopped
 
     @property
     def name(self) -> str:
@@ -87,7 +89,7 @@ def reported_stages(horizon: Horizon, plan: PlanResult) -> list[ReportedStage]:
         raise InputError("result.json: its years, snapshots or plants are not those of the run's scenario")
     built = plan_from_builds(horizon, plan.builds)
     return [
-        ReportedStage(case.network(added), year, snapshot)
+        ReportedStage(as_dispatched(case.network(added), snapshot.dispatch.stopped), year, snapshot, case)
         for year, cases, added in zip(plan.years, horizon.cases, built, strict=True)
         for snapshot, case in zip(year.snapshots, cases, strict=True)
     ]

@@ -8,6 +8,7 @@ from tep_ray.evidence.replay import TaskMapper
 from tep_ray.evidence.reported import ReportedStage, reported_stages
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.operating import as_dispatched
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import listed
@@ -22,8 +23,8 @@ def scheme_failures(horizon: Horizon, plan: PlanResult, map_tasks: TaskMapper) -
         added, names = built[stage.year.year - 1], [each.name for each in stage.contingencies]
         for k, project in enumerate(horizon.scenario.projects, len(horizon.candidates.corridors)):
             if added[k] and project.contingency in names:
-                without = stage.network.case.template.network(added * (np.arange(len(added)) != k))
-                trials.append((stage, project, without))
+                without = stage.unbuilt.network(added * (np.arange(len(added)) != k))
+                trials.append((stage, project, as_dispatched(without, stage.snapshot.dispatch.stopped)))
     return tuple(map_tasks(unaided, trials)) if trials else ()
 
 
@@ -43,7 +44,7 @@ def unaided(trial: Trial) -> SchemeFailure:
         year=stage.year.year,
         snapshot=stage.snapshot.name,
         contingency=contingency.name,
-        tripped_mw=round(float(point[armed.plants].sum() + armed.load_mw), 3),
+        tripped_mw=round(float(point[armed.plants].sum() + armed.load_share @ network.case.load_mw), 3),
         verdict=outcome.verdict,
         detail=outcome.detail or lost,
     )

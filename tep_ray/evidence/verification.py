@@ -11,6 +11,7 @@ from tep_ray.evidence.ac_check import ac_checks
 from tep_ray.evidence.records import AcCheck, Replay, StageCheck, Verification
 from tep_ray.evidence.replay import Replayed, Replayer
 from tep_ray.evidence.reported import ReportedStage, reported_stages, transfer_of
+from tep_ray.evidence.sampling import sampled
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import VERDICTS, counted, listed, what_binds
@@ -34,6 +35,15 @@ class _Examined:
     runs: list[tuple[Point, Run]] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
+    def binds(self, name: Point, run: Run) -> bool:
+        limit, kept = self.stage.snapshot.limit, self.stage.snapshot.dispatch.kept_running
+        if limit is None or run.contingency is None:
+            return False
+        if limit.cuts is None:
+            return name == "limit" and run.contingency == self.stage.binding
+        names = {cut.contingency for cut in limit.cuts if cut.cause != "short_circuit_ratio"}
+        return run.contingency.name in names | {kept and kept.contingency}
+
     def add(self, name: Point, point: Floats) -> None:
         """Under a TTC, only the run that sets the limit goes on once it has clearly settled."""
         stage = self.stage
@@ -46,6 +56,11 @@ class _Examined:
 def verify_plans(horizon: Horizon, plans: dict[int, PlanResult], replayer: Replayer) -> Verification:
     """Check every year and snapshot of `plans`, which are keyed by their index in the front."""
     examined = [_examine(i, stage) for i, plan in plans.items() for stage in reported_stages(horizon, plan)]
+    cases = [(one, name, run) for one in examined for name, run in one.runs]
+    binding = [one.binds(name, run) for one, name, run in cases]
+    kept = iter(sampled(horizon.scenario, [run for *_, run in cases], binding, replayer.map_tasks))
+    for one in examined:
+        one.runs = [each for each in one.runs if next(kept)]
     replayed = iter(replayer.replay([run for one in examined for _, run in one.runs]))
     dispatches = [(one.stage.network, one.stage.snapshot.dispatch.point) for one in examined]
 
@@ -80,6 +95,7 @@ def verify_plans(horizon: Horizon, plans: dict[int, PlanResult], replayer: Repla
         failures=tuple(failures),
         warnings=tuple(warnings),
         stages=tuple(checks),
+        cases=len(cases),
     )
 
 
@@ -214,7 +230,7 @@ def _unsimulated(examined: _Examined, check: StageCheck) -> Iterator[str]:
         for name, bus, mw in zip(plants.names, plants.bus, dispatch.plant_mw, strict=True)
         if abs(mw) > ROUNDING_MW and not network.synchronous[bus]
     ]
-    if apart and examined.runs:
+    if apart and examined.stage.contingencies and network.case.method.security == "dynamic":
         yield f"no AC circuit joins {listed(apart)} to the main grid, so stability there was not simulated"
 
 

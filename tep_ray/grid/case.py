@@ -47,7 +47,7 @@ class Armed:
 
     contingency: str
     plants: Bools  # by position in an operating point
-    load_mw: float
+    load_share: Floats  # by bus
 
 
 class Change(Protocol):
@@ -120,7 +120,10 @@ class Case:
         """`weights @ point <= bound`, for each contingency whose schemes trip anything."""
         if self.max_scheme_mw is None:
             return []
-        return [(each.plants.astype(float), self.max_scheme_mw - each.load_mw) for each in self.armed]
+        return [
+            (each.plants.astype(float), self.max_scheme_mw - float(each.load_share @ self.load_mw))
+            for each in self.armed
+        ]
 
     @cached_property
     def position(self) -> dict[int, int]:

@@ -244,7 +244,7 @@ def _armed(case: Case, contingency: Contingency) -> Armed:
         (action.share * (case.bus_ids == action.bus) for action in actions), np.zeros(len(case.bus_ids))
     )
     plants = np.isin(case.point_names, [action.plant for action in actions if action.plant])
-    return Armed(contingency.name, plants, float(shed.clip(0, 1) @ case.load_mw))
+    return Armed(contingency.name, plants, shed.clip(0, 1))
 
 
 KINDS: dict[str, type[Kind]] = {

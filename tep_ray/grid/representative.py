@@ -59,7 +59,7 @@ def representative_hours(scenario: Scenario) -> tuple[Ints, Floats]:
     alone = alone[~np.isin(alone, stands_for)]
     stands_for[alone] = alone
     hours, cluster = np.unique(stands_for, return_inverse=True)
-    return hours, _adjusted(np.bincount(cluster, weights), hours, year, weights)
+    return hours, _adjusted(np.bincount(cluster, weights).astype(float), hours, year, weights)
 
 
 def profiles_of(scenario: Scenario) -> Profiles:

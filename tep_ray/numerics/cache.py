@@ -27,7 +27,7 @@ _PROGRAM_SOURCES = (
     "dynamics/compiler/*.py",
     "models/system.py",
 )
-_RESULT_SOURCES = ("dispatch/*.py", "dynamics/**/*.py", "grid/*.py", "numerics/*.py", "transfer/cuts/*.py")
+_RESULT_SOURCES = ("dispatch/*.py", "dynamics/**/*.py", "grid/*.py", "numerics/*.py", "transfer/*/*.py")
 
 
 def cache_folder(name: str) -> Path:

@@ -1,7 +1,9 @@
 """Every hour of a plan, dispatched and simulated in blocks that workers can take in any order."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -13,8 +15,9 @@ from tep_ray.grid.horizon import Horizon, co2_t_per_mwh
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.grid.representative import profiles_of, representative_hours
 from tep_ray.planning.hour_results import HourResult
+from tep_ray.planning.keys import cache_key
 from tep_ray.planning.plan import Plan, stages_of
-from tep_ray.planning.stage import Stage, StageEvaluator, StageResult, hours_results, stage_key, stage_result
+from tep_ray.planning.stage import Stage, StageEvaluator, StageResult, hours_results, stage_result
 from tep_ray.scenario.rows import Snapshot
 from tep_ray.scenario.series import Series, unpacked
 from tep_ray.transfer.hours.borrowing import Remedy
@@ -23,6 +26,8 @@ from tep_ray.values import Ints
 
 BLOCK_HOURS = 64
 MOST_FAILURES = 4  # of full searches in a block
+END_BLOCKS = 2
+MOST_JOINING = 4
 _RESULTS = TypeAdapter(list[HourResult])
 
 
@@ -39,6 +44,7 @@ class Block:
 
 # From blocks to each one's position and `checked` JSON, in any order.
 BlockMapper = Callable[[Sequence[Block]], Iterable[tuple[int, bytes]]]
+Progress = Callable[[int, int], None]  # hours done, and to do
 
 
 class PlanHours:
@@ -49,6 +55,7 @@ class PlanHours:
     ) -> None:
         self._horizon, self._series = horizon, _series_of(horizon)
         self._representative = representative_hours(horizon.scenario)[0].tolist()
+        self._found: dict[str, list[HourResult]] = {}  # by a block's key
         self._twin = _twins(self._series, self._representative)
         stages = [stage for stage in stages_of(horizon, plan, "audit") if not years or stage.year in years]
         self._known = dict(zip(stages, evaluate(stages), strict=True))
@@ -62,27 +69,48 @@ class PlanHours:
             for block in self._blocks(stage, rest.tolist(), columns)
         ]
 
-    def results(
-        self, map_blocks: BlockMapper, on_progress: Callable[[int, int], None]
-    ) -> dict[int, list[HourResult]]:
+    def results(self, map_blocks: BlockMapper, on_progress: Progress) -> dict[int, list[HourResult]]:
         """By year, and then by hour."""
-        distinct = list({block.key: block for block in self.blocks}.values())
-        found, done, total = {}, 0, sum(len(block.hours) for block in distinct)
-        for position, text in map_blocks(distinct):
-            found[distinct[position].key] = _RESULTS.validate_json(text)
-            on_progress(done := done + len(distinct[position].hours), total)
-        known = {
+        known = self._checked(self.blocks, map_blocks, on_progress) | {
             (stage.year, self._representative[stage.snapshot]): _hour_result(
                 self._horizon, stage.year, result
             )
             for stage, result in self._known.items()
         }
-        for block in self.blocks:
-            known |= {
-                (block.year, hour): each for hour, each in zip(block.hours, found[block.key], strict=True)
-            }
         years = sorted({year for year, _ in known})
         return {year: [known[year, twin] for twin in self._twin.tolist()] for year in years}
+
+    def failures(self, map_blocks: BlockMapper, on_progress: Progress) -> list[int]:
+        """A few hours that stand for those that fail. The blocks at both ends of the net load come first."""
+        of_years = [list(some) for _, some in groupby(self.blocks, key=lambda block: block.year)]
+        ends = [block for some in of_years for block in (*some[:END_BLOCKS], *some[-END_BLOCKS:])]
+        for blocks in (ends, self.blocks):
+            alike: dict[tuple[str, str | None], list[tuple[int, HourResult]]] = defaultdict(list)
+            for (_, hour), each in self._checked(blocks, map_blocks, on_progress).items():
+                if each.failed:
+                    alike[each.binds, each.contingency].append((hour, each))
+            if alike:
+                gravest = [max(some, key=lambda at: at[1].gravity) for some in alike.values()]
+                outermost = [
+                    some[k] for k in (0, -1) for some in alike.values() if not some[0][1].shortfall_mw
+                ]
+                return list(dict.fromkeys(hour for hour, _ in (*gravest, *outermost)))[:MOST_JOINING]
+        return []
+
+    def _checked(
+        self, blocks: Sequence[Block], map_blocks: BlockMapper, on_progress: Progress
+    ) -> dict[tuple[int, int], HourResult]:
+        """By year and hour."""
+        new = list({block.key: block for block in blocks if block.key not in self._found}.values())
+        done, total = 0, sum(len(block.hours) for block in new)
+        for position, text in map_blocks(new):
+            self._found[new[position].key] = _RESULTS.validate_json(text)
+            on_progress(done := done + len(new[position].hours), total)
+        return {
+            (block.year, hour): each
+            for block in blocks
+            for hour, each in zip(block.hours, self._found[block.key], strict=True)
+        }
 
     def stage_of(self, year: int, hour: int) -> StageResult:
         """One hour in full, exactly as `results` has it."""
@@ -101,7 +129,8 @@ class PlanHours:
             for stage, result in own
             if result.limit and not result.limit.fails
         )
-        shared = digest_of([stage_key(horizon, stage) for stage, _ in own], year, columns)
+        scaled = year.first_load, year.growth, year.areas, year.kinds, year.case.plants
+        shared = digest_of([cache_key(horizon, stage) for stage, _ in own], scaled, columns)
         for start in range(0, len(hours), BLOCK_HOURS):
             some = tuple(hours[start : start + BLOCK_HOURS])
             yield Block(first.year, first.added, some, remedies, digest_of(shared, some))

@@ -12,8 +12,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from tep_ray.dispatch.opf import optimal_dispatch
-from tep_ray.grid.case import Branches, Case, Network
+from tep_ray.grid.case import Case, Network
 from tep_ray.grid.digest import digest_of
+from tep_ray.grid.equipment import Branches
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.stage import Depth, Stage, stage_key
 from tep_ray.transfer.cuts.inheritance import inherits

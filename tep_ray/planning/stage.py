@@ -16,9 +16,11 @@ from tep_ray.grid.operating import Year
 from tep_ray.models.catalogue import fingerprints
 from tep_ray.scenario.rows import Snapshot
 from tep_ray.transfer.audit import audited_limit
+from tep_ray.transfer.cuts.inheritance import has_many_plants
 from tep_ray.transfer.cuts.stage import secure_dispatch
 from tep_ray.transfer.hours.block import secure_hours
 from tep_ray.transfer.hours.borrowing import Remedy
+from tep_ray.transfer.hours.first import first_remedies
 from tep_ray.transfer.hours.hour import Hour
 from tep_ray.transfer.hours.starting import Secured, with_plants_for_security
 from tep_ray.transfer.hours.together import Lanes
@@ -116,11 +118,17 @@ def evaluate_stage(horizon: Horizon, stage: Stage, map_runs: RunMapper | None = 
         return stage_result(stage.network(horizon), stage.depth, horizon.scenario.audit.dispatches, map_runs)
     if (key := (horizon, stage.year, stage.added)) not in _latest_hours:
         _latest_hours.clear()
-        year = horizon.years[stage.year - 1]
+        year, remedies = horizon.years[stage.year - 1], remedies_of(horizon, stage.year)
         _latest_hours[key] = hours_results(
-            year, stage.added, horizon.scenario.snapshots, measure=True, map_runs=map_runs
+            year, stage.added, horizon.scenario.snapshots, remedies, measure=True, map_runs=map_runs
         )
     return _latest_hours[key][stage.snapshot]
+
+
+def remedies_of(horizon: Horizon, year: int) -> Sequence[Remedy]:
+    """What every network of the year starts from."""
+    case = horizon.years[year - 1].case
+    return first_remedies(case, horizon.cases[year - 1]) if has_many_plants(case) else ()
 
 
 def stage_result(

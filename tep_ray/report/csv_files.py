@@ -4,7 +4,14 @@ from collections.abc import Callable
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.results import PlanResult
-from tep_ray.report import cut_tables, evidence_tables, measurement_tables, plan_tables, worth_tables
+from tep_ray.report import (
+    cut_tables,
+    evidence_tables,
+    hour_tables,
+    measurement_tables,
+    plan_tables,
+    worth_tables,
+)
 from tep_ray.report.columns import YEAR
 from tep_ray.report.result import StudyResult
 from tep_ray.report.summary import chosen_plan
@@ -31,6 +38,7 @@ def table_files(horizon: Horizon, result: StudyResult) -> dict[str, str | None]:
     """Every table by file name; None for one that this result has no rows for."""
     evidence, checked = result.evidence, result.evidence.verification
     names = list(dict.fromkeys(name for cases in horizon.cases for name in cases[0].point_names))
+    hours, series, chosen = result.all_hours, horizon.scenario.series, chosen_plan(result)
     tables = {
         "front": plan_tables.front_table(result),
         "years": _of_every_plan(
@@ -51,6 +59,9 @@ def table_files(horizon: Horizon, result: StudyResult) -> dict[str, str | None]:
         "worth": worth_tables.worth_table(evidence.worth, result.unit),
         "alternatives": worth_tables.worth_table(evidence.alternatives, result.unit, added=True),
         "schemes": worth_tables.scheme_table(evidence.scheme_failures),
+        "hours": hours and series and hour_tables.hours_table(hours, series),
+        "worst_hours": hours and hour_tables.worst_table(hours),
+        "kept_running": chosen and hour_tables.kept_table(chosen, hours, result.unit),
         "verification": checked and evidence_tables.verification_table(checked),
         "replays": checked and evidence_tables.replay_table(checked),
         "overloads": checked and evidence_tables.overload_table(checked),

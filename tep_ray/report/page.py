@@ -2,13 +2,25 @@
 
 from typing import Any
 
+import numpy as np
+
 from tep_ray.evidence.records import Comparison, Nomogram
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.interface import all_corridors, exporting_buses, ties
 from tep_ray.grid.projects import kind_of
 from tep_ray.planning import words
+from tep_ray.planning.hour_results import AllHours
+from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
-from tep_ray.report import cut_tables, evidence_tables, measurement_tables, plan_tables, summary, worth_tables
+from tep_ray.report import (
+    cut_tables,
+    evidence_tables,
+    hour_tables,
+    measurement_tables,
+    plan_tables,
+    summary,
+    worth_tables,
+)
 from tep_ray.report.layout import bus_positions
 from tep_ray.report.render import render
 from tep_ray.report.result import StudyResult
@@ -28,6 +40,7 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         "comparisons": [_comparison_data(comparison, scenario) for comparison in comparisons],
         "nomogram": _nomogram_data(result.evidence.nomogram),
         "envelopes": [envelope.model_dump() for envelope in result.evidence.envelopes],
+        "hours": _hours_data(scenario, result.all_hours),
         "history": [generation.model_dump() for generation in result.history],
     }
     exporting = exporting_buses(scenario)
@@ -42,12 +55,47 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         ties=[words.corridor_name(*tie) for tie in ties(all_corridors(scenario), exporting or set())],
         cut_tables=cut_tables,
         measurement_tables=measurement_tables,
+        hour_tables=hour_tables,
+        contingencies=_contingencies(horizon, result),
         plan_tables=plan_tables,
         evidence_tables=evidence_tables,
         summary=summary,
         worth_tables=worth_tables,
         words=words,
     )
+
+
+def _contingencies(horizon: Horizon, result: StudyResult) -> list[list[str]]:
+    """Their names, by year, in the chosen plan."""
+    if (chosen := summary.chosen_plan(result)) is None or horizon.scenario.security != "dynamic":
+        return []
+    built = zip(horizon.years, plan_from_builds(horizon, chosen.builds), strict=True)
+    return [[each.name for each in year.case.network(added).case.contingencies] for year, added in built]
+
+
+def _hours_data(scenario: Scenario, hours: AllHours | None) -> dict[str, Any] | None:
+    """A duration curve is each share of the year's hours in which a value is exceeded, in steps of 0.2 %."""
+    if hours is None or (series := scenario.series) is None:
+        return None
+
+    def duration(mw: tuple[float, ...]) -> list[float]:
+        if not mw:
+            return []
+        return np.quantile(mw, np.linspace(1, 0, 501), weights=series.weights, method="inverted_cdf").tolist()
+
+    return {
+        "causes": hours.causes,
+        "start": series.start and series.start.date().isoformat(),
+        "first_hour": series.start.hour if series.start else 0,
+        "years": [
+            {
+                "binds": year.binds,
+                "transfer_mw": duration(year.transfer_mw),
+                "curtailment_mw": duration(year.curtailment_mw),
+            }
+            for year in hours.years
+        ],
+    }
 
 
 def _plan_data(name: str, plan: PlanResult, marks: list[str]) -> dict[str, Any]:

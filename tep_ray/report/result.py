@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from tep_ray.evidence.records import Evidence
+from tep_ray.planning.hour_results import AllHours
 from tep_ray.planning.results import Generation, PlanResult
 from tep_ray.values import Record
 
@@ -40,6 +41,7 @@ class StudyResult(Record):
     conventional: PlanResult | None = None  # the adequacy model's plan, costed under its true TTC
     investment_lower_bound: float | None = None
     history: tuple[Generation, ...] = ()
+    all_hours: AllHours | None = None  # with a series, the chosen plan in every hour
     evidence: Evidence = Evidence()
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -25,16 +25,21 @@ def headline(result: StudyResult) -> str:
     build = f"{' and '.join(counts)} for {plan.investment:,.1f} {result.unit}" if counts else "nothing"
     if result.status == "stopped":
         return f"The search was stopped early. The best plan so far builds {build}."
+    if result.all_hours and (failing := result.all_hours.hours_insecure):
+        return f"The chosen plan builds {build}, but fails in {counted(failing, 'hour')}: do not rely on it."
     if result.status == "verification_failed":
         return f"The chosen plan builds {build}, but verification failed: do not rely on this result."
     return f"Build {build}."
 
 
 def running_cost(result: StudyResult, plan: PlanResult) -> str:
-    curtailed_mw = mean_curtailment_mw(plan)
+    curtailed_mw, operation = mean_curtailment_mw(plan), plan.operation
+    if (hours := result.all_hours) is not None:
+        curtailed_mw = sum(year.mean_curtailment_mw for year in hours.years) / len(hours.years)
+        operation = hours.operation
     curtailed = f"{curtailed_mw:,.0f} MW of renewable output is" if curtailed_mw >= 0.5 else "Nothing is"
     return (
-        f"Operation over {counted(len(plan.years), 'year')} costs {plan.operation:,.1f} {result.unit}, "
+        f"Operation over {counted(len(plan.years), 'year')} costs {operation:,.1f} {result.unit}, "
         f"discounted. {curtailed} curtailed{' on average' * (curtailed_mw >= 0.5)}."
     )
 
@@ -138,6 +143,10 @@ def verification_text(verification: Verification | None) -> str:
     if replays:
         window = f" of {replays[0].window_s:g} s" if replays[0].window_s else ""
         dynamic = f"{counted(len(replays), 'replay')}{window} in stock ANDES, all stable"
+        if len(replays) < (verification.cases or 0):
+            dynamic += (
+                f" (of {verification.cases:,} cases: those that bind or nearly do, and a sample of the rest)"
+            )
         if settled := sum(replay.settled_at_s is not None for replay in replays):
             dynamic += f" ({settled} ended early, once settled)"
     if untested := sorted({stage.year for stage in verification.stages if stage.untested}):

@@ -122,6 +122,14 @@ class StageCache:
                 self._objects.keep(key, (task.reference, position), len(arrived[key].result))
         return arrived
 
+    def stored_text(self, key: str) -> bytes | None:
+        """JSON that is no stage's. It is kept on disk only."""
+        return self._store.read([key]).get(key) if self._store else None
+
+    def store_text(self, key: str, text: bytes) -> None:
+        if self._store:
+            self._store.write([(key, text, 0)])
+
     def drop_objects(self) -> None:
         """Objects die with their Ray session."""
         self._objects = Recent(OBJECT_BYTES)

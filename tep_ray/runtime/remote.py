@@ -11,6 +11,7 @@ import ray
 from tep_ray.dynamics.protocol import Outcome, Run
 from tep_ray.errors import TepRayError
 from tep_ray.grid.horizon import Horizon, build_horizon
+from tep_ray.planning.all_hours import Block, checked
 from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime.cache import Computed, Recent, packed
@@ -56,6 +57,10 @@ def evaluate_stages(study: Study, stages: bytes) -> bytes:
 
 
 evaluate_batch = as_task(evaluate_stages)
+
+
+def check_block(study: Study, block: Block) -> bytes:
+    return checked(study.horizon(), block)
 
 
 def with_horizon(study: Study, function: Callable[[Horizon], object]) -> object:

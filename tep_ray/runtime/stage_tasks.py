@@ -8,7 +8,7 @@ import ray
 
 from tep_ray.errors import TepRayError
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.stage import Stage
+from tep_ray.planning.stage import Stage, shares_work
 from tep_ray.runtime.cache import Computed
 from tep_ray.runtime.pool import Pool
 from tep_ray.runtime.remote import Study, evaluate_batch
@@ -38,12 +38,12 @@ class Work:
 class StageTasks:
     """Everything here is by stage key. A stage is claimed in the pool from `start` until it has ended."""
 
-    def __init__(self, pool: Pool, horizon: Horizon, study: Study, scheduler: Scheduler) -> None:
-        self.stats = Work()
+    def __init__(self, pool: Pool, horizon: Horizon, study: Study, scheduler: Scheduler, stats: Work) -> None:
+        self.stats = stats
         self.arrived: dict[str, Computed] = {}  # until they are taken
         self.given_up: dict[str, str] = {}  # those that raise an exception, with the cause, in words
         self._pool, self._horizon, self._study = pool, horizon, study
-        self._queue: TaskQueue[str] = TaskQueue(scheduler, self._submit, self._seconds_of)
+        self._queue: TaskQueue[str] = TaskQueue(scheduler, self._submit, self._seconds_of, self._share_work)
         self._open: dict[str, Stage] = {}
         self._seconds: dict[tuple[int, str], float] = {}  # a running mean, by year and depth
 
@@ -86,6 +86,11 @@ class StageTasks:
 
     def _seconds_of(self, key: str) -> float:
         return self._seconds.get((self._open[key].year, self._open[key].depth), BATCH_S)
+
+    def _share_work(self, key: str, following: str) -> bool:
+        stage, other = self._open[key], self._open[following]
+        alike = stage._replace(snapshot=0) == other._replace(snapshot=0)
+        return alike and shares_work(self._horizon.cases[stage.year - 1][0], stage.depth)
 
     def _keep(self, tasks: Sequence[Arrived[str]]) -> None:
         results = self._pool.cache.add(tasks)

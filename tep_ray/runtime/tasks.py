@@ -92,7 +92,11 @@ class Scheduler:
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """`[function(item) for item in items]`, a task for each."""
-        results: list[Any] = [None] * len(items)
+        results = dict(self.each(function, items))
+        return [results[k] for k in range(len(items))]
+
+    def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """The same as they arrive, each with its item's position."""
         queue: TaskQueue[int] = TaskQueue(
             self, lambda batch: _call.remote(function, items[batch[0]], self.timeout_s)
         )
@@ -104,10 +108,9 @@ class Scheduler:
                         name = getattr(getattr(function, "func", function), "__name__", "a function")
                         error = TaskLostError if ended.lost else TaskFailedError
                         raise error(f"a task of {name} failed: {ended.cause}")
-                    results[ended.items[0]] = ended.value
+                    yield ended.items[0], ended.value
         finally:
             queue.cancel()
-        return results
 
 
 class TaskQueue(Generic[Item]):
@@ -118,7 +121,9 @@ class TaskQueue(Generic[Item]):
         scheduler: Scheduler,
         submit: Callable[[Sequence[Item]], ray.ObjectRef],
         seconds_of: Callable[[Item], float] = lambda item: BATCH_S,
+        share_work: Callable[[Item, Item], bool] = lambda item, following: False,
     ) -> None:
+        self._share_work = share_work
         self._scheduler, self._load, self._submit, self._seconds_of = (
             scheduler,
             scheduler.load,
@@ -196,6 +201,8 @@ class TaskQueue(Generic[Item]):
         while waiting and len(batch) < LARGEST_BATCH:
             if (seconds := seconds + self._seconds_of(waiting[0])) > most_s:
                 break
+            batch.append(waiting.popleft())
+        while waiting and self._share_work(batch[-1], waiting[0]):
             batch.append(waiting.popleft())
         return batch
 

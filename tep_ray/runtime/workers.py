@@ -12,13 +12,14 @@ from typing import Any, TypeVar
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon
+from tep_ray.planning.all_hours import Block
 from tep_ray.planning.keys import cache_key
 from tep_ray.planning.stage import METHOD_VERSION, Stage, StageNotice, StageResult
 from tep_ray.planning.summary import StageSummary
 from tep_ray.runtime.cache import Computed, Recent, StageCache
 from tep_ray.runtime.pool import Pool, open_pool
-from tep_ray.runtime.remote import Study, with_horizon
-from tep_ray.runtime.stage_tasks import StageTasks
+from tep_ray.runtime.remote import Study, check_block, with_horizon
+from tep_ray.runtime.stage_tasks import StageTasks, Work
 from tep_ray.runtime.stopping import Stop
 from tep_ray.runtime.tasks import Scheduler
 
@@ -43,12 +44,17 @@ class Workers:
         on_poll: Callable[[], None] = lambda: None,
         method: int = METHOD_VERSION,
     ) -> None:
-        self._pool, self._horizon, self._on_poll, self._method = pool, horizon, on_poll, method
-        self._study = Study.put(horizon, timeout_s)
+        self._pool, self._on_poll, self._method = pool, on_poll, method
         self._scheduler = Scheduler(timeout_s, self._poll, pool.waiting, pool.load)
-        self._tasks = StageTasks(pool, horizon, self._study, self._scheduler)
-        self._summaries = Recent(SUMMARY_BYTES)
-        self.stats, self.given_up = self._tasks.stats, self._tasks.given_up
+        self.stats = Work()
+        self.given_up: dict[str, str] = {}
+        self.take(horizon)
+
+    def take(self, horizon: Horizon) -> None:
+        """Work on this horizon from now on. No stage may be under way."""
+        self._horizon, self._study = horizon, Study.put(horizon, self._scheduler.timeout_s)
+        self._tasks = StageTasks(self._pool, horizon, self._study, self._scheduler, self.stats)
+        self._tasks.given_up, self._summaries = self.given_up, Recent(SUMMARY_BYTES)
 
     @property
     def retries(self) -> int:
@@ -83,6 +89,18 @@ class Workers:
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """`[function(item) for item in items]`, each as a task."""
         return self._scheduler.map(function, list(items))
+
+    def check_hours(self, blocks: Sequence[Block]) -> Iterator[tuple[int, bytes]]:
+        """A `BlockMapper`. Each block is stored as it arrives, so an interrupted check continues."""
+        missing = []
+        for position, block in enumerate(blocks):
+            if (stored := self._pool.cache.stored_text(block.key)) is None:
+                missing.append(position)
+            else:
+                yield position, stored
+        for k, text in self._scheduler.each(partial(check_block, self._study), [blocks[k] for k in missing]):
+            self._pool.cache.store_text(blocks[missing[k]].key, text)
+            yield missing[k], text
 
     def call(self, function: Callable[[Horizon], T]) -> T:
         """`function(horizon)` as one task. It must bound its own effort: no stage's timeout applies."""

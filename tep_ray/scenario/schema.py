@@ -163,4 +163,9 @@ class Scenario(Section):
         "least_curtailment", description="Which plan of the front is recommended."
     )
     verify: Literal["chosen", "front", "none"] = Field("chosen", description="Plans that `run` verifies.")
+    verify_sample: Literal["all"] | Annotated[int, Field(ge=0)] | None = Field(
+        None,
+        description="Stock ANDES replays the cases that bind or nearly do, and so many of the rest. "
+        "Left out, it replays all or, with `series`, 8 of the rest.",
+    )
     compare: bool = Field(True, description="Also find and cost the conventional plan.")

@@ -1,24 +1,38 @@
 """A given plan's costs, limits and curtailment."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tep_ray.importers.loading import load_scenario
+from tep_ray.planning.all_hours import PlanHours
 from tep_ray.planning.costs import evaluate_plans
+from tep_ray.planning.hour_results import AllHours, all_hours_of
 from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.unusual import unusual_in_plan
 from tep_ray.planning.words import stage_name
 from tep_ray.scenario.schema import Scenario
+from tep_ray.study.hours import check_here, hours_progress, series_of
 from tep_ray.study.opening import open_subject
 from tep_ray.study.subject import Notes, Notify, PlanSource, stock_workers
+
+if TYPE_CHECKING:
+    from tep_ray.runtime.workers import Workers
+
+FEW_HOURS = 400  # take less time than starting Ray
 
 
 class Evaluation(Notes, PlanResult):
     """A plan as it appears in `result.json`, with what the reader must know about it."""
 
     unit: str
+    # With these, `operation` and `feasible` are those of all hours; `years` keeps the representative ones.
+    hours_checked: int | None = None
+    hours_insecure: int | None = None
+    all_hours: AllHours | None = None
 
 
 def evaluate(
@@ -26,14 +40,39 @@ def evaluate(
     plan: PlanSource = None,
     *,
     overrides: Mapping[str, Any] | None = None,
+    all_hours: bool = False,
+    workers: int | None = None,
+    address: str | None = None,
+    cache: str | Path | None = None,
     notify: Notify = None,
 ) -> Evaluation:
-    """Cost a plan as `run` costs those that it reports, audit included. No plan means nothing is built."""
-    subject = open_subject(load_scenario(scenario, overrides), plan, notify)
-    horizon = subject.horizon
-    with stock_workers(horizon, subject.cases) as workers:
-        evaluator = local_evaluator(horizon) if workers is None else workers.evaluate
+    """Cost a plan as `run` costs those that it reports, audit included. No plan means nothing is built.
+
+    `all_hours` also dispatches and simulates every hour of the scenario's series. A long one is spread over
+    `workers` or the cluster at `address`, as in `run`; with a `cache` folder an interrupted call continues.
+    """
+    loaded = load_scenario(scenario, overrides)
+    long = all_hours and loaded.years * series_of(loaded, "all hours").count > FEW_HOURS
+    subject = open_subject(loaded, plan, notify)
+    horizon, summary = subject.horizon, None
+    with ExitStack() as stack:
+        pool: Workers | None
+        if long or (workers, address, cache) != (None, None, None):
+            from tep_ray.runtime.session import check_placement
+            from tep_ray.runtime.workers import start_workers
+
+            check_placement(workers, address)
+            pool = stack.enter_context(
+                start_workers(horizon, workers, address, None if cache is None else Path(cache))
+            )
+        else:
+            pool = stack.enter_context(stock_workers(horizon, subject.cases))
+        evaluator = local_evaluator(horizon) if pool is None else pool.evaluate
         (result,) = evaluate_plans(horizon, [subject.plan], evaluator, "audit")
+        if all_hours:
+            check = partial(check_here, horizon) if pool is None else pool.check_hours
+            by_year = PlanHours(horizon, subject.plan, evaluator).results(check, hours_progress(notify))
+            summary = all_hours_of(horizon, result, by_year)
     warnings = [
         f"In {stage_name(year, snapshot)}: {warning}"
         for year in result.years
@@ -42,4 +81,9 @@ def evaluate(
         for warning in (*snapshot.limit.warnings, *snapshot.limit.ac_warnings)
     ]
     warnings += unusual_in_plan(horizon.scenario, result, "this plan")
-    return Evaluation(**dict(result), unit=horizon.scenario.prices.unit, **subject.notes(*warnings))
+    figures = dict(result)
+    if summary is not None:
+        warnings += summary.warnings
+        figures |= summary.model_dump(include={"operation", "hours_checked", "hours_insecure"})
+        figures |= {"all_hours": summary, "feasible": not summary.hours_insecure}
+    return Evaluation(**figures, unit=horizon.scenario.prices.unit, **subject.notes(*warnings))

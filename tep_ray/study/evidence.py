@@ -99,7 +99,8 @@ def with_verification(result: StudyResult, verification: Verification) -> StudyR
     kept = [warning for warning in result.warnings if warning not in earlier]
     status = result.status
     if status in ("done", "verification_failed"):
-        status = "done" if verification.passed else "verification_failed"
+        every_hour = result.all_hours is None or not result.all_hours.hours_insecure
+        status = "done" if verification.passed and every_hour else "verification_failed"
     return result.model_copy(
         update={
             "status": status,

@@ -1,13 +1,16 @@
 """One operating point under one contingency."""
 
 from collections.abc import Mapping
+from itertools import compress
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
 from pydantic import Field
 
+from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.opf import optimal_dispatch
+from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.engines import simulator_for, uses_stock_andes
 from tep_ray.dynamics.events import disturbs
 from tep_ray.dynamics.protocol import Criterion, Measurements, Outcome, Verdict
@@ -16,16 +19,20 @@ from tep_ray.errors import InputError, TepRayError
 from tep_ray.evidence.replay import curves_of, relative_angle_deg, widest_swing_deg
 from tep_ray.evidence.reported import transfer_of
 from tep_ray.grid.case import Network
+from tep_ray.grid.operating import as_dispatched
+from tep_ray.planning.all_hours import PlanHours, hour_network
+from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.stage import Stage
 from tep_ray.planning.unusual import unusual
 from tep_ray.planning.words import VERDICTS
 from tep_ray.report.simulation import PICTURE_FORMATS, Curves, curves_csv, curves_picture
 from tep_ray.runtime.files import write_atomically
 from tep_ray.scenario.schema import Scenario
+from tep_ray.study.hours import series_of
 from tep_ray.study.opening import open_subject
 from tep_ray.study.subject import Notes, Notify, PlanSource, Subject, dynamic_scenario, index_of
 from tep_ray.study.ttc import explained_limits, shortfall_warning
-from tep_ray.transfer.limit import usable_mw
+from tep_ray.transfer.limit import TransferLimit, usable_mw
 from tep_ray.transfer.region import Region
 from tep_ray.values import Floats
 
@@ -53,6 +60,7 @@ class Simulation(Notes, Measurements):
     untested: bool = False  # the contingency disturbs nothing here, so the verdict shows no security
     margins: dict[Criterion, float] = Field(default_factory=dict)  # of each criterion that is set
     unconverged_steps: int = 0  # accepted although Newton's method went to and fro
+    stopped: tuple[str, ...] = ()  # plants
 
     @property
     def summary(self) -> str:
@@ -87,7 +95,8 @@ def simulate(
     *,
     plan: PlanSource = None,
     snapshot: str | None = None,
-    at: At = "base",
+    hour: int | None = None,
+    at: At | None = None,
     transfer_mw: float | None = None,
     overrides: Mapping[str, Any] | None = None,
     notify: Notify = None,
@@ -98,16 +107,27 @@ def simulate(
     dispatch (`ttc`), or its insecure neighbour (`beyond`). `transfer_mw` moves that dispatch to a transfer.
     Under cuts `final` and `ttc` are both the cheapest secure dispatch, `beyond` is the failure behind its
     dearest cut. The run lasts `simulation.confirm_s`.
+
+    `hour`, from 1, takes any hour of the scenario's series as the check of all hours has it. `at` is then
+    `final` unless it is given, and otherwise `base`.
     """
+    at = at or ("base" if hour is None else "final")
     index_of("operating point", at, get_args(At))
     subject = open_subject(dynamic_scenario(scenario, overrides), plan, notify, year)
     stage = subject.stages(year, snapshot)[0]
-    network = stage.network(subject.horizon)
-    case, base = network.case, optimal_dispatch(network)
-    event = case.contingencies[
-        index_of(f"contingency in year {year} named", contingency, [c.name for c in case.contingencies])
+    contingencies = stage.network(subject.horizon).case.contingencies
+    event = contingencies[
+        index_of(f"contingency in year {year} named", contingency, [c.name for c in contingencies])
     ]
-    point = base.point if at == "base" else _limited_point(subject, stage, at)
+    place = subject.place(stage)
+    if hour is None:
+        network, base, point = _of_stage(subject, stage, at)
+    elif snapshot is None:
+        network, base, point = _of_hour(subject, stage, hour, at)
+        place["snapshot"] = series_of(subject.horizon.scenario, "hour").name_of(hour - 1)
+    else:
+        raise InputError("name a snapshot or an hour, not both")
+    case = network.case
     if transfer_mw is not None:
         point = _moved(network, base.point, point, transfer_mw)
     window_s = case.method.simulation.long_s
@@ -121,7 +141,7 @@ def simulate(
         **dict(outcome.measurements or Measurements()),
         margins=outcome.margins,
         unconverged_steps=outcome.unconverged_steps,
-        **subject.place(stage),
+        **place,
         contingency=contingency,
         at=at,
         engine="andes" if uses_stock_andes(case) else "compiled",
@@ -136,16 +156,46 @@ def simulate(
         curves=_curves(network, outcome),
         window_s=window_s,
         untested=not disturbs(network, event),
+        stopped=tuple(compress(case.plants.names, case.plants.stopped)),
     )
 
 
-def _limited_point(subject: Subject, stage: Stage, at: At) -> Floats:
-    network, (limit,) = stage.network(subject.horizon), explained_limits(subject, [stage])
+def _of_stage(subject: Subject, stage: Stage, at: At) -> tuple[Network, Dispatch, Floats]:
+    """The network with the plants that run, the cheapest dispatch, and the point."""
+    network, base = economic_dispatch(stage.network(subject.horizon))
+    if at == "base":
+        return network, base, base.point
+    (limit,) = explained_limits(subject, [stage])
+    network = as_dispatched(stage.network(subject.horizon), limit.stopped)
     if at == "final" and limit.cuts is None:
-        return optimal_dispatch(network, usable_mw(network.case, limit)).point
-    if not (dispatch_mw := limit.insecure_dispatch_mw if at == "beyond" else limit.dispatch_mw):
-        kind = "insecure" if at == "beyond" else "secure"
-        raise InputError(f"at {at}: no {kind} dispatch was found in year {stage.year}")
+        return network, base, optimal_dispatch(network, usable_mw(network.case, limit)).point
+    return network, base, _beside_limit(network, limit, at, f"year {stage.year}")
+
+
+def _of_hour(subject: Subject, stage: Stage, hour: int, at: At) -> tuple[Network, Dispatch, Floats]:
+    """An hour with no secure dispatch is reported with its cheapest one, so that is its `final`."""
+    horizon, series = subject.horizon, series_of(subject.horizon.scenario, f"hour {hour}")
+    if not 1 <= hour <= series.count:
+        raise InputError(f"hour {hour}: the series has hours 1 to {series.count:,}")
+    network = hour_network(horizon, stage.year, stage.added, series.snapshot(hour - 1))
+    if at == "base":
+        network, base = economic_dispatch(network)
+        return network, base, base.point
+    result = PlanHours(horizon, subject.plan, local_evaluator(horizon), [stage.year]).stage_of(
+        stage.year, hour - 1
+    )
+    network = as_dispatched(network, result.dispatch.stopped)
+    point = (
+        result.dispatch.point if at == "final" else _beside_limit(network, result.limit, at, f"hour {hour}")
+    )
+    return network, result.base, point
+
+
+def _beside_limit(network: Network, limit: TransferLimit | None, at: At, when: str) -> Floats:
+    if not (dispatch_mw := limit and (limit.insecure_dispatch_mw if at == "beyond" else limit.dispatch_mw)):
+        raise InputError(
+            f"at {at}: no {'insecure' if at == 'beyond' else 'secure'} dispatch was found in {when}"
+        )
     return np.array([dispatch_mw[name] for name in network.case.point_names])
 
 

@@ -8,15 +8,15 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from tep_ray.dispatch.opf import optimal_dispatch
-from tep_ray.dispatch.result import Dispatch
+from tep_ray.dispatch.result import Dispatch, KeptRunning
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.dynamics.protocol import Simulator
+from tep_ray.dynamics.protocol import RunMapper
 from tep_ray.dynamics.stock import simulate_run
 from tep_ray.errors import InputError
 from tep_ray.evidence.reported import transfer_of
+from tep_ray.grid.operating import as_dispatched
 from tep_ray.planning.costs import with_yearly_costs
-from tep_ray.planning.stage import Stage, stage_under_cuts
+from tep_ray.planning.stage import Stage, StageResult, evaluate_stage, under_ttc
 from tep_ray.planning.unusual import unusual_in_limit
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.opening import open_subject
@@ -28,9 +28,7 @@ from tep_ray.study.subject import (
     dynamic_scenario,
     stock_workers,
 )
-from tep_ray.transfer.audit import audited_limit
-from tep_ray.transfer.limit import TransferLimit, usable_mw
-from tep_ray.transfer.ttc import transfer_limit
+from tep_ray.transfer.limit import TransferLimit
 
 
 class ExplainedLimit(Notes, TransferLimit):
@@ -48,6 +46,8 @@ class ExplainedLimit(Notes, TransferLimit):
     # Of the final dispatch:
     losses_mw: float | None = None  # None unless they are dispatched
     interface_mw: dict[str, float] = Field(default_factory=dict)
+    stopped: tuple[str, ...] = ()
+    kept_running: KeptRunning | None = None
 
 
 def ttc(
@@ -72,17 +72,11 @@ def explained_limits(subject: Subject, stages: Sequence[Stage]) -> list[Explaine
     with stock_workers(subject.horizon, subject.cases) as workers:
         for stage in stages:
             network = stage.network(subject.horizon)
-            simulator = simulator_for(
-                network, None if workers is None else partial(workers.map, simulate_run)
-            )
             started = time.perf_counter()
-            base = optimal_dispatch(network)
-            if scenario.ttc.method == "cuts":
-                limit, final = _cuts(subject, stage, base, simulator)
-            else:
-                limit = transfer_limit(network, base.point, simulator)
-                limit = audited_limit(network, base.point, simulator, limit, scenario.audit.dispatches)
-                final = optimal_dispatch(network, usable_mw(network.case, limit))
+            result = _limited(subject, stage, None if workers is None else partial(workers.map, simulate_run))
+            base, limit, final = result.base, result.limit, result.dispatch
+            assert limit is not None
+            limit = with_yearly_costs(subject.horizon, scenario.snapshots[stage.snapshot].hours, limit)
             limits.append(
                 ExplainedLimit(
                     **dict(limit)
@@ -102,22 +96,28 @@ def explained_limits(subject: Subject, stages: Sequence[Stage]) -> list[Explaine
                     window_s=scenario.simulation.long_s,
                     losses_mw=final.losses_mw,
                     interface_mw=final.interface_mw,
+                    stopped=final.stopped,
+                    kept_running=final.kept_running,
                 )
             )
     return limits
 
 
-def _cuts(
-    subject: Subject, stage: Stage, base: Dispatch, simulator: Simulator
-) -> tuple[TransferLimit, Dispatch]:
+def _limited(subject: Subject, stage: Stage, map_runs: RunMapper | None) -> StageResult:
+    """A TTC is found even for a network that cannot serve its load."""
     horizon = subject.horizon
-    if base.violation_mw:
+    if (result := evaluate_stage(horizon, stage, map_runs)).limit is not None:
+        return result
+    if horizon.scenario.ttc.method == "cuts":
         raise InputError(
-            f"In year {stage.year} no dispatch keeps the ratings ({base.violation_mw:,.1f} MW short), so "
-            "there is none to make secure. Give a plan that reinforces the network."
+            f"In year {stage.year} no dispatch keeps the ratings ({result.base.violation_mw:,.1f} MW "
+            "short), so there is none to make secure. Give a plan that reinforces the network."
         )
-    limit, final = stage_under_cuts(horizon, stage, base, simulator)
-    return with_yearly_costs(horizon, horizon.scenario.snapshots[stage.snapshot].hours, limit), final
+    network = as_dispatched(stage.network(horizon), result.base.stopped)
+    limit, final = under_ttc(
+        network, result.base, simulator_for(network, map_runs), horizon.scenario.audit.dispatches
+    )
+    return StageResult(base=result.base, limit=limit, dispatch=final)
 
 
 def shortfall_warning(base: Dispatch) -> list[str]:

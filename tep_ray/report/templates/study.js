@@ -193,6 +193,7 @@ function show(change) {
   frontChart();
   transferChart(planNamed(shown.plan));
   stabilityCharts();
+  hourCharts(shown.year);
 }
 
 document.addEventListener("click", ({ target }) => {

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from tep_ray.evidence.sampling import sample_size
 from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
 
@@ -11,6 +12,8 @@ BUSY_SHARE = 0.8  # of the cores, since each batch waits for its slowest stage
 # Networks for each plan of the population: in each year of the start, and in each generation.
 SIMULATED_AT_START, SIMULATED_PER_YEAR = 0.8, 0.3
 DISPATCHED_AT_START, DISPATCHED_PER_GENERATION = 4, 2.5
+FULLER_LANES = 0.6
+BINDING_PER_YEAR = 4  # cases that are replayed beside a sample
 PRUNED_PER_YEAR = 10  # networks with one circuit less than the chosen plan's
 AUDITED_PER_YEAR = 0.5  # networks for each plan of the population
 
@@ -26,6 +29,13 @@ class StageSeconds(NamedTuple):
 def run_seconds(horizon: Horizon, each: StageSeconds, cores: int) -> float:
     shared = search_seconds(horizon, each) + verification_seconds(horizon)
     return START_SECONDS + shared / max(BUSY_SHARE * cores, 1)
+
+
+def hours_seconds(horizon: Horizon, each: StageSeconds, cores: int) -> float:
+    """One check of every hour, which `run_seconds` leaves out. Its lanes are fuller than the search's."""
+    scenario = horizon.scenario
+    hours = scenario.years * scenario.series.count if scenario.series else 0
+    return hours * max(each.dispatch, FULLER_LANES * each.limit) / cores
 
 
 def search_seconds(horizon: Horizon, each: StageSeconds) -> float:
@@ -53,6 +63,8 @@ def verification_seconds(horizon: Horizon) -> float:
     if scenario.security == "dynamic":
         cuts, settings = scenario.ttc.method == "cuts", scenario.simulation
         replays = stages * len(case.contingencies) * (1 if cuts else 2)  # a TTC is replayed too
+        if (size := sample_size(scenario)) is not None:
+            replays = min(replays, plans * (size + BINDING_PER_YEAR * scenario.years))
         replays += 2 * scenario.years * bool(plans or scenario.compare)
         seconds += replays * replay_seconds(case, settings.long_s if cuts else settings.duration_s)
     return seconds

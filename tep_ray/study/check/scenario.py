@@ -14,7 +14,7 @@ from tep_ray.importers.loading import load
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.schema import Scenario
-from tep_ray.study.check.duration import StageSeconds, run_seconds
+from tep_ray.study.check.duration import StageSeconds, hours_seconds, run_seconds
 from tep_ray.study.check.flow import FlowComparison, compare_with_source
 from tep_ray.study.check.own_dispatch import OwnRun, own_runs
 from tep_ray.study.check.security import SecurityTrials
@@ -78,7 +78,9 @@ def check_scenario(
             untried = sum(map(len, horizon.cases)) - len(trials.first_seconds)
             once_s = untried * fmean(trials.first_seconds or [0])
         if not findings.problems:
-            found["estimated_seconds"] = float(f"{run_seconds(horizon, each, _cores()) + once_s:.2g}")
+            found["estimated_seconds"] = float(
+                f"{run_seconds(horizon, each, _cores()) + hours_seconds(horizon, each, _cores()) + once_s:.2g}"
+            )
     except InputError as error:
         findings.problems += error.problems
     return CheckResult(
@@ -129,15 +131,19 @@ def _counts(horizon: Horizon) -> dict[str, int]:
     simulated = {
         c.name for cases in horizon.cases for c in cases[0].contingencies if scenario.security == "dynamic"
     }
-    return {
-        "buses": len(scenario.grid.buses),
-        "circuits": sum(branch.circuits for branch in scenario.grid.branches if branch.in_service),
-        "plants": sum(plant.in_service for plant in scenario.plants),
-        "links": sum(link.in_service for link in scenario.links),
-        "candidates": len(scenario.candidates),
-        "snapshots": len(scenario.snapshots),
-        "contingencies": len(simulated),
-    } | ({"projects": len(scenario.projects)} if scenario.projects else {})
+    return (
+        {
+            "buses": len(scenario.grid.buses),
+            "circuits": sum(branch.circuits for branch in scenario.grid.branches if branch.in_service),
+            "plants": sum(plant.in_service for plant in scenario.plants),
+            "links": sum(link.in_service for link in scenario.links),
+            "candidates": len(scenario.candidates),
+            "snapshots": len(scenario.snapshots),
+            "contingencies": len(simulated),
+        }
+        | ({"projects": len(scenario.projects)} if scenario.projects else {})
+        | ({"hours": scenario.series.count} if scenario.series else {})
+    )
 
 
 def _cores() -> int:

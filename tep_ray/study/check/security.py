@@ -44,7 +44,7 @@ class SecurityTrials:
         cases = self.horizon.cases
         names = [None, *(year[0].plants.names for year in cases)]
         for year in [y for y in range(1, len(names)) if names[y] != names[y - 1] or y == len(cases)]:
-            for snapshot in range(len(cases[0])):
+            for snapshot in range(1 if cases[0][0].hourly else len(cases[0])):  # a trial takes all hours
                 self._examine(*serving_stage(self.horizon, year, snapshot))
 
     def _examine(self, stage: Stage, cheapest: Dispatch) -> None:
@@ -81,7 +81,7 @@ class SecurityTrials:
     def _secure(self, stage: Stage) -> Trial | None:
         while True:
             first = trial = try_stage(self.horizon, stage)
-            if trial.feasible and stage[:2] == (len(self.horizon.cases), 0):
+            if trial.feasible and stage.year == len(self.horizon.cases) and not self.audit_seconds:
                 trial = self._audited(trial)
             if trial.feasible or (better := mended(self._brief_audits(), trial, everywhere=True)):
                 break

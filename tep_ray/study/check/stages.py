@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tep_ray.dispatch.opf import optimal_dispatch
+from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dynamics.protocol import Outcome
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.conventional.solve import conventional_plan
@@ -49,7 +49,9 @@ def summarise_years(horizon: Horizon) -> Iterator[YearSummary]:
     unplanned = plan_from_builds(horizon, ())
     for year, cases in enumerate(horizon.cases, 1):
         peak = max(cases, key=lambda case: case.load_mw.sum())
-        shortfall = max(optimal_dispatch(case.network(unplanned[year - 1])).violation_mw for case in cases)
+        shortfall = max(
+            economic_dispatch(case.network(unplanned[year - 1]))[1].violation_mw for case in cases
+        )
         yield YearSummary(
             year=year,
             load_mw=peak.load_mw.sum(),
@@ -62,7 +64,8 @@ def check_supply(horizon: Horizon, years: Sequence[YearSummary], findings: Findi
     """A circuit can make things worse, so the MILP decides where trials fail or a budget may bind."""
     short, unserved = [each.year for each in years if each.shortfall_mw], []
     for year in short:
-        trials = (serving_stage(horizon, year, snapshot) for snapshot in range(len(horizon.cases[0])))
+        snapshots = range(len(horizon.cases[0]) if horizon.scenario.series is None else 1)
+        trials = (serving_stage(horizon, year, snapshot) for snapshot in snapshots)
         if left_mw := max(dispatch.violation_mw for _, dispatch in trials):
             unserved.append(year)
             findings.warnings.append(
@@ -88,7 +91,7 @@ def dispatch_seconds(horizon: Horizon) -> float:
     """The CPU time of the last year's dispatch."""
     network = horizon.cases[-1][0].network(plan_from_builds(horizon, ())[-1])
     started = time.thread_time()
-    optimal_dispatch(network)
+    economic_dispatch(network)
     return time.thread_time() - started
 
 

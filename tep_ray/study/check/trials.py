@@ -14,7 +14,7 @@ from tep_ray.grid.screening import loading
 from tep_ray.grid.sharing import usual_point
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.space import plan_space
-from tep_ray.planning.stage import Stage, StageResult, evaluate_stage
+from tep_ray.planning.stage import Stage, StageResult, evaluate_stage, remedies_of, shares_work
 from tep_ray.planning.words import LIMITS
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.messages import some
@@ -47,7 +47,9 @@ class Trial:
 def try_stage(horizon: Horizon, stage: Stage) -> Trial:
     """Its time is without that of the year's first search, which all the year's networks share."""
     if stage.depth != "dispatch":
-        first_search_seconds(stage.network(horizon).case)
+        first_search_seconds(case := stage.network(horizon).case)
+        if shares_work(case, stage.depth):
+            remedies_of(horizon, stage.year)
     started = time.thread_time()
     results = {each: evaluate_stage(horizon, each) for each in _with_its_hours(horizon, stage)}
     worst = max(results, key=lambda each: _gravity(results[each]))
@@ -62,9 +64,8 @@ def _with_its_hours(horizon: Horizon, stage: Stage) -> list[Stage]:
     return [stage._replace(snapshot=k) for k in range(len(horizon.scenario.snapshots))]
 
 
-def _gravity(result: StageResult) -> tuple[float, bool, float]:
-    searched = bool(result.limit and result.limit.steps)
-    return result.violation_mw, searched, result.cost_per_h - result.base.cost_per_h
+def _gravity(result: StageResult) -> tuple[float, float]:
+    return result.violation_mw, result.cost_per_h - result.base.cost_per_h
 
 
 def first_search_seconds(case: Case) -> float:

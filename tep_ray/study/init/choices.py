@@ -25,6 +25,9 @@ EXPORT_DISCOUNT = 20
 OHM_PER_KM, COST_PER_KM_AND_KV, COST_PER_MVA, LEAST_COST, UNKNOWN_KV = 0.4, 4, 10, 1000, 230  # thousand $
 
 
+VERIFY_SAMPLE = 4
+
+
 @dataclass
 class FirstStudy:
     """The keys of a scenario file beside the import itself."""
@@ -40,6 +43,7 @@ class FirstStudy:
     projects: list[dict[str, Any]] = field(default_factory=list)  # as rows of a table
     growth: float = 0
     n_minus_1: str = "preventive"
+    ac_limits: str = "where_possible"
     contingencies: tuple[Contingency, ...] = ()
     left_out: dict[str, str] = field(default_factory=dict)  # why, by the name of one of `contingencies`
     criteria: Criteria = field(default_factory=Criteria)

@@ -1,11 +1,12 @@
 """A short list of projects for a first study, from what binds in a trial."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from tep_ray.dispatch.opf import optimal_dispatch
+from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.grid.horizon import Horizon
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.rows import Corridor
@@ -23,13 +24,12 @@ Row = dict[str, Any]
 def suggest_projects(horizon: Horizon, study: FirstStudy, trial: Trial | None) -> None:
     """`trial` is of the last year, if anything was simulated."""
     stage = trial.stage if trial else serving_stage(horizon, study.years)[0]
-    unbuilt = horizon.cases[-1][0].network(np.zeros(len(stage.added), np.int64))
-    overloaded = [each.corridor for each in optimal_dispatch(unbuilt).congestion]
-    rows = [
-        row
-        for ends in list(dict.fromkeys(overloaded))[:MOST_UPRATINGS]
-        for row in _on_line(horizon, ends, "uprate")
-    ]
+    unbuilt = [case.network(np.zeros(len(stage.added), np.int64)) for case in horizon.cases[-1]]
+    binding = Counter(
+        each.corridor for network in unbuilt for each in economic_dispatch(network)[1].congestion
+    )
+    overloaded = [corridor for corridor, _ in binding.most_common()]
+    rows = [row for ends in overloaded[:MOST_UPRATINGS] for row in _on_line(horizon, ends, "uprate")]
     limit = trial.result.limit if trial and trial.feasible else None
     for cut in [cut for cut in (limit and limit.cuts) or () if cut.cause != "overload"][:MOST_CUTS]:
         assert limit is not None
@@ -78,6 +78,8 @@ def _against(horizon: Horizon, cut: Cut, dispatch_mw: dict[str, float]) -> Itera
         quick = cut.cause in ("voltage", "voltage_recovery", "outage_voltage", "power_flow")
         kind, price = ("statcom", STATCOM_PER_MVAR) if quick else ("condenser", CONDENSER_PER_MVAR)
         bus = cut.corridors[0][0]
+        if cut.cause == "short_circuit_ratio":  # its corridors meet at the converter
+            bus = Counter(end for ends in cut.corridors for end in ends).most_common(1)[0][0]
         yield {"name": f"{kind} {bus}", "kind": kind, "cost": _round(price * mvar), "bus": bus, "mvar": mvar}
         yield from _on_line(horizon, cut.corridors[0], "series_capacitor")
 

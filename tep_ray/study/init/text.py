@@ -9,7 +9,7 @@ from typing import Any
 from tep_ray.report.table import csv_text
 from tep_ray.scenario.bundled import SCENARIO_FILE
 from tep_ray.scenario.rows import Corridor
-from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, FirstStudy
+from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, VERIFY_SAMPLE, FirstStudy
 from tep_ray.study.init.series import HourlyInput
 
 _SCENARIO = """\
@@ -53,12 +53,19 @@ assets:
 
 n_minus_1:
   mode: {study.n_minus_1}  # none, preventive or corrective
-
+{ac_limits}
 search:  # small, for a first front; raise both for a real study
   population: {study.search.population}
   generations: {study.search.generations}
   seed: 1
 {starts}choice: least_total  # the plan to recommend; or least_curtailment, or knee
+verify_sample: {sample}  # stock ANDES replays the cases that bind or nearly do, and so many others; or `all`
+"""
+
+_AC_LIMITS = """\
+  # Ratings in MVA and voltages after outages are only warned of. `where_possible` mends them by dispatch,
+  # which takes several times as long for each hour.
+  ac_limits: ignored
 """
 _SNAPSHOTS = """\
 # snapshots:
@@ -125,6 +132,8 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
             contingencies="\n".join(_contingencies(study)) or "  []",
         ),
         interface=_interface(study),
+        sample=VERIFY_SAMPLE,
+        ac_limits=_AC_LIMITS if study.dynamic and study.ac_limits == "ignored" else "",
         warnings="".join(f"{line}\n" for line in ["warnings:", *warnings]) if warnings else "",
         renewable=", ".join(RENEWABLE_KINDS),
         starts=_starts(study),

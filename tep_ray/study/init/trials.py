@@ -19,9 +19,9 @@ from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.settings import OutageSettings
 from tep_ray.study.check.flow import source_point
 from tep_ray.study.check.trials import Trial, cause_of, mended, serving_stage, try_stage, typical_of
-from tep_ray.study.init.choices import FirstStudy
+from tep_ray.study.init.choices import VERIFY_SAMPLE, FirstStudy
 from tep_ray.study.init.criteria import leave_out_if_unmet, leave_out_what_the_source_fails
-from tep_ray.study.init.effort import affordable_contingencies, affordable_search
+from tep_ray.study.init.effort import affordable_contingencies, affordable_search, affordable_years
 from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.subject import Notify, prepare_engine
 
@@ -34,7 +34,7 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, notify: Notify) -> None:
     """`grid` holds the choices of `first_study`."""
     grid = with_typical_data(grid) if study.typical else grid
     if grid.series is not None:
-        study.years = 1
+        study.years, study.ac_limits = affordable_years(_horizon(grid, study)), "ignored"
     _choose_outages(grid, study)
     obstacle = _choose_growth(grid, study)
     trials: list[Trial] = []
@@ -56,21 +56,32 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, notify: Notify) -> None:
     suggest_projects(horizon, study, trials[-1] if trials else None)
     study.search = affordable_search(horizon, [typical_of(horizon, trial) for trial in trials[-1:]])
     grows = f"grows {100 * study.growth:g} % a year" if study.growth else "does not grow"
+    if grid.series is not None and study.years == 1:
+        study.assumptions.append(
+            "Only one year is studied, as each takes a check of all its hours. Raise `years`, or scale the loads "
+            "to the year that you plan for."
+        )
+        return
+    lasts = (
+        ", and the source's load lasts all 8,760 hours"
+        if grid.series is None
+        else ", and each year repeats the series"
+    )
     study.assumptions.append(
-        f"Load {grows}{f' ({obstacle})' if obstacle else ''}, money is discounted at 5 %, and the source's "
-        "load lasts all 8,760 hours."
+        f"Load {grows}{f' ({obstacle})' if obstacle else ''}, money is discounted at 5 %{lasts}."
     )
 
 
 def _horizon(grid: Scenario, study: FirstStudy) -> Horizon:
     changes = {
         "years": study.years,
-        "n_minus_1": OutageSettings.model_validate({"mode": study.n_minus_1}),
+        "n_minus_1": OutageSettings.model_validate({"mode": study.n_minus_1, "ac_limits": study.ac_limits}),
         "load_growth": (Growth(rate=study.growth),),
         "ttc": study.ttc,
         "contingencies": tuple(each for each in study.contingencies if each.name not in study.left_out),
         "criteria": study.criteria.model_copy(update=dict.fromkeys(study.unmet_criteria)),
         "search": study.search,
+        "verify_sample": VERIFY_SAMPLE,
     }
     return build_horizon(grid.model_copy(update=changes))
 
@@ -175,7 +186,7 @@ def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:
 
 def _secure_growth(grid: Scenario, study: FirstStudy, today: Trial, obstacle: str) -> tuple[Trial, str]:
     """The most growth that a few circuits keep secure. If stability needs them, the search starts there."""
-    last, needed = today, today.stage != serving_stage(_horizon(grid, study), 1)[0]
+    last, needed = today, today.stage.added != serving_stage(_horizon(grid, study), 1)[0].added
     rates, study.growth = [rate for rate in GROWTH_RATES if rate <= study.growth], 0
     for rate in rates:
         horizon = _horizon(grid, replace(study, growth=rate))

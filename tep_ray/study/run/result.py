@@ -11,6 +11,7 @@ from tep_ray.report.result import Stats, StudyResult
 from tep_ray.runtime.versions import all_versions
 from tep_ray.runtime.workers import Workers
 from tep_ray.scenario.schema import Scenario
+from tep_ray.study.run.hours import Outcome
 
 
 def empty_result(scenario: Scenario) -> StudyResult:
@@ -44,6 +45,12 @@ def concluded_result(scenario: Scenario, search: Search, conclusion: Conclusion)
     if conclusion.selected is not None:
         notes += unusual_in_plan(scenario, conclusion.front[conclusion.selected], "the chosen plan")
     return warned(result, (*conclusion.warnings, *notes, *limit_warnings(conclusion.front, "the front")))
+
+
+def with_all_hours(result: StudyResult, outcome: Outcome) -> StudyResult:
+    failing = outcome.all_hours is not None and outcome.all_hours.hours_insecure
+    changes = {"all_hours": outcome.all_hours, "status": "verification_failed" if failing else result.status}
+    return warned(result.model_copy(update=changes), outcome.warnings)
 
 
 def warned(result: StudyResult, warnings: Iterable[str]) -> StudyResult:

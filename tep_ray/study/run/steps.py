@@ -21,11 +21,20 @@ from tep_ray.runtime.folder import DamagedFileError, RunFolder, read_record, wri
 from tep_ray.runtime.pool import Pool
 from tep_ray.runtime.stopping import Stop, Stopped
 from tep_ray.runtime.workers import Workers
+from tep_ray.scenario.schema import Scenario
 from tep_ray.study.evidence import gather_evidence
 from tep_ray.study.interface import resolve_interface
 from tep_ray.study.report import write_outputs
+from tep_ray.study.run.hours import in_all_hours
 from tep_ray.study.run.progress import Progress, ProgressListener, Reporter
-from tep_ray.study.run.result import concluded_result, empty_result, limit_warnings, stats_of, warned
+from tep_ray.study.run.result import (
+    concluded_result,
+    empty_result,
+    limit_warnings,
+    stats_of,
+    warned,
+    with_all_hours,
+)
 from tep_ray.values import Record
 
 MANY_CORES = 16
@@ -68,6 +77,7 @@ class Study:
         self._reporter = Reporter(first, folder.log_path, listener, self._stats)
         self._workers: Workers | None = None
         self._audited: StudyResult | None = None
+        self._extra_hours = given.extra_hours  # behind the result that will be saved
         self._bound_skips = 0
 
     def conduct(
@@ -127,6 +137,13 @@ class Study:
             notify=self._reporter.step,
         )
         result = self._audited = concluded_result(self._scenario, search, conclusion)
+        if self._scenario.series is not None:
+            outcome = in_all_hours(horizon, conclusion, workers, self._reporter.step)
+            horizon, conclusion = outcome.horizon, outcome.conclusion
+            self._extra_hours = horizon.scenario.extra_hours
+            result = self._audited = with_all_hours(
+                concluded_result(self._scenario, search, conclusion), outcome
+            )
         if self._scenario.compare and conclusion.conventional and conclusion.conventional.builds is not None:
             self._reporter.step("Costing the conventional plan")
             plan = plan_from_builds(horizon, conclusion.conventional.builds)
@@ -146,7 +163,8 @@ class Study:
                     self._reporter.step("Finding the critical cut-set")
                 resolved = resolve_interface(self._scenario, notify=self._reporter.step)
             write_record(self._folder.scenario_path, resolved, indent=1)
-            self._scenario, horizon = resolved, build_horizon(resolved)
+            self._scenario = self._with_its_hours(resolved)
+            horizon = build_horizon(self._scenario)
             if self._dynamic:
                 from tep_ray.dynamics.engines import prepare  # an adequacy study needs no engine
 
@@ -194,9 +212,11 @@ class Study:
             return [found[key] for key in keys]
 
         result, undone = self._audited or empty_result(self._scenario), "its plan was not verified"
+        if self._scenario.series is not None and result.all_hours is None:
+            undone = "its plan was neither checked in every hour nor verified"
         if self._checkpoint and not self._audited and self._folder.scenario_path.exists():
             undone = "its front is the best so far, neither audited nor verified"
-            horizon = build_horizon(self._folder.scenario)
+            horizon = build_horizon(self._with_its_hours(self._folder.scenario))
             with suppress(Stopped):
                 search = Search(horizon, stored, self._checkpoint.search)
                 conclusion = conclude(
@@ -217,13 +237,20 @@ class Study:
             self._keep(self._checkpoint.model_copy(update={"finished_at": None}))
         write_record(self._folder.result_path, result, indent=1)
         if result.front:
+            stored = read_record(self._folder.scenario_path, Scenario)
+            if (scenario := self._with_its_hours(stored)).extra_hours != stored.extra_hours:
+                write_record(self._folder.scenario_path, scenario, indent=1)
             self._reporter.step("Writing the report")
-            write_outputs(self._folder.path, self._folder.scenario, result)
+            write_outputs(self._folder.path, scenario, result)
         if self._checkpoint and result.status != "stopped":
             self._keep(self._checkpoint.model_copy(update={"finished_at": self._scenario.search.generations}))
         for warning in result.warnings:
             self._reporter.log(f"Warning: {warning}")
         return result
+
+    def _with_its_hours(self, stored: Scenario) -> Scenario:
+        """`scenario.json` has the hours of the stored result, which a continued run finds for itself."""
+        return stored.model_copy(update={"extra_hours": self._extra_hours})
 
     def _read_checkpoint(self) -> Checkpoint | None:
         path, wanted = self._folder.checkpoint_path, self._scenario.search.generations

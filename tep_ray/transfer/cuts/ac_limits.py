@@ -5,7 +5,7 @@ next dispatch is nearer to keeping it. One that no dispatch can meet is left to 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,15 @@ from tep_ray.scenario.rows import Corridor
 from tep_ray.transfer.cuts.groups import fitted_weights, probes, singly
 from tep_ray.transfer.cuts.normals import angle_normal
 from tep_ray.transfer.cuts.start import SHARES
+from tep_ray.transfer.cuts.strength_limits import strength_limits
 from tep_ray.transfer.cuts.trials import SteadyTrials, along
-from tep_ray.transfer.limit import AcViolation, LimitedBy
+from tep_ray.transfer.limit import AcViolation, Cut, LimitedBy
 from tep_ray.values import Floats, Ints
 
 # An excess is a share of a rating or, for a voltage, per unit times this.
 PER_PU = 3.0
 KEPT_ROOM, AIMED_ROOM = 0.003, 0.008  # after an outage, whose losses another tool may share otherwise
+NEARLY = 0.9  # of a limit on the short-circuit ratio, from which it is added with one that is broken
 MOST_OUTAGES = 8  # linearised in one round
 
 
@@ -42,6 +44,10 @@ class AcLimit:
     bound_mw: float
     element: int
     violation: AcViolation
+    contingency: str | None = None  # of a limit on the short-circuit ratio
+
+    def cut(self, **fields: Any) -> Cut:
+        return Cut(**fields, contingency=self.contingency, **self.violation.model_dump(exclude={"outage"}))
 
 
 class AcLimits:
@@ -73,6 +79,21 @@ class AcLimits:
                 self._add(breach, tangent)
         return bool(breaches)
 
+    def strengthen(self, point: Floats) -> bool:
+        """Add the limits on the short-circuit ratio that this dispatch breaks. False if there are none."""
+        if not strength_limits(self._network, point):
+            return False
+        case, branches = self._network.case, self._network.case.branches
+        for weights, bound_mw, contingency, detail, bus in strength_limits(self._network, point, NEARLY):
+            rows = np.flatnonzero(
+                ((branches.from_bus == bus) | (branches.to_bus == bus)) & (self._network.circuits > 0)
+            )
+            near = tuple(dict.fromkeys(map(case.corridor, rows.tolist())))
+            broken = AcViolation(cause="short_circuit_ratio", outage=None, detail=detail, corridors=near)
+            self.limits = [*self.limits, AcLimit(weights, bound_mw, -1, broken, contingency.name)]
+        self._impose()
+        return True
+
     def violation(self, breach: Breach) -> AcViolation:
         case, bus = self._network.case, breach.element - self._rows
         outage = None if breach.outage == INTACT else case.corridor(breach.outage)
@@ -97,7 +118,12 @@ class AcLimits:
             self.limits = [limit for limit in self.limits if limit.element != breach.element]
         else:
             self.limits = [*self.limits, AcLimit(*tangent, breach.element, self.violation(breach))]
-        dispatcher.standing = [point_limit(self._network.case, k.weights, k.bound_mw) for k in self.limits]
+        self._impose()
+
+    def _impose(self) -> None:
+        self._dispatcher.standing = [
+            point_limit(self._network.case, k.weights, k.bound_mw) for k in self.limits
+        ]
 
     def _find(self, point: Floats) -> list[Breach]:
         flow, solved = self._dispatcher.flows.solve_pack(point[None])

@@ -46,7 +46,11 @@ def explained(search: CutSearch, base: Dispatch, ac: AcLimits) -> tuple[Transfer
     limit = TransferLimit(
         ttc_mw=dispatch.transfer_mw,
         limited_by=cause or ("thermal" if dispatch.congestion else "capacity"),
-        contingency=crossing.test.name if crossing and crossing.test else None,
+        contingency=(failure.test and failure.test.name)
+        if failure
+        else cuts[0][0].contingency
+        if cuts and not unmet
+        else None,
         secure=failure is None and not unmet,
         dispatch_mw={} if failure else by_name(dispatch.point),
         insecure_dispatch_mw=by_name(crossing.insecure) if crossing else {},
@@ -56,13 +60,17 @@ def explained(search: CutSearch, base: Dispatch, ac: AcLimits) -> tuple[Transfer
         solver_failures=trials.solver_failures,
         cuts=tuple(cut for cut, _ in cuts),
         resolution_per_h=round(search.least_gain(), 4) if cuts else None,
-        detail=_detail(crossing) if crossing else violations[0].detail if unmet else "",
+        detail=_detail(crossing) if crossing else violations[0].detail if unmet else _static_detail(cuts),
         worst_at_dispatch=Worst.of(measured),
         unconverged_steps=trials.unconverged_steps,
         ac_violations=violations,
         warnings=(_hopeless(failure),) if failure else _doubts(search, [cut for cut, _ in cuts]),
     )
     return with_coverage(network, limit), dispatch
+
+
+def _static_detail(cuts: list[tuple[Cut, Crossing | None]]) -> str:
+    return cuts[0][0].detail if cuts and cuts[0][0].contingency else ""
 
 
 def _dispatch_and_cuts(
@@ -113,7 +121,7 @@ def _cut(
     }
     shared |= {"price_per_mwh": round(price, 4), "cost_per_h": round(cost_per_h, 4)}
     if isinstance(plane, AcLimit):
-        return Cut(**shared, contingency=None, **plane.violation.model_dump(exclude={"outage"})), None
+        return plane.cut(**shared), None
     crossing = plane.crossing
     cut = Cut(
         **shared,

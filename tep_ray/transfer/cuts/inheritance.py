@@ -35,12 +35,15 @@ class FirstSearch:
     cpu_seconds: float  # only for estimates
 
 
-def inherits(case: Case) -> bool:
+def has_many_plants(case: Case) -> bool:
     """Not in stock ANDES, where a worker that waits for another would keep a core from its simulations."""
-    if case.hourly or case.plants.stopped_mw is not None:
-        return False  # there are too many of these for each to have a first search
     lower, upper = case.point_range
     return int((upper > lower).sum()) > MANY_PLANTS and not uses_stock_andes(case)
+
+
+def inherits(case: Case) -> bool:
+    """There are too many hours, and choices of running plants, for each to have a first search."""
+    return not case.hourly and case.plants.stopped_mw is None and has_many_plants(case)
 
 
 def inherit(search: CutSearch) -> None:

@@ -17,7 +17,7 @@ def secure_dispatch(network: Network, base: Dispatch, simulator: Simulator) -> t
     """`base` is the dispatch without cuts, which must serve its load. It is returned if none is secure."""
     setting = network.case.method.ac_limits
     search, ac = _searched(network, simulator, setting != "ignored")
-    if search.failure and ac.limits and setting != "required":
+    if search.failure and setting != "required" and any(each.contingency is None for each in ac.limits):
         first, (search, ac) = search.trials, _searched(network, simulator, False)
         search.trials.simulations += first.simulations
         search.trials.solver_failures += first.solver_failures
@@ -28,6 +28,10 @@ def _searched(network: Network, simulator: Simulator, within_ac_limits: bool) ->
     search = CutSearch(network, simulator)
     ac = AcLimits(search.dispatcher, search.trials)
     inherit(search)
+    for _ in range(LINEARISATIONS if network.case.hourly else 0):
+        if not ac.strengthen(search.best):
+            break
+        search.keep_standing_limits(search.rounds_left)
     if within_ac_limits and search.trail and _linearised(search, ac):
         search.keep_standing_limits(search.rounds_left)
     search.run()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tep_ray.dispatch.columns import columns_of
+from tep_ray.dynamics.criteria import strength_outcome
 from tep_ray.dynamics.protocol import SIMULATED, Outcome, Simulator
 from tep_ray.dynamics.verdicts import NO_POWER_FLOW, voltage_outcomes
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
@@ -103,8 +104,14 @@ class Trials(SteadyTrials):
         if test is None:
             return [self._steady_outcome(flow) for flow in self.power_flows(points)]
         points = self.settled(points)
-        outcomes = self._simulator.simulate(points, test, record, window_s, measure)
-        verdicts = [outcome.verdict for outcome in outcomes]
+        weak = self._too_weak(points, test) if self.network.case.hourly and not record else {}
+        rest = [k for k in range(len(points)) if k not in weak]
+        simulated = self._simulator.simulate(points[rest], test, record, window_s, measure)
+        verdicts, found = (
+            [outcome.verdict for outcome in simulated],
+            weak | dict(zip(rest, simulated, strict=True)),
+        )
+        outcomes = [found[k] for k in range(len(points))]
         self.simulations += sum(each in SIMULATED for each in verdicts)
         self.solver_failures += verdicts.count("solver_failure")
         self.unconverged_steps += sum(outcome.unconverged_steps for outcome in outcomes)
@@ -113,6 +120,14 @@ class Trials(SteadyTrials):
                 (test, x.tobytes()): each for x, each in zip(points, outcomes, strict=True) if each.secure
             }
         return outcomes
+
+    def _too_weak(self, points: Floats, contingency: Contingency) -> dict[int, Outcome]:
+        """Those that fail for their short-circuit ratio, as many hours do, are spared their simulation."""
+        if not self.network.case.criteria_for(contingency).min_short_circuit_ratio:
+            return {}
+        flows = enumerate(self.power_flows(points))
+        outcomes = {k: strength_outcome(self.network, contingency, flow) for k, flow in flows if flow}
+        return {k: outcome for k, outcome in outcomes.items() if not outcome.secure}
 
     def judge(self, point: Floats, test: Test, measure: bool = False) -> Outcome:
         """Over the long window. A run that is measured does not end early."""

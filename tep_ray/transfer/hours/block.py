@@ -62,7 +62,7 @@ def searched(hour: Hour, lanes: Lanes) -> Secured:
 
 
 def _cheapest(hour: Hour) -> Searching[Borrowed | None]:
-    if (candidate := hour.keeping().cheapest(within_ac_limits=True)) is None:
+    if (candidate := hour.keeping(hour.for_strength).cheapest(within_ac_limits=True)) is None:
         return None
     if (yield from candidate.tried.under(hour.network.case.contingencies)):
         return Borrowed(candidate)

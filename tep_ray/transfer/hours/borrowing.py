@@ -9,17 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tep_ray.dispatch.limits import Limit, point_limit
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.case import Case
 from tep_ray.transfer.cuts.trials import Test
-from tep_ray.transfer.hours.hour import Candidate, Hour
+from tep_ray.transfer.hours.hour import Bound, Candidate, Hour
 from tep_ray.transfer.hours.starting import fewest_kept
 from tep_ray.transfer.hours.together import Searching
 from tep_ray.transfer.limit import Cut, TransferLimit
 from tep_ray.values import Floats
 
 MOST_ROUNDS = 24
+STATIC = ("overload", "outage_voltage", "short_circuit_ratio")
 FIRST_STEP, BRACKET = 8, 4  # in margins
 
 
@@ -35,14 +35,14 @@ class Remedy:
 
     @staticmethod
     def of(case: Case, limit: TransferLimit, dispatch: Dispatch) -> "Remedy":
-        """AC limits are left out: each hour finds its own, from power flows alone."""
+        """The limits that need no simulation are left out: each hour finds its own."""
         kept = dispatch.kept_running
         return Remedy(
             conditions_of(case),
             kept.plants if kept else (),
             kept.contingency if kept else None,
             frozenset(dispatch.stopped),
-            tuple(cut for cut in limit.cuts or () if cut.cause not in ("overload", "outage_voltage")),
+            tuple(cut for cut in limit.cuts or () if cut.cause not in STATIC),
         )
 
     def cuts_for(self, test: Test) -> list[Cut]:
@@ -63,7 +63,7 @@ class _Bracket:
     """One contingency's cuts, all shifted by the same MW."""
 
     def __init__(self, case: Case, cuts: list[Cut], failing: Floats, margin_mw: float) -> None:
-        self._case, self._cuts, self._margin_mw = case, cuts, margin_mw
+        self._cuts, self._margin_mw = cuts, margin_mw
         self._weights = np.array([[cut.weights.get(name, 0) for name in case.point_names] for cut in cuts])
         self._bound_mw = np.array([cut.bound_mw for cut in cuts])
         self._secure_mw, self._insecure_mw = -np.inf, self._reach_mw(failing)
@@ -71,9 +71,8 @@ class _Bracket:
         self._shift_mw = min(0, self._insecure_mw - self._step_mw)
 
     @property
-    def limits(self) -> list[Limit]:
-        bounds = zip(self._weights, (self._bound_mw + self._shift_mw).tolist(), strict=True)
-        return [point_limit(self._case, weights, bound_mw) for weights, bound_mw in bounds]
+    def limits(self) -> list[Bound]:
+        return list(zip(self._weights, (self._bound_mw + self._shift_mw).tolist(), strict=True))
 
     @property
     def cuts(self) -> list[Cut]:
@@ -115,7 +114,9 @@ def borrowed(hour: Hour, remedies: Sequence[Remedy]) -> Searching[Borrowed | Non
         return None
     order, count = _order(hour, nearest)
     found = []
-    if nearest.kept and (alone := (yield from fewest_kept(hour, order, tests, 0, count))):
+    if nearest.kept and (
+        alone := (yield from fewest_kept(hour, order, tests, len(hour.for_strength), count))
+    ):
         found.append(Borrowed(alone))
     if (nearest.cuts or not found) and (cut := (yield from _under_cuts(hour, remedies, order, count))):
         found.append(cut)
@@ -123,20 +124,19 @@ def borrowed(hour: Hour, remedies: Sequence[Remedy]) -> Searching[Borrowed | Non
 
 
 def _order(hour: Hour, remedy: Remedy) -> tuple[list[int], int]:
-    """The plants that it kept running, then the others that ran in its hour; and how many it kept."""
-    names = hour.network.case.plants.names
+    """The plants that it kept running, then the others that ran in its hour; and how many to try first."""
+    names, first = hour.network.case.plants.names, hour.for_strength
     place = {name: k for k, name in enumerate(remedy.kept)}
-    order = sorted(
-        hour.startable, key=lambda k: (place.get(names[k], len(place)), names[k] in remedy.stopped)
-    )
-    return order, sum(names[k] in place for k in order)
+    others = [k for k in hour.startable if k not in first]
+    others.sort(key=lambda k: (place.get(names[k], len(place)), names[k] in remedy.stopped))
+    return [*first, *others], len(first) + sum(names[k] in place for k in others)
 
 
 def _under_cuts(
     hour: Hour, remedies: Sequence[Remedy], order: list[int], count: int
 ) -> Searching[Borrowed | None]:
     case, brackets = hour.network.case, dict[Test, _Bracket]()
-    failures, point = {} if count else hour.failures, hour.cheapest_point
+    failures, point = {} if count > len(hour.for_strength) else hour.failures, hour.cheapest_point
     for _ in range(MOST_ROUNDS):
         for test in (test for test in failures if test not in brackets):
             if not (cuts := next(filter(None, (remedy.cuts_for(test) for remedy in remedies)), None)):

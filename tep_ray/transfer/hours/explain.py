@@ -62,9 +62,8 @@ def _priced(found: Borrowed) -> tuple[Cut, ...]:
     names, cuts = running.network.case.point_names, list(found.cuts)
     for ac in running.ac.limits:
         weights = {names[k]: float(ac.weights[k]) for k in np.flatnonzero(ac.weights)}
-        blank = {"inequality": "", "contingency": None, "price_per_mwh": 0, "cost_per_h": 0}
         cuts.append(
-            Cut(weights=weights, bound_mw=ac.bound_mw, **blank, **ac.violation.model_dump(exclude={"outage"}))
+            ac.cut(inequality="", weights=weights, bound_mw=ac.bound_mw, price_per_mwh=0, cost_per_h=0)
         )
     rows = np.array([[cut.weights.get(name, 0) for name in names] for cut in cuts]).reshape(len(cuts), -1)
     bound_mw, prices = np.array([cut.bound_mw for cut in cuts]), candidate.limit_prices.clip(0)

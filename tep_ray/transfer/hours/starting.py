@@ -1,8 +1,8 @@
 """Which stopped plants to keep running for security, and how many.
 
 Each kind of stopped plant is started by itself and simulated, which ranks them by what they gain for their
-cost. They are then started in that order. The limits on the dispatch are found for a few lengths of that
-list, from the better of its ends for as long as the cost falls.
+cost. They are then started in that order. The limits on the dispatch are found for 0, 1, 2, 4, ... of them,
+up to as many as make those limits needless or, if no number does, for as long as the cost falls.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,27 +29,32 @@ MOST_BARRED = 3
 
 def with_plants_for_security(hour: Hour, secure: Securing, lanes: Lanes) -> Secured:
     """The cheapest secure dispatch that is found, over the choices of running plants."""
-    tried: dict[int, Secured] = {0: secure(hour.economic, hour.base)}
-    if not hour.network.case.plants.may_stop.any() or _rank(tried[0]) <= (0, hour.base.cost_per_h):
-        return tried[0]
-    order, enough = _start_order(hour, lanes)
+    if not hour.network.case.plants.may_stop.any():
+        return secure(hour.economic, hour.base)
+    order, tried = hour.for_strength, dict[int, Secured]()
+    least = len(order)
 
     def rank(count: int) -> tuple[float, float]:
         if count not in tried:
-            running, best = hour.keeping(order[:count]), min(map(_rank, tried.values()))
-            if running.unlimited.violation_mw or (0, running.unlimited.cost_per_h) >= best:
+            running = hour.keeping(order[:count])
+            if tried and (
+                running.unlimited.violation_mw
+                or (0, running.unlimited.cost_per_h) >= min(map(_rank, tried.values()))
+            ):
                 return np.inf, np.inf
-            limit, dispatch = secure(running.network, running.unlimited)
-            tried[count] = limit, hour.with_kept(dispatch, running.kept, running.unlimited)
+            tried[count] = secure(running.network, running.unlimited)
         return _rank(tried[count])
 
-    counts = doubling(enough or len(order))
-    if enough and rank(enough) < rank(0):
-        counts.reverse()
-    for before, count in pairwise(counts):
-        if rank(before)[0] == 0 and rank(count) >= rank(before):
-            break
-        rank(count)
+    if rank(least) > (0, hour.base.cost_per_h):
+        order, enough = _start_order(hour, lanes)
+        counts = [least + more for more in doubling((len(order) if enough is None else enough) - least)]
+        if enough is not None:
+            rank(enough)
+        for before, count in pairwise(counts):
+            if rank(count) >= rank(before) and enough is None and not rank(before)[0]:
+                break
+    for count, (limit, dispatch) in tried.items():
+        tried[count] = limit, hour.with_kept(dispatch, order[:count], hour.keeping(order[:count]).unlimited)
     results = list(tried.values())
     if min(map(_rank, results))[0]:
         results += _with_one_stopped(hour, secure)
@@ -86,13 +91,13 @@ def _with_one_stopped(hour: Hour, secure: Securing) -> list[Secured]:
 
 def _start_order(hour: Hour, lanes: Lanes) -> tuple[list[int], int | None]:
     """All that could start, and how many of the first make the cheapest dispatch secure, if any do."""
-    case, kept = hour.network.case, list[int]()
-    if not hour.failures and (first := hour.keeping().cheapest()):
+    case, kept = hour.network.case, hour.for_strength
+    if not hour.failures and (first := hour.keeping(kept).cheapest()):
         lanes.together([first.tried.under(case.contingencies)])
         hour.failures = first.tried.failures
-    order, failures = hour.startable, hour.failures
-    if case.exporting is not None:
-        order = sorted(order, key=lambda k, exporting=case.exporting: bool(exporting[case.plants.bus[k]]))
+    exporting = np.zeros(len(case.bus_ids), bool) if case.exporting is None else case.exporting
+    others = sorted((k for k in hour.startable if k not in kept), key=lambda k: exporting[case.plants.bus[k]])
+    order, failures = kept + others, hour.failures
     for _ in range(MOST_RANKINGS):
         if not failures or len(kept) == len(order):
             break
@@ -124,9 +129,9 @@ def _ranked(
     def merit(k: int) -> tuple[float, ...]:
         if (trial := trials.get(kind_of[k])) is None:
             return (-np.inf,)
-        cost = max(trial.dispatch.cost_per_h - cost_before, 1e-6)
+        cost = max(trial.running.unlimited.cost_per_h - cost_before, 1e-6)
         if not trial.tried.failures:
-            return np.inf, -cost
+            return np.inf, -trial.dispatch.cost_per_h
         level, *gains = np.array(min(map(mildness, trial.tried.failures.values()))) - before
         return level, *(round(gain, 6) / cost for gain in gains)
 
