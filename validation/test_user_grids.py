@@ -41,7 +41,7 @@ def test_activsg200_takes_an_added_link(init):
 
 
 def test_ieee39_tamu_warns_of_its_stabilisers(init):
-    assert "stabiliser IEEEST is dropped" in sound(init("ieee39_tamu")).warnings[0]
+    assert any("stabiliser IEEEST is dropped" in each for each in sound(init("ieee39_tamu")).warnings)
 
 
 def test_hawaii40_starts_at_rest(init):

@@ -165,7 +165,7 @@ def hours_results(
     remedies: Sequence[Remedy] = (),
     *,
     measure: bool = False,
-    most_failures: int = 2,
+    most_failures: int = 1,
     map_runs: RunMapper | None = None,
 ) -> list[StageResult]:
     """Hours of one network under cuts, found together."""

@@ -11,6 +11,7 @@ from tep_ray.scenario.places import Location
 from tep_ray.scenario.schema import Scenario
 
 IsImported = Callable[[Location], bool]
+OWN_MODELS_SINCE = 3  # the method
 NOTES = ("warnings", "assumptions")
 
 
@@ -59,7 +60,7 @@ def _changes(old: Any, new: Any, location: tuple[str | int, ...]) -> Iterator[Ch
         yield Change(location, f"was {json.dumps(old)[:80]} and is now {json.dumps(new)[:80]}")
 
 
-def corrections(began: Scenario, in_import: Sequence[Change]) -> Iterator[str]:
+def corrections(began: Scenario, method: int, in_import: Sequence[Change]) -> Iterator[str]:
     """Warnings for a run that an earlier method began."""
     if in_import:
         kinds = Counter(change.kind for change in in_import)
@@ -70,7 +71,7 @@ def corrections(began: Scenario, in_import: Sequence[Change]) -> Iterator[str]:
             f"{in_import[0]}. To study the grid as it reads now, name another folder with --out."
         )
     used = (name for models in began.dynamics.models.values() for name in models)
-    if began.security == "dynamic" and (mended := beyond_andes(used)):
+    if method < OWN_MODELS_SINCE and began.security == "dynamic" and (mended := beyond_andes(used)):
         yield (
             f"These models have been corrected since the run began: {some(mended, 40)}. The limits that it "
             "had found with them may be wrong, and are kept."

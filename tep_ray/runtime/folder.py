@@ -110,7 +110,7 @@ class RunFolder:
             raise InputError(f"{self.path} was computed by a newer method ({unlike}). Upgrade tep-ray.")
         mixed = MIXED_METHODS * (earlier and given.security == "dynamic")
         warnings = [f"The run was continued with other versions: {unlike}.{mixed}"] if unlike else []
-        return (*warnings, *(corrections(began.scenario, found) if earlier else ()))
+        return (*warnings, *(corrections(began.scenario, self.method, found) if earlier else ()))
 
 
 def open_run(folder: str | Path) -> RunFolder:

@@ -8,6 +8,7 @@ import pytest
 
 import tep_ray
 from tep_ray.errors import InputError
+from tep_ray.planning.stage import METHOD_VERSION
 from tep_ray.runtime.session import ray_session
 
 SETTINGS = {
@@ -65,7 +66,7 @@ def test_a_run_is_extended_with_a_warning_that_it_mixes_methods(released):
     history = stored_result(released).history
     result = tep_ray.run("two_area", released, overrides=SETTINGS | {"search.generations": 3})
     assert (result.status, result.history[:2], len(result.history)) == ("done", history, 4)
-    assert any("method is 3 here and 1" in warning and "fresh run" in warning for warning in result.warnings)
+    assert any(f"method is {METHOD_VERSION} here and 1" in w and "fresh run" in w for w in result.warnings)
 
 
 def test_its_cache_serves_a_new_run_without_changing_the_front(released, tmp_path):
@@ -95,7 +96,10 @@ def test_a_run_of_an_imported_grid_continues_and_names_what_has_been_corrected(i
     before = stored_result(imported / "run")
     assert tep_ray.run(imported, imported / "run").front == before.front
     result = tep_ray.run(imported, imported / "run", overrides={"search.generations": 1})
-    assert (result.status, result.front, len(result.history)) == ("done", before.front, 2)
+    assert (result.status, len(result.history)) == ("done", 2)
+    assert [plan.builds for plan in result.front] == [plan.builds for plan in before.front]
+    # That run had no audit, so its limit is only now confirmed over the long window.
+    assert result.front[0].years[0].ttc_mw <= before.front[0].years[0].ttc_mw
     assert any("import has since been corrected" in w and "grid.branches" in w for w in result.warnings)
     assert any("corrected since the run began: EXST1." in warning for warning in result.warnings)
 

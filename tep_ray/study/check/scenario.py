@@ -78,9 +78,8 @@ def check_scenario(
             untried = sum(map(len, horizon.cases)) - len(trials.first_seconds)
             once_s = untried * fmean(trials.first_seconds or [0])
         if not findings.problems:
-            found["estimated_seconds"] = float(
-                f"{run_seconds(horizon, each, _cores()) + hours_seconds(horizon, each, _cores()) + once_s:.2g}"
-            )
+            seconds = run_seconds(horizon, each, _cores()) + hours_seconds(horizon, each, _cores()) + once_s
+            found["estimated_seconds"] = float(f"{seconds:.2g}")
     except InputError as error:
         findings.problems += error.problems
     return CheckResult(

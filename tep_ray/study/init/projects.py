@@ -74,7 +74,9 @@ def _against(horizon: Horizon, cut: Cut, dispatch_mw: dict[str, float]) -> Itera
         scheme = {"name": f"trip {plant} after {cut.contingency}", "kind": "scheme", "cost": SCHEME_COST}
         yield scheme | {"contingency": cut.contingency, "trip": plant, "delay_s": 0.2}
     if cut.corridors:
-        mvar = _round(np.clip(MVAR_PER_MW_OF_LOAD * case.load_mw.sum(), 20, 600))
+        mvar = _round(
+            np.clip(MVAR_PER_MW_OF_LOAD * max(each.load_mw.sum() for each in horizon.cases[-1]), 20, 600)
+        )
         quick = cut.cause in ("voltage", "voltage_recovery", "outage_voltage", "power_flow")
         kind, price = ("statcom", STATCOM_PER_MVAR) if quick else ("condenser", CONDENSER_PER_MVAR)
         bus = cut.corridors[0][0]

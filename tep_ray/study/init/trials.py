@@ -58,8 +58,8 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, notify: Notify) -> None:
     grows = f"grows {100 * study.growth:g} % a year" if study.growth else "does not grow"
     if grid.series is not None and study.years == 1:
         study.assumptions.append(
-            "Only one year is studied, as each takes a check of all its hours. Raise `years`, or scale the loads "
-            "to the year that you plan for."
+            "Only one year is studied, as each takes a check of all its hours. Raise `years`, or scale "
+            "the loads to the year that you plan for."
         )
         return
     lasts = (

@@ -110,7 +110,7 @@ def borrowed(hour: Hour, remedies: Sequence[Remedy]) -> Searching[Borrowed | Non
     remedies = sorted(remedies, key=lambda each: round(float(np.abs(each.conditions - here).sum()), 3))
     names = [test.name if test else None for test in tests]
     apt = (r for r in remedies if (r.kept and r.kept_for in names) or any(map(r.cuts_for, tests)))
-    if (nearest := next(apt, None) or next((r for r in remedies if r.kept), None)) is None:
+    if (nearest := next(apt, None) or next((r for r in remedies if r.kept or r.cuts), None)) is None:
         return None
     order, count = _order(hour, nearest)
     found = []
@@ -138,10 +138,13 @@ def _under_cuts(
     case, brackets = hour.network.case, dict[Test, _Bracket]()
     failures, point = {} if count > len(hour.for_strength) else hour.failures, hour.cheapest_point
     for _ in range(MOST_ROUNDS):
-        for test in (test for test in failures if test not in brackets):
-            if not (cuts := next(filter(None, (remedy.cuts_for(test) for remedy in remedies)), None)):
+        new = {test: _cuts_for(remedies, test) for test in failures if test not in brackets}
+        # Cuts against one failure often mend the others. If not, one that has none takes any.
+        if new and not any(new.values()) and all(bracket.settled for bracket in brackets.values()):
+            new[next(iter(new))] = next((list(remedy.cuts) for remedy in remedies if remedy.cuts), [])
+            if not any(new.values()):
                 return None
-            brackets[test] = _Bracket(case, cuts, point, hour.margin_mw)
+        brackets |= {test: _Bracket(case, cuts, point, hour.margin_mw) for test, cuts in new.items() if cuts}
         unsettled = [test for test, bracket in brackets.items() if not bracket.settled]
         limits = [limit for bracket in brackets.values() for limit in bracket.limits]
         if (trial := hour.keeping(order[:count]).cheapest(limits, within_ac_limits=not unsettled)) is None:
@@ -156,7 +159,11 @@ def _under_cuts(
         if (yield from trial.tried.under(unsettled or case.contingencies)) and not unsettled:
             return Borrowed(trial, tuple(cut for bracket in brackets.values() for cut in bracket.cuts))
         failures, point = trial.tried.failures, trial.dispatch.point
-        for test, outcome in trial.tried.outcomes.items():
-            if test in brackets and (test in unsettled or not outcome.secure):
-                brackets[test].note(point, outcome.secure)
+        for test, bracket in brackets.items():
+            if test in unsettled or test in failures:
+                bracket.note(point, secure=failures.keys().isdisjoint((test, None)))
     return None
+
+
+def _cuts_for(remedies: Sequence[Remedy], test: Test) -> list[Cut]:
+    return next(filter(None, (remedy.cuts_for(test) for remedy in remedies)), [])

@@ -10,8 +10,8 @@ from tep_ray.transfer.hours.starting import Secured
 from tep_ray.transfer.limit import Cut, TransferLimit, Worst
 
 NOT_SEARCHED = (
-    "Once the search for a secure dispatch had failed in several hours of a network, its other insecure "
-    "hours were not searched by themselves."
+    "Once the search for a secure dispatch had failed in one of a network's hours, not all its other "
+    "insecure hours were searched by themselves."
 )
 
 

@@ -15,6 +15,7 @@ from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.protocol import Outcome
 from tep_ray.grid.case import Network
 from tep_ray.grid.digest import digest_of
+from tep_ray.transfer.cuts.inheritance import has_many_plants
 from tep_ray.transfer.cuts.start import mildness
 from tep_ray.transfer.cuts.trials import Test
 from tep_ray.transfer.hours.hour import Candidate, Hour
@@ -24,7 +25,8 @@ from tep_ray.transfer.limit import TransferLimit
 Secured = tuple[TransferLimit, Dispatch]
 Securing = Callable[[Network, Dispatch], Secured]  # from a choice of plants and its cheapest dispatch
 MOST_RANKINGS = 4
-MOST_BARRED = 3
+MOST_BLIND_TRIES = 2
+MOST_BARRED = 2
 
 
 def with_plants_for_security(hour: Hour, secure: Securing, lanes: Lanes) -> Secured:
@@ -50,13 +52,17 @@ def with_plants_for_security(hour: Hour, secure: Securing, lanes: Lanes) -> Secu
         counts = [least + more for more in doubling((len(order) if enough is None else enough) - least)]
         if enough is not None:
             rank(enough)
+        elif rank(least)[0]:  # nothing is known to help, and searches that fail are the dearest
+            counts = counts[
+                :: max(len(counts) // MOST_BLIND_TRIES, 1) if has_many_plants(hour.network.case) else 1
+            ]
         for before, count in pairwise(counts):
             if rank(count) >= rank(before) and enough is None and not rank(before)[0]:
                 break
     for count, (limit, dispatch) in tried.items():
         tried[count] = limit, hour.with_kept(dispatch, order[:count], hour.keeping(order[:count]).unlimited)
     results = list(tried.values())
-    if min(map(_rank, results))[0]:
+    if min(map(_rank, results))[0] and not has_many_plants(hour.network.case):
         results += _with_one_stopped(hour, secure)
     limit, dispatch = min(results, key=_rank)
     counted = ("simulations", "solver_failures", "unconverged_steps")
