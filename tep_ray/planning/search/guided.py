@@ -32,7 +32,7 @@ START_ROUNDS, CHILD_ROUNDS = 40, 2  # of growth; each is one batch of dispatches
 DRAFTS = 3  # for each pair, where a forecast chooses among them
 BY_LOT = 0.2  # of the choice
 SHORTLIST = 1.5  # times the allowance is dispatched, since some of it will shed load
-WITH_PROJECT = 0.3  # of the starts have each
+WITH_PROJECT = 0.3  # of every other start have each
 BESIDE_FRONT = 0.25  # of the drafts, at most, differ from a plan of the front by one project
 MOST_STIFFENING = 100  # circuits that a start may add across the interface
 MOST_EXTRA = 12  # circuits that a start may add to lower its operating cost
@@ -59,7 +59,10 @@ class GuidedVariation:
                     plan[rng.integers(len(plan)) :, k] += 1
             self._stiffen(plan, moves, (i / (count - 1)) ** 2)
             for k in self.projects:
-                plan[rng.integers(len(plan)) :, k] |= rng.random() < WITH_PROJECT
+                if i % 2:  # circuits alone must get their chance
+                    plan[:, k] = space.committed[:, k]
+                else:
+                    plan[rng.integers(len(plan)) :, k] |= rng.random() < WITH_PROJECT
         extra = rng.integers(MOST_EXTRA, size=count) * (np.arange(count) % 4 > 0)
         barred = np.zeros((count, len(space.cost)), bool)
         grown, tried = self._grow(archive, moves, space.repair(plans, rng), barred, extra, START_ROUNDS)
