@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from tep_ray.grid.case import Case
 from tep_ray.grid.cost_curves import segments_between
@@ -83,9 +83,9 @@ class Columns:
 @lru_cache(maxsize=256)
 def columns_of(case: Case) -> Columns:
     plants, links, buses = case.plants, case.links, len(case.bus_ids)
-    at_plant, at_from, at_to = (_at(bus, buses) for bus in (plants.bus, links.from_bus, links.to_bus))
+    at_from, at_to = (1.0 * (bus[:, None] == np.arange(buses)) for bus in (links.from_bus, links.to_bus))
     kept = (1 - links.loss)[:, None]
-    injects = np.vstack([at_plant, kept * at_to - at_from, kept * at_from - at_to])
+    of_links = [kept * at_to - at_from, kept * at_from - at_to]
     lower = np.concatenate([plants.min_mw, links.min_mw.clip(0), (-links.max_mw).clip(0)])
     upper = np.concatenate([plants.max_mw, links.max_mw.clip(0), (-links.min_mw).clip(0)])
     earned = links.price * (links.to_bus == OUTSIDE)
@@ -95,8 +95,17 @@ def columns_of(case: Case) -> Columns:
 
     # The slacks can cancel whatever a bus must draw or inject, so that no network lacks a solution.
     demand_mw = case.load_mw + case.shunt_mw
-    forced = np.vstack([injects * np.clip(0, lower, upper)[:, None], -demand_mw])
-    room = np.concatenate([(-forced).clip(0).sum(axis=0), forced.clip(0).sum(axis=0)])
+    of_link, link_bus = np.nonzero(np.vstack(of_links))
+    column = np.append(np.arange(len(plants.bus)), len(plants.bus) + of_link)
+    bus, per_mw = (
+        np.append(plants.bus, link_bus),
+        np.append(np.ones(len(plants.bus)), np.vstack(of_links)[of_link, link_bus]),
+    )
+    forced_mw, forced_bus = (
+        np.append(per_mw * np.clip(0, lower, upper)[column], -demand_mw),
+        np.append(bus, np.arange(buses)),
+    )
+    room = np.concatenate([np.bincount(forced_bus, (sign * forced_mw).clip(0), buses) for sign in (-1, 1)])
     slack = np.flatnonzero(room)
     slack_bus, slack_sign, none = slack % buses, np.where(slack < buses, 1.0, -1.0), np.zeros(len(slack))
 
@@ -107,8 +116,8 @@ def columns_of(case: Case) -> Columns:
         transfer = np.concatenate(
             [on_plants, on_links, on_links, idle, slack_sign * case.exporting[slack_bus]]
         )
-    of_slacks = slack_sign[:, None] * _at(slack_bus, buses)
-    by_column = vstack([csr_array(injects), csr_array((len(idle), buses)), csr_array(of_slacks)], "csr")
+    places = np.append(column, first_slack + np.arange(len(slack))), np.append(bus, slack_bus)
+    by_column = csr_array((np.append(per_mw, slack_sign), places), (first_slack + len(slack), buses))
     first_link, count = len(plants.names), len(links.names)
     return Columns(
         plants=slice(0, first_link),
@@ -147,8 +156,3 @@ def _plant_costs(plants: Plants) -> tuple[Floats, float, Steps]:
         no_load_cost += float(plants.no_load_cost @ (plants.standing & (plants.max_mw > 0)))
     owner, start_mw, width_mw, surcharge = np.hstack(steps)
     return first_price, no_load_cost, Steps(owner.astype(np.int64), start_mw, width_mw, surcharge)
-
-
-def _at(bus: Ints, buses: int) -> Floats:
-    """A row for each entry, with a 1 at its bus; all zero for OUTSIDE."""
-    return (bus[:, None] == np.arange(buses)).astype(float)

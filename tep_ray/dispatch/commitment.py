@@ -162,7 +162,7 @@ class _Choice:
             self._values = np.array(highs.getSolution().col_value)
             overload_mw = self._values[self._first - 1]
             broken = self._states.broken(self._injection_mw(), self._studied, overload_mw)
-            if broken is None or not keep_ratings:
+            if broken is None or not keep_ratings or program.has(broken):
                 break
             program.add_flow_limits(broken)
         cost = highs.getObjectiveValue() * program.price_scale + self._fixed_cost

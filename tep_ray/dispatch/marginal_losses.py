@@ -15,11 +15,12 @@ from scipy.sparse import csr_array, hstack
 from tep_ray.dispatch.columns import Columns, columns_of
 from tep_ray.dispatch.solver import add_rows
 from tep_ray.grid.case import Network
-from tep_ray.grid.dc import flow_map
+from tep_ray.grid.dc import flow_map, is_large
 from tep_ray.grid.sharing import usual_point
 from tep_ray.values import Floats
 
 MOST_SQUARES = 24
+OVERSAMPLING, ITERATIONS = 8, 3
 KNOTS = np.sinh(np.linspace(0, 4, 13)) / np.sinh(4)  # of each square's reach, closest near 0
 
 
@@ -55,16 +56,48 @@ def marginal_losses(network: Network) -> MarginalLosses | None:
     branches, usual = case.branches, columns.values(usual_point(network))
     live = network.synchronous[branches.from_bus] & (network.circuits > 0)
     root = np.sqrt(branches.r_pu.clip(0) * live / np.maximum(network.circuits, 1) / case.base_mva)
-    to_loads = (flows.ptdf - (flows.ptdf @ load / load.sum())[:, None]) * network.synchronous
     span = (columns.upper - columns.lower) * (np.arange(len(usual)) < columns.slacks.start)
-    by_column = root[:, None] * (columns.injects @ to_loads.T).T * (span > 0)
     there = root * flows.flows_mw(columns.by_bus @ usual - columns.demand_mw)
-    directions, sizes, _ = np.linalg.svd(by_column * np.sqrt(span), full_matrices=False)
-    kept = directions[:, sizes > 1e-4 * sizes.max(initial=0)][:, :MOST_SQUARES]
-    squared = kept.T @ by_column
+    squares = _of_large_grid if is_large(case) else _of_small_grid
+    slope, squared = squares(network, root, load, span, there)
     squared *= np.abs(squared) > 1e-8
     room = np.maximum(columns.upper - usual, usual - columns.lower)
-    return MarginalLosses(price, 2 * there @ by_column, squared, squared @ usual, np.abs(squared) @ room)
+    return MarginalLosses(price, slope, squared, squared @ usual, np.abs(squared) @ room)
+
+
+def _of_small_grid(
+    network: Network, root: Floats, load: Floats, span: Floats, there: Floats
+) -> tuple[Floats, Floats]:
+    """The slope and the largest squares. `root` takes a flow to the root of its losses, now `there`."""
+    ptdf = flow_map(network).ptdf
+    assert isinstance(ptdf, np.ndarray)
+    to_loads = (ptdf - (ptdf @ load / load.sum())[:, None]) * network.synchronous
+    by_column = root[:, None] * (columns_of(network.case).injects @ to_loads.T).T * (span > 0)
+    directions, sizes, _ = np.linalg.svd(by_column * np.sqrt(span), full_matrices=False)
+    kept = directions[:, sizes > 1e-4 * sizes.max(initial=0)][:, :MOST_SQUARES]
+    return 2 * there @ by_column, kept.T @ by_column
+
+
+def _of_large_grid(
+    network: Network, root: Floats, load: Floats, span: Floats, there: Floats
+) -> tuple[Floats, Floats]:
+    """The same from products alone, by subspace iteration from a seeded start (Halko et al., 2011)."""
+    ptdf, injects, live = flow_map(network).ptdf, columns_of(network.case).injects, network.synchronous
+
+    def forward(columns: Floats) -> Floats:
+        by_bus = (injects.T @ columns) * live[:, None]
+        return root[:, None] * (ptdf @ (by_bus - np.outer(load / load.sum(), by_bus.sum(axis=0))))
+
+    def back(rows: Floats) -> Floats:
+        by_bus = (rows.T * root) @ ptdf
+        return (injects @ ((by_bus - (by_bus @ load / load.sum())[:, None]) * live).T).T * (span > 0)
+
+    trial = np.random.default_rng(0).standard_normal((len(span), MOST_SQUARES + OVERSAMPLING)).T
+    for _ in range(ITERATIONS):
+        trial = back(np.linalg.qr(forward((trial * span).T))[0])
+    directions, sizes, _ = np.linalg.svd(trial * np.sqrt(span), full_matrices=False)
+    kept = directions[:, sizes > 1e-4 * sizes.max(initial=0)][:, :MOST_SQUARES]
+    return 2 * back(there[:, None])[0], kept.T @ trial
 
 
 def _system_price(columns: Columns) -> float:

@@ -1,18 +1,20 @@
 """The flow limits (23) and (25) of a network, with outages through line outage distribution factors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from tep_ray.dispatch.distribution import AllFactors, LargeFactors
 from tep_ray.grid.case import Network, Wiring
-from tep_ray.grid.dc import FlowMap, flow_map
+from tep_ray.grid.dc import FlowMap, flow_map, is_large
 from tep_ray.values import Bools, Floats, Ints
 
 INTACT = -1
 TOLERANCE_MW = 1e-5
 SIDES = np.array([-1.0, 1.0])  # of a lower and of an upper limit
-SPLITS_BELOW = 1e-7  # the share of a circuit's flow that finds another path
+ENOUGH_ROWS = 96  # for one round of a large grid's dispatch
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,19 +26,25 @@ class FlowLimits:
     by_bus: Floats
     bound_mw: Floats
 
+    @cached_property
+    def keys(self) -> list[tuple[int, int, float]]:
+        """The last tells a limit from that in the other direction."""
+        return list(
+            zip(self.row.tolist(), self.outage.tolist(), self.by_bus.sum(axis=1).tolist(), strict=True)
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class States:
     """The intact network, and then each outage that is studied.
 
-    A state's flows are `flow + factors[state] * flow[outage[state]]`. In the row that lost a circuit that is
-    the flow of one remaining circuit times the number before, so every state has the same ratings.
+    A state's flows are `flow + factor * flow[outage[state]]`.
     """
 
     flows: FlowMap
     rating_mw: Floats
     outage: Ints
-    factors: Floats  # [state, row]
+    factors: AllFactors | LargeFactors
     splits: Bools  # each island must then balance: the circuit may carry nothing
     angle_limits_mw: Floats | None = None  # [least or most, row], which only the intact network keeps
 
@@ -44,45 +52,65 @@ class States:
     def every(self) -> Ints:
         return np.arange(len(self.outage))
 
+    def withstood(self, injection_mw: Floats, states: Ints) -> Bools:
+        """Whether this dispatch keeps every limit, for each of `states`."""
+        kept = np.ones(len(states), bool)
+        for _, _, excess in self._excesses(self._flows_mw(injection_mw), states, 0):
+            kept &= excess.max(axis=1, initial=0) <= TOLERANCE_MW
+        return kept
+
+    def broken(self, injection_mw: Floats, states: Ints, allowed_mw: Floats | float) -> FlowLimits | None:
+        """For rows that are over their limit by more than `allowed_mw`, the limit in their worst state.
+
+        A small grid gives all such rows, and a large one the worst few.
+        """
+        flow_mw, found = self._flows_mw(injection_mw), list[tuple[Ints, Ints, Floats]]()
+        allowed_mw = np.broadcast_to(allowed_mw, flow_mw.shape)
+        for rows, factors, excess in self._excesses(flow_mw, states, allowed_mw):
+            if len(over := np.flatnonzero(excess.max(axis=0) > allowed_mw[rows] + TOLERANCE_MW)):
+                # Of states that load a row alike the first is named, so the intact network comes first.
+                state = states[excess[:, over].round(6).argmax(axis=0)]
+                found.append((rows[over], state, factors[state, over]))
+            if sum(len(each[0]) for each in found) >= ENOUGH_ROWS:
+                break
+        return self._limits(flow_mw, *map(np.concatenate, zip(*found, strict=True))) if found else None
+
     def _flows_mw(self, injection_mw: Floats) -> Floats:
         """Row by row. With BLAS a row's last bit depends on its position, and so on unbuilt candidates."""
-        return np.einsum("rb,b->r", self.flows.ptdf, injection_mw) + self.flows.shift_mw
+        if isinstance(ptdf := self.flows.ptdf, np.ndarray):
+            return np.einsum("rb,b->r", ptdf, injection_mw) + self.flows.shift_mw
+        return self.flows.flows_mw(injection_mw)
 
-    def _excess_mw(self, flow_mw: Floats, states: Ints) -> Floats:
-        lost = self.outage[states]
-        excess = self.factors[states]
-        excess *= flow_mw[lost, None]
-        excess += flow_mw
-        np.abs(excess, out=excess)
-        excess -= self.rating_mw
-        splits = self.splits[states]
-        excess[splits, lost[splits]] = np.abs(flow_mw[lost[splits]])
+    def _excesses(
+        self, flow_mw: Floats, states: Ints, allowed_mw: Floats | float
+    ) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Some rows at a time: they, their factors in every state, and their excess in each of `states`."""
+        lost, splits = self.outage[states], np.flatnonzero(self.splits[states])
+        past_mw = np.full(len(flow_mw), -np.inf)
         if self.angle_limits_mw is not None:
-            intact = lost == INTACT
-            excess[intact] = np.maximum(excess[intact], self._past_angle_limits_mw(flow_mw).max(axis=0))
-        return excess
+            past_mw = self._past_angle_limits_mw(flow_mw).max(axis=0)
+        also = past_mw > allowed_mw
+        also[lost[splits]] = True
+        limit_mw = self.rating_mw + np.where(np.isfinite(self.rating_mw), allowed_mw, 0)
+        for rows, factors in self.factors.watched(flow_mw, limit_mw, also) if len(also) else ():
+            excess = factors[states]
+            excess *= flow_mw[lost, None]
+            excess += flow_mw[rows]
+            np.abs(excess, out=excess)
+            excess -= self.rating_mw[rows]
+            if len(splits):
+                state, row = np.nonzero(lost[splits, None] == rows)
+                excess[splits[state], row] = np.abs(flow_mw[rows[row]])
+            if self.angle_limits_mw is not None:
+                excess[lost == INTACT] = np.maximum(excess[lost == INTACT], past_mw[rows])
+            yield rows, factors, excess
 
     def _past_angle_limits_mw(self, flow_mw: Floats) -> Floats:
         assert self.angle_limits_mw is not None
         return SIDES[:, None] * (flow_mw - self.angle_limits_mw)
 
-    def withstood(self, injection_mw: Floats, states: Ints) -> Bools:
-        """Whether this dispatch keeps every limit, for each of `states`."""
-        excess = self._excess_mw(self._flows_mw(injection_mw), states)
-        return excess.max(axis=1, initial=0) <= TOLERANCE_MW
-
-    def broken(self, injection_mw: Floats, states: Ints, allowed_mw: Floats | float) -> FlowLimits | None:
-        """For each row that is over its limit by more than `allowed_mw`, the limit in its worst state."""
-        if not len(self.rating_mw):
-            return None
-        flow_mw = self._flows_mw(injection_mw)
-        excess = self._excess_mw(flow_mw, states)
-        row = np.flatnonzero(excess.max(axis=0) > allowed_mw + TOLERANCE_MW)
-        if not len(row):
-            return None
-        # Of states that load a row alike the first is named, so the intact network comes before any outage.
-        state = states[excess[:, row].round(6).argmax(axis=0)]
-        lost, factor = self.outage[state], self.factors[state, row]
+    def _limits(self, flow_mw: Floats, row: Ints, state: Ints, factor: Floats) -> FlowLimits:
+        lost = self.outage[state]
         sign = np.sign(flow_mw[row] + factor * flow_mw[lost])
         rating_mw = np.where(self.splits[state] & (row == lost), 0, self.rating_mw[row])
         if self.angle_limits_mw is not None:
@@ -106,20 +134,12 @@ def _states_of(wiring: Wiring) -> States:
     network = wiring.network
     branches, circuits, flows = network.case.branches, network.circuits, flow_map(network)
     lost = np.flatnonzero((circuits > 0) & branches.can_fail & (network.case.method.n_minus_1 != "none"))
-    each = np.arange(len(lost))
-    factors = flows.ptdf.T[branches.from_bus[lost]]
-    factors -= flows.ptdf.T[branches.to_bus[lost]]
-    diverted = 1 - factors[each, lost] / circuits[lost]
-    splits = np.abs(diverted) < SPLITS_BELOW
-    factors /= np.where(splits, np.inf, diverted * circuits[lost])[:, None]
-    emptied = (circuits[lost] == 1) & ~splits
-    factors[each[emptied], lost[emptied]] = -1
-    studied = ~(splits & branches.may_split[lost])
+    factors = (LargeFactors if is_large(network.case) else AllFactors)(network, lost)
     return States(
         flows,
         rating_mw=branches.rating_mw * np.maximum(circuits, 1),
-        outage=np.append(INTACT, lost[studied]),
-        factors=np.vstack([np.zeros(len(circuits)), factors[studied]]),
-        splits=np.append(False, splits[studied]),
+        outage=np.append(INTACT, factors.lost),
+        factors=factors,
+        splits=np.append(False, factors.splits),
         angle_limits_mw=None if branches.angle_rad is None else network.angle_limits_mw,
     )

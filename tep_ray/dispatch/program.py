@@ -90,7 +90,7 @@ class Program:
                 vertex, values, duals = self._optimum(self._one_way())
             injection_mw = columns.by_bus @ values[:-1] - columns.demand_mw - self.losses_mw
             broken = states.broken(injection_mw, studied, values[-1])
-            if broken is None:
+            if broken is None or self.has(broken):
                 return Solution(
                     values[:-1],
                     float(values[-1]),
@@ -126,6 +126,10 @@ class Program:
         self.losses_mw, self.floor, self.bound = losses_mw, self.floor + shift, self.bound + shift
         for row in np.flatnonzero(shift).tolist():
             self.highs.changeRowBounds(row, self.floor[row], self.bound[row])
+
+    def has(self, limits: FlowLimits) -> bool:
+        """On a large grid, the tiny factors that HiGHS drops can add up to more than the tolerance."""
+        return {key for known in self.flow_limits for key in known.keys} >= set(limits.keys)
 
     def add_flow_limits(self, limits: FlowLimits) -> None:
         """(23), (25): `by_bus @ (supply - demand - losses) <= rating`"""

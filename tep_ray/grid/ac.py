@@ -129,7 +129,10 @@ class PowerFlowSolver:
         z, residual = self._work[:2]
         varying_mw = case.shunt_mw + (case.load_mw - self._load[0])
         injection_mw = -self._buses.power[0::2] - varying_mw[:, None]
-        dc_angles(self._map.rad_per_mw, self._map.no_load_rad, injection_mw, z)
+        if isinstance(rad_per_mw := self._map.rad_per_mw, np.ndarray):
+            dc_angles(rad_per_mw, self._map.no_load_rad, injection_mw, z)
+        else:  # one by one, so that a lane's angles do not depend on its place
+            z[0::2] = np.column_stack([rad_per_mw @ lane + self._map.no_load_rad for lane in injection_mw.T])
         z[0::2] *= live[:, None]
         z[1::2] = self._set_point[:, None]
         self._buses.power[:] /= case.base_mva

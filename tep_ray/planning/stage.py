@@ -11,6 +11,7 @@ from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.dynamics.protocol import RunMapper, Simulator
 from tep_ray.grid.case import Case, Network
+from tep_ray.grid.dc import is_large
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import Year
 from tep_ray.models.catalogue import fingerprints
@@ -85,7 +86,7 @@ def stage_key(horizon: Horizon, stage: Stage, method: int = METHOD_VERSION) -> s
         depth = "cuts"  # its dispatch was simulated, so there is nothing to audit
     audited = horizon.scenario.audit.dispatches if depth == "audit" else 0
     version = min(method, DISPATCH_VERSION) if depth == "dispatch" else method
-    tools = _tools(depth) if method == METHOD_VERSION else ""
+    tools = _tools(depth) + " sparse" * is_large(network.case) if method == METHOD_VERSION else ""
     models = _models(network.case) if method == METHOD_VERSION and depth != "dispatch" else ""
     others = horizon.cases[stage.year - 1] if shares_work(network.case, depth) else ()
     header = f"{version} {network.case.digest} {depth} {audited}{tools}{models}"

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from tep_ray.grid.case import Network
-from tep_ray.grid.dc import flow_map
+from tep_ray.grid.dc import flow_map, is_large
 from tep_ray.grid.equipment import OUTSIDE
 from tep_ray.values import Floats
 
@@ -60,7 +60,11 @@ class Region:
         by_angle = network.angle_limits_mw
         limited = np.isfinite(network.case.branches.rating_mw) | np.isfinite(by_angle).any(axis=0)
         rated = np.flatnonzero(limited & (network.circuits > 0))
-        slopes = flows.ptdf[rated] @ self.injection
+        slopes = (
+            (flows.ptdf @ self.injection)[rated]
+            if is_large(network.case)
+            else flows.ptdf[rated] @ self.injection
+        )
         base_flow = flows.flows_mw(network.case.injection_mw(self.base))[rated]
         rating = np.maximum(
             network.case.branches.rating_mw[rated] * network.circuits[rated], np.abs(base_flow)

@@ -36,7 +36,8 @@ def test_flows_agree_with_pandapower_and_keep_their_ratings_after_every_outage(m
     assert dispatch.violation_mw == 0.0
     intact_mw = states.flows.flows_mw(network.case.injection_mw(dispatch.point))
     grid, highest = to_pandapower(network, dispatch.point), 0
-    for outage, factors in zip(states.outage, states.factors, strict=True):
+    [(_, every)] = states.factors.watched(intact_mw, states.rating_mw, None)
+    for outage, factors in zip(states.outage, every, strict=True):
         grid.take_out(None if outage == INTACT else outage)
         pp.rundcpp(grid.net, numba=False, trafo_model="pi")
         ours = np.abs(intact_mw + factors * intact_mw[outage]) / np.maximum(network.circuits, 1)

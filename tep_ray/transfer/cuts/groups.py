@@ -54,7 +54,7 @@ def _likeness(network: Network, contingency: Contingency, failing: Trajectory | 
         inertia[machines] = failing.inertia_mws
         swing[machines] = moved_rad - np.average(moved_rad, weights=failing.inertia_mws)
     after = Network(case, phases(network, contingency)[-1].circuits)
-    reactance = flow_map(after).rad_per_mw[:, plants.bus]
+    reactance = flow_map(after).rad_per_mw[plants.bus].T
     opening = (swing * inertia) @ reactance[plants.bus]
     faulted = [case.position[bus] for ends in contingency.corridors for bus in ends if bus in case.position][
         :2

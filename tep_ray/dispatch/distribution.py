@@ -1,0 +1,90 @@
+"""Line outage distribution factors: the share of a lost circuit's flow that each branch row takes up.
+
+In the row that lost the circuit, the factor gives the flow of one remaining circuit times the number before,
+so every state has the same ratings. State 0 is the intact network.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import csc_array, hstack
+
+from tep_ray.grid.case import Network
+from tep_ray.grid.dc import flow_map
+from tep_ray.values import Bools, Floats, Ints
+
+SPLITS_BELOW = 1e-7  # the share of a circuit's flow that finds another path
+KEPT_ABOVE = 0.005
+AT_ONCE = 32  # right-hand sides
+
+
+class AllFactors:
+    """Of a small grid. `lost` are the rows whose outages are studied; some of them `splits`."""
+
+    def __init__(self, network: Network, lost: Ints) -> None:
+        branches, circuits, ptdf = network.case.branches, network.circuits, flow_map(network).ptdf
+        assert isinstance(ptdf, np.ndarray)
+        each, factors = np.arange(len(lost)), ptdf.T[branches.from_bus[lost]] - ptdf.T[branches.to_bus[lost]]
+        diverted = 1 - factors[each, lost] / circuits[lost]
+        splits = np.abs(diverted) < SPLITS_BELOW
+        factors /= np.where(splits, np.inf, diverted * circuits[lost])[:, None]
+        emptied = (circuits[lost] == 1) & ~splits
+        factors[each[emptied], lost[emptied]] = -1
+        studied = ~(splits & branches.may_split[lost])
+        self.lost, self.splits = lost[studied], splits[studied]
+        self._factors = np.vstack([np.zeros(len(circuits)), factors[studied]])
+
+    def watched(self, flow_mw: Floats, limit_mw: Floats, also: Bools) -> Iterator[tuple[Ints, Floats]]:
+        """Rows with their `[state, row]` factors: at least `also`, and all that may pass their limit."""
+        yield np.arange(len(flow_mw)), self._factors
+
+
+class LargeFactors:
+    """The same for a large grid, which keeps only the factors above `KEPT_ABOVE`.
+
+    They bound each row's flow after any outage. Its other factors are worked out when that bound is past its
+    limit, so no overload is missed.
+    """
+
+    def __init__(self, network: Network, lost: Ints) -> None:
+        branches, circuits = network.case.branches, network.circuits
+        self._ptdf, self._circuits = flow_map(network).ptdf, circuits
+        rated = np.isfinite(branches.rating_mw)[:, None]
+        diverted, kept = np.ones(len(lost)), [csc_array((len(circuits), 0))]
+        for first in range(0, len(lost), AT_ONCE):
+            some = lost[first : first + AT_ONCE]
+            each, transfers = np.arange(len(some)), np.zeros((len(network.island), len(some)), order="F")
+            transfers[branches.from_bus[some], each], transfers[branches.to_bus[some], each] = 1, -1
+            factors = self._ptdf @ transfers
+            diverted[first + each] = share = 1 - factors[some, each] / circuits[some]
+            factors /= np.where(np.abs(share) < SPLITS_BELOW, np.inf, share * circuits[some])
+            factors[some, each] = np.where(circuits[some] == 1, -1, factors[some, each])
+            at = np.nonzero((np.abs(factors) > KEPT_ABOVE) & rated)
+            kept.append(csc_array((factors[at], at), factors.shape))
+        splits = np.abs(diverted) < SPLITS_BELOW
+        studied = ~(splits & branches.may_split[lost])
+        self.lost, self.splits = lost[studied], splits[studied]
+        self._kept = hstack(kept, "csc")[:, studied].tocsr()
+        self._per_transfer = 1 / np.where(splits, np.inf, diverted * circuits[lost])[studied]
+        self._start, self._end = branches.from_bus[self.lost], branches.to_bus[self.lost]
+
+    def watched(self, flow_mw: Floats, limit_mw: Floats, also: Bools) -> Iterator[tuple[Ints, Floats]]:
+        """Those that seem furthest past their limits come first."""
+        kept, lost_mw, most_mw = self._kept, flow_mw[self.lost], np.abs(flow_mw)
+        counts = np.diff(kept.indptr)
+        after_mw = np.abs(np.repeat(flow_mw, counts) + kept.data * lost_mw[kept.indices])
+        some = np.flatnonzero(counts)
+        most_mw[some] = np.maximum(most_mw[some], np.maximum.reduceat(after_mw, kept.indptr[some]))
+        bound_mw = np.maximum(most_mw, np.abs(flow_mw) + KEPT_ABOVE * np.abs(lost_mw).max(initial=0))
+        rows = np.flatnonzero(((bound_mw > limit_mw) & (self._circuits > 0)) | also)
+        rows = rows[np.argsort((limit_mw - most_mw)[rows].round(6), kind="stable")]
+        for first in range(0, len(rows), AT_ONCE):
+            yield rows[first : first + AT_ONCE], self._factors_of(rows[first : first + AT_ONCE])
+
+    def _factors_of(self, rows: Ints) -> Floats:
+        by_bus = self._ptdf[rows].T
+        factors = (by_bus[self._start] - by_bus[self._end]) * self._per_transfer[:, None]
+        state = np.searchsorted(self.lost, rows)
+        own = np.flatnonzero(np.isin(rows, self.lost[~self.splits]) & (self._circuits[rows] == 1))
+        factors[state[own], own] = -1
+        return np.vstack([np.zeros(len(rows)), factors])
