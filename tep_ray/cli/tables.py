@@ -1,6 +1,7 @@
 """Results as tables in the terminal."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tep_ray.cli.common import console, say
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 PIPED_WIDTH = 160
 ROOMY_WIDTH = 130  # below this, a heading above figures breaks at every space
 MOST_PLANS = 15
+MOST_KEPT = 8
 MOST_CUTS = 6
 
 
@@ -67,7 +69,13 @@ def print_plan(plan: "PlanResult", unit: str) -> None:
 def print_hours(plan: "PlanResult", all_hours: "AllHours | None", unit: str) -> None:
     from tep_ray.report import hour_tables
 
-    print_table(hour_tables.kept_table(plan, all_hours, unit))
+    kept = hour_tables.kept_table(plan, all_hours, unit)
+    if len(kept.rows) > MOST_KEPT:
+        dearest = sorted(kept.rows, key=lambda row: -float(row[-1] or 0))[:MOST_KEPT]
+        kept = replace(
+            kept, title=f"{kept.title} (the {MOST_KEPT} dearest of {len(kept.rows)})", rows=dearest
+        )
+    print_table(kept)
     if all_hours is not None:
         print_table(hour_tables.years_table(all_hours, unit))
         print_table(hour_tables.worst_table(all_hours))
@@ -76,8 +84,6 @@ def print_hours(plan: "PlanResult", all_hours: "AllHours | None", unit: str) -> 
 
 def print_study(result: "StudyResult") -> None:
     """The front, the chosen plan and the recommendation; warnings go to stderr."""
-    from dataclasses import replace
-
     from tep_ray.report import summary
     from tep_ray.report.cut_tables import cuts_table
     from tep_ray.report.measurement_tables import measurements_table
@@ -94,7 +100,6 @@ def print_study(result: "StudyResult") -> None:
         print_table(replace(front, title=front.title + shown, rows=rows))
     if plan is not None:
         print_plan(plan, result.unit)
-        print_table(flows_table(plan))
         cuts = cuts_table(plan, result.unit)
         dearest = sorted(cuts.rows, key=lambda row: -float(row[-2] or 0))[:MOST_CUTS]
         if len(dearest) < len(cuts.rows):
@@ -103,7 +108,8 @@ def print_study(result: "StudyResult") -> None:
             )
             cuts = replace(cuts, title=title, rows=[row for row in cuts.rows if row in dearest])
         print_table(cuts)
-        if result.all_hours is None:
+        if result.all_hours is None:  # or they would have a row for each representative hour
+            print_table(flows_table(plan))
             print_table(measurements_table(plan))
         print_hours(plan, result.all_hours, result.unit)
     print_lines("", summary.headline(result))

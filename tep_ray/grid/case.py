@@ -228,7 +228,7 @@ class Case:
 
 @lru_cache(maxsize=512)
 def _with_projects(template: Case, standing: tuple[int, ...]) -> Case:
-    case = replace(template, built_from=(template, standing))
+    case = replace(template, built_from=(template, standing), like=None)
     changes = filter(None, (template.projects[k] for k in standing))
     for change in sorted(changes, key=lambda change: change.acts_last):
         case = change.built(case)

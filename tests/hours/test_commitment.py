@@ -131,3 +131,13 @@ def test_hours_that_share_a_pack_fare_as_they_do_alone():
         (each.verdict, each.margins) for each in alone
     ]
     assert {each.verdict for each in alone} == {"stable", "rocof"}
+
+
+def test_a_project_counts_in_every_hour_however_its_network_is_made():
+    """The fault level at the wind farm rises from 976 MVA by a condenser's 100 / 0.2."""
+    condenser = {"name": "C", "kind": "condenser", "bus": 3, "mvar": 100, "cost": 1}
+    horizon, point = build_horizon(island(projects=[condenser])), np.array([[200.0, 0, 0, 200, 0]])
+    for network in (horizon.cases[0][0].network((1,)), hour_network(horizon, 1, (1,), Snapshot())):
+        network = as_dispatched(network, ("dear", "spare"))
+        [run] = simulator_for(network).simulate(point, network.case.contingencies[0], measure=True)
+        assert run.measurements.short_circuit_ratio == approx((976 + 500) / 200, rel=1e-3)

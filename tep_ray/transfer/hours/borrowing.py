@@ -19,6 +19,7 @@ from tep_ray.transfer.limit import Cut, TransferLimit
 from tep_ray.values import Floats
 
 MOST_ROUNDS = 24
+MOST_FURTHER_PLANTS = 4  # an hour that needs more than so many beyond a remedy's is better searched itself
 STATIC = ("overload", "outage_voltage", "short_circuit_ratio")
 FIRST_STEP, BRACKET = 8, 4  # in margins
 
@@ -114,8 +115,9 @@ def borrowed(hour: Hour, remedies: Sequence[Remedy]) -> Searching[Borrowed | Non
         return None
     order, count = _order(hour, nearest)
     found = []
+    likely = order[: count + MOST_FURTHER_PLANTS]
     if nearest.kept and (
-        alone := (yield from fewest_kept(hour, order, tests, len(hour.for_strength), count))
+        alone := (yield from fewest_kept(hour, likely, tests, len(hour.for_strength), count))
     ):
         found.append(Borrowed(alone))
     if (nearest.cuts or not found) and (cut := (yield from _under_cuts(hour, remedies, order, count))):

@@ -47,8 +47,8 @@ class Running:
 
     @cached_property
     def unlimited(self) -> Dispatch:
-        solution = self.dispatcher.cheapest()
-        return dispatch_of(self.network, {INTACT: solution})
+        dispatcher = Dispatcher(self.network) if self.ac.limits else self.dispatcher
+        return dispatch_of(self.network, {INTACT: dispatcher.cheapest()})
 
     def candidate(self, dispatch: Dispatch, limit_prices: Floats | None = None) -> Candidate:
         tried = Tried(self.network, dispatch.point, self.dispatcher.flows, self._tally)
