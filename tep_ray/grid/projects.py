@@ -235,7 +235,7 @@ class Scheme(Kind):
         deeds = [f"trips {', '.join(row.trip)}"] * bool(row.trip)
         deeds += [f"sheds {100 * (row.share or 1):g} % at bus {', '.join(row.shed)}"] * bool(row.shed)
         deeds += [f"changes {row.link} by {row.change_mw:+,g} MW"] if row.link else []
-        return f"scheme that {' and '.join(deeds)} {row.delay_s:g} s after {row.contingency}"
+        return f"scheme that {' and '.join(deeds)}, {row.delay_s:g} s after {row.contingency}"
 
 
 def _armed(case: Case, contingency: Contingency) -> Armed:

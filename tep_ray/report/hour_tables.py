@@ -10,7 +10,7 @@ from tep_ray.report.columns import SNAPSHOT, YEAR
 from tep_ray.report.table import Cell, Column, Table
 from tep_ray.scenario.series import Series
 
-HOUR, TIME = Column("hour", "Hour", 0), Column("time", "Time")
+HOUR, TIME = Column("hour", "Hour"), Column("time", "Time")
 BINDS = Column("binds", "What binds")
 TRANSFER, CURTAILMENT = (
     Column("transfer_mw", "Transfer (MW)", 0),
