@@ -75,7 +75,8 @@ def _corridor(scenario: Scenario, at: Location, row: Project, others: list[Proje
 def _actions(scenario: Scenario, at: Location, row: Project) -> Problems:
     listed = interface.contingencies(scenario, interface.exporting_buses(scenario))
     links = [link.name for link in scenario.links] + [p.name for p in scenario.projects if p.kind == "link"]
-    if scenario.contingencies or not (scenario.interface and scenario.interface.corridors == "auto"):
+    unresolved = not scenario.contingencies and scenario.interface and scenario.interface.corridors == "auto"
+    if not (unresolved or row.suggested):
         yield from unknown(
             (*at, "contingency"), "contingency", [row.contingency], [each.name for each in listed]
         )

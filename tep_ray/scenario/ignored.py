@@ -34,6 +34,9 @@ def warnings_of(scenario: Scenario) -> Iterator[str]:
     unrated = [c.corridor for c in scenario.candidates if c.rating_mw is None and c.corridor not in existing]
     if unrated:
         yield f"New corridors with no rating_mw have no thermal limit: {some(map(label, unrated))}."
+    listed = {None, *(row.name for row in scenario.contingencies)}
+    if idle := [row.name for row in scenario.projects if row.suggested and row.contingency not in listed]:
+        yield f"These suggested schemes are for contingencies that are no longer listed: {some(idle)}."
     tested = {link for row in scenario.contingencies for link in row.links}
     untested = [link.name for link in scenario.links if link.in_service and link.name not in tested]
     if untested and scenario.contingencies and scenario.security == "dynamic":

@@ -53,6 +53,9 @@ class Project(Investment, Equipment):
 
     cost: float = Field(ge=0, description="In `prices.unit`.")
     earliest_year: int = Field(1, ge=1, description="It is not built before this year.")
+    suggested: bool = Field(
+        False, description="By `init`: a scheme whose contingency has gone is then no error."
+    )
 
     @property
     def equipment(self) -> Equipment:

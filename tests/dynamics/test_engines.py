@@ -105,7 +105,7 @@ def test_those_cases_cover_the_dyr_reader():
 def test_a_trip_that_cuts_off_a_plant_and_a_plant_without_models_agree_too():
     network, point = two_area(**SHORT)
     plants = network.case.plants
-    case = replace(network.case, plants=replace(plants, models=(*plants.models[:3], {})))
+    case = replace(network.case, plants=replace(plants, models=(*plants.models[:3], {})), like=None)
     cut = Contingency(name="cut", kind="fault", bus=6, trip=[(2, 6)], duration_s=0.02, x_pu=0.1)
     network = replace(
         network, case=case, circuits=network.circuits * 2 - (np.arange(len(network.circuits)) == 1)

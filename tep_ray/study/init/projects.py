@@ -72,7 +72,7 @@ def _against(horizon: Horizon, cut: Cut, dispatch_mw: dict[str, float]) -> Itera
     if cut.contingency and leading and cut.cause in ("stability", "collapse", "damping", "voltage_recovery"):
         plant = max(leading, key=lambda name: cut.weights[name] * dispatch_mw[name])
         scheme = {"name": f"trip {plant} after {cut.contingency}", "kind": "scheme", "cost": SCHEME_COST}
-        yield scheme | {"contingency": cut.contingency, "trip": plant, "delay_s": 0.2}
+        yield scheme | {"contingency": cut.contingency, "trip": plant, "delay_s": 0.2, "suggested": True}
     if cut.corridors:
         mvar = _round(
             np.clip(MVAR_PER_MW_OF_LOAD * max(each.load_mw.sum() for each in horizon.cases[-1]), 20, 600)
