@@ -20,12 +20,14 @@ from tep_ray.planning.plan import Plan, stages_of
 from tep_ray.planning.stage import Stage, StageEvaluator, StageResult, hours_results, stage_result
 from tep_ray.scenario.rows import Snapshot
 from tep_ray.scenario.series import Series, unpacked
+from tep_ray.transfer.cuts.inheritance import has_many_plants
 from tep_ray.transfer.hours.borrowing import Remedy
 from tep_ray.transfer.hours.together import Lanes, Tried
 from tep_ray.values import Ints
 
 BLOCK_HOURS = 64
 MOST_FAILURES = 4  # of full searches in a block
+SECOND_LOOKS = 6  # where searches are cheap
 END_BLOCKS = 2
 MOST_JOINING = 4
 _RESULTS = TypeAdapter(list[HourResult])
@@ -170,7 +172,10 @@ def block_results(horizon: Horizon, block: Block) -> list[StageResult]:
     scenario, year = horizon.scenario, horizon.years[block.year - 1]
     snapshots = list(map(_series_of(horizon).snapshot, block.hours))
     if scenario.security == "dynamic" and scenario.ttc.method == "cuts":
-        return hours_results(year, block.added, snapshots, block.remedies, most_failures=MOST_FAILURES)
+        looks = 0 if has_many_plants(year.case) else SECOND_LOOKS
+        return hours_results(
+            year, block.added, snapshots, block.remedies, most_failures=MOST_FAILURES, second_looks=looks
+        )
     networks = [hour_network(horizon, block.year, block.added, snapshot) for snapshot in snapshots]
     results = [stage_result(network, "limit", 0) for network in networks]
     # A TTC vouches for a dispatch without having simulated it. Where that was wrong, cuts take over.

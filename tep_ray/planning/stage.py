@@ -167,13 +167,14 @@ def hours_results(
     *,
     measure: bool = False,
     most_failures: int = 1,
+    second_looks: int = 0,
     map_runs: RunMapper | None = None,
 ) -> list[StageResult]:
     """Hours of one network under cuts, found together."""
     network = year.case.network(added)
     hours = [Hour(Network(year.under(each, network.case), network.circuits)) for each in snapshots]
     served = [hour for hour in hours if not hour.base.violation_mw]
-    secured = secure_hours(served, Lanes(network, measure, map_runs), remedies, most_failures)
+    secured = secure_hours(served, Lanes(network, measure, map_runs), remedies, most_failures, second_looks)
     found = dict(zip(served, secured, strict=True))
     return [
         StageResult(base=hour.base, limit=limit, dispatch=dispatch)

@@ -22,12 +22,16 @@ from tep_ray.transfer.hours.starting import Secured, with_plants_for_security
 from tep_ray.transfer.hours.together import Lanes, Searching
 
 MOST_BORROWINGS = 3  # of one hour
+DEAR = 0.1  # of an hour's cost
 
 
 def secure_hours(
-    hours: Sequence[Hour], lanes: Lanes, remedies: Sequence[Remedy], most_failures: int
+    hours: Sequence[Hour], lanes: Lanes, remedies: Sequence[Remedy], most_failures: int, second_looks: int = 0
 ) -> list[Secured]:
-    """Each hour must serve its load. Once `most_failures` searches have failed, no more are made."""
+    """Each hour must serve its load. Once `most_failures` searches have failed, no more are made.
+
+    Up to `second_looks` of the hours in which borrowing was dearest get a search of their own as well.
+    """
     remedies, results, borrowings = list(remedies), dict[Hour, Secured](), Counter[Hour]()
 
     def keep(some: Sequence[Hour], searches: list[Searching[Borrowed | None]]) -> None:
@@ -51,6 +55,11 @@ def secure_hours(
             limit, dispatch = results[hour] = searched(hour, lanes)
             failures += limit.fails
             remedies += [Remedy.of(hour.network.case, limit, dispatch)] * (learnt := not limit.fails)
+    borrowers = [hour for hour in borrowings if not (results[hour][0].steps or results[hour][0].fails)]
+    added = {hour: results[hour][1].cost_per_h - hour.base.cost_per_h for hour in borrowers}
+    for hour in sorted(added, key=added.__getitem__, reverse=True)[:second_looks]:
+        if added[hour] > DEAR * abs(hour.base.cost_per_h) and not (own := searched(hour, lanes))[0].fails:
+            results[hour] = min(results[hour], own, key=lambda each: each[1].cost_per_h)
     return [results[hour] for hour in hours]
 
 
