@@ -6,6 +6,7 @@ import numpy as np
 
 from tep_ray.planning.pareto import front_of, knee_of
 from tep_ray.planning.results import PlanResult
+from tep_ray.planning.words import money
 from tep_ray.scenario.schema import Scenario
 from tep_ray.values import Floats
 
@@ -51,7 +52,7 @@ def explain(scenario: Scenario, front: Sequence[PlanResult], nothing_built: Plan
             "Every plan on the front curtails renewables. This is the cheapest of those that curtail least: "
             f"{_curtailed_mw(plan) / len(plan.years):,.1f} MW on average."
         )
-    least_total = f"the least total cost, investment plus operation: {total_cost(plan):,.1f} {unit}."
+    least_total = f"the least total cost, investment plus operation: {money(total_cost(plan))} {unit}."
     if scenario.choice == "knee":
         if knee_of(objectives_of(front)) is None:
             return f"The front has no knee, so this is the plan with {least_total}"
@@ -62,10 +63,10 @@ def explain(scenario: Scenario, front: Sequence[PlanResult], nothing_built: Plan
     if not nothing_built.feasible:
         return f"It has {least_total} Building {nothing} is infeasible."
     if plan.builds == nothing_built.builds:
-        further = "further " * bool(plan.builds)
+        further = "further " if plan.builds else ""
         return f"It has {least_total} No plan that was tried saves as much as its {further}circuits cost."
     saving = total_cost(nothing_built) - total_cost(plan)
-    return f"It has {least_total} That is {saving:,.1f} less than building {nothing}."
+    return f"It has {least_total} That is {money(saving)} less than building {nothing}."
 
 
 def _curtailed_mw(plan: PlanResult) -> float:

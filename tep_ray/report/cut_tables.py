@@ -60,7 +60,7 @@ def _cut_columns(unit: str) -> list[Column]:
         Column("inequality", "Limit"),
         CONTINGENCY,
         Column("cause", "Cause"),
-        Column("cost_per_year", f"Cost ({unit} a year)", 1),
+        Column("cost_per_year", f"Cost ({unit} a year)", 1, money=True),
         Column("price_per_mwh", "Price (per MWh)", 2),
     ]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from tep_ray.planning.hour_results import AllHours, NotableHour
 from tep_ray.planning.results import PlanResult
-from tep_ray.planning.words import counted, listed
+from tep_ray.planning.words import counted, listed, money
 from tep_ray.report.columns import SNAPSHOT, YEAR
 from tep_ray.report.table import Cell, Column, Table
 from tep_ray.scenario.series import Series
@@ -30,7 +30,7 @@ def sentences(hours: AllHours, unit: str) -> list[str]:
     )
     lines = [
         f"All {counted(hours.hours_checked, 'hour')} were {how}, and {verdict}.",
-        f"Over all hours, operation costs {hours.operation:,.1f} {unit}. The "
+        f"Over all hours, operation costs {money(hours.operation)} {unit}. The "
         f"{counted(hours.representative_hours, 'representative hour')}, by which plans are compared, "
         f"give {differs}.",
     ]
@@ -38,16 +38,16 @@ def sentences(hours: AllHours, unit: str) -> list[str]:
     if kept:
         names = listed(dict.fromkeys(each.name for each in kept), 3)
         cost = sum(each.cost for each in kept)
-        lines.append(f"Keeping {names} running for security costs {cost:,.1f} {unit}, undiscounted.")
+        lines.append(f"Keeping {names} running for security costs {money(cost)} {unit}, undiscounted.")
     return lines
 
 
 def years_table(hours: AllHours, unit: str) -> Table:
     columns = [
         YEAR,
-        Column("operation", f"Operation ({unit})", 1),
-        Column("representative_operation", f"In the representative hours ({unit})", 1),
-        Column("security_cost", f"Added by security ({unit})", 1),
+        Column("operation", f"Operation ({unit})", 1, money=True),
+        Column("representative_operation", f"In the representative hours ({unit})", 1, money=True),
+        Column("security_cost", f"Added by security ({unit})", 1, money=True),
         Column("mean_curtailment_mw", "Mean curtailment (MW)", 0),
         Column("emissions_t", "CO2 (t)", 0),
         Column("hours_insecure", "Hours that fail", 0),
@@ -103,7 +103,7 @@ def kept_table(plan: PlanResult, hours: AllHours | None, unit: str) -> Table:
             YEAR,
             Column("plant", "Plant"),
             Column("hours", "Hours", 0),
-            Column("cost", f"Cost ({unit})", 1),
+            Column("cost", f"Cost ({unit})", 1, money=True),
         ]
         return Table(
             title, columns, [[y.year, k.name, k.hours, k.cost] for y in hours.years for k in y.kept_running]

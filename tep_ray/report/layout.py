@@ -3,28 +3,46 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import shortest_path
+from scipy.sparse import coo_array, eye_array
+from scipy.sparse.csgraph import laplacian, shortest_path
+from scipy.sparse.linalg import splu
 from scipy.spatial.distance import cdist
 
 from tep_ray.scenario.rows import Bus, Corridor
-from tep_ray.values import Floats
+from tep_ray.values import Bools, Floats
 
 PIVOTS = 50
 MOST_REFINED_BUSES = 2000  # refinement takes memory and time that grow with the square of this
 REFINEMENT_WORK = 1.5e8  # in pairs of buses, over all rounds
 MOST_ROUNDS = 400
+TO_THE_CENTRE = 1e-6  # places an island in which no bus has coordinates
+ASIDE = 0.02  # of the map's longer side
 
 
 def bus_positions(buses: Sequence[Bus], corridors: Iterable[Corridor]) -> Floats:
     """[bus, (east, north)] from 0, scaled alike so that the longer side is 1."""
     given = np.array([(bus.x, bus.y) for bus in buses], float)
-    if np.isnan(given).any() or not np.ptp(given, axis=0).any():
+    if not (placed := ~np.isnan(given).any(axis=1)).all() or not np.ptp(given, axis=0).any():
         at = {bus.bus: i for i, bus in enumerate(buses)}
         ends = np.array([(at[a], at[b]) for a, b in sorted(corridors)], int).reshape(-1, 2)
-        given = _tidy(coo_array((np.ones(len(ends)), ends.T), shape=(len(buses), len(buses))))
+        graph = coo_array((np.ones(len(ends)), ends.T), shape=(len(buses), len(buses)))
+        usable = placed.any() and np.ptp(given[placed], axis=0).any()
+        given = _between(given, placed, graph) if usable else _tidy(graph)
     given = given - given.min(axis=0)
     return given / (given.max() or 1)
+
+
+def _between(given: Floats, placed: Bools, graph: coo_array) -> Floats:
+    """A bus without coordinates lies at the mean of its neighbours, and a little aside so that it shows."""
+    missing, centre = np.flatnonzero(~placed), given[placed].mean(axis=0)
+    rows = laplacian((graph + graph.T).tocsr()).tocsr()[missing]
+    among = rows[:, missing] + TO_THE_CENTRE * eye_array(len(missing))
+    pull = TO_THE_CENTRE * centre - rows[:, np.flatnonzero(placed)] @ given[placed]
+    angle = np.random.default_rng(0).uniform(0, 2 * np.pi, len(missing))
+    aside = ASIDE * np.ptp(given[placed], axis=0).max() * np.column_stack([np.cos(angle), np.sin(angle)])
+    points = given.copy()
+    points[missing] = splu(among.tocsc()).solve(pull) + aside
+    return points
 
 
 def _tidy(graph: coo_array) -> Floats:

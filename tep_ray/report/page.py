@@ -13,6 +13,7 @@ from tep_ray.planning.hour_results import AllHours
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
 from tep_ray.report import (
+    brief,
     cut_tables,
     evidence_tables,
     hour_tables,
@@ -26,6 +27,8 @@ from tep_ray.report.render import render
 from tep_ray.report.result import StudyResult
 from tep_ray.scenario.projects import Project
 from tep_ray.scenario.schema import Scenario
+
+MOST_STAGES = 600  # in the tables of all plans together; each takes up to 4 kB
 
 
 def study_page(horizon: Horizon, result: StudyResult) -> str:
@@ -62,7 +65,16 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         summary=summary,
         worth_tables=worth_tables,
         words=words,
+        brief=brief,
+        detailed=_detailed(result, plans),
     )
+
+
+def _detailed(result: StudyResult, plans: dict[str, PlanResult]) -> set[str]:
+    """The plans whose every stage is in the page's tables: all, unless that would make it too large."""
+    if sum(len(year.snapshots) for plan in plans.values() for year in plan.years) <= MOST_STAGES:
+        return set(plans)
+    return {str(result.selected), str(result.knee), "conventional"}
 
 
 def _contingencies(horizon: Horizon, result: StudyResult) -> list[list[str]]:

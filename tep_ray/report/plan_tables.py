@@ -16,7 +16,10 @@ LIMITED_BY = Column("limited_by", "TTC set by")
 
 
 def money_columns(unit: str) -> list[Column]:
-    return [Column("investment", f"Investment ({unit})", 1), Column("operation", f"Operation ({unit})", 1)]
+    return [
+        Column("investment", f"Investment ({unit})", 1, money=True),
+        Column("operation", f"Operation ({unit})", 1, money=True),
+    ]
 
 
 def schedule_table(plan: PlanResult, unit: str, projects: bool = False) -> Table:
@@ -56,7 +59,7 @@ def projects_table(scenario: Scenario, plan: PlanResult) -> Table:
         YEAR,
         Column("name", "Project"),
         Column("what", "What it is"),
-        Column("cost", f"Cost ({scenario.prices.unit})", 1),
+        Column("cost", f"Cost ({scenario.prices.unit})", 1, money=True),
     ]
     rows: list[list[Cell]] = [
         [p.year, p.name, kind_of(by_name[p.name]).words(), by_name[p.name].cost] for p in plan.projects
@@ -173,7 +176,7 @@ def front_table(result: StudyResult) -> Table:
     columns = [
         Column("plan", "Plan"),
         *money_columns(result.unit),
-        Column("total", f"Total ({result.unit})", 1),
+        Column("total", f"Total ({result.unit})", 1, money=True),
         Column("curtailment_mw", "Mean curtailed (MW)", 0),
         Column("circuits", "Circuits", 0),
         Column("mark", "Note"),

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from tep_ray.evidence.regret import Future, Outcome, Regrets, RivalPlan
-from tep_ray.planning.words import circuits_text, counted, listed
+from tep_ray.planning.words import circuits_text, counted, listed, money
 from tep_ray.report.table import Cell, Column, Table
 
 FAILURES = {
@@ -19,9 +19,9 @@ def rivals_table(regrets: Regrets) -> Table:
         Column("plan", "Plan"),
         Column("chosen_by", "Chosen by"),
         Column("builds", "Builds (year: what)"),
-        Column("expected_cost", f"Expected cost ({unit})", 1),
-        Column("expected_regret", f"Expected regret ({unit})", 1),
-        Column("worst_regret", f"Worst regret ({unit})", 1),
+        Column("expected_cost", f"Expected cost ({unit})", 1, money=True),
+        Column("expected_regret", f"Expected regret ({unit})", 1, money=True),
+        Column("worst_regret", f"Worst regret ({unit})", 1, money=True),
         Column("worst_future", "Worst in"),
         Column("fails_in", "Fails in"),
     ]
@@ -53,7 +53,7 @@ def matrix(regrets: Regrets, figure: Literal["regret", "total"]) -> Table:
         Column("future", "Future"),
         Column("probability", "Probability", 3),
         *([] if regrets.in_one_unit else [Column("unit", "Unit")]),
-        *(Column(plan.name, f"Plan {plan.name}", 1) for plan in regrets.plans),
+        *(Column(plan.name, f"Plan {plan.name}", 1, money=True) for plan in regrets.plans),
     ]
     rows = [
         [f.name, f.probability, *[f.unit] * (not regrets.in_one_unit), *(cell(f, p) for p in regrets.plans)]
@@ -119,7 +119,7 @@ def _recommendation(regrets: Regrets) -> list[str]:
     else:
         plan = regrets.plan(regrets.least_worst_regret)
         where = f", in {plan.worst_future}" if plan.worst_future else ""
-        lines.append(f"{_named(plan)} has the least worst regret: {plan.worst_regret:,.1f} {unit}{where}.")
+        lines.append(f"{_named(plan)} has the least worst regret: {money(plan.worst_regret)} {unit}{where}.")
         if regrets.tied:
             lines.append(f"It ties with {listed(regrets.tied)}, whose expected cost is no lower.")
         if len(regrets.plans) > 1 and sum(not each.fails_in for each in regrets.plans) == 1:
@@ -127,7 +127,7 @@ def _recommendation(regrets: Regrets) -> list[str]:
     if regrets.least_expected_cost is not None:
         plan = regrets.plan(regrets.least_expected_cost)
         who = "It also" if plan.name == regrets.least_worst_regret else _named(plan)
-        lines.append(f"{who} has the least expected cost: {plan.expected_cost:,.1f} {unit}.")
+        lines.append(f"{who} has the least expected cost: {money(plan.expected_cost)} {unit}.")
     return lines
 
 

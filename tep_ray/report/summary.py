@@ -3,7 +3,7 @@
 from tep_ray.dynamics.protocol import CRITERIA
 from tep_ray.evidence.records import Verification
 from tep_ray.planning.results import PlanResult
-from tep_ray.planning.words import counted, in_years
+from tep_ray.planning.words import counted, in_years, money
 from tep_ray.report.cut_tables import cause_of, cuts_of, under_cuts, yearly_cost
 from tep_ray.report.plan_tables import mean_curtailment_mw
 from tep_ray.report.result import StudyResult
@@ -22,7 +22,7 @@ def headline(result: StudyResult) -> str:
         return f"No feasible plan was found{when}. The least bad one is shown, and should not be built."
     circuits = sum(build.circuits for build in plan.circuits)
     counts = [counted(n, noun) for n, noun in ((circuits, "circuit"), (len(plan.projects), "project")) if n]
-    build = f"{' and '.join(counts)} for {plan.investment:,.1f} {result.unit}" if counts else "nothing"
+    build = f"{' and '.join(counts)} for {money(plan.investment)} {result.unit}" if counts else "nothing"
     if result.status == "stopped":
         return f"The search was stopped early. The best plan so far builds {build}."
     if result.all_hours and (failing := result.all_hours.hours_insecure):
@@ -39,7 +39,7 @@ def running_cost(result: StudyResult, plan: PlanResult) -> str:
         operation = hours.operation
     curtailed = f"{curtailed_mw:,.0f} MW of renewable output is" if curtailed_mw >= 0.5 else "Nothing is"
     return (
-        f"Operation over {counted(len(plan.years), 'year')} costs {operation:,.1f} {result.unit}, "
+        f"Operation over {counted(len(plan.years), 'year')} costs {money(operation)} {result.unit}, "
         f"discounted. {curtailed} curtailed{' on average' * (curtailed_mw >= 0.5)}."
     )
 
@@ -104,7 +104,7 @@ def security_cost(plan: PlanResult, unit: str) -> list[str]:
     under = f"under {cut.contingency}" if cut.contingency else "in the steady state"
     return [
         f"Cuts bind in {in_years(years)}. They cost most in year {dearest_year.year}, "
-        f"{yearly_cost(dearest_year):,.1f} {unit}, chiefly for {cause_of(cut)} {under}."
+        f"{money(yearly_cost(dearest_year))} {unit}, chiefly for {cause_of(cut)} {under}."
     ]
 
 
@@ -113,23 +113,23 @@ def cost_under_cuts(result: StudyResult) -> list[str]:
     plan, other = chosen_plan(result), result.evidence.under_cuts
     if plan is None or other is None:
         return []
-    opening = "Under `ttc.method: cuts`, where only the dispatch that is run must be secure,"
+    opening = "Under cuts, where only the dispatch that is run must be secure,"
     if not other.feasible:
         years = [year.year for year in other.years if any(s.limit and s.limit.fails for s in year.snapshots)]
         return [
             f"{opening} this plan has no feasible dispatch" + (f" in {in_years(years)}." if years else ".")
         ]
     return [
-        f"{opening} this plan's operation would cost {other.operation:,.1f} {result.unit}, which is "
+        f"{opening} this plan's operation would cost {money(other.operation)} {result.unit}, which is "
         f"{_more_or_less(other.operation - plan.operation, result.unit)}, and "
         f"{mean_curtailment_mw(other):,.0f} MW would be curtailed on average."
     ]
 
 
 def _more_or_less(difference: float, unit: str) -> str:
-    if abs(difference) < 0.05:
+    if abs(difference) < 0.005:
         return "the same"
-    return f"{abs(difference):,.1f} {unit} {'more' if difference > 0 else 'less'}"
+    return f"{money(abs(difference))} {unit} {'more' if difference > 0 else 'less'}"
 
 
 def verification_text(verification: Verification | None) -> str:

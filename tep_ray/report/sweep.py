@@ -76,7 +76,11 @@ class VariantComparison(Record):
             *([Column("unit", "Unit")] if len(units) > 1 else []),
             Column(CURTAILMENT.key, "Mean curtailed (MW)", 0),
             Column("lowest_ttc_mw", "Lowest TTC (MW)", 0),
-            *([Column("cuts_cost_per_year", f"Mean cost of cuts ({unit} a year)", 1)] if cuts else []),
+            *(
+                [Column("cuts_cost_per_year", f"Mean cost of cuts ({unit} a year)", 1, money=True)]
+                if cuts
+                else []
+            ),
             Column("cache_hits", "Cache hits", 0),
             Column("simulations", "Simulations", 0),
         ]

@@ -3,11 +3,14 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from tep_ray.planning.words import decimals_for
 
 Cell = str | float | None
 
 ABSENT = "–"
+MOST_EXTRA_FIGURES = 3
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -17,6 +20,7 @@ class Column:
     label: str
     digits: int | None = None  # decimals shown; None for text
     signed: bool = False
+    money: bool = False
 
     def text(self, cell: Cell) -> str:
         if cell is None or isinstance(cell, str):
@@ -24,7 +28,7 @@ class Column:
         if self.digits is None:
             return str(cell)
         sign = "+" if self.signed and round(cell, self.digits) else ""
-        return f"{cell:{sign}z,.{self.digits}f}"
+        return f"{round(cell, self.digits):{sign}z,.{max(self.digits, 0)}f}"
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,18 @@ class Table:
             [[row[i] for i in kept] for row in self.rows],
             self.total and [self.total[i] for i in kept],
         )
+
+    def rounded(self) -> "Table":
+        """With money to three figures of its column's largest, or two of what its rows differ by."""
+        columns = list(self.columns)
+        for i, column in enumerate(columns):
+            amounts = [cell for row in self.rows if isinstance(cell := row[i], int | float)]
+            if column.money and amounts:
+                usual = decimals_for(max(map(abs, amounts)))
+                spread = max(amounts) - min(amounts)
+                finer = min(decimals_for(spread, 2), usual + MOST_EXTRA_FIGURES) if spread else usual
+                columns[i] = replace(column, digits=min(max(usual, finer), 2))
+        return replace(self, columns=columns)
 
     def csv(self) -> str:
         return csv_text([column.key for column in self.columns], self.rows)

@@ -19,9 +19,12 @@ def worth_table(
         Column("corridor", "With one more" if added else "Without"),
         Column("year", "From year" if added else "Built in year"),
         Column(
-            "investment" if added else "investment_saved", f"Investment{' saved' * (not added)} ({unit})", 1
+            "investment" if added else "investment_saved",
+            f"Investment{' saved' * (not added)} ({unit})",
+            1,
+            money=True,
         ),
-        Column("operation_change", f"Operation ({unit})", 1, signed=True),
+        Column("operation_change", f"Operation ({unit})", 1, money=True, signed=True),
         Column("consequence", "Infeasible"),
         *(
             Column(f"ttc_change_mw_year_{y}", f"TTC in year\N{NO-BREAK SPACE}{y} (MW)", 0, signed=True)

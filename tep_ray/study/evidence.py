@@ -15,7 +15,7 @@ from tep_ray.planning.costs import discounts, evaluate_plans
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.stage import StageEvaluator
-from tep_ray.planning.words import listed
+from tep_ray.planning.words import listed, money
 from tep_ray.report.evidence_tables import fate
 from tep_ray.report.result import StudyResult
 from tep_ray.report.summary import chosen_plan
@@ -80,7 +80,7 @@ def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> lis
         return []
     unit = horizon.scenario.prices.unit
     return [
-        f"Under cuts, operating cost is resolved to about {yearly.sum():,.1f} {unit}. "
+        f"Under cuts, operating cost is resolved to about {money(yearly.sum())} {unit}. "
         f"What {listed(dict.fromkeys(doubtful))} save beyond their cost is less than that, "
         "so they may not pay. A smaller ttc.tolerance_mw resolves more."
     ]

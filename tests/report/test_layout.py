@@ -18,6 +18,13 @@ def test_coordinates_keep_their_proportions():
     assert bus_positions(given, []).tolist() == [[0, 0], [1, 0], [0, 0.5]]
 
 
+def test_a_bus_without_coordinates_lies_between_its_neighbours():
+    given = [Bus(bus=1, x=0, y=0), Bus(bus=2), Bus(bus=3, x=8, y=0), Bus(bus=4, x=0, y=8), Bus(bus=5)]
+    points = bus_positions(given, [(1, 2), (2, 3), (1, 4)])
+    expected = [[0, 0], [0.5, 0], [1, 0], [0, 1], [1 / 3, 1 / 3]]
+    assert points == pytest.approx(np.array(expected), abs=0.045)
+
+
 def test_a_ring_becomes_a_circle():
     points = bus_positions(buses(12), [(k, (k + 1) % 12) for k in range(12)])
     radius = np.linalg.norm(points - points.mean(axis=0), axis=1)

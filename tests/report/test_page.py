@@ -7,7 +7,9 @@ from contextlib import contextmanager
 import pytest
 
 from tep_ray.evidence.records import Evidence
+from tep_ray.planning.words import money
 from tep_ray.report.page import study_page
+from tep_ray.report.plan_tables import schedule_table
 from tep_ray.report.sweep import write_sweep_report
 
 QUIET = [
@@ -48,14 +50,23 @@ def opened(browser, path, width=1200):
     assert trouble == []
 
 
+def operation_of(plan):
+    table = schedule_table(plan, "").rounded()
+    return table.texts(table.total)[3]
+
+
 def test_clicking_a_plan_and_a_year_changes_the_tables_and_the_map(browser, run_folder, result):
     chosen, cheapest = result.front[result.selected], result.front[0]
     with opened(browser, run_folder / "report.html") as page:
         schedule, network = page.locator("#schedule table:visible").first, page.locator("#network")
-        assert f"{chosen.investment:,.1f}" in page.inner_text("#recommendation")
+        assert money(chosen.investment) in page.inner_text(".headline")
+        questions = ["What to build", "Why", "What it saves", "What binds", "How sure"]
+        assert page.locator("#recommendation dt").all_inner_texts() == questions
+        box = page.locator("#recommendation").bounding_box()
+        assert box["y"] + box["height"] < 700
         assert "Verification passed" in page.inner_text("#recommendation")
-        assert f"{chosen.operation:,.1f}" in schedule.inner_text()
-        assert f"{result.conventional.operation:,.1f}" in page.inner_text("#schedule")
+        assert operation_of(chosen) in schedule.inner_text()
+        assert operation_of(result.conventional) in page.inner_text("#schedule")
 
         for year in reversed(chosen.years):
             page.click(f'#picker [data-pick-year="{year.year}"]')
@@ -70,11 +81,11 @@ def test_clicking_a_plan_and_a_year_changes_the_tables_and_the_map(browser, run_
         point.scroll_into_view_if_needed()
         point.click(force=True, delay=100)
         assert page.input_value("#plan-picker") == "1"
-        assert f"{result.front[1].operation:,.1f}" in schedule.inner_text()
+        assert operation_of(result.front[1]) in schedule.inner_text()
 
         page.click('#front [data-pick-plan="0"]')
-        assert f"{cheapest.operation:,.1f}" in schedule.inner_text()
-        assert f"{chosen.operation:,.1f}" not in schedule.inner_text()
+        assert operation_of(cheapest) in schedule.inner_text()
+        assert operation_of(chosen) not in schedule.inner_text()
         assert page.locator("#map .fresh, #map .earlier").count() == 0
 
         page.select_option("#plan-picker", "conventional")

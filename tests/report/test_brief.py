@@ -1,0 +1,63 @@
+"""Money and warnings as the person who signs reads them."""
+
+import re
+
+import pytest
+
+from tep_ray.planning.conventional.solve import ADVICE
+from tep_ray.planning.words import money
+from tep_ray.report import brief
+from tep_ray.report.table import Column, Table
+from tep_ray.report.warnings import grouped, plainly
+
+
+@pytest.mark.parametrize(
+    ("amount", "text"),
+    [(103_721.9, "104,000"), (4.4123, "4.41"), (61.17, "61.2"), (0, "0"), (-0.001, "0.00"), (999.7, "1,000")],
+)
+def test_money_has_three_figures(amount, text):
+    assert money(amount) == text
+
+
+def test_a_column_of_money_keeps_its_rows_apart_and_its_csv_exact():
+    columns = [Column(key, key, 1, money=True) for key in ("investment", "operation")]
+    table = Table("", columns, [[10_372.9, 27_345_678.9], [103_721.9, 27_301_234.5]])
+    assert [table.rounded().texts(row) for row in table.rows] == [
+        ["10,000", "27,346,000"],
+        ["104,000", "27,301,000"],
+    ]
+    assert "27345678.9" in table.rounded().csv()
+
+
+def test_warnings_are_ranked_merged_and_name_no_setting():
+    warnings = [
+        "Reactive limits are not used without grid.voltage_controls, so plants hold their voltage: buses 1.",
+        f"The MILP was skipped. {ADVICE}",
+        "Year 1: AC overload in 1 corridor, at worst 104.0 % (12 MVA too much) on 1-2 with no outage.",
+        "Year 2: the engines differ by 1.4° for the final dispatch under trip_G1.",
+        "Year 2, snapshot 3 May 04:00: AC overload in 3 corridors, at worst 109.0 % on 2-3 with no outage.",
+        "The dispatches of the chosen plan reach 1.20 Hz/s. Grid codes seldom allow that; `criteria` can "
+        "forbid it.",
+    ]
+    groups = grouped(warnings)
+    assert [[finding.text[:18] for finding in findings] for findings in groups.values()] == [
+        ["Year 1: AC overloa", "The dispatches of "],
+        ["Year 2: the engine"],
+        ["The MILP was skipp"],
+        ["Reactive limits ar"],
+    ]
+    assert groups["Not shown to be secure"][0].alike == (warnings[4],)
+    assert not any(re.search(r"`|[a-z]\.[a-z]", plainly(warning)) for warning in warnings)
+    assert "trip_G1" in plainly(warnings[3])
+
+
+def test_the_brief_says_when_the_search_had_not_levelled_off(result):
+    def ended(volumes):
+        history = [
+            result.history[0].model_copy(update={"hypervolume": volume, "evaluations": 1000})
+            for volume in volumes
+        ]
+        return brief.how_sure(result.model_copy(update={"history": history}), 2)[-1]
+
+    assert "still improving" in ended([1, 2, 3, 4, 5])
+    assert "levelled off" in ended([1, 2, 5, 5, 5])
