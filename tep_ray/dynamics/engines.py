@@ -9,6 +9,7 @@ from tep_ray.dynamics.compiler.stored import is_compiled, program_of
 from tep_ray.dynamics.protocol import RunMapper, Simulator
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case, Network
+from tep_ray.grid.dc import is_large
 from tep_ray.grid.slack import unsimulated_plants
 from tep_ray.numerics.cache import kernel_folder, locked
 from tep_ray.scenario.messages import some
@@ -16,7 +17,7 @@ from tep_ray.scenario.messages import some
 if TYPE_CHECKING:
     from tep_ray.dynamics.engine.simulator import CompiledSimulator
 
-MOST_NAMED = 8
+MOST_NAMED, MOST_MOVES = 8, 8
 
 
 def uses_stock_andes(case: Case) -> bool:
@@ -48,7 +49,7 @@ def compiled_simulator(network: Network) -> "CompiledSimulator":
     return CompiledSimulator(network)
 
 
-def prepare(cases: Iterable[Case], on_compile: Callable[[], None] | None = None) -> tuple[str, ...]:
+def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) -> tuple[str, ...]:
     """Check the dynamic data and compile what is not in the cache. Return what the user must be told."""
     cases = list(cases)
     if not cases or cases[0].method.security != "dynamic":
@@ -56,8 +57,8 @@ def prepare(cases: Iterable[Case], on_compile: Callable[[], None] | None = None)
     for case in cases:
         _check_slack(case)
     compiled = cases[0].method.engine == "compiled"
-    if on_compile and not (all(map(is_compiled, cases)) and _integrator_is_compiled()):
-        on_compile()
+    if notify and not (all(map(is_compiled, cases)) and _integrator_is_compiled()):
+        _compile(cases, notify)
     warnings: list[str] = []
     widened: set[str] = set()
     for case in cases:
@@ -89,6 +90,24 @@ def prepare(cases: Iterable[Case], on_compile: Callable[[], None] | None = None)
     return tuple(dict.fromkeys(warnings))
 
 
+def _compile(cases: list[Case], notify: Callable[[str], None]) -> None:
+    """What the first simulation would do by itself, a step at a time so that the user can follow."""
+    from tep_ray.dynamics.andes_setup import andes_options
+    from tep_ray.dynamics.engine.layout import layout_of
+
+    def tell(step: int, what: str) -> None:
+        notify(f"Compiling the simulator, once for this grid and machine. Step {step} of 4: {what}")
+
+    tell(1, "ANDES's model library")
+    andes_options()
+    tell(2, f"the equations of {len(cases[-1].plants.names):,} plants")
+    supported = [case for case in cases if not program_of(case).unsupported]
+    tell(3, "their machine code")
+    for case in supported:
+        layout_of(case.skeleton)
+    tell(4, "the power flow and the integrator")  # which `_check_start` then runs
+
+
 def _check_slack(case: Case) -> None:
     plants = case.plants
     if not any(plants.models[plant] for plant in np.flatnonzero(plants.bus == case.slack)):
@@ -105,7 +124,8 @@ def _integrator_is_compiled() -> bool:
 def _check_start(case: Case) -> set[str]:
     """Refuse dynamic data that are not at rest at any of a few even dispatches.
 
-    Return the limits that are widened there, or with any one plant at its least or its most.
+    Return the limits that are widened there, or with any one plant at its least or its most. Of very many
+    plants, several move at a time.
     """
     plants, network = case.plants, case.network(np.ones(len(case.candidate_row), np.int64))
     link_mw = np.clip(0, case.links.min_mw, case.links.max_mw)
@@ -121,7 +141,8 @@ def _check_start(case: Case) -> set[str]:
             "model's limits or gains, remove the plant's models so that it counts as a negative load, "
             "or set `security: adequacy`."
         )
-    alone = np.eye(len(room), len(points[1]), dtype=bool)
+    moves = np.arange(min(len(room), MOST_MOVES if is_large(case) else len(room)))
+    alone = np.pad(np.arange(len(room)) % len(moves) == moves[:, None], ((0, 0), (0, len(link_mw))))
     extremes = [np.where(alone, np.append(mw, link_mw), points[1]) for mw in (plants.min_mw, plants.max_mw)]
     # The slack takes up each change, whatever its own limits.
     at_slack = tuple(f" of plant {plants.names[plant]}" for plant in np.flatnonzero(plants.bus == case.slack))

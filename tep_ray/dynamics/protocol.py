@@ -1,6 +1,6 @@
 """What both engines take and return."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, get_args
 
@@ -88,6 +88,12 @@ class Simulator(Protocol):
         The window is `simulation.duration_s` unless one is given. A run that has clearly settled ends early,
         unless it is recorded or measured, or a criterion is set.
         """
+        ...
+
+    def under_each(
+        self, point: Floats, contingencies: Sequence[Contingency], window_s: float, measure: bool
+    ) -> Iterator[Outcome]:
+        """The same for one point under several contingencies. Little is run before it is asked for."""
         ...
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -57,6 +57,11 @@ class StockSimulator:
         return self._map_runs(
             [Run(self._network, x, contingency, record, window_s, may_settle) for x in points]
         )
+
+    def under_each(
+        self, point: Floats, contingencies: Sequence[Contingency], window_s: float, measure: bool
+    ) -> Iterator[Outcome]:
+        return (self.simulate(point[None], each, False, window_s, measure)[0] for each in contingencies)
 
 
 def _run_here(runs: Sequence[Run]) -> list[Outcome]:

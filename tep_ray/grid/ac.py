@@ -69,8 +69,11 @@ def power_flow(network: Network, points: Floats) -> list[PowerFlow | None]:
 @lru_cache(maxsize=64)
 def _structure(case: Case) -> tuple[Pattern, Elimination, dict[Entry, int]]:
     admittance = admittance_of(case)
-    plan, place = analyse(2 * len(case.bus_ids), admittance.jacobian_entries() + sensed_entries(case))
+    plan, place = _analysed(2 * len(case.bus_ids), (*admittance.jacobian_entries(), *sensed_entries(case)))
     return admittance.pattern(place), plan, place
+
+
+_analysed = lru_cache(maxsize=8)(analyse)  # as a rule the years have one pattern
 
 
 class PowerFlowSolver:
@@ -228,6 +231,7 @@ class PowerFlowSolver:
             np.subtract.at(
                 buses.power[1::2], regulators.bus, regulators.limited_mvar / self._network.case.base_mva
             )
+        admittance = admittance.reshape(2 * len(admittance), -1)
         solve_power_flow(
             self._pattern, self._plan, admittance, self._held, buses, regulators.regulation, *self._work
         )

@@ -61,7 +61,7 @@ class Regulation(NamedTuple):
 
 @kernel
 def network_residual(pattern: Pattern, admittance: Floats, buses: Buses, z: Floats, residual: Floats) -> None:
-    """Write the bus rows. `admittance[entry]` is (G, B), for all lanes or for each."""
+    """Write the bus rows. `admittance` is [G and B of each entry, one for all lanes or one for each]."""
     count = len(pattern.start) - 1
     for i in range(count):
         angle, v = get(z, 2 * i), get(z, 2 * i + 1)

@@ -1,5 +1,6 @@
 """A scenario's years and snapshots as cases, and its candidates as arrays."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -53,7 +54,10 @@ def build_horizon(scenario: Scenario) -> Horizon:
     """Turn a checked scenario into arrays. With a series, its representative hours become the snapshots."""
     if scenario.series is not None:
         scenario = scenario.model_copy(update={"snapshots": representative_snapshots(scenario)})
-    circuits = [_new_circuit(scenario, candidate) for candidate in scenario.candidates]
+    existing = defaultdict(list)
+    for branch in scenario.grid.branches:
+        existing[branch.corridor].append(branch)
+    circuits = [_new_circuit(candidate, existing[candidate.corridor]) for candidate in scenario.candidates]
     exporting = interface.exporting_buses(scenario)
     listed = interface.contingencies(scenario, exporting)
     years = [_year(scenario, year, circuits, exporting, listed) for year in range(1, scenario.years + 1)]
@@ -99,10 +103,9 @@ def _candidates(scenario: Scenario, circuits: list[Branch]) -> Candidates:
     )
 
 
-def _new_circuit(scenario: Scenario, candidate: Candidate) -> Branch:
+def _new_circuit(candidate: Candidate, alike: list[Branch]) -> Branch:
     """What a candidate builds: its own data over those of the corridor's first circuit."""
     given = candidate.model_dump(include=set(Branch.model_fields), exclude_none=True)
-    alike = [branch for branch in scenario.grid.branches if branch.corridor == candidate.corridor]
     if not alike:
         return Branch(**given)
     first = next((branch for branch in alike if branch.in_service), alike[0])

@@ -80,7 +80,8 @@ def _substation(case: Case, near: int, far: int) -> int:
     A fault between the two resonates with the capacitor, whose protection would bypass it.
     """
     branches = case.branches
-    rows = [row for row in np.flatnonzero(branches.existing).tolist() if near in case.corridor(row)]
+    at_near = (case.bus_ids[branches.from_bus] == near) | (case.bus_ids[branches.to_bus] == near)
+    rows = np.flatnonzero(at_near & (branches.existing > 0)).tolist()
     others = {bus for row in rows for bus in case.corridor(row)} - {near, far}
     compensated = all(branches.x_pu[row] < 0 for row in rows if far not in case.corridor(row))
     return others.pop() if len(others) == 1 and compensated else near

@@ -162,21 +162,6 @@ def get(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
-def common_or_own(_: Any, array: Any, row: Any) -> Any:
-    """The `row`th number of a contiguous `[entry, part]` array in every lane, or each lane's own from an
-    `[entry, part, lane]` one."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if array.ndim == 3:
-            return builder.load(_row(context, builder, signature, values), align=8)
-        data = context.make_array(array)(context, builder, values[0]).data
-        index = context.cast(builder, values[1], signature.args[1], types.intp)
-        return vector_ir.splat(builder, builder.load(builder.gep(data, [index])))
-
-    return _lanes(array, row), emit
-
-
-@intrinsic
 def put(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Write a row of a contiguous `[row, lane]` array."""
 
@@ -186,6 +171,12 @@ def put(_: Any, array: Any, row: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, row, value), emit
+
+
+@kernel
+def common_or_own(array: Floats, row: int) -> Lanes:
+    """A row of an array that has either one column for all lanes, or one for each."""
+    return fill(array[row, 0]) if array.shape[1] == 1 else get(array, row)
 
 
 @kernel

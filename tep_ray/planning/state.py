@@ -27,7 +27,7 @@ class YearNetwork(Record):
         return not self.exact and not self.violation_mw
 
 
-class Brood(Record):
+class WaitingOffspring(Record):
     """Offspring that have been bred for a later generation."""
 
     plans: tuple[tuple[int, ...], ...]  # as in `SearchState.population`
@@ -41,7 +41,9 @@ class SearchState(Record):
     history: tuple[Generation, ...] = ()
     networks: tuple[YearNetwork, ...] = ()  # least recently useful first
     population: tuple[tuple[int, ...], ...] = ()  # each plan as positions in `networks`, year by year
-    broods: tuple[Brood, ...] = ()  # the next generation's first
+    broods: tuple[
+        WaitingOffspring, ...
+    ] = ()  # bred ahead under `search.overlap`, the next generation's first
     reference: tuple[float, float] | None = None  # fixed by the first generation with a feasible plan
     skipped: int = 0  # plans that the bound kept from simulation
     conventional: Conventional | None = None

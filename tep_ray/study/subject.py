@@ -99,8 +99,7 @@ def index_of(kind: str, name: str, names: Sequence[str]) -> int:
 def prepare_engine(cases: Sequence[Case], notify: Notify) -> tuple[str, ...]:
     from tep_ray.dynamics.engines import prepare
 
-    message = "Compiling the simulator. This is done once, and takes up to a minute."
-    return prepare(cases, None if notify is None else lambda: notify(message))
+    return prepare(cases, notify)
 
 
 @contextmanager

@@ -11,9 +11,11 @@ import yaml
 from tep_ray import InputError, load_scenario
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.compiler.stored import program_of
+from tep_ray.dynamics.engine import integrator
 from tep_ray.dynamics.engines import prepare, simulator_for, uses_stock_andes
 from tep_ray.dynamics.protocol import Run
 from tep_ray.dynamics.stock import simulate_run
+from tep_ray.grid.interface import line_fault
 from tep_ray.scenario.contingencies import Contingency
 from tests.studies import ANY_VOLTAGE, andes_example, angle_difference_deg, network_of, table_2
 
@@ -133,6 +135,29 @@ def test_a_lanes_result_does_not_depend_on_its_neighbours_or_on_what_ran_before(
         [alone] = simulator.simulate(np.array([point]), block, record=True)
         assert (alone.verdict, alone.margin) == (outcome.verdict, outcome.margin)
         assert np.array_equal(alone.trajectory.angle_rad, outcome.trajectory.angle_rad)
+
+
+def test_contingencies_that_share_a_pack_fare_as_each_does_alone(monkeypatch):
+    network = table_2(2)
+    corridors = [(16, 17), (15, 16), (1, 2), (8, 9), (2, 3), (17, 18), (3, 4), (4, 5), (5, 6)]
+    contingencies = [
+        *network.case.contingencies,
+        *(line_fault(*ends) for ends in corridors),
+        *(
+            Contingency(name=f"slow {bus}", kind="fault", bus=bus, duration_s=0.4)
+            for bus in (1, 6, 16, 29, 39)
+        ),
+        *(Contingency(name=name, kind="plant_trip", plant=name) for name in network.case.plants.names[:3]),
+    ]
+    point, packs, integrate = optimal_dispatch(network, 2000).point, [], integrator.integrate
+    alone = [simulator_for(network).simulate(point[None], c, False, 5, True)[0] for c in contingencies]
+    monkeypatch.setattr(integrator, "integrate", lambda *arguments: packs.append(integrate(*arguments)))
+    shared = list(simulator_for(network).under_each(point, contingencies, 5, True))
+    assert {outcome.verdict for outcome in alone} >= {"stable", "unstable"}
+    assert [replace(o, trajectory=None).__dict__ for o in shared] == [
+        replace(o, trajectory=None).__dict__ for o in alone
+    ]
+    assert len(packs) < len(contingencies) / 2
 
 
 def test_faults_beside_the_wind_farm_always_end_and_a_failure_is_never_stable():

@@ -17,6 +17,8 @@ from tep_ray.grid.loads import load_terms
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.values import Floats
 
+SET_BY_DEMAND = ("power", "impedance", "load_current", "load_power", "inputs")  # of a `Schedule`
+
 
 class Demand:
     def __init__(self, case: Case, changes: Sequence[Phase]) -> None:

@@ -33,7 +33,7 @@ class Schedule(NamedTuple):
     time_s: Floats
     phase: Ints  # of the step that ends at each time
     window_s: float
-    admittance: Floats  # [phase, entry, (G, B)]
+    admittance: Floats  # [phase, G and B of each entry, one for all lanes or one for each]
     dark: Bools  # [phase, bus row]: outside the slack's island
     running: Floats  # [phase, plant, lane]
     power: Floats  # [phase, bus row, lane]

@@ -1,43 +1,27 @@
 """The compiled engine as a `Simulator`: power flow, initial values and runs, a pack at a time."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import compress, pairwise
+from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import cast
 
 import numpy as np
 
-from tep_ray.dynamics.compiler.stored import program_of
-from tep_ray.dynamics.criteria import Judged
-from tep_ray.dynamics.engine import integrator
-from tep_ray.dynamics.engine.demand import Demand
-from tep_ray.dynamics.engine.integrator import Schedule, Watch
 from tep_ray.dynamics.engine.layout import layout_of
-from tep_ray.dynamics.events import Phase, phases
-from tep_ray.dynamics.protocol import SPREAD_RAD, Outcome, Trajectory
-from tep_ray.dynamics.settling import SETTLES_AFTER_S
-from tep_ray.dynamics.sime import OVERTIME_S, unstable_margin
+from tep_ray.dynamics.engine.runs import AT_REST, Runs, device_name, pack_key
+from tep_ray.dynamics.events import phases
+from tep_ray.dynamics.protocol import Outcome, Trajectory
+from tep_ray.dynamics.sime import unstable_margin
 from tep_ray.dynamics.verdicts import (
     NO_POWER_FLOW,
-    Ending,
-    angle_offsets,
-    credible_mw,
-    insecure_outcome,
     voltage_outcomes,
 )
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
-from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Network
-from tep_ray.numerics.lanes import lane_array
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
-from tep_ray.values import Floats, Ints
+from tep_ray.values import Floats
 
-SWITCHING_S = 1e-4  # the short step that takes the jump after an event, as in ANDES
-AT_REST = 1e-4  # ANDES's tolerance for initial values
 PACKS_REMEMBERED = 8
-MOST_SETTLE_S = 2.0  # within this of the first chance
-_STABLE = Outcome("stable")
 
 
 class CompiledSimulator:
@@ -46,7 +30,7 @@ class CompiledSimulator:
     def __init__(self, network: Network) -> None:
         self._network, self._layout = network, layout_of(network.case.skeleton)
         self._flows = PowerFlowSolver(network)
-        self._runs: dict[tuple[Contingency | None, bool, float | None, bool], _Runs] = {}
+        self._runs: dict[tuple[Contingency | None, bool, float | None, bool], Runs] = {}
         self._solved: dict[bytes, tuple[PowerFlow, list[Outcome | None]]] = {}
 
     def simulate(
@@ -58,7 +42,7 @@ class CompiledSimulator:
         measure: bool = False,
     ) -> list[Outcome]:
         key = contingency, record, window_s, measure
-        runs = self._runs.get(key) or _Runs(self._network, *key)
+        runs = self._runs.get(key) or Runs(self._network, [contingency], *key[1:])
         if not record:  # curves of every bus are too large to keep
             self._runs[key] = runs
         points, outcomes = np.asarray(points, float), dict[int, Outcome]()
@@ -71,6 +55,21 @@ class CompiledSimulator:
                     ended = runs.run(*self._steady_state(points[pack]), pause_s)
                     outcomes |= {k: outcome for k, outcome in zip(pack, ended, strict=True) if outcome}
         return [outcomes[k] for k in range(len(points))]
+
+    def under_each(
+        self, point: Floats, contingencies: Sequence[Contingency], window_s: float, measure: bool
+    ) -> Iterator[Outcome]:
+        """Contingencies that switch at the same times share a pack, and fare as each would alone."""
+        keys = {each: pack_key(self._network, each) for each in contingencies}
+        outcomes: dict[Contingency, Outcome | None] = {}
+        for contingency in contingencies:
+            if contingency not in outcomes:
+                pack = [k for k in keys if k not in outcomes and keys[k] == keys[contingency]][:LANES]
+                flow, known = self._steady_state(point[None])
+                with np.errstate(all="ignore"):
+                    ended = Runs(self._network, pack, False, window_s, measure).run(flow, known * len(pack))
+                outcomes |= zip(pack, ended, strict=True)
+            yield cast(Outcome, outcomes[contingency])
 
     def shares_lanes(self, contingency: Contingency) -> bool:
         """Not if it cuts a plant off that may stop: whether that part goes dark then differs by the hour."""
@@ -87,7 +86,7 @@ class CompiledSimulator:
     ) -> list[Outcome]:
         """Hours of this network share the packs. Each fares as it would in a simulator of its own."""
         key = contingency, False, window_s, measure
-        runs = self._runs[key] = self._runs.get(key) or _Runs(self._network, *key)
+        runs = self._runs[key] = self._runs.get(key) or Runs(self._network, [contingency], *key[1:])
         outcomes: list[Outcome | None] = []
         for pack in (hours[first : first + LANES] for first in range(0, len(hours), LANES)):
             runs.assign([network for network, _ in pack])
@@ -108,204 +107,19 @@ class CompiledSimulator:
 
     def widened_limits(self, points: Floats) -> set[str]:
         """The limits that any of these points starts beyond, as "SEXS.EMAX of plant G1"."""
-        runs, found = _Runs(self._network, None, record=False), np.zeros(len(self._layout.limits), bool)
+        runs, found = Runs(self._network, [None], record=False), np.zeros(len(self._layout.limits), bool)
         for first in range(0, len(points), LANES):
             flow, solved = self._flows.solve_pack(points[first : first + LANES])
             with np.errstate(all="ignore"):
                 runs.start(flow)
                 found |= (np.abs(self._layout.widened[:, solved]) > AT_REST).any(axis=1)
-        return {_named(self._network, *limit) for limit in compress(self._layout.limits, found)}
-
-
-def _named(network: Network, device: str, parameter: str = "") -> str:
-    case, position = network.case, dict(program_of(network.case).plant_of)[device]
-    owner = f"{'plant' if position < len(case.plants.names) else 'link'} {case.point_names[position]}"
-    return f"{device.split('_')[0]}{parameter and '.'}{parameter} of {owner}"
+        return {device_name(self._network, *limit) for limit in compress(self._layout.limits, found)}
 
 
 def compile_kernels(network: Network) -> None:
     """Run every kernel once. The point need not have a solution."""
     flow, _ = PowerFlowSolver(network).solve_pack(np.zeros((1, len(network.case.point_names))))
     with np.errstate(all="ignore"):
-        _Runs(network, None, record=False).run(flow, [None])
+        Runs(network, [None], record=False).run(flow, [None])
     apart = np.array([[0.0, 1.0]])
     unstable_margin(Trajectory(("a", "b"), np.ones(1), apart, apart, apart, np.ones(2), *[apart] * 3), 0, 60)
-
-
-class _Runs:
-    """One network under one contingency."""
-
-    def __init__(
-        self,
-        network: Network,
-        contingency: Contingency | None,
-        record: bool,
-        window_s: float | None = None,
-        measure: bool = False,
-    ) -> None:
-        case = network.case
-        self._network, self._layout, self._record = network, layout_of(case.skeleton), record
-        self._phases = changes = phases(network, contingency)
-        self._demand, self._contingency = Demand(case, changes), contingency
-        self._judged = record or measure or case.criteria_for(contingency).any_set
-        rows, window_s = 2 * len(case.bus_ids), window_s or case.method.simulation.duration_s
-        time_s, phase = _time_grid(changes, case.method.simulation.step_s, window_s + OVERTIME_S)
-        work = self._layout.work
-
-        def by_phase(like: Floats) -> Floats:
-            return lane_array(len(changes) * len(like)).reshape(len(changes), len(like), LANES)
-
-        self._schedule = Schedule(
-            time_s=time_s,
-            phase=phase,
-            window_s=window_s - 1e-9,
-            admittance=np.array([_admittance(network, p) for p in changes]),
-            dark=np.repeat(~np.array([p.live for p in changes]), 2, axis=1),
-            running=by_phase(work.running),
-            power=by_phase(work.buses.power),
-            impedance=by_phase(work.buses.impedance),
-            load_current=by_phase(work.buses.load_current),
-            load_power=by_phase(work.buses.load_power),
-            inputs=by_phase(work.inputs),
-            slack=case.slack,
-            settle_from_s=np.inf if self._judged else float(changes[-1].start_s + SETTLES_AFTER_S),
-        )
-        self._running = np.array([np.append(p.running, np.ones(len(case.converters.bus))) for p in changes])
-        self.pause_s = self._schedule.settle_from_s + MOST_SETTLE_S
-        if self.pause_s > window_s / 2:
-            self.pause_s = np.inf
-        machines = np.flatnonzero(changes[-1].running[self._layout.machine_plants])
-        self._plants = self._layout.machine_plants[machines]
-        self._names = tuple(case.plants.names[plant] for plant in self._plants)
-        self._credible_pu = credible_mw(case, self._names, self._layout.inertia_mws[machines]) / case.base_mva
-        self._watch = Watch(
-            machines=machines,
-            inertia=self._layout.inertia_mws[machines] / case.base_mva,
-            counted=lane_array(len(machines)),
-            offset=lane_array(len(machines)),
-            curves=np.empty((len(time_s), 3, len(machines), LANES)),
-            bus_curves=np.empty((len(time_s) * record, rows, LANES)),
-            extremes=np.empty((len(time_s), SPREAD_RAD + 1, LANES)),
-            status=np.zeros((2, LANES)),
-            instant=np.zeros((4, len(machines))),
-        )
-        self.assign([network])
-
-    def assign(self, networks: Sequence[Network]) -> None:
-        """Give each lane its own hour of this network: other loads, and plants that have stopped."""
-        self._lanes = [networks[min(lane, len(networks) - 1)] for lane in range(LANES)]
-        stopped = np.column_stack([each.case.plants.stopped for each in self._lanes])
-        self._schedule.running[:] = self._running[:, :, None]
-        self._schedule.running[:, : len(stopped)] *= ~stopped
-        self._watch.counted[:] = ~stopped[self._plants]
-        self._load_pu = np.column_stack([each.case.load_pu for each in self._lanes])
-
-    def run(
-        self, flow: PowerFlow, known: list[Outcome | None], pause_s: float = np.inf
-    ) -> list[Outcome | None]:
-        """Simulate the lanes whose outcome is not yet known. None for those that outlast `pause_s`."""
-        layout, watch = self._layout, self._watch
-        if None in known:
-            self.start(flow)
-            unbalanced = np.abs(layout.work.residual[: 2 * len(flow.voltage_pu)])
-            at_rest = np.vstack([layout.mismatch, unbalanced]).max(axis=0) < AT_REST
-            known = [
-                o or (None if at_rest[k] else self._not_at_rest(k, unbalanced)) for k, o in enumerate(known)
-            ]
-            rotor_rad = layout.work.last[layout.system.machines[watch.machines, 0]]
-            watch.offset[:] = angle_offsets(self._network, self._plants, rotor_rad, flow.angle_rad)
-            watch.status[0], watch.status[1] = integrator.IDLE, 0
-            watch.status[0, [k for k, outcome in enumerate(known) if outcome is None]] = integrator.RUNNING
-            integrator.integrate(layout.system, layout.work, self._schedule, watch, float(pause_s))
-        return [outcome or self._counted(flow, lane) for lane, outcome in enumerate(known)]
-
-    def start(self, flow: PowerFlow) -> None:
-        """Put a pack at rest at its power flows."""
-        case, layout, schedule = self._network.case, self._layout, self._schedule
-        buses = layout.work.z[: 2 * len(case.bus_ids)]
-        buses[0::2], buses[1::2] = flow.angle_rad, flow.voltage_pu
-        layout.plant_p[:] = np.vstack([flow.plant_mw, -flow.converter_mw]) / case.base_mva
-        layout.plant_q[:] = np.vstack([flow.plant_mvar, -flow.converter_mvar]) / case.base_mva
-        self._demand.set(flow, self._load_pu, schedule)
-        integrator.initialise(layout.system, layout.work, schedule)
-
-    def _not_at_rest(self, lane: int, unbalanced: Floats) -> Outcome:
-        case, layout = self._network.case, self._layout
-        sizes = np.nan_to_num(np.concatenate([layout.mismatch[:, lane], unbalanced[:, lane]]), nan=np.inf)
-        worst = int(np.argmax(sizes >= AT_REST))
-        if worst < len(layout.checked):
-            culprit = _named(self._network, layout.checked[worst])
-        else:
-            bus = (worst - len(layout.checked)) // 2
-            plants = ", ".join(case.plants.names[plant] for plant in np.flatnonzero(case.plants.bus == bus))
-            culprit = f"the output of {plants} at bus {case.bus_ids[bus]}"
-        return Outcome(
-            "failed_initialisation", detail=f"{culprit} starts {sizes[worst]:.2g} per unit from rest"
-        )
-
-    def _counted(self, flow: PowerFlow, lane: int) -> Outcome | None:
-        if self._watch.status[0, lane] == integrator.RUNNING:
-            return None
-        outcome, steps = self._outcome(flow, lane), int(self._layout.work.unconverged[0, lane])
-        return replace(outcome, unconverged_steps=steps) if steps else outcome
-
-    def _outcome(self, flow: PowerFlow, lane: int) -> Outcome:
-        status, last_step = self._watch.status[:, lane]
-        accelerating = np.abs(self._watch.curves[: int(last_step) + 1, 2, :, lane])
-        incredible = (accelerating > self._credible_pu)[:, self._watch.counted[:, lane] > 0]
-        if status == integrator.STABLE and not incredible.any():
-            if not self._judged:
-                return _STABLE
-            run = self._trajectory(lane)
-            outcome = Judged(self._lanes[lane], self._contingency, flow.lane(lane), run).outcome()
-            return replace(outcome, trajectory=run) if self._record else outcome
-        ending: Ending = "unstable" if status == integrator.UNSTABLE else "solver_failure"
-        return insecure_outcome(self._lanes[lane], ending, self._trajectory(lane), self._phases[-1])
-
-    def _trajectory(self, lane: int) -> Trajectory:
-        watch, base = self._watch, self._network.case.base_mva
-        steps: slice | Ints = slice(int(watch.status[1, lane]) + 1)
-        time_s = self._schedule.time_s[steps]
-        buses = np.empty((len(time_s), 0))
-        if self._record:
-            if (
-                time_s[0] > 0
-            ):  # until the disturbance nothing moves, so the first point also stands for time 0
-                steps, time_s = np.arange(-1, len(time_s)).clip(0), np.append(0, time_s)
-            buses = watch.bus_curves[steps, :, lane] * np.repeat(self._network.synchronous, 2)
-        counted = watch.counted[:, lane] > 0
-        curves = watch.curves[steps, :, :, lane].transpose(1, 0, 2)
-        angle, speed, accelerating = curves.compress(counted, axis=2)
-        machines = angle, speed, accelerating * base, watch.inertia[counted] * base
-        return Trajectory(
-            tuple(compress(self._names, counted)),
-            time_s,
-            *machines,
-            buses[:, 0::2],
-            buses[:, 1::2],
-            watch.extremes[steps, :, lane].copy(),
-        )
-
-
-def _admittance(network: Network, phase: Phase) -> Floats:
-    admittance = admittance_of(network.case)
-    values = admittance.values(phase.circuits)
-    for bus, row, added in phase.faults:
-        if row is None:
-            values[admittance.diagonal[bus]] += added.real, added.imag
-        else:
-            values[admittance.of_one_circuit(row)[0]] += np.outer([1, -1, -1, 1], [added.real, added.imag])
-    return values
-
-
-def _time_grid(changes: Sequence[Phase], step_s: float, end_s: float) -> tuple[Floats, Ints]:
-    """ANDES's grid from the first event on: a short step after each event, then whole steps."""
-    first = min(1, len(changes) - 1)
-    starts = [phase.start_s for phase in changes[first:]]
-    times, owners = [np.array(starts[:1], float)], [np.array([0])]
-    for k, (start, end) in enumerate(pairwise([*starts, max(end_s, starts[-1] + step_s)]), first):
-        times.append(
-            np.append(np.arange(start + (SWITCHING_S if k else step_s), end - SWITCHING_S, step_s), end)
-        )
-        owners.append(np.full(len(times[-1]), k))
-    return np.concatenate(times), np.concatenate(owners)

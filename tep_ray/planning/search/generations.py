@@ -16,7 +16,7 @@ from tep_ray.planning.search.nsga import Nsga2, cannot_survive, hypervolume
 from tep_ray.planning.search.paper import PaperVariation
 from tep_ray.planning.space import distinct, plan_space
 from tep_ray.planning.stage import StageNotice
-from tep_ray.planning.state import Brood, SearchState
+from tep_ray.planning.state import SearchState, WaitingOffspring
 from tep_ray.planning.summary import StageSummariser, Summaries
 from tep_ray.values import Floats, Ints
 
@@ -62,7 +62,7 @@ class Search:
             return self._stack([circuits_of([keys[i] for i in plan]) for plan in positions])
 
         self._population = plans_at(self.state.population)
-        self._broods = [(plans_at(brood.plans), brood.tried) for brood in self.state.broods]
+        self._waiting = [(plans_at(offspring.plans), offspring.tried) for offspring in self.state.broods]
         self._expect = expect
 
     @property
@@ -104,6 +104,11 @@ class Search:
             return [self._population[np.lexsort((fitness.objectives[:, 0], fitness.violation_mw))[0]].copy()]
         return list(self._population[fitness.feasible][front_of(fitness.objectives[fitness.feasible])])
 
+    def front_costs(self) -> Floats:
+        """[plan, (investment, operation)] of the front, if it is feasible."""
+        fitness = self._archive.fitness(self._stack(self.front()))
+        return fitness.objectives[fitness.feasible]
+
     def step(self) -> None:
         """Steps 3 to 7 for one generation. If the evaluator raises, the search stays as it was."""
         settings, parents, archive = self._settings, self._population, self._archive.copy()
@@ -123,7 +128,7 @@ class Search:
             fitness = everything.fitness(plans)
         ranked = np.flatnonzero(~fitness.undecided)
         survivors = ranked[self._nsga.survivors(fitness.of(ranked), settings.population, rng)]
-        archive.trim(np.concatenate([*(brood for brood, _ in later), plans[survivors]]), self._kept)
+        archive.trim(np.concatenate([*(offspring for offspring, _ in later), plans[survivors]]), self._kept)
         self._advance(
             archive, plans[survivors], later, fitness.of(survivors), tried, int(fitness.undecided.sum())
         )
@@ -131,17 +136,17 @@ class Search:
     def _bred(self, archive: Archive, rng: np.random.Generator) -> list[Offspring]:
         """This generation's offspring, and then those of the generations that overlap it.
 
-        Each brood waits a fixed number of generations, however soon its limits are known.
+        Each generation's offspring wait a fixed number of generations, however soon their limits are known.
         """
-        settings, parents, broods = self._settings, self._population, list(self._broods)
-        while len(broods) <= settings.overlap:
+        settings, parents, waiting = self._settings, self._population, list(self._waiting)
+        while len(waiting) <= settings.overlap:
             pairs = self._nsga.parents(archive.fitness(parents), settings.population, rng)
-            broods.append(self._variation.breed(archive, parents, pairs, rng))
-            archive.learn(broods[-1][0], "dispatch")
-            if self._expect and settings.overlap and self.generation + len(broods) <= settings.generations:
-                plans = distinct(np.concatenate([parents, broods[-1][0]]))
+            waiting.append(self._variation.breed(archive, parents, pairs, rng))
+            archive.learn(waiting[-1][0], "dispatch")
+            if self._expect and settings.overlap and self.generation + len(waiting) <= settings.generations:
+                plans = distinct(np.concatenate([parents, waiting[-1][0]]))
                 self._expect(archive.unknown(self._undecided(archive, plans), "limit")[1])
-        return broods
+        return waiting
 
     def _given(self) -> Ints:
         """The user's starts and the conventional plan."""
@@ -191,7 +196,7 @@ class Search:
         self,
         archive: Archive,
         population: Ints,
-        broods: list[Offspring],
+        waiting: list[Offspring],
         fitness: Fitness,
         tried: int,
         skipped: int,
@@ -215,12 +220,12 @@ class Search:
             history=(*self.history, record),
             networks=tuple(archive.known.values()),
             population=positions(population),
-            broods=tuple(Brood(plans=positions(plans), tried=count) for plans, count in broods),
+            broods=tuple(WaitingOffspring(plans=positions(plans), tried=count) for plans, count in waiting),
             reference=reference,
             skipped=self.skipped + skipped,
             conventional=self.conventional,
         )
-        self.state, self._archive, self._population, self._broods = state, archive, population, broods
+        self.state, self._archive, self._population, self._waiting = state, archive, population, waiting
 
     def _reference(self, front: Floats) -> tuple[float, float]:
         """A tenth beyond the cost of building everything, and beyond the first front's dearest operation."""

@@ -41,11 +41,8 @@ def own_outcomes(horizon: Horizon) -> Iterator[tuple[Contingency, Outcome]]:
     plants = connected_plants(network)
     missing_mw = load_mw - load_mw / (factors[nearest] or 1) + (source - point)[plants].sum()
     point, simulator = moved(network, point, plants, missing_mw), simulator_for(network)
-    for contingency in case.contingencies:
-        [outcome] = simulator.simulate(
-            point[None], contingency, window_s=scenario.simulation.long_s, measure=True
-        )
-        yield contingency, outcome
+    outcomes = simulator.under_each(point, case.contingencies, scenario.simulation.long_s, measure=True)
+    yield from zip(case.contingencies, outcomes, strict=True)
 
 
 def own_runs(horizon: Horizon) -> Iterator[OwnRun]:

@@ -15,6 +15,7 @@ from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.search.generations import Search, SearchState
 from tep_ray.planning.stage import Stage, StageResult, stage_key
+from tep_ray.planning.words import counted, money
 from tep_ray.report.result import Stats, StudyResult
 from tep_ray.runtime.cache import StageCache
 from tep_ray.runtime.folder import DamagedFileError, RunFolder, read_record, write_record
@@ -35,7 +36,7 @@ from tep_ray.study.run.result import (
     warned,
     with_all_hours,
 )
-from tep_ray.values import Record
+from tep_ray.values import Floats, Record
 
 MANY_CORES = 16
 ENDINGS = {
@@ -169,8 +170,7 @@ class Study:
                 from tep_ray.dynamics.engines import prepare  # an adequacy study needs no engine
 
                 cases = [case for year in horizon.cases for case in year]
-                compiling = "Compiling the dynamic models, once for this machine"
-                self._warnings += prepare(cases, lambda: self._reporter.step(compiling))
+                self._warnings += prepare(cases, self._reporter.step)
         return horizon
 
     def _search(self, horizon: Horizon, workers: Workers) -> Search:
@@ -187,6 +187,8 @@ class Study:
                 self._keep(Checkpoint(search=search.state, given_up=self._given_up()))
                 self._bound_skips = search.skipped - skipped_before
                 self._reporter.generation(search.generation, search.history[-1].front_size)
+                if search.generation == 0 and len(front := search.front_costs()):
+                    self._reporter.step(_first_front(front, self._scenario.prices.unit))
         return search
 
     def _first_state(self, workers: Workers) -> SearchState:
@@ -283,3 +285,11 @@ class Study:
     @property
     def _dynamic(self) -> bool:
         return self._scenario.security == "dynamic"
+
+
+def _first_front(costs: Floats, unit: str) -> str:
+    def plan(investment: float, operation: float) -> str:
+        return f"{money(investment)} to build and {money(operation)} to operate"
+
+    ends = plan(*costs[0]) if len(costs) == 1 else f"from {plan(*costs[0])}, to {plan(*costs[-1])}"
+    return f"A first front of {counted(len(costs), 'plan')}, in {unit}: {ends}"

@@ -1,6 +1,6 @@
 """On a grid of many plants, each network's search starts from that of the year's network with nothing built.
 
-That is quicker, and two plans then differ by their circuits more than by the luck of their searches. The
+That is quicker, and two plans then differ by their circuits more than by chance in their searches. The
 first search depends on the case alone. It is kept beside the compiled code, so that no worker repeats it.
 """
 
@@ -62,7 +62,8 @@ def inherit(search: CutSearch) -> None:
         findings = replace(
             findings, planes=planes, failing=[tests[test.name] for test in findings.failing if test]
         )
-        search.inherit(findings, *((0, 0) if same else HEIR_EFFORT), discard_luck=True)
+        rounds, patience = (0, 0) if same else HEIR_EFFORT
+        search.inherit(findings, rounds, patience, ignore_small_gains=True)
 
 
 @lru_cache(maxsize=64)

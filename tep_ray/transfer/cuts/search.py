@@ -91,19 +91,19 @@ class CutSearch:
         self.steps: list[Step] = []
         self._noted = 0
 
-    def inherit(self, findings: Findings, rounds: int, patience: int, discard_luck: bool = False) -> None:
+    def inherit(
+        self, findings: Findings, rounds: int, patience: int, ignore_small_gains: bool = False
+    ) -> None:
         """Unless the cheapest dispatch is secure here, start from where the other search ended."""
         self.failing = list(findings.failing)
-        if not findings.way or all(
-            self.trials.judge(self.best, test).secure for test in [None, *self.failing]
-        ):
+        if not findings.way or not self.trials.first_failure(self.best, [None, *self.failing]):
             return
         *self.trail, self.best = (self._within_ratings(point) for point in findings.way)
         self.planes = [replace(plane, seen_at=None) for plane in findings.planes]
         self._admit(self.best)
         self.radius_mw = max(findings.radius_mw, NEAR * self.margin_mw)
         self.rounds_left, self._patience = rounds, patience
-        self._inherited = self.best if discard_luck else None
+        self._inherited = self.best if ignore_small_gains else None
         self._note(None, "inherit", self.best)
 
     def keep_standing_limits(self, rounds: int) -> None:
@@ -126,7 +126,7 @@ class CutSearch:
         """Afterwards either `best` is confirmed, or there is a `failure`."""
         for confirmation in range(MOST_CONFIRMATIONS):
             self._improve()
-            self._discard_luck()
+            self._ignore_small_gains()
             if self.failure or self._confirm(retreat=2 ** max(confirmation - MOST_CONFIRMATIONS // 2, 0)):
                 return
         self.gave_up = True
@@ -147,7 +147,7 @@ class CutSearch:
             elif not self._loosen():
                 return
 
-    def _discard_luck(self) -> None:
+    def _ignore_small_gains(self) -> None:
         """A gain over the inherited dispatch that is too small to be sought is no merit of this network."""
         if (inherited := self._inherited) is None or self.failure:
             return
@@ -156,7 +156,7 @@ class CutSearch:
             self._admit(inherited)
 
     def _check_start(self) -> None:
-        if not all(self.trials.judge(self.trail[0], test).secure for test in self._every_test()):
+        if self.trials.first_failure(self.trail[0], self._every_test()):
             self._restart(self._every_test())
 
     def _every_test(self) -> list[Test]:
@@ -338,17 +338,17 @@ class CutSearch:
     def _confirm(self, retreat: int) -> bool:
         """Step 4. After a failure, the best dispatch is `retreat` margins before it on the way there."""
         self.best = self._with_its_losses(self.best)
-        for test in self._every_test():
-            if not (outcome := self.trials.judge(self.best, test, measure=True)).secure:
-                self._note(test, "insecure", self.best)
-                self.trail = self.trail or [self._within_ratings(usual_point(self.network))]
-                path = [*self.trail, *self.approach, self.best]
-                if self._learn(path, crossing := self.trials.crossing(path, test, outcome)):
-                    self._reach(path, self._inside(path, crossing, retreat), retreating=True)
-                    self.radius_mw = max(self.radius_mw, float(np.abs(self.best - path[-1]).max()))
-                return False
-        self._note(None, "confirmed", self.best)
-        return True
+        if (failure := self.trials.first_failure(self.best, self._every_test(), measure=True)) is None:
+            self._note(None, "confirmed", self.best)
+            return True
+        test, outcome = failure
+        self._note(test, "insecure", self.best)
+        self.trail = self.trail or [self._within_ratings(usual_point(self.network))]
+        path = [*self.trail, *self.approach, self.best]
+        if self._learn(path, crossing := self.trials.crossing(path, test, outcome)):
+            self._reach(path, self._inside(path, crossing, retreat), retreating=True)
+            self.radius_mw = max(self.radius_mw, float(np.abs(self.best - path[-1]).max()))
+        return False
 
     def _with_its_losses(self, point: Floats) -> Floats:
         """Sharing them out can take a flow a little past its rating."""

@@ -47,8 +47,7 @@ def _secured(
     """A dispatch near this one that passes the tests, or else the failure that no move could mend."""
     limits: list[Limit] = []
     for moves_left in reversed(range(MOST_MOVES + 1)):
-        outcomes = ((test, trials.judge(point, test)) for test in tests)
-        if (failure := next((each for each in outcomes if not each[1].secure), None)) is None:
+        if (failure := trials.first_failure(point, tests)) is None:
             return point
         test, outcome = failure
         normals = (w for w in normals_beyond(trials, point, test, outcome) if w is not None and moves_left)

@@ -107,19 +107,20 @@ class Trials(SteadyTrials):
         weak = self._too_weak(points, test) if self.network.case.hourly and not record else {}
         rest = [k for k in range(len(points)) if k not in weak]
         simulated = self._simulator.simulate(points[rest], test, record, window_s, measure)
-        verdicts, found = (
-            [outcome.verdict for outcome in simulated],
-            weak | dict(zip(rest, simulated, strict=True)),
-        )
+        found = weak | dict(zip(rest, simulated, strict=True))
         outcomes = [found[k] for k in range(len(points))]
-        self.simulations += sum(each in SIMULATED for each in verdicts)
-        self.solver_failures += verdicts.count("solver_failure")
-        self.unconverged_steps += sum(outcome.unconverged_steps for outcome in outcomes)
+        for outcome in simulated:
+            self._count(outcome)
         if window_s == self.long_s and not record:
             self._held |= {
                 (test, x.tobytes()): each for x, each in zip(points, outcomes, strict=True) if each.secure
             }
         return outcomes
+
+    def _count(self, outcome: Outcome) -> None:
+        self.simulations += outcome.verdict in SIMULATED
+        self.solver_failures += outcome.verdict == "solver_failure"
+        self.unconverged_steps += outcome.unconverged_steps
 
     def _too_weak(self, points: Floats, contingency: Contingency) -> dict[int, Outcome]:
         """Those that fail for their short-circuit ratio, as many hours do, are spared their simulation."""
@@ -131,10 +132,33 @@ class Trials(SteadyTrials):
 
     def judge(self, point: Floats, test: Test, measure: bool = False) -> Outcome:
         """Over the long window. A run that is measured does not end early."""
+        return (
+            self._known(point, test, measure) or self.run(point[None], test, self.long_s, measure=measure)[0]
+        )
+
+    def first_failure(
+        self, point: Floats, tests: Sequence[Test], measure: bool = False
+    ) -> tuple[Test, Outcome] | None:
+        """As `judge` finds it, test by test. Contingencies share packs, but count only once reached."""
+        new = [test for test in dict.fromkeys(tests) if test and not self._known(point, test, measure)]
+        if self.network.case.hourly:
+            new = [test for test in new if not self._too_weak(self.settled(point[None]), test)]
+        [settled] = self.settled(point[None])
+        simulated = self._simulator.under_each(settled, new, self.long_s, measure)
+        for test in dict.fromkeys(tests):
+            if test in new:
+                self._count(outcome := next(simulated))
+                if outcome.secure:
+                    self._held[test, settled.tobytes()] = outcome
+            else:
+                outcome = self.judge(point, test, measure)
+            if not outcome.secure:
+                return test, outcome
+        return None
+
+    def _known(self, point: Floats, test: Test, measure: bool) -> Outcome | None:
         held = self._held.get((test, self.settled(point[None]).tobytes()))
-        if held and (held.measurements or not measure):
-            return held
-        return self.run(point[None], test, self.long_s, measure=measure)[0]
+        return held if held and (held.measurements or not measure) else None
 
     def window_for(self, failure: Outcome) -> float:
         """The short one serves to search for a failure that comes early. Near the boundary it comes later."""
