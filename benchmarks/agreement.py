@@ -47,10 +47,10 @@ def limits():
         region = Region(stock, base)
         path = through(region, [np.array(list(limit.insecure_dispatch_mw.values())), region.highest])
         [event] = [c for c in stock.case.contingencies if c.name == limit.contingency]
-        edge = Trials(region, simulator_for(stock)).first_edge(
+        boundary = Trials(region, simulator_for(stock)).first_boundary(
             path, event, (0.97 * limit.ttc_mw, 1.03 * limit.ttc_mw)
         )
-        theirs = edge.transfer_mw if edge else np.inf
+        theirs = boundary.transfer_mw if boundary else np.inf
         ratios.append(theirs / limit.ttc_mw)
         print(f"| year {year}, {method} | {limit.ttc_mw:,.0f} | {theirs:,.0f} |", flush=True)
     return np.abs(np.array(ratios) - 1).max() < 0.02

@@ -27,7 +27,7 @@ def point_limit(case: Case, weights: Floats, bound_mw: float) -> Limit:
 
 
 def transfer_limit(case: Case, limit_mw: float) -> Limit:
-    """(26), on the transfer as `Case.transfer_mw` counts it."""
+    """(26): P_AC + P_DC <= `limit_mw`, on the transfer as `Case.transfer_mw` counts it."""
     columns = columns_of(case)
     return Limit(columns.transfer, limit_mw - columns.fixed_transfer_mw, np.zeros(len(case.bus_ids)))
 

@@ -23,6 +23,9 @@ FEW_OUTAGES = 30
 LOSS_ROUNDS, LOSS_TOLERANCE_MW = 10, 1e-3
 HOURLY_LOSS_TOLERANCE = 2e-5  # of the load, where there are thousands of dispatches to make
 MOST_LOSSES = 0.5  # of the output; more belongs to no operating point, and no shedding could cover it
+SIGNIFICANT_DIGITS = 10  # of a cost; the rest is the solver's noise
+# Round inputs often give a figure that ends in 5, which noise would round either way. These move it off that.
+RELATIVE_OFFSET, LAST_DIGIT_OFFSET = 6.18e-12, 0.0618
 
 
 def optimal_dispatch(network: Network, transfer_limit_mw: float | None = None) -> Dispatch:
@@ -214,8 +217,6 @@ def _tidy(mw: Floats) -> Floats:
 
 
 def _without_noise(value: float, decimals: int = 6) -> float:
-    """Round, so that networks with the same true figure report the same one and neither dominates the other.
-
-    The odd nudge keeps round numbers away from the points where rounding tips over.
-    """
-    return round(float(f"{value * (1 + 6.18e-12):.10g}") + 0.0618 * 10.0**-decimals, decimals)
+    """Round, so that networks with the same true figure report the same one and neither dominates."""
+    significant = float(f"{value * (1 + RELATIVE_OFFSET):.{SIGNIFICANT_DIGITS}g}")
+    return round(significant + LAST_DIGIT_OFFSET * 10.0**-decimals, decimals)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from highspy import HighsModelStatus
 
+from tep_ray.dispatch import constraints
 from tep_ray.dispatch.columns import columns_of
-from tep_ray.dispatch.limits import Limit, fixed_limits, step_limits
+from tep_ray.dispatch.constraints import Rows
+from tep_ray.dispatch.limits import Limit
 from tep_ray.dispatch.marginal_losses import MarginalLosses, marginal_losses
 from tep_ray.dispatch.outages import INTACT, TOLERANCE_MW, FlowLimits, States
 from tep_ray.dispatch.solver import add_rows, make_integer, new_solver, run
@@ -37,7 +39,7 @@ class Solution:
 
 
 class Program:
-    """Least cost (21) under balance (22), (24), flow limits (23), (25) and linear limits such as (26).
+    """(21): min sum_g c_g P_g + sum_g c_curtailment (available_g - P_g), under `dispatch.constraints`.
 
     Plants and links may be held `within` two points. Another `cost` by column may replace (21). Among
     equally cheap ones the optimum is the most equal loading, or the nearest to `near`.
@@ -55,7 +57,8 @@ class Program:
     ) -> None:
         self.columns = columns = columns_of(network.case)
         self.centre = None if near is None else np.append(columns.values(near), 0)
-        self.lower, self.upper = _bounds(network, within)
+        self._case = network.case
+        self.lower, self.upper = (np.append(bound, 0) for bound in constraints.output_bounds(network, within))
         self.priced = cost is None
         cost = columns.cost if cost is None else np.broadcast_to(cost, columns.cost.shape)
         weighed = marginal_losses(network) if self.priced else None
@@ -72,11 +75,12 @@ class Program:
         if weighed is not None:
             self._weigh_losses(weighed)
         self.squares = len(self.bound)
-        self._balance_each_island(network)
-        self.linear = slice(len(self.bound), len(self.bound) + len(limits))
-        self._keep_within([*limits, *fixed_limits(network.case)])
+        self._add(constraints.power_balance(network))
+        self.linear = self._add(constraints.stability_limits(network.case, limits))
+        self._add(constraints.interface_and_scheme_limits(network.case))
         if self.priced:
-            self._keep_within(step_limits(network.case))
+            self._add(constraints.cost_curve_segments(network.case))
+        # `solve` adds `constraints.branch_ratings`, as solutions break them.
         self.first_limit = len(self.bound)
         no_rows = np.zeros(0, np.int64)
         self.flow_limits = [FlowLimits(no_rows, no_rows + INTACT, np.zeros((0, buses)), np.zeros(0))]
@@ -132,10 +136,8 @@ class Program:
         return {key for known in self.flow_limits for key in known.keys} >= set(limits.keys)
 
     def add_flow_limits(self, limits: FlowLimits) -> None:
-        """(23), (25): `by_bus @ (supply - demand - losses) <= rating`"""
         self.flow_limits.append(limits)
-        rows = (self.columns.injects @ limits.by_bus.T).T
-        self._add(rows, limits.bound_mw + limits.by_bus @ self.columns.demand_mw, limits.by_bus)
+        self._add(constraints.branch_ratings(self._case, limits))
 
     def _weigh_losses(self, weighed: MarginalLosses) -> None:
         """Only HiGHS knows the segments' columns. Here their rows bound nothing, and a tie keeps them."""
@@ -145,23 +147,17 @@ class Program:
         self.floor, self.bound = np.full(count, -np.inf), np.full(count, np.inf)
         self.by_loss = np.zeros((count, len(self.losses_mw)))
 
-    def _balance_each_island(self, network: Network) -> None:
-        """(22), (24): `supply = demand + losses`"""
-        member = (np.arange(network.island.max() + 1)[:, None] == network.island).astype(float)
-        self._add((self.columns.injects @ member.T).T, member @ self.columns.demand_mw, member, balance=True)
-
-    def _keep_within(self, limits: Sequence[Limit]) -> None:
-        if limits:
-            rows, by_loss = np.array([k.by_column for k in limits]), np.array([k.by_loss for k in limits])
-            self._add(rows, np.array([k.bound_mw for k in limits]), by_loss)
-
-    def _add(self, rows: Floats, bound: Floats, by_loss: Floats, balance: bool = False) -> None:
-        rows = np.column_stack([rows, np.full(len(bound), 0 if balance else -1)])
-        bound = bound + by_loss @ self.losses_mw
-        floor = bound if balance else np.full(len(bound), -np.inf)
-        add_rows(self.highs, rows, floor, bound)
-        self.rows, self.by_loss = np.vstack([self.rows, rows]), np.vstack([self.by_loss, by_loss])
-        self.floor, self.bound = np.append(self.floor, floor), np.append(self.bound, bound)
+    def _add(self, new: Rows) -> slice:
+        """Returns their place among the rows. The overload relaxes every inequality."""
+        first, count = len(self.bound), len(new.bound_mw)
+        if count:
+            rows = np.column_stack([new.by_column, np.full(count, 0 if new.equality else -1)])
+            bound = new.bound_mw + new.by_loss @ self.losses_mw
+            floor = bound if new.equality else np.full(count, -np.inf)
+            add_rows(self.highs, rows, floor, bound)
+            self.rows, self.by_loss = np.vstack([self.rows, rows]), np.vstack([self.by_loss, new.by_loss])
+            self.floor, self.bound = np.append(self.floor, floor), np.append(self.bound, bound)
+        return slice(first, first + count)
 
     def _optimum(self, upper: Floats) -> tuple[Floats, Floats, Floats]:
         """An optimal vertex, the optimum that the tie-break picks, and the rows' duals."""
@@ -237,16 +233,3 @@ class Program:
             *((part.row, part.outage, part.by_bus, part.bound_mw) for part in self.flow_limits), strict=True
         )
         return FlowLimits(*(np.concatenate(part)[priced] for part in parts)), prices[priced]
-
-
-def _bounds(network: Network, within: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
-    """(27), (28), with the slacks and the overload closed."""
-    columns = columns_of(network.case)
-    lower, upper = columns.lower.copy(), columns.upper.copy()
-    stranded = np.flatnonzero(network.stranded_plants)
-    upper[stranded] = np.clip(0, lower[stranded], upper[stranded])
-    if within is not None:
-        ends = np.array([columns.values(point) for point in within])
-        lower, upper = ends.min(axis=0).clip(lower, upper), ends.max(axis=0).clip(lower, upper)
-    upper[columns.slacks] = 0
-    return np.append(lower, 0), np.append(upper, 0)

@@ -121,7 +121,7 @@ class Archive:
                 self.known[key] = self.known.pop(key)
 
     def forget_undecided(self, keep: set[Key]) -> None:
-        """Moves avoid known networks, so those that were passed over unsimulated must count as new again."""
+        """Moves avoid known networks, so those that were never simulated must count as new again."""
         for key in self.known.keys() - keep:
             if self.known[key].undecided:
                 del self.known[key]

@@ -27,14 +27,17 @@ def holding_costs(horizon: Horizon) -> Floats:
 
 
 def yearly_investment(horizon: Horizon, plans: Ints) -> Floats:
-    """The terms of (20), for one plan or a stack of them."""
+    """The terms of (20), for one plan or a stack of them: sum_ij c_ij (n_ij,t - n_ij,t-1) / (1 + r)^(t-1).
+
+    With lifetimes, c is the part of the cost that the study is charged.
+    """
     return (newly_built(plans) * horizon.candidates.cost * horizon.candidates.charged).sum(
         axis=-1
     ) * discounts(horizon)
 
 
 def operation_of(horizon: Horizon, year: int, results: Sequence[StageResult | StageSummary]) -> float:
-    """One year's term of (21), from the results of its snapshots."""
+    """One year's term of (21): sum_s hours_s cost_s / (1 + r)^(t-1), over its snapshots s."""
     scenario = horizon.scenario
     cost = sum(s.hours * result.cost_per_h for s, result in zip(scenario.snapshots, results, strict=True))
     return cost / scenario.prices.currency_per_unit / (1 + scenario.discount_rate) ** (year - 1)

@@ -1,4 +1,9 @@
-"""The plans that a scenario allows: (29), (30), earliest years, committed circuits, rules and the budget."""
+"""The plans that a scenario allows: earliest years, committed circuits, rules, the budget, and
+
+(29)  0 <= n_ij,t <= max_new_ij      (30)  n_ij,t-1 <= n_ij,t
+
+where n_ij,t counts the new circuits that stand in corridor ij in year t.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

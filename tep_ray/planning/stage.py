@@ -86,8 +86,10 @@ def stage_key(horizon: Horizon, stage: Stage, method: int = METHOD_VERSION) -> s
         depth = "cuts"  # its dispatch was simulated, so there is nothing to audit
     audited = horizon.scenario.audit.dispatches if depth == "audit" else 0
     version = min(method, DISPATCH_VERSION) if depth == "dispatch" else method
-    tools = _tools(depth) + " sparse" * is_large(network.case) if method == METHOD_VERSION else ""
-    models = _models(network.case) if method == METHOD_VERSION and depth != "dispatch" else ""
+    tools = models = ""
+    if method == METHOD_VERSION:
+        tools = _tools(depth) + (" sparse" if is_large(network.case) else "")
+        models = _models(network.case) if depth != "dispatch" else ""
     others = horizon.cases[stage.year - 1] if shares_work(network.case, depth) else ()
     header = f"{version} {network.case.digest} {depth} {audited}{tools}{models}"
     header += "".join(f" {case.digest}" for case in others)

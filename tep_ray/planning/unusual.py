@@ -57,7 +57,8 @@ def unusual(scenario: Scenario, subject: str, measured: Sequence[Placed]) -> Ite
             where = ", ".join(
                 filter(None, [place, each.contingencies[key] if isinstance(each, Worst) else ""])
             )
-            found.append(words.format(value).replace("%", " %") + f" ({where})" * bool(where))
+            text = words.format(value).replace("%", " %")
+            found.append(f"{text} ({where})" if where else text)
     if found:
         yield f"{subject} {listed(found)}. Grid codes seldom allow that; `criteria` can forbid it."
 

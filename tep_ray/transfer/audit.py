@@ -55,8 +55,8 @@ def audited_limit(
         if trials.directional:
             corners = [*_planned_below(trials, failure.point), failure.point]
             failure = replace(failure, path=through(trials.region, corners))
-        edge, secure = confirmed(trials, lowered(trials, failure))
-        current = explained(trials, edge, secure and edge.transfer_mw < current.mw)
+        boundary, secure = confirmed(trials, lowered(trials, failure))
+        current = explained(trials, boundary, secure and boundary.transfer_mw < current.mw)
         if current.fails:
             break
     else:

@@ -16,11 +16,11 @@ from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.transfer.starts import Starts
 from tep_ray.values import Floats
 
-SWEEP = 0.05  # of an edge's transfer
+SWEEP = 0.05  # of a boundary's transfer
 
 
 @dataclass(frozen=True, eq=False)
-class Edge:
+class BoundaryPoint:
     """A secure point, and an insecure one with at most the tolerance more transfer.
 
     Where even the least transfer can be insecure, `secure` is `Region.lowest` and has yet to be simulated.
@@ -107,9 +107,9 @@ class Trials:
         ]
         return min(failures, key=lambda f: (round(f.transfer_mw), f.outcome.time_s or 0), default=None)
 
-    def first_edge(
+    def first_boundary(
         self, path: Path, contingency: Contingency | None, span_mw: tuple[float, float]
-    ) -> Edge | None:
+    ) -> BoundaryPoint | None:
         """The first boundary on a path, sought in a span of transfers and then below it, or None."""
         low_mw, high_mw = max(self.floor_mw, min(span_mw)), span_mw[1]
         levels = np.unique(np.linspace(low_mw, high_mw, max(self.width, 2)))
@@ -117,35 +117,38 @@ class Trials:
         bracket.try_out(levels, path(levels))
         return bracket.closed() if bracket.failure else None
 
-    def edge_below(self, failure: Failure) -> Edge:
+    def boundary_below(self, failure: Failure) -> BoundaryPoint:
         """The first boundary on the way up to an insecure point."""
         return _Bracket(self, failure.path, failure.contingency, failure).closed()
 
-    def swept(self, edge: Edge) -> Edge:
-        """The edge or, if its path has an insecure stretch just below it, the foot of that.
+    def swept(self, boundary: BoundaryPoint) -> BoundaryPoint:
+        """The boundary or, if its path has an insecure stretch just below it, the foot of that.
 
         A late swing can be lost at one transfer and held at a higher one, and a bracket steps over that.
         """
-        while edge.path is not None:
-            below_mw = SWEEP * abs(edge.transfer_mw) * (np.arange(self.width) + 0.5) / self.width
-            levels = np.unique((edge.transfer_mw - below_mw).clip(self.floor_mw))
-            bracket = _Bracket(self, edge.path, edge.contingency)
-            bracket.try_out(levels, edge.path(levels))
+        while boundary.path is not None:
+            below_mw = SWEEP * abs(boundary.transfer_mw) * (np.arange(self.width) + 0.5) / self.width
+            levels = np.unique((boundary.transfer_mw - below_mw).clip(self.floor_mw))
+            bracket = _Bracket(self, boundary.path, boundary.contingency)
+            bracket.try_out(levels, boundary.path(levels))
             if bracket.failure is None:
                 break
-            edge = bracket.closed()
-        self.note(edge.contingency, "sweep below", edge.transfer_mw)
-        return edge
+            boundary = bracket.closed()
+        self.note(boundary.contingency, "sweep below", boundary.transfer_mw)
+        return boundary
 
-    def with_sensitivities(self, edge: Edge) -> Edge:
-        """(14) at the probe or, if the insecure side is too thin to hold that, at the edge itself."""
-        for point in (edge.probe, edge.insecure):
-            if point is not None and (slopes := self._slopes(point, edge.contingency)) is not None:
+    def with_sensitivities(self, boundary: BoundaryPoint) -> BoundaryPoint:
+        """(14): S_k = (margin(u + du_k) - margin(u)) / du_k, for each plant and link k.
+
+        u is the probe or, if the insecure side is too thin to hold that, the boundary's insecure point.
+        """
+        for point in (boundary.probe, boundary.insecure):
+            if point is not None and (slopes := self._slopes(point, boundary.contingency)) is not None:
                 break
         else:
             slopes = None
-        self.note(edge.contingency, "sensitivities", edge.transfer_mw)
-        return replace(edge, sensitivities=slopes)
+        self.note(boundary.contingency, "sensitivities", boundary.transfer_mw)
+        return replace(boundary, sensitivities=slopes)
 
     def _slopes(self, point: Floats, contingency: Contingency | None) -> Floats | None:
         """Nd + 1 simulations, the slack making up each change. None where the margin does not tell."""
@@ -186,7 +189,7 @@ class _Bracket:
         if first:
             self._secure = float(levels[first - 1]), points[first - 1]
 
-    def closed(self) -> Edge:
+    def closed(self) -> BoundaryPoint:
         """Narrow it to the tolerance."""
         trials, width, tolerance_mw = self._trials, self._trials.width, self._trials.tolerance_mw
         assert self.failure is not None
@@ -198,7 +201,7 @@ class _Bracket:
             self.try_out(levels, self._path(levels))
         if self._secure is None:
             failure = self.failure
-            return Edge(
+            return BoundaryPoint(
                 trials.floor_mw, trials.region.lowest, failure.point, failure.outcome, self._contingency
             )
         while (gap_mw := self.failure.transfer_mw - self._secure[0]) > tolerance_mw:
@@ -213,6 +216,6 @@ class _Bracket:
             (mw for mw in self._insecure_mw if mw >= high_mw + tolerance_mw), default=max(self._insecure_mw)
         )
         [probe] = self._path(np.array([min(beyond_mw, high_mw + 2 * tolerance_mw)]))
-        return Edge(
+        return BoundaryPoint(
             *self._secure, self.failure.point, self.failure.outcome, self._contingency, probe, path=self._path
         )

@@ -1,10 +1,10 @@
-"""From the edge that a search ended on to the limit that a planner reads."""
+"""From the boundary that a search ended on to the limit that a planner reads."""
 
 from tep_ray.dynamics.events import disturbs
 from tep_ray.dynamics.protocol import CRITERIA, SIMULATED
 from tep_ray.grid.case import Network
 from tep_ray.scenario.messages import some
-from tep_ray.transfer.boundary import Edge, Trials
+from tep_ray.transfer.boundary import BoundaryPoint, Trials
 from tep_ray.transfer.limit import LimitedBy, TransferLimit
 from tep_ray.transfer.region import ROUND_OFF_MW
 from tep_ray.values import Floats
@@ -19,32 +19,32 @@ CAUSES: dict[str, LimitedBy] = {
 }
 
 
-def explained(trials: Trials, edge: Edge, secure: bool) -> TransferLimit:
+def explained(trials: Trials, boundary: BoundaryPoint, secure: bool) -> TransferLimit:
     def by_name(values: Floats | None) -> dict[str, float]:
         names = trials.region.network.case.point_names
         return {} if values is None else dict(zip(names, values.tolist(), strict=True))
 
-    outcome = edge.outcome
+    outcome = boundary.outcome
     simulated = outcome is not None and outcome.verdict in SIMULATED
     limit = TransferLimit(
-        ttc_mw=edge.transfer_mw,
+        ttc_mw=boundary.transfer_mw,
         limited_by=CAUSES[outcome.verdict]
         if outcome
         else "thermal"
         if trials.region.ratings_bind
         else "capacity",
-        contingency=edge.contingency.name if edge.contingency and simulated else None,
+        contingency=boundary.contingency.name if boundary.contingency and simulated else None,
         secure=secure,
-        dispatch_mw=by_name(edge.secure if secure else None),
-        insecure_dispatch_mw=by_name(edge.insecure),
+        dispatch_mw=by_name(boundary.secure if secure else None),
+        insecure_dispatch_mw=by_name(boundary.insecure),
         critical_machines=outcome.critical_machines if outcome else (),
-        sensitivities=by_name(edge.sensitivities),
+        sensitivities=by_name(boundary.sensitivities),
         steps=tuple(trials.steps),
         simulations=trials.simulations,
         solver_failures=trials.solver_failures,
         unconverged_steps=trials.unconverged_steps,
         detail=outcome.detail if outcome else "",
-        warnings=_warnings(trials, edge, secure),
+        warnings=_warnings(trials, boundary, secure),
     )
     return with_coverage(trials.region.network, limit)
 
@@ -67,19 +67,19 @@ def with_coverage(network: Network, limit: TransferLimit) -> TransferLimit:
     return limit.model_copy(update={**changes, "warnings": (*limit.warnings, *warnings)})
 
 
-def _warnings(trials: Trials, edge: Edge, secure: bool) -> tuple[str, ...]:
+def _warnings(trials: Trials, boundary: BoundaryPoint, secure: bool) -> tuple[str, ...]:
     warnings = []
-    if edge.outcome is not None:
-        event = edge.contingency.name if edge.contingency else "no disturbance"
-        cause = edge.outcome.detail or f"synchronism is lost after {event}"
+    if boundary.outcome is not None:
+        event = boundary.contingency.name if boundary.contingency else "no disturbance"
+        cause = boundary.outcome.detail or f"synchronism is lost after {event}"
         if not secure:
             warnings.append(f"No transfer is secure: even at {trials.floor_mw:.0f} MW, {cause}.")
-        elif edge.transfer_mw <= trials.floor_mw + ROUND_OFF_MW:
+        elif boundary.transfer_mw <= trials.floor_mw + ROUND_OFF_MW:
             warnings.append(
                 f"Some dispatches are insecure at any export ({cause}). If nobody would run those, "
                 "narrow the search with `ttc.band_mw` or `ttc.plants`, or use `ttc.method: directional`."
             )
-        elif edge.outcome.verdict == "solver_failure":
+        elif boundary.outcome.verdict == "solver_failure":
             warnings.append(f"A solver failure, not proven instability, sets a limit under {event}.")
     if trials.failed_start:
         warnings.append(f"Dispatches that failed to initialise count as insecure: {trials.failed_start}.")

@@ -5,6 +5,7 @@ from functools import cached_property
 import highspy
 import numpy as np
 
+from tep_ray.dispatch.solver import add_rows, new_solver, run
 from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map, is_large
 from tep_ray.grid.equipment import OUTSIDE
@@ -185,20 +186,12 @@ class Region:
 
 
 def _model(rows: Floats, row_lower: Floats, row_upper: Floats, lower: Floats, upper: Floats) -> highspy.Highs:
-    highs = highspy.Highs()
-    for option, value in (("output_flag", False), ("threads", 1), ("presolve", "off")):
-        highs.setOptionValue(option, value)
-    highs.addVars(len(lower), lower, upper)
-    row, column = np.nonzero(np.abs(rows) > 1e-9)
-    starts = np.searchsorted(row, np.arange(len(rows))).astype(np.int32)
-    highs.addRows(
-        len(rows), row_lower, row_upper, len(row), starts, column.astype(np.int32), rows[row, column]
-    )
+    highs = new_solver(np.zeros(len(lower)), lower, upper, presolve="off")
+    add_rows(highs, rows, row_lower, row_upper)
     return highs
 
 
 def _minimum(highs: highspy.Highs, cost: Floats) -> Floats | None:
     highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-    highs.run()
-    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    solved = run(highs) == highspy.HighsModelStatus.kOptimal
     return np.array(highs.getSolution().col_value) if solved else None

@@ -15,7 +15,8 @@ PER_FAMILY = 8
 GENERAL, LONE_MACHINES = 3, 3  # a family begins with so many general starts, then those with one idle machine
 # Priorities in a start's objective: links outrank the export, which outranks the choice among plants.
 LINK, EXPORT = 30.0, 6.0
-LEFT_OVER = 1e-3  # of LINK: the link yields to every plant's priority, but is rather full than not
+# A link's priority, as a share of LINK. One that comes last takes what the plants leave.
+LINK_AT_MAX, LINK_LAST, LINK_IDLE = 1, 1e-3, -1
 AROUND_FULL = (-0.05, 0.2)  # of the transfer that fills a link
 
 
@@ -42,7 +43,7 @@ class Starts:
         there are further starts around it.
         """
         region, hit = self._region, self._hit(contingency)
-        links, floor_mw = np.where(hit | ~hit.any(), 1, -1), region.transfer_mw(region.lowest)
+        links, floor_mw = self._families(contingency)[0], region.transfer_mw(region.lowest)
         lopsided = self._plants[GENERAL:]
         sparing = lopsided[:LONE_MACHINES] - 2 * EXPORT * region.weights[: lopsided.shape[1]]
         near_floor = self._vertices(floor_mw + (transfer_mw - floor_mw) / 20, self._plants[:GENERAL], links)
@@ -59,10 +60,11 @@ class Starts:
         ]
 
     def _families(self, contingency: Contingency | None) -> list[ArrayLike]:
-        """For a link's contingency it is full, and then takes what the plants leave. For others, all links
-        are full, and then idle."""
-        hit = self._hit(contingency)
-        return [np.where(hit, share, -1) for share in (1, LEFT_OVER)] if hit.any() else [1, -1]
+        """The links' priorities in each family of starts."""
+        blocked = self._hit(contingency)
+        if not blocked.any():
+            return [LINK_AT_MAX, LINK_IDLE]
+        return [np.where(blocked, LINK_AT_MAX, LINK_IDLE), np.where(blocked, LINK_LAST, LINK_IDLE)]
 
     def _hit(self, contingency: Contingency | None) -> Bools:
         names = self._region.network.case.links.names

@@ -7,11 +7,10 @@ from tep_ray.planning.choice import conclude
 from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.pareto import dominated, front_of, knee_of
-from tep_ray.planning.plan import plan_from_builds, stages_of
+from tep_ray.planning.plan import plan_from_builds
 from tests.dispatch.grids import horizon_of, line, plant
 from tests.planning.small_studies import (
     FormulaEvaluator,
-    every_plan,
     export_study,
     finished,
     non_dominated,
@@ -19,6 +18,7 @@ from tests.planning.small_studies import (
 )
 
 POINTS = st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=1, max_size=15)
+SHORT = {"population": 6, "generations": 4}
 
 
 @given(POINTS, POINTS)
@@ -36,12 +36,18 @@ def test_the_knee_is_farthest_below_the_chord():
     assert knee_of(np.array([[0, 2], [1, 1], [2, 0.0]])) is None
 
 
+def concluded(horizon, evaluate, audit=True):
+    """As `run` does it: from the search's own front, with its conventional plan."""
+    search = finished(horizon, evaluate)
+    return conclude(horizon, search.front(), evaluate, audit, search.conventional)
+
+
 def tie_study(max_new):
     """Each circuit carries 100 MW more of 350 MW of wind."""
     plants = [plant(1, 350, 10, kind="wind"), plant(2, 500, 50)]
     candidates = [line(1, 2, 100, cost=10, max_new=max_new)]
-    horizon = horizon_of(2, [line(1, 2, 100)], {2: 400}, plants, candidates=candidates)
-    return conclude(horizon, every_plan(horizon), local_evaluator(horizon), audit=True)
+    horizon = horizon_of(2, [line(1, 2, 100)], {2: 400}, plants, candidates=candidates, search=SHORT)
+    return concluded(horizon, local_evaluator(horizon))
 
 
 def test_step_9_picks_the_cheapest_plan_without_curtailment():
@@ -58,22 +64,21 @@ def test_where_all_curtail_the_choice_says_so():
     assert "50.0 MW" in conclusion.selection
 
 
-def test_the_audit_reorders_the_front_and_spares_what_cannot_reach_it():
+def test_the_reported_front_is_audited_and_beats_what_the_audit_leaves_of_the_searchs():
     horizon = export_study(years=2)
 
     def cut_mw(stage):
         return 60 * stage.added[1]
 
-    plans, evaluate = every_plan(horizon), FormulaEvaluator(horizon, cut_mw)
-    front = conclude(horizon, plans, evaluate, audit=True).front
-    everything = FormulaEvaluator(horizon, cut_mw)
-    assert points(front) == non_dominated(evaluate_plans(horizon, plans, everything, "audit"))
-    assert points(front) != points(conclude(horizon, plans, everything, audit=False).front)
-    audited = set(evaluate.asked("audit"))
-    assert all(
-        set(stages_of(horizon, plan_from_builds(horizon, p.circuits), "audit")) <= audited for p in front
-    )
-    assert len(audited) < len(everything.asked("audit")) / 2
+    evaluate, truth = FormulaEvaluator(horizon, cut_mw), FormulaEvaluator(horizon, cut_mw)
+    front = concluded(horizon, evaluate).front
+    plans = [plan_from_builds(horizon, plan.circuits) for plan in front]
+    assert points(front) == points(evaluate_plans(horizon, plans, truth, "audit")) == non_dominated(front)
+    searched = finished(horizon, truth).front()
+    before, after = (evaluate_plans(horizon, searched, truth, depth) for depth in ("limit", "audit"))
+    assert len(non_dominated(after)) < len(before)
+    assert non_dominated([*front, *after]) == points(front)
+    assert len(evaluate.asked("audit")) < len(evaluate.asked("limit")) / 2
 
 
 @pytest.mark.parametrize("variant", ["guided", "paper"])
@@ -103,6 +108,8 @@ def test_without_a_feasible_plan_the_least_bad_one_is_explained(variant):
 
 def test_a_plan_that_leaves_load_on_an_island_is_pointed_out():
     candidates = [line(1, 2, cost=5)]
-    horizon = horizon_of(2, [], {1: 50, 2: 20}, [plant(1, 500), plant(2, 30)], candidates=candidates)
-    (warning,) = conclude(horizon, every_plan(horizon), local_evaluator(horizon), audit=True).warnings
+    horizon = horizon_of(
+        2, [], {1: 50, 2: 20}, [plant(1, 500), plant(2, 30)], candidates=candidates, search=SHORT
+    )
+    (warning,) = concluded(horizon, local_evaluator(horizon)).warnings
     assert "bus 2" in warning

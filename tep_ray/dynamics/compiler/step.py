@@ -84,7 +84,7 @@ def trapezoidal_step(full: Dae, machines: list[Any]) -> Step:
     algebraics = [name for name, equation in dae.equations.items() if equation.inertia is ZERO]
     diagonals = [jacobian.get(("jacobian", name, name), ZERO) for name in algebraics]
     switches += [node for node in in_order(diagonals) if node.op in COMPARISONS]
-    mode = sum((switch * (k + 1) ** 0.5 for k, switch in enumerate(dict.fromkeys(switches), 1)), ZERO)
+    mode = _limiter_fingerprint(switches)
     residual: Assignments = {("residual", name): row for name, row in rows.items()}
     residual |= {} if mode.is_constant else {MODE: mode}
     held, (residual, jacobian, memory) = _hoist([residual, jacobian, memory])
@@ -168,3 +168,11 @@ def _hoist(blocks: list[Assignments]) -> tuple[Assignments, list[Assignments]]:
             new[node] = symbol(("held", len(held)))
             held["held", len(held)] = node
     return held, [{place: new[value] for place, value in block.items()} for block in blocks]
+
+
+def _limiter_fingerprint(switches: list[Node]) -> Node:
+    """A number that changes when any switch does, so that the integrator knows to renew its factors.
+
+    Each switch is 0 or 1, and has a weight of its own, so two that move opposite ways do not cancel.
+    """
+    return sum((switch * (k + 2) ** 0.5 for k, switch in enumerate(dict.fromkeys(switches))), ZERO)

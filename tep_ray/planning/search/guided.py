@@ -25,12 +25,12 @@ SHARES = {
     "cross_corridors": (0.03, 0.20),
     "cross_years": (0.15, 0),
 }
-# A child of known networks alone teaches nothing. Its move is drawn anew, then further ones are piled
-# on, and where all around is known it jumps away.
+# A child of known networks alone is of no use. Its move is drawn anew, then further ones are piled on,
+# and where all around is known it jumps away.
 TRIES, FRESH_TRIES = 5, (0, 1, 2)
 START_ROUNDS, CHILD_ROUNDS = 40, 2  # of growth; each is one batch of dispatches
 DRAFTS = 3  # for each pair, where a forecast chooses among them
-BY_LOT = 0.2  # of the choice
+AT_RANDOM = 0.2  # of the choice
 SHORTLIST = 1.5  # times the allowance is dispatched, since some of it will shed load
 WITH_PROJECT = 0.3  # of every other start have each
 BESIDE_FRONT = 0.25  # of the drafts, at most, differ from a plan of the front by one project
@@ -45,7 +45,9 @@ class GuidedVariation:
         self.removals = Removals(space, self.stiffness)
         # Only where networks are dear, and where recombination makes further plans of them for nothing.
         limited = scenario.security == "dynamic" and scenario.years > 1
-        self.new_networks = (limited and scenario.search.new_networks) or np.inf
+        self.new_networks = np.inf
+        if limited and scenario.search.new_networks:
+            self.new_networks = scenario.search.new_networks
 
     def start(self, archive: Archive, given: Ints, count: int, rng: np.random.Generator) -> tuple[Ints, int]:
         """The given plans, others grown from them or from nothing, and how many were tried."""
@@ -72,10 +74,12 @@ class GuidedVariation:
         """Add the circuits that stiffen the interface most for their cost; `extent` is from 0 to 1."""
         if not self.stiffness.weight.any():
             return
-        luck = moves.rng.lognormal(0, 0.5, len(moves.price)) / moves.price
+        noisy_per_cost = moves.rng.lognormal(0, 0.5, len(moves.price)) / moves.price
         first = int(len(plan) * moves.rng.random() * (1 - extent))
         for _ in range(round(extent * min(self.space.room[-1].sum() / 2, MOST_STIFFENING))):
-            gain = self.stiffness.gain(plan)[first:].sum(axis=0) * luck * (plan[-1] < moves.most[-1])
+            gain = (
+                self.stiffness.gain(plan)[first:].sum(axis=0) * noisy_per_cost * (plan[-1] < moves.most[-1])
+            )
             plan[first:, gain.argmax()] += gain.max() > 0
 
     def breed(
@@ -90,8 +94,12 @@ class GuidedVariation:
         forecast = Forecast(archive, self.stiffness.existing) if allowance < np.inf and len(rivals) else None
 
         def best(plans: Ints, networks: float) -> Ints:
-            order = _by_turns(forecast.promise(plans, rivals), rng) if forecast else np.arange(len(plans))
-            return _within(archive, plans, order, networks, len(pairs))
+            order = (
+                _ranked_with_some_at_random(forecast.promise(plans, rivals), rng)
+                if forecast
+                else np.arange(len(plans))
+            )
+            return select_within_budget(archive, plans, order, networks, len(pairs))
 
         known_before = set(archive.known)
         drafts = self._drafts(archive, moves, population, np.tile(pairs, (DRAFTS if forecast else 1, 1)))
@@ -167,25 +175,30 @@ class GuidedVariation:
         return best, tried
 
 
-def _by_turns(promise: Floats, rng: np.random.Generator) -> Ints:
-    """The most promising first, with some drawn by lot between: a wrong forecast must bar no network."""
-    by_promise = np.argsort(np.argsort(-promise, kind="stable")) / (1 - BY_LOT)
-    return np.argsort(np.minimum(by_promise, (rng.permutation(len(promise)) + 0.5) / BY_LOT), kind="stable")
+def _ranked_with_some_at_random(promise: Floats, rng: np.random.Generator) -> Ints:
+    """The most promising first, with some drawn at random between: a wrong forecast must bar no network."""
+    by_promise = np.argsort(np.argsort(-promise, kind="stable")) / (1 - AT_RANDOM)
+    return np.argsort(
+        np.minimum(by_promise, (rng.permutation(len(promise)) + 0.5) / AT_RANDOM), kind="stable"
+    )
 
 
-def _within(archive: Archive, plans: Ints, order: Ints, networks: float, most: int) -> Ints:
-    """At most `most` from the start of `order`, until they have so many networks to simulate.
-
-    Those that add none only fill the places that are left.
-    """
-    new, teaching, others = set[Key](), list[int](), list[int]()
-    for i, keys in zip(order.tolist(), keys_of(plans[order]), strict=True):
-        count = len(new)
-        new.update(key for key in keys if key not in archive.known or archive.known[key].undecided)
-        (teaching if len(new) > count else others).append(i)
-        if len(new) >= networks:
+def select_within_budget(
+    archive: Archive, plans: Ints, ranked: Ints, max_new_networks: float, max_plans: int
+) -> Ints:
+    """The best-ranked plans, until they have so many networks to simulate. Those with none come last."""
+    new_networks: set[Key] = set()
+    with_new, without_new = [], []
+    for i, keys in zip(ranked.tolist(), keys_of(plans[ranked]), strict=True):
+        unknown = {key for key in keys if key not in archive.known or archive.known[key].undecided}
+        if unknown - new_networks:
+            with_new.append(i)
+        else:
+            without_new.append(i)
+        new_networks |= unknown
+        if len(new_networks) >= max_new_networks:
             break
-    return np.sort((teaching + others)[:most])
+    return np.sort((with_new + without_new)[:max_plans])
 
 
 def _relieve(draft: Draft, moves: Moves) -> bool:

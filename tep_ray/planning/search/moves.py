@@ -56,9 +56,9 @@ class Removals:
         worth = self._stiffness.gain(plan - 1) / space.price
         if worth.any() and own.any():
             worth += 0.2 * worth[own].mean()
-        liking = np.sqrt(np.where(worth > 0, worth, 1 / space.price))
+        merit = np.sqrt(np.where(worth > 0, worth, 1 / space.price))
         return np.flatnonzero(own).tolist(), {
-            move: (weights * (liking if move == "advance" else 1 / liking))[own].cumsum().tolist()
+            move: (weights * (merit if move == "advance" else 1 / merit))[own].cumsum().tolist()
             for move, weights in self._by_year.items()
         }
 

@@ -54,7 +54,8 @@ def secure_hours(
             hour = (max if failures else min)(waiting, key=_mildness)
             limit, dispatch = results[hour] = searched(hour, lanes)
             failures += limit.fails
-            remedies += [Remedy.of(hour.network.case, limit, dispatch)] * (learnt := not limit.fails)
+            if learnt := not limit.fails:
+                remedies.append(Remedy.of(hour.network.case, limit, dispatch))
     borrowers = [hour for hour in borrowings if not (results[hour][0].steps or results[hour][0].fails)]
     added = {hour: results[hour][1].cost_per_h - hour.base.cost_per_h for hour in borrowers}
     for hour in sorted(added, key=added.__getitem__, reverse=True)[:second_looks]:

@@ -1,6 +1,6 @@
 """On a grid of many plants, every network borrows from the year's network with nothing built.
 
-Most then need no search of their own, and two plans differ by what they build more than by luck. Like a
+Most then need no search of their own, and two plans differ by what they build more than by chance. Like a
 first search under cuts, it depends on the year's hours alone, and is kept beside the compiled code.
 """
 

@@ -1,0 +1,78 @@
+"""The constraints of a dispatch, each as rows of its linear program. Numbers are the paper's equations.
+
+x holds the columns: plants, links, steps of cost curves and slacks. A bus injects
+P = injects' x - demand - losses.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tep_ray.dispatch.columns import columns_of
+from tep_ray.dispatch.limits import Limit, fixed_limits, step_limits
+from tep_ray.dispatch.outages import FlowLimits
+from tep_ray.grid.case import Case, Network
+from tep_ray.values import Floats
+
+
+class Rows(NamedTuple):
+    """`by_column @ x <= bound_mw + by_loss @ losses`, or equal to it."""
+
+    by_column: Floats
+    bound_mw: Floats
+    by_loss: Floats  # [row, bus]
+    equality: bool = False
+
+
+def output_bounds(network: Network, within: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
+    """(27), (28): min_mw <= x <= max_mw for plants and links, narrowed to lie `within` two points.
+
+    A plant that is not yet connected gives nothing, and no load is shed.
+    """
+    columns = columns_of(network.case)
+    lower, upper = columns.lower.copy(), columns.upper.copy()
+    stranded = np.flatnonzero(network.stranded_plants)
+    upper[stranded] = np.clip(0, lower[stranded], upper[stranded])
+    if within is not None:
+        ends = np.array([columns.values(point) for point in within])
+        lower, upper = ends.min(axis=0).clip(lower, upper), ends.max(axis=0).clip(lower, upper)
+    upper[columns.slacks] = 0
+    return lower, upper
+
+
+def power_balance(network: Network) -> Rows:
+    """(22), (24): the sum of P over each island's buses is 0."""
+    columns = columns_of(network.case)
+    member = (np.arange(network.island.max() + 1)[:, None] == network.island).astype(float)
+    return Rows((columns.injects @ member.T).T, member @ columns.demand_mw, member, equality=True)
+
+
+def branch_ratings(case: Case, limits: FlowLimits) -> Rows:
+    """(23), (25): |PTDF_l P + LODF_lk PTDF_k P| <= n_l rating_l, for branch l after the outage of k."""
+    columns = columns_of(case)
+    by_column = (columns.injects @ limits.by_bus.T).T
+    return Rows(by_column, limits.bound_mw + limits.by_bus @ columns.demand_mw, limits.by_bus)
+
+
+def stability_limits(case: Case, limits: Sequence[Limit]) -> Rows:
+    """(26), P_AC + P_DC <= TTC, or cuts, sum_i w_i x_i <= b."""
+    return _stacked(case, limits)
+
+
+def interface_and_scheme_limits(case: Case) -> Rows:
+    """An interface's export <= its `limit_mw`, and what a contingency's schemes trip <= `max_scheme_mw`."""
+    return _stacked(case, fixed_limits(case))
+
+
+def cost_curve_segments(case: Case) -> Rows:
+    """output - sum of its steps <= the end of the curve's first segment"""
+    return _stacked(case, step_limits(case))
+
+
+def _stacked(case: Case, limits: Sequence[Limit]) -> Rows:
+    return Rows(
+        np.array([limit.by_column for limit in limits]).reshape(len(limits), len(columns_of(case).cost)),
+        np.array([limit.bound_mw for limit in limits]),
+        np.array([limit.by_loss for limit in limits]).reshape(len(limits), len(case.bus_ids)),
+    )
