@@ -40,7 +40,6 @@ def no_recombination(archive, space, most, count):
 # The settings and the patch that take each away. Overlap is off by default, so its row has it on.
 WITHOUT = {
     WHOLE: ({}, nullcontext),
-    "the bound": ({"bound": False}, nullcontext),
     "the forecast": ({}, lambda: patch.object(forecast.Forecast, "promise", no_promise)),
     "stiffness": ({}, lambda: patch.object(stiffness, "_swing_terms", no_stiffness)),
     "recombination": ({}, lambda: patch.object(recombination, "recombine", no_recombination)),

@@ -1,6 +1,6 @@
-"""On ieee39: `guided` on a tenth of the budget against `paper`, and `guided` with and without its bound.
+"""On ieee39: `guided` on a tenth of the budget against `paper`.
 
-python -m benchmarks.search_variants [--quick] [--only variants|bound] [--cache DIR]
+python -m benchmarks.search_variants [--quick] [--cache DIR]
 
 The tenth holds both for the plans tried and for the stages simulated. `guided` gets no plan from the MILP.
 """
@@ -93,37 +93,15 @@ def variants(evaluate, quick):
     return all(share.get((seed, "guided"), 0) > share[seed, "paper"] for seed in seeds)
 
 
-def bound(evaluate, quick):
-    population, generations = (8, 6) if quick else (20, 20)
-    on, off = runs = [Metered(evaluate, population=population, bound=setting) for setting in (True, False)]
-    same = 0
-    for _ in range(generations + 1):
-        on.step()
-        off.step()
-        same += np.array_equal(on.search.population, off.search.population)
-    print("| Bound | Plans skipped | Stages simulated | Simulations | Generations with the same survivors |")
-    print("|---|---|---|---|---|")
-    for name, run in zip(("on", "off"), runs, strict=True):
-        work = f"{run.search.skipped} | {len(run.simulations):,} | {sum(run.simulations.values()):,}"
-        print(f"| {name} | {work} | {same} of {generations + 1} |")
-    print(flush=True)
-    saves = sum(on.simulations.values()) < sum(off.simulations.values())
-    return same == generations + 1 and (saves or quick)  # a short search may meet no plan to skip
-
-
 def main():
-    parts = {"bound": bound, "variants": variants}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one seed, and a short search for the bound")
-    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--quick", action="store_true", help="one seed")
     parser.add_argument("--cache", type=Path, help="keep stage results in this folder")
     options = parser.parse_args()
     horizon = build_horizon(load_scenario("ieee39"))
     prepare(case for cases in horizon.cases for case in cases)
     with start_workers(horizon, cache=options.cache) as workers:
-        chosen = [options.only] if options.only else parts
-        missed = [name for name in chosen if not parts[name](workers.evaluate, options.quick)]
-    return f"missed: {'; '.join(missed)}" if missed else 0
+        return 0 if variants(workers.evaluate, options.quick) else "missed: `guided` ahead with every seed"
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tep_ray.values import Bools, Floats, Ints
+from tep_ray.values import Floats, Ints
 
 
 def front_of(points: Floats) -> Ints:
@@ -19,14 +19,6 @@ def spread_over(front: Floats, count: int) -> Ints:
         return np.arange(len(front))
     along = (np.abs(front - front[0]) / np.ptp(front, axis=0)).sum(axis=1)
     return np.unique(np.searchsorted(along, np.linspace(0, along[-1], count)))
-
-
-def dominated(points: Floats, by: Floats) -> Bools:
-    """Whether some point of `by` is as good in both objectives and better in one."""
-    first, second = np.vstack([[-np.inf, np.inf], by[front_of(by)]]).T
-    rival = np.searchsorted(first, points[:, 0], side="right") - 1
-    as_good = second[rival] <= points[:, 1]
-    return as_good & ((first[rival] < points[:, 0]) | (second[rival] < points[:, 1]))
 
 
 def knee_of(front: Floats) -> int | None:

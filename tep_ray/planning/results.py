@@ -54,7 +54,7 @@ class Generation(Record):
     """The search after one generation."""
 
     generation: int  # 0 is the start
-    evaluations: int  # plans tried so far: bred, grown, recombined or skipped by the bound
+    evaluations: int  # plans tried so far: bred, grown or recombined
     front_size: int
     hypervolume: float  # in the square of the money unit, against `SearchState.reference`
 

@@ -69,7 +69,7 @@ class SearchSettings(Section):
     milp_effort: float = Field(
         1, ge=0, le=10**6, description="Scales the MILP's limit on work, which no clock affects; 0 skips it."
     )
-    bound: bool = Field(True, description="With `guided`, do not simulate plans that cannot survive.")
+    bound: bool = Field(True, description="Has no effect; accepted so that older scenarios load.")
     new_networks: float | None = Field(
         0.7,
         gt=0,

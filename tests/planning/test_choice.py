@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from tep_ray.planning.choice import conclude
 from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.local import local_evaluator
-from tep_ray.planning.pareto import dominated, front_of, knee_of
+from tep_ray.planning.pareto import front_of, knee_of
 from tep_ray.planning.plan import plan_from_builds
 from tests.dispatch.grids import horizon_of, line, plant
 from tests.planning.small_studies import (
@@ -21,13 +21,12 @@ POINTS = st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), min_size=1, m
 SHORT = {"population": 6, "generations": 4}
 
 
-@given(POINTS, POINTS)
-def test_dominance_follows_its_definition(these, others):
+@given(POINTS)
+def test_the_front_follows_its_definition(these):
     def beaten(point, by):
         return any(other != point and other[0] <= point[0] and other[1] <= point[1] for other in by)
 
     array = np.array(these, float)
-    assert dominated(array, by=np.array(others, float)).tolist() == [beaten(p, others) for p in these]
     assert [these[i] for i in front_of(array)] == sorted({p for p in these if not beaten(p, these)})
 
 

@@ -2,11 +2,16 @@ import numpy as np
 import pytest
 from scipy.stats import spearmanr
 
-from tep_ray.planning.archive import Archive, keys_of
+from tep_ray import load_scenario
+from tep_ray.grid.horizon import build_horizon
+from tep_ray.planning.archive import Archive
+from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.search.forecast import Forecast
 from tep_ray.planning.search.stiffness import Stiffness
+from tep_ray.planning.space import plan_space
 from tep_ray.planning.summary import Summaries
 from tests.planning.small_studies import FormulaEvaluator, every_plan, export_study
+from tests.studies import TABLE_2
 
 
 @pytest.fixture(scope="module")
@@ -25,13 +30,21 @@ def test_promise_is_positive_ahead_of_the_front_and_negative_behind_it(study):
     assert promise == pytest.approx([5 / 20 + 5 / 200, 0, -5 / 20 - 5 / 200], abs=1e-6)
 
 
-def test_plans_of_unknown_networks_are_ranked_much_as_their_true_costs_rank_them(study):
-    archive, plans, existing = study
-    rng, half = np.random.default_rng(0), archive.copy()
-    half.known = {key: network for key, network in archive.known.items() if rng.random() < 0.5}
-    unknown = plans[[not any(key in half.known for key in keys) for keys in keys_of(plans)]]
-    # Against a flat front only the operating cost counts.
-    flat = np.array([[-1e9, 1e6]])
-    guessed, true = Forecast(half, existing).promise(unknown, flat), archive.fitness(unknown).objectives[:, 1]
-    assert len(unknown) > 50
-    assert spearmanr(guessed, -true).statistic > 0.8
+def test_unknown_networks_are_ranked_much_as_their_simulated_limits_rank_them():
+    """Year 2 of the paper's case, with random circuits beside Table 2's. The TTC is all that differs."""
+    horizon = build_horizon(load_scenario("ieee39", {"years": 2, "committed": []}))
+    rng, corridors = np.random.default_rng(0), horizon.candidates.corridors
+    first, second = ([TABLE_2[year].count(corridor) for corridor in corridors] for year in (1, 2))
+    plans = np.tile(np.cumsum([first, second], axis=0), (130, 1, 1))
+    plans[:, 1] += rng.random(plans[:, 1].shape) < 0.3
+    plans = plan_space(horizon).repair(plans, rng)
+    archive = Archive(horizon, local_evaluator(horizon), Summaries(horizon))
+    archive.learn(plans[:90], "limit")
+    flat = np.array([[-1e12, 1e8]])  # against such a front only the operating cost counts
+    guessed = Forecast(archive, Stiffness(horizon).existing).promise(unknown := plans[90:], flat)
+    archive.learn(unknown, "limit")
+    fitness = archive.fitness(unknown)
+    cheapness, circuits = -fitness.objectives[fitness.feasible, 1], unknown[fitness.feasible].sum(axis=(1, 2))
+    assert len(cheapness) > 25
+    agreement = spearmanr(guessed[fitness.feasible], cheapness).statistic
+    assert agreement > max(0.6, spearmanr(circuits, cheapness).statistic)

@@ -68,18 +68,9 @@ def test_recombination_gives_the_front_of_all_plans_made_of_known_networks(evalu
     assert non_dominated(found) == non_dominated(evaluate_plans(horizon, known, evaluate))
 
 
-@pytest.mark.parametrize(("seed", "overlap"), [(1, 0), (2, 0), (3, 0), (1, 2)])
-def test_the_bound_saves_simulations_and_changes_no_survivor(seed, overlap):
-    settings = {"population": 6, "seed": seed, "overlap": overlap}
-    horizons = [export_study(settings | {"bound": bound}) for bound in (True, False)]
-    evaluators = [FormulaEvaluator(horizon) for horizon in horizons]
-    bounded, unbounded = map(Search, horizons, evaluators)
-    for _ in range(20):
-        bounded.step()
-        unbounded.step()
-        assert np.array_equal(bounded.population, unbounded.population)
-    assert bounded.skipped > unbounded.skipped == 0
-    assert len(evaluators[0].asked("limit")) < len(evaluators[1].asked("limit"))
+def test_the_retired_setting_for_the_bound_is_accepted_and_changes_nothing(evaluate):
+    on, off = (finished(export_study({"population": 6, "bound": bound}), evaluate) for bound in (True, False))
+    assert on.state == off.state
 
 
 @pytest.mark.parametrize("overlap", [0, 2])

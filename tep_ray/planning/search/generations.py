@@ -12,7 +12,7 @@ from tep_ray.planning.pareto import front_of
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.results import Conventional, Generation
 from tep_ray.planning.search.guided import GuidedVariation
-from tep_ray.planning.search.nsga import Nsga2, cannot_survive, hypervolume
+from tep_ray.planning.search.nsga import Nsga2, hypervolume
 from tep_ray.planning.search.paper import PaperVariation
 from tep_ray.planning.space import distinct, plan_space
 from tep_ray.planning.stage import StageNotice
@@ -75,10 +75,6 @@ class Search:
         return len(self.history) - 1
 
     @property
-    def skipped(self) -> int:
-        return self.state.skipped
-
-    @property
     def finished(self) -> bool:
         return self.generation >= self._settings.generations or self.stalled
 
@@ -120,18 +116,9 @@ class Search:
             later = []
         plans, recombined = self._assess(archive, distinct(np.concatenate([parents, children])))
         fitness, tried = archive.fitness(plans), tried + recombined
-        skipped = fitness.undecided
-        if not settings.bound:
-            # In a copy, so that what the later generations know does not depend on this setting.
-            everything = archive.copy()
-            everything.learn(plans[skipped], "limit")
-            fitness = everything.fitness(plans)
-        ranked = np.flatnonzero(~fitness.undecided)
-        survivors = ranked[self._nsga.survivors(fitness.of(ranked), settings.population, rng)]
+        survivors = self._nsga.survivors(fitness, settings.population, rng)
         archive.trim(np.concatenate([*(offspring for offspring, _ in later), plans[survivors]]), self._kept)
-        self._advance(
-            archive, plans[survivors], later, fitness.of(survivors), tried, int(fitness.undecided.sum())
-        )
+        self._advance(archive, plans[survivors], later, fitness.of(survivors), tried)
 
     def _bred(self, archive: Archive, rng: np.random.Generator) -> list[Offspring]:
         """This generation's offspring, and then those of the generations that overlap it.
@@ -145,7 +132,7 @@ class Search:
             archive.learn(waiting[-1][0], "dispatch")
             if self._expect and settings.overlap and self.generation + len(waiting) <= settings.generations:
                 plans = distinct(np.concatenate([parents, waiting[-1][0]]))
-                self._expect(archive.unknown(self._undecided(archive, plans), "limit")[1])
+                self._expect(archive.unknown(_undecided(archive, plans), "limit")[1])
         return waiting
 
     def _given(self) -> Ints:
@@ -159,38 +146,20 @@ class Search:
         )
 
     def _assess(self, archive: Archive, plans: Ints) -> tuple[Ints, int]:
-        """Step 5. Gives the plans with recombination's added, and how many of those are new.
-
-        The plans that are left undecided cannot survive.
-        """
+        """Step 5. Gives the plans with recombination's added, and how many of those are new."""
         bred = len(plans)
         archive.learn(plans, "dispatch")
-        self._simulate(archive, plans)
+        archive.learn(_undecided(archive, plans), "limit")
         if self._guided and self._horizon.scenario.years > 1:
             from tep_ray.planning.search.recombination import recombine  # loads numba
 
             recombined = recombine(archive, self._space, self._kept, self._settings.population)
             archive.touch(recombined)
             plans = distinct(np.concatenate([plans, recombined]))
-        while self._simulate(archive, plans):  # new results move the fronts, and with them the bound
-            pass
         before = self._archive.known
         return plans, sum(
             not all(key in before and before[key].exact for key in plan) for plan in keys_of(plans[bred:])
         )
-
-    def _simulate(self, archive: Archive, plans: Ints) -> bool:
-        """Find the TTC of the undecided plans that might survive. False if there are none."""
-        wanted = self._undecided(archive, plans)
-        archive.learn(wanted, "limit")
-        return bool(len(wanted))
-
-    def _undecided(self, archive: Archive, plans: Ints) -> Ints:
-        fitness = archive.fitness(plans)
-        wanted = fitness.undecided
-        if self._guided:
-            wanted &= ~cannot_survive(fitness, self._settings.population)
-        return plans[wanted]
 
     def _advance(
         self,
@@ -199,7 +168,6 @@ class Search:
         waiting: list[Offspring],
         fitness: Fitness,
         tried: int,
-        skipped: int,
     ) -> None:
         feasible, reference = fitness.objectives[fitness.feasible], self.state.reference
         front = feasible[front_of(feasible)]
@@ -222,7 +190,6 @@ class Search:
             population=positions(population),
             broods=tuple(WaitingOffspring(plans=positions(plans), tried=count) for plans, count in waiting),
             reference=reference,
-            skipped=self.skipped + skipped,
             conventional=self.conventional,
         )
         self.state, self._archive, self._population, self._waiting = state, archive, population, waiting
@@ -235,3 +202,8 @@ class Search:
 
     def _stack(self, plans: list[Plan]) -> Ints:
         return np.array(plans, np.int64).reshape(len(plans), *self._space.room.shape)
+
+
+def _undecided(archive: Archive, plans: Ints) -> Ints:
+    """Those that serve their load without a limit, and lack the limit of some year."""
+    return plans[archive.fitness(plans).undecided]

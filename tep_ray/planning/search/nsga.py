@@ -10,11 +10,9 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.indicators.hv import HV
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
-from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from tep_ray.planning.archive import Fitness
-from tep_ray.planning.pareto import dominated
-from tep_ray.values import Bools, Floats, Ints
+from tep_ray.values import Floats, Ints
 
 
 class Nsga2:
@@ -46,19 +44,6 @@ class Nsga2:
 def _population(fitness: Fitness) -> Population:
     rows = zip(fitness.objectives, fitness.violation_mw[:, None], strict=True)
     return Population([Individual(F=objectives, CV=violation) for objectives, violation in rows])
-
-
-def cannot_survive(fitness: Fitness, count: int) -> Bools:
-    """The undecided plans that lie, even at their bound, behind the last front with any of `count` places.
-
-    Such a plan ranks after that front whatever it really costs, and pushes back only plans that do so too.
-    The fronts up to that one, and so their crowding distances and the survivors, are the same without it.
-    """
-    known = fitness.objectives[fitness.feasible]
-    if len(known) < count:
-        return np.zeros(len(fitness.exact), bool)
-    last = NonDominatedSorting().do(known, n_stop_if_ranked=count)[-1]
-    return fitness.undecided & dominated(fitness.objectives, by=known[last])
 
 
 def hypervolume(objectives: Floats, reference: tuple[float, float]) -> float:

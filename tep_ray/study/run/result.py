@@ -78,13 +78,12 @@ def limit_warnings(plans: Sequence[PlanResult], whose: str) -> Iterator[str]:
         )
 
 
-def stats_of(workers: Workers | None, bound_skips: int, seconds: float) -> Stats:
+def stats_of(workers: Workers | None, seconds: float) -> Stats:
     if workers is None:
         return Stats(seconds=round(seconds, 3))
     work = workers.stats
     return Stats(
         **vars(work) | {"nodes": len(work.nodes), "worker_seconds": round(work.worker_seconds, 3)},
         seconds=round(seconds, 3),
-        bound_skips=bound_skips,
         retries=workers.retries,
     )

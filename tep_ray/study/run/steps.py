@@ -79,7 +79,6 @@ class Study:
         self._workers: Workers | None = None
         self._audited: StudyResult | None = None
         self._extra_hours = given.extra_hours  # behind the result that will be saved
-        self._bound_skips = 0
 
     def conduct(
         self, cache: StageCache, open_pool: Callable[[], AbstractContextManager[Pool]], alone: bool = False
@@ -180,12 +179,10 @@ class Study:
             self._reporter.step(
                 f"Continuing after generation {search.generation}" if state.history else "Searching"
             )
-            skipped_before = search.skipped
             while not search.finished:
                 self._stop.check()
                 search.step()
                 self._keep(Checkpoint(search=search.state, given_up=self._given_up()))
-                self._bound_skips = search.skipped - skipped_before
                 self._reporter.generation(search.generation, search.history[-1].front_size)
                 if search.generation == 0 and len(front := search.front_costs()):
                     self._reporter.step(_first_front(front, self._scenario.prices.unit))
@@ -280,7 +277,7 @@ class Study:
         )
 
     def _stats(self) -> Stats:
-        return stats_of(self._workers, self._bound_skips, time.monotonic() - self._started)
+        return stats_of(self._workers, time.monotonic() - self._started)
 
     @property
     def _dynamic(self) -> bool:
