@@ -7,6 +7,7 @@ a fraction of a millisecond. Its MIP solver would take longer to start than a ye
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -69,7 +70,10 @@ def least_cost_per_h(case: Case, plant: int) -> float:
 def _cost_per_h(case: Case, plant: int, mw: float) -> float:
     plants, curve = case.plants, dict(case.plants.cost_curves).get(plant)
     no_load = 0 if plants.no_load_cost is None else plants.no_load_cost[plant]
-    return float(no_load + (plants.price[plant] * mw if curve is None else cost_per_h(curve, mw)))
+    return float(no_load + (plants.price[plant] * mw if curve is None else _on_curve(curve, mw)))
+
+
+_on_curve = lru_cache(maxsize=4096)(cost_per_h)  # every hour asks for the same few points
 
 
 def slack_plant(case: Case) -> int | None:

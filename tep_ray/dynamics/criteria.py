@@ -64,8 +64,8 @@ def short_circuit_ratios(case: Case, changes: Sequence[Phase], flow: PowerFlow) 
     """Each converter's least, before and after the contingency, as "W34 at bus 34"."""
     ratios: dict[str, float] = {}
     for strength in (strength_of(case, changes[k]) for k in (0, -1)):
-        for k, ratio in enumerate(strength.ratios(flow).tolist()):
-            if ratio < ratios.get(place := strength.place(k), np.inf):
+        for place, ratio in zip(strength.places, strength.ratios(flow).tolist(), strict=True):
+            if ratio < ratios.get(place, np.inf):
                 ratios[place] = ratio
     return ratios
 

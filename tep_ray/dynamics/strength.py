@@ -6,7 +6,7 @@ Z is the impedance matrix of the series branches and of the voltage sources behi
 reactances, S_i = 1 / |Z_ii| is the fault level at 1 per unit, and P is what each converter carries.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -51,7 +51,7 @@ def _following(case: Case, phase: Phase) -> tuple[Ints, Ints, Ints]:
 
 
 class Strength:
-    """Of one network in one phase. `names` and `buses` are those of its converters: plants, then links."""
+    """Of one network in one phase. `places` and `buses` are those of its converters: plants, then links."""
 
     def __init__(self, case: Case, phase: Phase) -> None:
         self._case, self._phase = case, phase
@@ -59,12 +59,12 @@ class Strength:
         links = case.converters.link[self._ends]
         self._positions = np.append(self._plants, len(case.plants.names) + links)
         self._shares = np.append(np.ones(len(self._plants)), phase.link_share[links])
-        names = case.point_names
-        self.names = [names[k] for k in self._positions]
         self.impedance_pu = np.abs(self._between(self.buses))
 
-    def place(self, converter: int) -> str:
-        return f"{self.names[converter]} at bus {self._case.bus_ids[self.buses[converter]]}"
+    @cached_property
+    def places(self) -> list[str]:
+        names, buses = self._case.point_names, self._case.bus_ids[self.buses].tolist()
+        return [f"{names[k]} at bus {bus}" for k, bus in zip(self._positions.tolist(), buses, strict=True)]
 
     def ratios(self, flow: PowerFlow) -> Floats:
         """By converter; infinite while none carries anything."""

@@ -174,6 +174,11 @@ def put(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @kernel
+def smaller(a: Lanes, b: Lanes) -> Lanes:
+    return where(b < a, b, a)
+
+
+@kernel
 def common_or_own(array: Floats, row: int) -> Lanes:
     """A row of an array that has either one column for all lanes, or one for each."""
     return fill(array[row, 0]) if array.shape[1] == 1 else get(array, row)

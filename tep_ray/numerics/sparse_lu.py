@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tep_ray.numerics.lanes import Lanes, Mask, fma, get, kernel, put, where
+from tep_ray.numerics.lanes import Lanes, Mask, fill, fma, get, kernel, larger, put, where
 from tep_ray.values import Bools, Floats
 
 Indices = NDArray[np.uint32]
 Entry = tuple[int, int]
+Pivot = tuple[int, list[int], list[int]]  # with its rows below, and its columns to the right
 Sum = tuple[int, list[tuple[int, int]]]  # a target, and the two operands of each product that it gains
 
 
@@ -48,15 +49,20 @@ class Elimination(NamedTuple):
     """The work in Crout's order, on a matrix that is stored by rows.
 
     Pivots that do not depend on each other form a level and are eliminated together, so that the processor
-    always finds independent sums to overlap.
+    always finds independent sums to overlap. Each block has levels of its own, which come before the rest, so
+    its factors can be renewed alone.
     """
 
     start: Indices  # of each row's entries
     pivot: Indices  # each row's diagonal entry
-    levels: Indices  # [level, where it begins in (updated, inverted, scaled)]
+    blocks: Indices  # the first level of each, and then that of the rest
+    levels: Indices  # [level, where it begins in (updated, inverted, scaled, below)]
     updated: Sums  # an entry, from entries of L and of U
     inverted: Indices
+    rows: Indices  # of those pivots
     scaled: Indices  # [(entry of U, its pivot)]
+    below: Indices  # [(entry of L, its pivot)]
+    slot: Indices  # where each entry's factor is kept
     lower: Substitution
     upper: Substitution  # it has every row
 
@@ -65,13 +71,19 @@ class Elimination(NamedTuple):
         return int(self.start[-1])
 
 
-def analyse(size: int, pattern: Iterable[Entry]) -> tuple[Elimination, dict[Entry, int]]:
-    """Plan the factorisation of a pattern. Also return where each entry, fill included, is stored."""
-    steps = _markowitz(size, pattern)
-    level = [0] * size
-    for k, below, right in steps:
-        for later in (*below, *right):
-            level[later] = max(level[later], level[k] + 1)
+def analyse(
+    size: int, pattern: Iterable[Entry], blocks: Sequence[Sequence[int]] = ()
+) -> tuple[Elimination, dict[Entry, int]]:
+    """Plan the factorisation of a pattern. Also return where each entry, fill included, is stored.
+
+    `blocks` are sets of rows that can each be eliminated by itself, and that meet only through the rest.
+    """
+    block_of = [len(blocks)] * size
+    for number, rows in enumerate(blocks):
+        for row in rows:
+            block_of[row] = number
+    steps = _markowitz(size, pattern, block_of)
+    level, first_levels = _levels(steps, block_of, len(blocks))
     steps.sort(key=lambda step: level[step[0]])
     lower = [(i, k) for k, below, _ in steps for i in below]
     upper = [(k, j) for k, _, right in steps for j in right]
@@ -83,18 +95,47 @@ def analyse(size: int, pattern: Iterable[Entry]) -> tuple[Elimination, dict[Entr
             for j in right:
                 products[i, j].append((place[i, k], place[k, j]))
     due = sorted((min(level[i], level[j]), i, j) for i, j in products)
-    levels_of = [when for when, _, _ in due], sorted(level), [level[k] for k, _ in upper]
+    levels_of = (
+        [when for when, _, _ in due],
+        sorted(level),
+        [level[k] for k, _ in upper],
+        [level[k] for _, k in lower],
+    )
     bounds = np.arange(max(level, default=0) + 2)
+    pivot = np.array([place[k, k] for k in range(size)], np.uint32)
+    order = np.array([k for k, _, _ in steps], np.uint32)
+    forward = _substitution(lower, place, ())
+    backward = _substitution(sorted(upper, key=lambda entry: -level[entry[1]]), place, range(size))
+    slot = np.empty(len(stored), np.uint32)
+    slot[forward.sums.first] = forward.factor
+    slot[backward.sums.first] = len(lower) + backward.factor
+    slot[pivot[backward.sums.target]] = len(lower) + len(upper) + np.arange(size)
     return Elimination(
         start=np.searchsorted([i for i, _ in stored], np.arange(size + 1)).astype(np.uint32),
-        pivot=np.array([place[k, k] for k in range(size)], np.uint32),
+        pivot=pivot,
+        blocks=np.array(first_levels, np.uint32),
         levels=np.column_stack([np.searchsorted(each, bounds) for each in levels_of]).astype(np.uint32),
         updated=_packed([(place[i, j], products[i, j]) for _, i, j in due]),
-        inverted=np.array([place[k, k] for k, _, _ in steps], np.uint32),
+        inverted=pivot[order],
+        rows=order,
         scaled=np.array([(place[k, j], place[k, k]) for k, j in upper], np.uint32).reshape(-1, 2),
-        lower=_substitution(lower, place, ()),
-        upper=_substitution(sorted(upper, key=lambda entry: -level[entry[1]]), place, range(size)),
+        below=np.array([(place[i, k], place[k, k]) for i, k in lower], np.uint32).reshape(-1, 2),
+        slot=slot,
+        lower=forward,
+        upper=backward,
     ), place
+
+
+def _levels(steps: list[Pivot], block_of: list[int], blocks: int) -> tuple[list[int], list[int]]:
+    """The level of each row's pivot; and the first level of each block, and of the rest."""
+    level, first_levels, used = [0] * len(block_of), list[int](), 0
+    for k, below, right in steps:
+        first_levels += [used] * (block_of[k] + 1 - len(first_levels))
+        level[k] = max(level[k], first_levels[-1])
+        used = max(used, level[k] + 1)
+        for later in (*below, *right):
+            level[later] = max(level[later], level[k] + 1)
+    return level, first_levels + [used] * (blocks + 1 - len(first_levels))
 
 
 def _substitution(entries: list[Entry], place: dict[Entry, int], also: Iterable[int]) -> Substitution:
@@ -134,8 +175,8 @@ def unpacked(sums: Sums) -> list[Sum]:
     return [(row, pairs[sums.start[i] : sums.start[i + 1]]) for i, row in enumerate(sums.target.tolist())]
 
 
-def _markowitz(size: int, pattern: Iterable[Entry]) -> list[tuple[int, list[int], list[int]]]:
-    """Always pivot where the least fill can arise. Give each pivot, its rows below and its columns right."""
+def _markowitz(size: int, pattern: Iterable[Entry], block_of: list[int]) -> list[Pivot]:
+    """Block by block, always pivot where the least fill can arise."""
     rows: list[set[int]] = [set() for _ in range(size)]
     columns: list[set[int]] = [set() for _ in range(size)]
     for i, j in pattern:
@@ -145,10 +186,10 @@ def _markowitz(size: int, pattern: Iterable[Entry]) -> list[tuple[int, list[int]
     def cost(i: int) -> int:
         return (len(rows[i]) - 1) * (len(columns[i]) - 1)
 
-    queue = sorted((cost(i), i) for i in range(size) if i in rows[i])
+    queue = sorted((block_of[i], cost(i), i) for i in range(size) if i in rows[i])
     steps = []
     while queue:
-        listed, k = heapq.heappop(queue)
+        _, listed, k = heapq.heappop(queue)
         if k not in rows[k] or listed != cost(k):
             continue
         right, below = rows[k] - {k}, columns[k] - {k}
@@ -160,7 +201,7 @@ def _markowitz(size: int, pattern: Iterable[Entry]) -> list[tuple[int, list[int]
             columns[j] = (columns[j] - {k}) | below
         for i in below | right:
             if i in rows[i]:
-                heapq.heappush(queue, (cost(i), i))
+                heapq.heappush(queue, (block_of[i], cost(i), i))
     if len(steps) < size:
         raise StructurallySingularError
     return steps
@@ -169,8 +210,15 @@ def _markowitz(size: int, pattern: Iterable[Entry]) -> list[tuple[int, list[int]
 @kernel
 def factorise(plan: Elimination, matrix: Floats, factors: Floats, lanes: Mask) -> None:
     """Destroy the matrix, and renew the given lanes' factors: -L, -U and 1 / D, as `solve` reads them."""
-    updated, lower, upper = plan.updated, plan.lower.sums, plan.upper.sums
-    for level in range(len(plan.levels) - 1):
+    factorise_levels(plan, matrix, factors, lanes, 0, len(plan.levels) - 1)
+
+
+@kernel
+def factorise_levels(
+    plan: Elimination, matrix: Floats, factors: Floats, lanes: Mask, first_level: int, end_level: int
+) -> None:
+    updated = plan.updated
+    for level in range(first_level, end_level):
         first, end = plan.levels[level], plan.levels[level + 1]
         for i in range(first[0], end[0]):
             total = get(matrix, updated.target[i])
@@ -178,22 +226,41 @@ def factorise(plan: Elimination, matrix: Floats, factors: Floats, lanes: Mask) -
                 total = fma(get(matrix, updated.first[k]), get(matrix, updated.second[k]), total)
             put(matrix, updated.target[i], total)
         for k in range(first[1], end[1]):
-            put(matrix, plan.inverted[k], -1.0 / get(matrix, plan.inverted[k]))
+            pivot = plan.inverted[k]
+            put(matrix, pivot, -1.0 / get(matrix, pivot))
+            _renew(factors, plan.slot[pivot], -get(matrix, pivot), lanes)
         for k in range(first[2], end[2]):
-            put(matrix, plan.scaled[k, 0], get(matrix, plan.scaled[k, 0]) * get(matrix, plan.scaled[k, 1]))
-    for k in range(len(lower.first)):
-        value = get(matrix, lower.first[k]) * get(matrix, plan.pivot[lower.second[k]])
-        _renew(factors, plan.lower.factor[k], value, lanes)
-    above, diagonal = factors[len(lower.first) :], factors[len(lower.first) + len(upper.first) :]
-    for k in range(len(upper.first)):
-        _renew(above, plan.upper.factor[k], get(matrix, upper.first[k]), lanes)
-    for i in range(len(upper.target)):
-        _renew(diagonal, i, -get(matrix, plan.pivot[upper.target[i]]), lanes)
+            entry, pivot = plan.scaled[k, 0], plan.scaled[k, 1]
+            put(matrix, entry, get(matrix, entry) * get(matrix, pivot))
+            _renew(factors, plan.slot[entry], get(matrix, entry), lanes)
+        for k in range(first[3], end[3]):
+            entry, pivot = plan.below[k, 0], plan.below[k, 1]
+            _renew(factors, plan.slot[entry], get(matrix, entry) * get(matrix, pivot), lanes)
 
 
 @kernel
 def _renew(factors: Floats, row: int, value: Lanes, lanes: Mask) -> None:
     put(factors, row, where(lanes, value, get(factors, row)))
+
+
+@kernel
+def clear_block(plan: Elimination, matrix: Floats, block: int) -> None:
+    """Its rows and its columns."""
+    first, end = plan.levels[plan.blocks[block]], plan.levels[plan.blocks[block + 1]]
+    for k in range(first[1], end[1]):
+        put(matrix, plan.inverted[k], 0.0)
+    for k in range(first[2], end[2]):
+        put(matrix, plan.scaled[k, 0], 0.0)
+    for k in range(first[3], end[3]):
+        put(matrix, plan.below[k, 0], 0.0)
+
+
+@kernel
+def largest_in_block(plan: Elimination, x: Floats, block: int) -> Lanes:
+    size = fill(0.0)
+    for k in range(plan.levels[plan.blocks[block], 1], plan.levels[plan.blocks[block + 1], 1]):
+        size = larger(size, abs(get(x, plan.rows[k])))
+    return size
 
 
 @kernel

@@ -4,6 +4,7 @@ Nothing here lets LLVM reorder or fuse arithmetic, so a lane's result is the sam
 """
 
 import math
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
@@ -18,14 +19,20 @@ _PI_HEAD, _PI_TAIL = math.pi, 1.2246467991473532e-16
 
 
 def constant(value: float) -> Value:
-    return ir.Constant(VECTOR, [value] * LANES)
+    return _constant(float(value).hex())
+
+
+@cache
+def _constant(digits: str) -> Value:
+    """By its digits, which tell -0.0 from 0.0. Making and printing these anew would slow a large listing."""
+    return ir.Constant(VECTOR, [float.fromhex(digits)] * LANES)
 
 
 def splat(builder: ir.IRBuilder, scalar: Value) -> Value:
     """A scalar in every lane."""
     index = ir.IntType(32)
     first = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), scalar, index(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(index, LANES), [0] * LANES))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(index, LANES), None))
 
 
 def call(builder: ir.IRBuilder, name: str, *arguments: Value) -> Value:

@@ -5,12 +5,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tep_ray.numerics import lanes
-from tep_ray.numerics.sparse_lu import StructurallySingularError, analyse, factorise, solve
+from tep_ray.numerics.sparse_lu import (
+    StructurallySingularError,
+    analyse,
+    clear_block,
+    factorise,
+    factorise_levels,
+    solve,
+)
 
 
 @numba.njit
 def factorise_and_solve(plan, matrix, factors, x):
     factorise(plan, matrix, factors, lanes.fill(0.0) < 1.0)
+    solve(plan, factors, x)
+
+
+@numba.njit
+def renew_and_solve(plan, matrix, factors, x, block):
+    factorise_levels(plan, matrix, factors, lanes.fill(0.0) < 1.0, plan.blocks[block], plan.blocks[block + 1])
     solve(plan, factors, x)
 
 
@@ -32,6 +45,33 @@ def test_each_lane_solves_its_own_system_as_lapack_does(size, seed):
     right = random.normal(size=(size, 8))
     expected = np.linalg.solve(matrices, right.T[:, :, None])[:, :, 0].T
     assert solved(np.argwhere(present).tolist(), matrices, right) == pytest.approx(expected)
+
+
+@given(st.integers(0, 10**6))
+def test_a_block_that_is_renewed_alone_solves_as_if_the_rest_still_saw_the_old_one(seed):
+    random, blocks, rest = np.random.default_rng(seed), [[4, 5, 6], [], [7, 8]], slice(4)
+    present = (random.random((9, 9)) < 0.5) | np.eye(9, dtype=bool)
+    present[4:7, 7:] = present[7:, 4:7] = False
+    old, new = random.normal(size=(2, 9, 9)) * present + 10 * np.eye(9)
+    block, right = blocks[number := 2 * (seed % 2)], random.normal(size=9)
+    own = np.isin(np.arange(9), block)
+    new = np.where(own[:, None] | own, new, old)
+    plan, place = analyse(9, np.argwhere(present).tolist(), blocks)
+    matrix, factors, x = map(lanes.lane_array, (plan.entries, plan.entries, 9))
+    for i, j in np.argwhere(present).tolist():
+        matrix[place[i, j]] = old[i, j]
+    factorise_and_solve(plan, matrix, factors, x)
+    clear_block(plan, matrix, number)
+    for i, j in np.argwhere(present & (own[:, None] | own)).tolist():
+        matrix[place[i, j]] += new[i, j]
+    x[:] = right[:, None]
+    renew_and_solve(plan, matrix, factors, x, number)
+
+    def through_block(a):
+        return a[rest, block] @ np.linalg.solve(a[np.ix_(block, block)], a[block, rest])
+
+    new[rest, rest] += through_block(new) - through_block(old)
+    assert x[:, 0] == pytest.approx(np.linalg.solve(new, right))
 
 
 def test_an_empty_diagonal_is_filled_before_it_is_pivoted_on():

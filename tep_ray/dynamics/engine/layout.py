@@ -11,14 +11,16 @@ from tep_ray.dynamics.compiler.program import Kernel, Name
 from tep_ray.dynamics.compiler.stored import program_of
 from tep_ray.dynamics.engine.machine_code import address_of
 from tep_ray.dynamics.engine.newton import Calls, System, Work
-from tep_ray.dynamics.engine.unrolled import Rows, unrolled_lu
+from tep_ray.dynamics.engine.unrolled import Rows, fits, unrolled_lu
 from tep_ray.dynamics.links import INPUTS
 from tep_ray.grid.ac import empty_buses
 from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Case
 from tep_ray.numerics.lanes import lane_array
-from tep_ray.numerics.sparse_lu import analyse
+from tep_ray.numerics.sparse_lu import Elimination, Entry, analyse
 from tep_ray.values import Floats, Ints
+
+MOST_UNITS_TOGETHER = 100  # of more, too often one needs new factors for all to get them
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,9 @@ def layout_of(case: Case) -> Layout:
     own_entries = [
         (unknown[p[1]], unknown[p[2]]) for u in units for p in u.jacobian.places if p[0] == "jacobian"
     ]
-    plan, entry = analyse(len(unknown), admittance.jacobian_entries() + own_entries)
+    blocks = tuple(tuple(unknown[name] for name in unit.states + unit.algebraics) for unit in units)
+    plan, entry = _elimination(len(unknown), (*admittance.jacobian_entries(), *own_entries), blocks)
+    by_units = len(plan.blocks) > 1
 
     def numbered(kind: str) -> dict[Name, int]:
         names = [
@@ -69,7 +73,14 @@ def layout_of(case: Case) -> Layout:
         "next": len(memory),
         "held": len(held),
     }
-    sizes |= {"clock": 2, "mode": 1, "running": plants, "p": plants, "q": plants, "mismatch": len(checked)}
+    sizes |= {
+        "clock": 2,
+        "mode": len(units) if by_units else 1,
+        "running": plants,
+        "p": plants,
+        "q": plants,
+        "mismatch": len(checked),
+    }
     sizes |= {"widened": len(limits), "renewed": 1, "jacobian": len(entry), "factors": len(entry)}
     sizes["inputs"] = len(INPUTS) * len(case.links.names) * bool(case.links.controls)
     first = dict(zip(sizes, accumulate([0, *sizes.values()]), strict=False))
@@ -89,7 +100,7 @@ def layout_of(case: Case) -> Layout:
             case ("clock", kind):
                 return first["clock"] + (kind == "step")
             case ("mode",):
-                return first["mode"]
+                return first["mode"] + unit * by_units
             case ("input", device, name):
                 return first["inputs"] + len(INPUTS) * (plant_of[device] - first_link) + INPUTS.index(name)
             case ("mismatch", device):
@@ -104,7 +115,8 @@ def layout_of(case: Case) -> Layout:
 
     machines = [device for device, _ in program.machines]
     watched = [[memory[m, "delta"], memory[m, "omega"], memory[m, "omega", "rate"]] for m in machines]
-    lu = unrolled_lu(plan, Rows(*(first[name] for name in ("jacobian", "factors", "residual", "renewed"))))
+    rows = Rows(*(first[name] for name in ("jacobian", "factors", "residual", "renewed")))
+    lu = ([], []) if by_units else unrolled_lu(plan, rows)
     factorise, solve = (_calls([Kernel(listing, (), ()) for listing in listings], row) for listings in lu)
     system = System(
         start=_calls([unit.start for unit in units], row),
@@ -120,7 +132,7 @@ def layout_of(case: Case) -> Layout:
     )
     arrays = {name: part[name] for name in Work._fields if name in part}
     arrays |= {name: lane_array(len(unknown)) for name in ("accepted", "slope", "bend", "moved")}
-    arrays |= {"all": workspace, "factored_mode": lane_array(1), "unconverged": lane_array(1)}
+    arrays |= {"all": workspace, "factored_mode": lane_array(sizes["mode"]), "unconverged": lane_array(1)}
     work = Work(**arrays, buses=empty_buses(len(case.bus_ids), case.load_mix is not None))
     return Layout(
         system=system,
@@ -134,6 +146,20 @@ def layout_of(case: Case) -> Layout:
         machine_plants=np.array([plant_of[m] for m in machines], np.int64),
         inertia_mws=np.array([inertia for _, inertia in program.machines], float),
     )
+
+
+def _elimination(
+    size: int, pattern: tuple[Entry, ...], blocks: tuple[tuple[int, ...], ...]
+) -> tuple[Elimination, dict[Entry, int]]:
+    """A small grid's LU is unrolled. In a larger one each unit is a block."""
+    if len(blocks) <= MOST_UNITS_TOGETHER and fits(len(set(pattern))):
+        plan, entry = _analysed(size, pattern, ())
+        if fits(plan.entries, len(plan.updated.first)):
+            return plan, entry
+    return _analysed(size, pattern, blocks)
+
+
+_analysed = lru_cache(maxsize=4)(analyse)  # as a rule, a study's years have one pattern
 
 
 def _calls(kernels: list[Kernel], row: Callable[[int, Name], int]) -> Calls:

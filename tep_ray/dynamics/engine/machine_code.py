@@ -29,7 +29,7 @@ def _engine() -> tuple[Any, Any, str]:
 
     def machine() -> Any:
         target = llvm.Target.from_triple(llvm.get_process_triple())
-        return target.create_target_machine(cpu, features, opt=2, codemodel="jitdefault", jit=True)
+        return target.create_target_machine(cpu, features, opt=1, codemodel="jitdefault", jit=True)
 
     return machine(), llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine()), cpu + features
 

@@ -2,8 +2,13 @@
 
 Factors are reused from step to step. Every decision is a lane's own, and every write that lasts is masked,
 so a lane's result does not depend on its neighbours.
+
+In a large grid some limiter switches at nearly every step, and the network's factors cost as much as a dozen
+iterations. So there a unit renews its own factors alone, and the network keeps its earlier view of that unit
+for as long as the buses converge.
 """
 
+import math
 from typing import NamedTuple
 
 from tep_ray.dynamics.engine.machine_code import call_listing
@@ -21,10 +26,19 @@ from tep_ray.numerics.lanes import (
     larger,
     largest,
     put,
+    smaller,
     sqrt,
     where,
 )
-from tep_ray.numerics.sparse_lu import Elimination, Indices, factorise, solve
+from tep_ray.numerics.sparse_lu import (
+    Elimination,
+    Indices,
+    clear_block,
+    factorise,
+    factorise_levels,
+    largest_in_block,
+    solve,
+)
 from tep_ray.values import Bools, Floats, Ints
 
 TOLERANCE = 1e-4  # on the largest correction, as in ANDES
@@ -33,6 +47,8 @@ MAX_ITERATIONS = 16
 PATIENCE = 3  # iterations on old factors
 LARGE_MOVE = 0.02
 CHATTER = 0.1
+NETWORK_SHARE = 0.1  # of a slow correction; with less in the buses, it is the units that need new factors
+OUT_OF_DATE = -1.0  # a mode that no unit has
 
 
 class Calls(NamedTuple):
@@ -66,7 +82,7 @@ class Work(NamedTuple):
     last: Floats
     next: Floats
     clock: Floats  # time and step
-    mode: Floats
+    mode: Floats  # of each unit if the plan has blocks, or else their sum
     renewed: Floats
     factors: Floats
     inputs: Floats
@@ -90,7 +106,7 @@ def run_units(calls: Calls, workspace: Floats) -> None:
 def evaluate(system: System, work: Work, admittance: Floats, dark: Bools) -> None:
     """The residual at `z`."""
     network_residual(system.pattern, admittance, work.buses, work.z, work.residual)
-    put(work.mode, 0, 0.0)
+    clear(work.mode)
     run_units(system.residual, work.all)
     for row in range(len(dark)):
         if dark[row]:
@@ -119,6 +135,29 @@ def _renew_factors(system: System, work: Work, admittance: Floats, dark: Bools, 
 
 
 @kernel
+def _renew_units(system: System, work: Work, dark: Bools, lanes: Mask) -> None:
+    """Those whose mode has changed."""
+    plan, calls = system.plan, system.jacobian
+    for unit in range(len(plan.blocks) - 1):
+        changed = lanes & (get(work.mode, unit) != get(work.factored_mode, unit))
+        if any_of(changed):
+            clear_block(plan, work.jacobian, unit)
+            call_listing(calls.table, unit, work.all, calls.rows, calls.constants)
+            hold_rows(plan, dark, work.jacobian)
+            factorise_levels(
+                plan, work.jacobian, work.factors, changed, plan.blocks[unit], plan.blocks[unit + 1]
+            )
+            put(work.factored_mode, unit, where(changed, get(work.mode, unit), get(work.factored_mode, unit)))
+
+
+@kernel
+def _mark_moving_units(plan: Elimination, work: Work, lanes: Mask, least: float) -> None:
+    for unit in range(len(plan.blocks) - 1):
+        moving = lanes & (largest_in_block(plan, work.residual, unit) > least)
+        put(work.factored_mode, unit, where(moving, OUT_OF_DATE, get(work.factored_mode, unit)))
+
+
+@kernel
 def _correct(z: Floats, step: Floats, bus_rows: int, lanes: Mask, far: Mask) -> None:
     """Subtract the step. In lanes that move `far`, bus voltages move along a straight line in the plane."""
     if any_of(far):
@@ -132,47 +171,73 @@ def _correct(z: Floats, step: Floats, bus_rows: int, lanes: Mask, far: Mask) -> 
 
 
 @kernel
-def _undone(step: Floats, moved: Floats) -> Lanes:
-    """How far this step and the one before are from cancelling."""
-    gap = fill(0.0)
+def _against_last(step: Floats, moved: Floats) -> tuple[Lanes, Mask]:
+    """How far this step and the one before are from cancelling, and whether it turns back."""
+    gap, product = fill(0.0), fill(0.0)
     for row in range(len(step)):
         gap = larger(gap, abs(get(step, row) + get(moved, row)))
+        product += get(step, row) * get(moved, row)
+    return gap, product < 0.0
+
+
+@kernel
+def _shorten(step: Floats, share: Lanes, moved: Floats) -> None:
+    for row in range(len(step)):
+        put(step, row, share * get(step, row))
         put(moved, row, get(step, row))
-    return gap
 
 
 @kernel
 def solve_step(system: System, work: Work, admittance: Floats, dark: Bools, lanes: Mask, stale: Mask) -> Mask:
     """Iterate the given lanes from the guess in `z`, and return those that converged.
 
-    `next` then holds the memory that the step leaves.
+    `next` then holds the memory that the step leaves. Newton's method can go to and fro for two reasons. In a
+    controller of high gain it leaps from one limit to the other, over the solution: then each turn halves
+    its reach. And a switch may have no consistent position: that step is accepted, as in ANDES, and counted.
     """
-    step, converged, size = work.residual, lanes & ~lanes, fill(0.0)
+    step, converged, size, reach = work.residual, lanes & ~lanes, fill(0.0), fill(math.inf)
+    by_units = len(system.plan.blocks) > 1
     evaluate(system, work, admittance, dark)
     for iteration in range(MAX_ITERATIONS):
-        stale = lanes & (stale | (get(work.mode, 0) != get(work.factored_mode, 0)))
+        stale &= lanes
+        if by_units:
+            _renew_units(system, work, dark, lanes & ~stale)
+        else:
+            stale |= lanes & (get(work.mode, 0) != get(work.factored_mode, 0))
         if any_of(stale):
             _renew_factors(system, work, admittance, dark, stale)
         if len(system.solve.table):
             run_units(system.solve, work.all)
         else:
             solve(system.plan, work.factors, step)
-        before, size = size, largest(step, len(step))
+        before, size, in_buses = size, largest(step, len(step)), largest(step, len(dark))
         done = (size <= TOLERANCE) | ((size * size <= REMAINDER * before) & (size <= 10 * TOLERANCE))
-        if iteration >= 2 * PATIENCE:
-            # A switch with no consistent position sends Newton to and fro. ANDES accepts that too.
-            repeats = _undone(step, work.moved) <= (TOLERANCE if iteration > 2 * PATIENCE else -1.0)
-            excused = lanes & ~done & repeats & (largest(step, len(dark)) < CHATTER)
+        slow = iteration + 1 >= PATIENCE
+        if by_units:
+            _mark_moving_units(system.plan, work, lanes & ~done, TOLERANCE if slow else LARGE_MOVE)
+        if iteration >= PATIENCE:
+            gap, turns = _against_last(step, work.moved)
+            leaps = (size > CHATTER) & (size > 0.4 * before) & (in_buses < LARGE_MOVE)
+            reach = where(leaps & turns, 0.5 * smaller(size, reach), reach)
+            reach = where(leaps & ~turns & (reach < math.inf), smaller(0.5 * size, reach), reach)
+            repeats = gap <= (TOLERANCE if iteration > 2 * PATIENCE else -1.0)
+            if iteration == MAX_ITERATIONS - 1:
+                repeats |= reach < math.inf
+            excused = lanes & ~done & repeats & (in_buses < CHATTER)
             put(work.unconverged, 0, get(work.unconverged, 0) + where(excused, 1.0, 0.0))
             done |= excused
+        if slow:
+            _shorten(step, where(size > reach, reach / size, 1.0), work.moved)
         lanes &= size < 1e9
-        far = lanes & (largest(step, len(dark)) > LARGE_MOVE)
+        far = lanes & (in_buses > LARGE_MOVE)
         _correct(work.z, step, len(dark), lanes, far)
         converged |= lanes & done
         lanes &= ~done
         if not any_of(lanes):
             break
         evaluate(system, work, admittance, dark)
-        stale = lanes if iteration + 1 >= PATIENCE else far
+        stale = far
+        if slow:
+            stale |= in_buses >= (NETWORK_SHARE * size if by_units else fill(0.0))
     run_units(system.memory, work.all)
     return converged

@@ -26,13 +26,15 @@ class Rows:
     renewed: int  # 1 in the lanes that take new factors
 
 
+def fits(entries: int, products: int = 0) -> bool:
+    return entries + products <= MOST_OPERATIONS
+
+
 def unrolled_lu(plan: Elimination, rows: Rows) -> tuple[list[str], list[str]]:
-    """Listings that do the work of `factorise` and of `solve`; none for a plan that is too long.
+    """Listings that do the work of `factorise` and of `solve`.
 
     Their factors are L, U and the inverse of U's diagonal, stored in the order in which they are read.
     """
-    if plan.entries + len(plan.updated.first) > MOST_OPERATIONS:
-        return [], []
     printer = _Printer(plan, rows)
     substitution = _cut(printer.substitution())
     return _cut(printer.factorisation()), substitution
@@ -67,10 +69,8 @@ class _Printer:
         """Crout's order, level by level. A lane that keeps its factors computes nonsense, and drops it."""
         plan, rows, factor = self._plan, self._rows, self._factor
         terms, below, right = dict(unpacked(plan.updated)), defaultdict(list), defaultdict(list)
-        for entry, column in zip(
-            plan.lower.sums.first.tolist(), plan.lower.sums.second.tolist(), strict=True
-        ):
-            below[self._pivot[column]].append(entry)
+        for entry, pivot in sorted(plan.below.tolist()):
+            below[pivot].append(entry)
         for entry, pivot in plan.scaled.tolist():
             right[pivot].append(entry)
 

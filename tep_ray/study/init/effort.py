@@ -17,6 +17,7 @@ SCREENINGS = ((FAULTS, PLANT_TRIPS), (5, 1), (4, 1), (3, 1))  # faults and plant
 SEARCHES = ((40, 30), (24, 20), (16, 12), (12, 8), (10, 6), (8, 4), (6, 3), (4, 2))  # plans and generations
 PLANS_FOR_FEW_CANDIDATES = 16
 UNTRIED_SIMULATIONS = 300
+DISPATCHES_PER_HOUR = 6  # the mean of many that pass at once, and a few that need a whole search
 
 
 def affordable_contingencies(horizon: Horizon) -> tuple[int, int]:
@@ -70,10 +71,12 @@ def stage_seconds(horizon: Horizon, trials: Sequence[Trial]) -> StageSeconds:
 
 
 def _dispatch_seconds(case: Case) -> float:
-    return 0.01 + 0.1 * (len(case.bus_ids) / 200) ** 2
+    """Beyond some hundreds of buses the matrices are sparse. Each plant that may stop is a choice to make."""
+    size = len(case.bus_ids) / 200
+    return 0.01 + 0.1 * size * min(size, 2) + 1e-3 * int(case.plants.may_stop.sum())
 
 
 def _hour_seconds(case: Case, simulations: float) -> StageSeconds:
     """A network's representative hours share packs, which are about half full."""
     dispatch_s = _dispatch_seconds(case)
-    return StageSeconds(dispatch_s, 3 * dispatch_s + simulations / 4 * 1e-4 * size_of(case))
+    return StageSeconds(dispatch_s, DISPATCHES_PER_HOUR * dispatch_s + simulations / 4 * 1e-4 * size_of(case))

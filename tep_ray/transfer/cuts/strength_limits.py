@@ -71,7 +71,7 @@ def strength_limits(network: Network, point: Floats, above: float = 1 - KEPT_ROO
             (row / np.abs(row).max()).round(3) + 0.0,
             round((1 - AIMED_ROOM) / float(np.abs(row).max()), 3),
             state.contingency,
-            f"{state.strength.place(k)} has a short-circuit ratio of {state.least:.2f}",
+            f"{state.strength.places[k]} has a short-circuit ratio of {state.least:.2f}",
             int(state.strength.buses[k]),
         )
         for _, row, state, k in tightest.values()

@@ -71,21 +71,25 @@ class SteadyTrials:
         self._settled: dict[bytes, Floats] = {}
 
     def power_flows(self, points: Floats) -> list[PowerFlow | None]:
-        return self._flows.solve(points)
+        flows = self._flows.solve(points)
+        if self.network.case.shares_losses:
+            self._note_losses(points, flows)
+        return flows
 
     def settled(self, points: Floats) -> Floats:
         """Each with its own losses, if they are dispatched: one between two dispatches has not their mean."""
-        case = self.network.case
-        if not case.shares_losses:
+        if not self.network.case.shares_losses:
             return points
-        new = [point for point in points if point.tobytes() not in self._settled]
-        live = np.flatnonzero(connected_plants(self.network))
-        for point, flow in zip(new, self.power_flows(np.array(new)), strict=True):
+        self.power_flows(np.array([point for point in points if point.tobytes() not in self._settled]))
+        return np.array([self._settled[point.tobytes()] for point in points])
+
+    def _note_losses(self, points: Floats, flows: list[PowerFlow | None]) -> None:
+        live, point_range = np.flatnonzero(connected_plants(self.network)), self.network.case.point_range
+        for point, flow in zip(points, flows, strict=True):
             settled = point.copy()
             if flow is not None and np.abs(flow.plant_mw[live] - point[live]).sum() > SETTLED_MW:
                 settled[live] = flow.plant_mw[live].round(7)
-            self._settled[point.tobytes()] = settled.clip(*case.point_range)
-        return np.array([self._settled[point.tobytes()] for point in points])
+            self._settled[point.tobytes()] = settled.clip(*point_range)
 
 
 class Trials(SteadyTrials):
