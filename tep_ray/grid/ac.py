@@ -31,6 +31,7 @@ NEGLIGIBLE_MW = 1e-3
 UNSHARED_MW = 1e-5
 SHARING_ROUNDS = 12
 SWITCHING_ROUNDS, RELEASING_ROUNDS = 80, 12  # after the latter, a plant at a limit stays there
+DEAR_FACTORS = 100_000  # products, from which a factorisation costs several iterations with old factors
 ROUND_OFF_MW = 0.01  # of the losses, which the slack keeps
 
 
@@ -110,6 +111,7 @@ class PowerFlowSolver:
             self._load_impedance = (impedance * case.load_pu)[:, None]
             self._buses.load_current[:] = (current * case.load_pu)[:, None]
         self._work = [lane_array(rows) for rows in (2 * count,) * 3 + (self._plan.entries,) * 2]
+        self._stale, self._reuse = lane_array(1), len(self._plan.updated.first) > DEAR_FACTORS
 
     def solve(self, points: Floats) -> list[PowerFlow | None]:
         flows: list[PowerFlow | None] = []
@@ -142,6 +144,7 @@ class PowerFlowSolver:
         self._drawn_q = self._buses.power[1::2].copy()
         self._regulators.start(z[1::2])
         self._shunts.start()
+        self._stale[:] = 1
         solved = self._solve(np.ones(LANES, bool))
         if case.shares_losses:
             with np.errstate(all="ignore"):
@@ -184,9 +187,10 @@ class PowerFlowSolver:
         regulators.start(flow.voltage_pu)
         constant = buses._replace(load_current=lane_array(0), load_power=lane_array(0))
         with np.errstate(all="ignore"):
-            solved = np.ones(LANES, bool)
+            solved = changed = np.ones(LANES, bool)
             for rounds in range(SWITCHING_ROUNDS):
-                solved &= self._newton(admittance, constant, regulators)
+                self._stale[0, changed] = 1
+                solved = solved & self._newton(admittance, constant, regulators)
                 if not (changed := regulators.switch(z[1::2], solved, rounds < RELEASING_ROUNDS)).any():
                     break
             return z[1::2] * np.exp(1j * z[0::2]), solved & ~changed
@@ -219,6 +223,7 @@ class PowerFlowSolver:
                 )
                 solved &= self._newton(self._admittance, self._buses, regulators)
                 changed = regulators.switch(voltage, lanes & solved, releases < RELEASING_ROUNDS)
+                self._stale[0, changed] = 1
                 releases = (releases + 1) * changed
                 if not (lanes := changed | shunts.switch(voltage, lanes & solved & ~changed)).any():
                     break
@@ -233,7 +238,15 @@ class PowerFlowSolver:
             )
         admittance = admittance.reshape(2 * len(admittance), -1)
         solve_power_flow(
-            self._pattern, self._plan, admittance, self._held, buses, regulators.regulation, *self._work
+            self._pattern,
+            self._plan,
+            admittance,
+            self._held,
+            buses,
+            regulators.regulation,
+            *self._work,
+            self._stale,
+            self._reuse,
         )
         converged = (np.abs(residual[~self._held]) <= TOLERANCE_PU).all(axis=0)
         return np.asarray(converged & (z[1::2] > COLLAPSED_PU).all(axis=0))

@@ -4,6 +4,7 @@ Bus i owns rows 2i (active power, angle) and 2i + 1 (reactive power, voltage). A
 leaves the bus divided by its voltage: a current, so that zero voltage is no solution.
 """
 
+import math
 from typing import NamedTuple
 
 from tep_ray.numerics.lanes import (
@@ -25,7 +26,9 @@ from tep_ray.numerics.sparse_lu import Elimination, Indices, factorise, solve
 from tep_ray.values import Bools, Floats
 
 TOLERANCE_PU = 1e-9
-MAX_ITERATIONS = 15
+MAX_ITERATIONS = 15  # that renew the factors
+MOST_WITH_OLD_FACTORS = 25
+QUICK = 0.1  # of the mismatch before: old factors serve for as long as they leave less
 # No load can hold its current or its power at any voltage. Below these it is an impedance.
 HOLDS_CURRENT_PU, HOLDS_POWER_PU = 0.5, 0.7
 
@@ -166,22 +169,33 @@ def solve_power_flow(
     step: Floats,
     matrix: Floats,
     factors: Floats,
+    stale: Floats,
+    reuse: bool,
 ) -> None:
-    """Solve for `z` from its starting value. The residual of a held row is what the plants there supply."""
-    for _ in range(MAX_ITERATIONS):
+    """Solve for `z` from its starting value. The residual of a held row is what the plants there supply.
+
+    With `reuse` a lane keeps its factors, from an earlier call too, unless they are slow or `stale` is 1.
+    """
+    size, renewals = fill(math.inf), fill(0.0)
+    for _ in range(MAX_ITERATIONS + reuse * MOST_WITH_OLD_FACTORS):
         network_residual(pattern, admittance, buses, z, residual)
         _regulate(regulation, z, residual)
         for row in range(len(held)):
             put(step, row, fill(0.0) if held[row] else get(residual, row))
-        unsolved = largest(step, len(held)) > TOLERANCE_PU
+        before, size = size, largest(step, len(held))
+        unsolved = (size > TOLERANCE_PU) & (renewals < MAX_ITERATIONS)
         if not any_of(unsolved):
             return
-        clear(matrix)
-        network_jacobian(pattern, admittance, buses, z, matrix)
-        for k in range(len(regulation.row)):
-            _add(matrix, regulation.place[k], get(regulation.gain, k))
-        hold_rows(plan, held, matrix)
-        factorise(plan, matrix, factors, unsolved)
+        renew = unsolved & ((get(stale, 0) > 0.0) | (size > QUICK * before)) if reuse else unsolved
+        if any_of(renew):
+            clear(matrix)
+            network_jacobian(pattern, admittance, buses, z, matrix)
+            for k in range(len(regulation.row)):
+                _add(matrix, regulation.place[k], get(regulation.gain, k))
+            hold_rows(plan, held, matrix)
+            factorise(plan, matrix, factors, renew)
+            put(stale, 0, where(renew, 0.0, get(stale, 0)))
+            renewals += where(renew, 1.0, 0.0)
         solve(plan, factors, step)
         for row in range(len(held)):
             put(z, row, get(z, row) - where(unsolved, get(step, row), 0.0))

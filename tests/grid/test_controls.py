@@ -10,6 +10,7 @@ import pytest
 from tep_ray import load_scenario
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.dynamics.stock import StockSimulator
+from tep_ray.grid import ac
 from tep_ray.grid.ac import power_flow
 from tep_ray.importers import import_grid
 from tep_ray.study.check.flow import our_voltages
@@ -73,13 +74,31 @@ EVERYTHING = {
 }
 
 
-def test_a_lane_switches_by_itself():
+@pytest.mark.parametrize("dear_factors", [ac.DEAR_FACTORS, 0])
+def test_a_lane_switches_by_itself(monkeypatch, dear_factors):
+    monkeypatch.setattr(ac, "DEAR_FACTORS", dear_factors)
     network, _ = solved(EVERYTHING | {"grid.losses": "shared"})
     points = POINT + np.outer(np.random.default_rng(0).uniform(-60, 140, 16), [1, 1, -1, -1, 0])
     together = power_flow(network, points)
     assert len({tuple(flow.shunt_mvar) for flow in together}) > 1
     for point, flow in zip(points, together, strict=True):
         assert np.array_equal(power_flow(network, point[None])[0].voltage_pu, flow.voltage_pu)
+
+
+def test_old_factors_as_a_large_grid_keeps_them_lead_to_the_same_solutions(monkeypatch):
+    network, _ = solved(EVERYTHING | {"grid.losses": "shared"})
+    points = POINT + np.outer(np.linspace(-60, 330, 8), [1, 1, -1, -1, 0])
+    outages, found = np.resize([6, 7], 8), []
+    for dear_factors in (ac.DEAR_FACTORS, 0):
+        monkeypatch.setattr(ac, "DEAR_FACTORS", dear_factors)
+        flow, intact = (solver := ac.PowerFlowSolver(network)).solve_pack(points)
+        voltage, after = solver.after_outages(flow, outages)
+        found.append(
+            (intact.tolist(), after.tolist(), flow.voltage_pu[:, intact], voltage[:, intact & after])
+        )
+    assert found[0][:2] == found[1][:2] and set(found[0][1]) == {True, False}
+    for ours, newtons in zip(found[1][2:], found[0][2:], strict=True):
+        assert ours == pytest.approx(newtons, abs=1e-7)
 
 
 @pytest.mark.parametrize("engine", [simulator_for, StockSimulator])

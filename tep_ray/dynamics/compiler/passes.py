@@ -1,5 +1,7 @@
 """From a case's plants to a program: the passes in order."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,11 @@ from tep_ray.errors import InputError
 from tep_ray.grid.case import LINK_MODELS, Case, islands
 from tep_ray.numerics.sparse_lu import StructurallySingularError, analyse
 
+# From a unit's plants, and a way to compile it, to the unit.
+Recall = Callable[[Sequence[int], Callable[[], Unit]], Unit]
 
-def compile_plants(case: Case) -> Program:
+
+def compile_plants(case: Case, recall: Recall) -> Program:
     system, plant_of = _system(case)
     devices = [Device(model, uid) for model in system.exist.tds.values() for uid in range(model.n)]
     devices = [
@@ -35,7 +40,7 @@ def compile_plants(case: Case) -> Program:
     for label in sorted({unit_of[plant_of[device.idx]] for device in devices}):
         members = [device for device in devices if unit_of[plant_of[device.idx]] == label]
         try:
-            units.append(_unit(members))
+            units.append(recall(sorted({plant_of[d.idx] for d in members}), partial(_unit, members)))
         except UnsupportedError as error:
             plant = plant_of[members[0].idx]
             models = ", ".join(case.plants.models[plant])  # a link's are all ours

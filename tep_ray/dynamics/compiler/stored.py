@@ -1,8 +1,12 @@
-"""Programs are kept on disk, so that later runs need no ANDES."""
+"""Programs are kept on disk, so that later runs need no ANDES.
+
+So is each unit. A plant that is edited or added is then the only one to be compiled.
+"""
 
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from tep_ray.dynamics.compiler.program import Kernel, Program, Unit
@@ -12,20 +16,26 @@ from tep_ray.models.catalogue import fingerprints
 from tep_ray.numerics.cache import fetch, locked, program_folder, store
 
 
-def _key(case: Case) -> str:
-    plants, branches, links = case.plants, case.branches, case.links
-    monitors_lines = any("line" in parameters for models in plants.models for parameters in models.values())
+def _key_of_plants(case: Case, members: Sequence[int]) -> str:
+    plants, branches = case.plants, case.branches
+    own = [plants.models[k] for k in members]
+    monitors_lines = any("line" in parameters for models in own for parameters in models.values())
     columns = ("from_bus", "to_bus", "r_pu", "x_pu", "g_pu", "b_pu", "tap", "shift_rad")
-    lines = tuple(getattr(branches, column) for column in columns) if monitors_lines else ()
     return digest_of(
         case.base_mva,
         case.frequency_hz,
         case.bus_ids,
-        plants.names,
-        plants.bus,
-        plants.mva,
-        plants.models,
-        lines,
+        [(k, plants.names[k], int(plants.bus[k]), float(plants.mva[k])) for k in members],
+        own,
+        tuple(getattr(branches, column) for column in columns) if monitors_lines else (),
+        fingerprints(own),
+    )
+
+
+def _key(case: Case) -> str:
+    links = case.links
+    return digest_of(
+        _key_of_plants(case, range(len(case.plants.names))),
         fingerprints(case.model_sets),
         (links.from_bus, links.to_bus, links.loss, links.controls) * bool(links.controls),
     )
@@ -47,12 +57,25 @@ def _program_of(case: Case) -> Program:
             if (stored := fetch(path)) is None:
                 from tep_ray.dynamics.compiler.passes import compile_plants
 
-                stored = json.dumps(asdict(compile_plants(case))).encode()
+                stored = json.dumps(asdict(compile_plants(case, partial(_recalled, case)))).encode()
                 store(path, stored)
     data = _frozen(json.loads(stored))
-    kernels = ("start", "residual", "jacobian", "memory")
-    units = tuple(Unit(**unit | {name: Kernel(**unit[name]) for name in kernels}) for unit in data["units"])
-    return Program(**data | {"units": units})
+    return Program(**data | {"units": tuple(map(_unit, data["units"]))})
+
+
+def _recalled(case: Case, members: Sequence[int], compile_unit: Callable[[], Unit]) -> Unit:
+    """Links, which follow the plants in their numbering, are few and always compiled."""
+    if max(members) >= len(case.plants.names):
+        return compile_unit()
+    path = program_folder() / f"{_key_of_plants(case, members)}.unit"
+    if (stored := fetch(path)) is None:
+        store(path, stored := json.dumps(asdict(compile_unit())).encode())
+    return _unit(_frozen(json.loads(stored)))
+
+
+def _unit(data: dict[str, Any]) -> Unit:
+    kernels = {name: Kernel(**data[name]) for name in ("start", "residual", "jacobian", "memory")}
+    return Unit(**data | kernels)
 
 
 def _frozen(data: Any) -> Any:

@@ -15,7 +15,7 @@ from tep_ray.scenario.schema import NamedInterface, Scenario
 from tep_ray.scenario.settings import SearchSettings, TtcSettings
 from tep_ray.study.init.interface import suggest_interface
 
-MOST_BUSES_FOR_5_YEARS = 100
+MOST_BUSES_FOR_5_YEARS, MOST_BUSES_FOR_3_YEARS = 100, 1000
 LIFETIME_YEARS = 40
 TOLERANCE_SHARE = 2.5e-4  # of the load
 RENEWABLE_KINDS: tuple[Kind, ...] = ("wind", "solar")  # idle hydro capacity keeps its water
@@ -56,10 +56,11 @@ class FirstStudy:
 
 def first_study(grid: Scenario, typical: bool) -> tuple[FirstStudy, Scenario]:
     """The choices that need no trial, and the grid with them."""
-    load_mw = sum(load.p_mw for load in grid.loads if load.in_service)
+    buses, load_mw = len(grid.grid.buses), sum(load.p_mw for load in grid.loads if load.in_service)
     study = FirstStudy(
         name=grid.name,
-        years=5 if len(grid.grid.buses) <= MOST_BUSES_FOR_5_YEARS else 3,
+        years=5 if buses <= MOST_BUSES_FOR_5_YEARS else 3 if buses <= MOST_BUSES_FOR_3_YEARS else 2,
+        ac_limits="where_possible" if buses <= MOST_BUSES_FOR_3_YEARS else "ignored",
         dynamic=typical or bool(grid.dynamics.models),
         typical=typical,
         ttc=TtcSettings(method="cuts", tolerance_mw=max(float(f"{TOLERANCE_SHARE * load_mw:.2g}"), 1)),

@@ -64,7 +64,7 @@ verify_sample: {sample}  # stock ANDES replays the cases that bind or nearly do,
 
 _AC_LIMITS = """\
   # Ratings in MVA and voltages after outages are only warned of. `where_possible` mends them by dispatch,
-  # which takes several times as long for each hour.
+  # which takes several times as long.
   ac_limits: ignored
 """
 _SNAPSHOTS = """\
