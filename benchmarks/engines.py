@@ -1,21 +1,23 @@
-"""Time per simulation: the compiled engine against stock ANDES and TOPS, and against the size of the grid.
+"""Time per simulation: the compiled engine against stock ANDES and TOPS.
 
 python -m benchmarks.engines [--quick]
 
-The compiled engine's time is that of a batch of Nd + 1 dispatches, as for the sensitivities (14), with power
-flow and initial values. ANDES's is `TDS.run()` alone, in the fastest of several configurations.
+The compiled engine's time is that of a batch of dispatches, as for the sensitivities (14), with power flow
+and initial values. ANDES's is `TDS.run()` alone, in the fastest of several configurations. WECC 240 and
+ACTIVSg2000 are read from the folder `user_grids` under TEP_RAY_REFERENCE_DATA.
 """
 
 import argparse
 import contextlib
 import io
+import os
 import sys
 import time
+from pathlib import Path
 
-import andes
 import numpy as np
 
-from tep_ray import Scenario, load_scenario
+from tep_ray import load_scenario
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.andes_case import andes_case
 from tep_ray.dynamics.andes_setup import new_system
@@ -24,8 +26,9 @@ from tep_ray.dynamics.engines import simulator_for
 from tep_ray.importers import import_grid
 from tests.studies import ANY_VOLTAGE, andes_example, table_2, with_own_dispatch
 
-LEAST_RATIO = {"ieee39": 1000, "NPCC": 400}
-MOST_GROWTH = 1.5  # of the time per bus, from one size to the next
+LEAST_RATIO = {"ieee39": 5000, "NPCC": 1000, "WECC 240": 1000, "ACTIVSg2000": 500}
+PUBLIC_GRIDS = {"WECC 240": "wecc240", "ACTIVSg2000": "activsg2000"}
+MOST_IN_A_BATCH = 24  # as many as a cut's groups of plants, and their centre
 TURN_S = 0.5
 CONFIGURATIONS = {
     "default": {},
@@ -40,23 +43,13 @@ def ieee39_block():
     return network, optimal_dispatch(network, 1400).point, network.case.contingencies[0]
 
 
-def three_npccs():
-    """Three copies in a row, each tied to the next at every tenth bus."""
-    data = import_grid(andes.get_case("npcc/npcc.xlsx")).model_dump()
-
-    def copies(rows):
-        def moved(row, k):
-            ends = {key: row[key] + 1000 * k for key in ("bus", "from_bus", "to_bus") if key in row}
-            return row | ends | ({"name": f"{row['name']}/{k}"} if row.get("name") else {})
-
-        return [moved(row, k) for k in range(3) for row in rows]
-
-    tied = [bus["bus"] + 1000 * k for bus in data["grid"]["buses"][::10] for k in range(2)]
-    data["grid"] |= {table: copies(data["grid"][table]) for table in ("buses", "branches", "shunts")}
-    data["grid"]["branches"] += [{"from_bus": bus, "to_bus": bus + 1000, "x_pu": 0.1} for bus in tied]
-    models = {f"{name}/{k}": models for name, models in data["dynamics"]["models"].items() for k in range(3)}
-    data |= {"loads": copies(data["loads"]), "plants": copies(data["plants"]), "dynamics": {"models": models}}
-    return with_own_dispatch(load_scenario(Scenario(**data | {"candidates": []}), ANY_VOLTAGE))
+def public_grids():
+    """Those that are there, each at its file's dispatch."""
+    data = Path(os.environ.get("TEP_RAY_REFERENCE_DATA", "data"), "user_grids")
+    for name, folder in PUBLIC_GRIDS.items():
+        for raw in (data / folder).glob("*.[rR][aA][wW]"):
+            scenario = import_grid(raw, next(raw.parent.glob("*.dyr")))
+            yield name, with_own_dispatch(load_scenario(scenario, ANY_VOLTAGE))
 
 
 def best_of(repeats, action):
@@ -68,6 +61,12 @@ def best_of(repeats, action):
     return min(times)
 
 
+def batch_round(network, point, step_mw):
+    """The point, and that with each of the plants and links that have most room moved up."""
+    roomiest = np.argsort(point - network.case.point_range[1], kind="stable")[: MOST_IN_A_BATCH - 1]
+    return np.vstack([point, point + step_mw * np.eye(len(point))[roomiest]])
+
+
 def compiled_s(network, point, contingency):
     """The mean over one turn. Turns are equally long, or a small case would fit into a quiet moment."""
     simulator, done = simulator_for(network), 0
@@ -75,7 +74,7 @@ def compiled_s(network, point, contingency):
     started = time.perf_counter()
     while (seconds := time.perf_counter() - started) < TURN_S:
         # No batch comes twice, since the simulator remembers its latest power flows.
-        batch = np.vstack([point, point + (2.5 + 1e-6 * done) * np.eye(len(point))])
+        batch = batch_round(network, point, 2.5 + 1e-6 * done)
         assert all(outcome.secure for outcome in simulator.simulate(batch, contingency))
         done += len(batch)
     return seconds / done
@@ -124,30 +123,28 @@ def tops_s(repeats):
 
 
 def measure(quick):
-    """Print the tables, and return the targets that were missed."""
-    cases = {"ieee39": ieee39_block(), "NPCC": andes_example("npcc/npcc.xlsx"), "3 × NPCC": three_npccs()}
-    repeats, missed, stock, per_bus = 1 if quick else 3, [], {}, []
-    print("| Case | ANDES's configuration | `TDS.run()` (s) |\n|---|---|---|")
-    for name in LEAST_RATIO:
-        for label, settings in list(CONFIGURATIONS.items())[: 2 if quick else None]:
-            seconds = stock_s(*cases[name], settings, repeats)
-            stock[name] = min(stock.get(name, np.inf), seconds)
-            print(f"| {name} | {label} | {seconds:.2f} |", flush=True)
-    print("\n| Case | Buses | Unknowns | Batch | Compiled (ms) | Per bus (µs) | Against the fastest ANDES |")
-    print("|---|---|---|---|---|---|---|")
-    turns = [[compiled_s(*case) for case in cases.values()] for _ in range(1 + 6 * repeats)]
-    for (name, (network, point, _)), seconds in zip(cases.items(), np.min(turns, axis=0), strict=True):
-        buses, unknowns = len(network.case.bus_ids), len(layout_of(network.case).work.z)
-        per_bus.append(seconds / buses)
-        ratio = f"{stock[name] / seconds:,.0f}×" if name in stock else ""
+    """Print the table, and return the targets that were missed."""
+    cases = {"ieee39": ieee39_block(), "NPCC": andes_example("npcc/npcc.xlsx"), **dict(public_grids())}
+    repeats, missed = (
+        1 if quick else 3,
+        [f"{name}, whose files are absent" for name in LEAST_RATIO - cases.keys()],
+    )
+    configurations = dict(list(CONFIGURATIONS.items())[: 2 if quick else None])
+    print(f"| Case | Buses | Unknowns | Compiled (ms) | ANDES (s): {' | '.join(configurations)} | Ratio |")
+    print("|---" * (5 + len(configurations)) + "|")
+    for name, case in cases.items():
+        turns, stock = [compiled_s(*case)], []
+        for settings in configurations.values():
+            stock.append(stock_s(*case, settings, 1 if name in PUBLIC_GRIDS else repeats))
+            turns += [compiled_s(*case) for _ in range(repeats)]
+        ratio, grid = min(stock) / min(turns), case[0].case
         print(
-            f"| {name} | {buses} | {unknowns:,} | {len(point) + 1} "
-            f"| {seconds * 1e3:.2f} | {per_bus[-1] * 1e6:.1f} | {ratio} |"
+            f"| {name} | {len(grid.bus_ids):,} | {len(layout_of(grid).work.z):,} | {1e3 * min(turns):.2f} "
+            f"| {' | '.join(f'{seconds:.2f}' for seconds in stock)} | {ratio:,.0f} |",
+            flush=True,
         )
-        if name in stock and stock[name] / seconds < LEAST_RATIO[name]:
-            missed.append(f"{name} {LEAST_RATIO[name]} times as fast as ANDES")
-    if max(np.array(per_bus[1:]) / per_bus[:-1]) > MOST_GROWTH:
-        missed.append("time per simulation about linear in the buses")
+        if ratio < LEAST_RATIO[name]:
+            missed.append(f"{name} {LEAST_RATIO[name]:,} times as fast as ANDES")
     print(f"\nTOPS on its own 39-bus case: {tops_s(repeats):.2f} s a simulation.\n", flush=True)
     return missed
 

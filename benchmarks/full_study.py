@@ -23,7 +23,7 @@ from benchmarks import engines
 from tep_ray.dispatch.opf import optimal_dispatch
 from tests.studies import table_2
 
-MOST_STOCK_SIMULATIONS = 300
+MOST_STOCK_SIMULATIONS = 250  # of the fastest
 MOST_DRIVER_MB, MOST_WORKER_MB = 2048, 1024
 MOST_GROWTH = 1.15  # from the search's second quarter to its last
 PARTS = ("1st quarter", "2nd quarter", "3rd quarter", "4th quarter", "Audit, verification, report")
@@ -126,7 +126,7 @@ def measure(out: Path, quick: bool = False) -> list[str]:
     driver_mb, worker_mb = watch.peaks.max(axis=0)
     targets = {
         f"the full study within {MOST_STOCK_SIMULATIONS} stock simulations": (
-            seconds > MOST_STOCK_SIMULATIONS * means[0]
+            seconds > MOST_STOCK_SIMULATIONS * means.min()
         ),
         f"the driver under {MOST_DRIVER_MB} MB": driver_mb > MOST_DRIVER_MB,
         f"workers under {MOST_WORKER_MB} MB": worker_mb > MOST_WORKER_MB,

@@ -14,6 +14,7 @@ from tep_ray.planning.results import PlanResult, SnapshotResult
 from tep_ray.planning.space import PlanSpace, plan_space
 from tep_ray.planning.stage import StageEvaluator
 from tep_ray.planning.summary import Summaries
+from tep_ray.planning.thinning import affordable_networks
 from tep_ray.planning.words import tightest, what_binds
 from tep_ray.transfer.limit import usable_mw
 
@@ -24,9 +25,15 @@ Change = tuple[int, int, Plan]  # the year from 0, the candidate, and the plan t
 def worth_of(
     horizon: Horizon, plan: PlanResult, evaluate: StageEvaluator
 ) -> tuple[tuple[Worth, ...], tuple[Worth, ...]]:
-    """For each corridor or project and year in which the plan builds; and for the alternatives."""
+    """For each corridor or project and year in which the plan builds; and for the alternatives.
+
+    Where not all can be afforded, the dearest of the former and the likeliest of the latter.
+    """
     built, space = plan_from_builds(horizon, plan.builds), plan_space(horizon)
     removals, additions = list(_removals(space, built)), list(_additions(horizon, space, built, evaluate))
+    most = affordable_networks(horizon, plan)
+    dearest = _within(sorted(removals, key=lambda change: -space.cost[change[1]]), built, most)
+    removals, additions = sorted(dearest, key=lambda change: change[:2]), _within(additions, built, most / 2)
     whole, *others = evaluate_plans(
         horizon, [built, *(plan for *_, plan in removals + additions)], evaluate, "limit"
     )
@@ -36,6 +43,19 @@ def worth_of(
     ]
     alternatives = sorted(found[len(removals) :], key=lambda each: -(each.benefit_to_cost or 0))
     return tuple(found[: len(removals)]), tuple(alternatives)
+
+
+def _within(changes: list[Change], built: Plan, networks: float) -> list[Change]:
+    """The first, as many as have so many new networks between them."""
+    taken, seen = [], set[tuple[int, bytes]]()
+    for change in changes:
+        seen |= {
+            (t, change[2][t].tobytes()) for t in np.flatnonzero((change[2] != built).any(axis=1)).tolist()
+        }
+        if len(seen) > networks:
+            break
+        taken.append(change)
+    return taken
 
 
 def _removals(space: PlanSpace, built: Plan) -> Iterator[Change]:

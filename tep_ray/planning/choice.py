@@ -1,6 +1,7 @@
 """From a search's plans to the reported front and the final choice (step 9 of section 3.2.3)."""
 
 from collections.abc import Callable, Sequence
+from itertools import count
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.conventional.cheapest import cheapest_conventional
@@ -13,10 +14,12 @@ from tep_ray.planning.results import Conventional, PlanResult
 from tep_ray.planning.rules import choose, explain, objectives_of
 from tep_ray.planning.space import PlanSpace, plan_space
 from tep_ray.planning.stage import StageEvaluator
+from tep_ray.planning.thinning import thin
 from tep_ray.planning.words import counted
 from tep_ray.values import Record
 
 NOTHING_IDLE = "None of its circuits can be dropped or delayed without loss."
+ONLY_THINNED = "Its circuits were too many to try one by one, so some may be idle."
 
 
 class Conclusion(Record):
@@ -51,8 +54,9 @@ def conclude(
     if audit:  # crowding may have pushed the user's own plans out of the population
         plans = [*plans, *(plan_from_builds(horizon, builds) for builds in scenario.search.starts)]
     finalists.enter([*plans, space.committed] if audit and scenario.choice == "least_total" else plans)
+    pruned = False
     if audit:
-        conventional = _prune_both(horizon, space, finalists, conventional, evaluate, notify)
+        conventional, pruned = _prune_both(horizon, space, finalists, conventional, evaluate, notify)
     lost = finalists.lost_in_audit
     warnings = [f"The audit left {lost} of the search's plans without a secure dispatch."] if lost else []
     if not (front := finalists.front):
@@ -66,9 +70,8 @@ def conclude(
         )
     selected, selection = choose(scenario, front), explain(scenario, front, finalists.result(space.committed))
     if audit and neighbours(space, finalists.plan):
-        selection += " " + NOTHING_IDLE.replace(
-            "circuits", "circuits or projects" if front[selected].projects else "circuits"
-        )
+        built = "circuits or projects" if front[selected].projects else "circuits"
+        selection += " " + (NOTHING_IDLE if pruned else ONLY_THINNED).replace("circuits", built)
     return Conclusion(
         front=tuple(front),
         selected=selected,
@@ -86,14 +89,19 @@ def _prune_both(
     conventional: Conventional | None,
     evaluate: StageEvaluator,
     notify: Callable[[str], None],
-) -> Conventional | None:
-    """Pruning the chosen plan may turn up a cheaper conventional plan, and that in turn a better choice."""
+) -> tuple[Conventional | None, bool]:
+    """Pruning the chosen plan may turn up a cheaper conventional plan, and that in turn a better choice.
+
+    Also returns whether each of the chosen plan's circuits was tried.
+    """
     settings = horizon.scenario.search
     seeds_the_search = settings.variant == "guided" and settings.milp_seed
 
-    def on_round(number: int) -> None:
+    rounds = count(1)
+
+    def on_round() -> None:
         circuits = counted(int(finalists.plan[-1, : len(horizon.candidates.corridors)].sum()), "circuit")
-        notify(f"Looking for idle circuits in the chosen plan, round {number} ({circuits})")
+        notify(f"Looking for idle circuits in the chosen plan, round {next(rounds)} ({circuits})")
 
     def improved(known: Conventional | None) -> Conventional | None:
         return known and cheapest_conventional(horizon, known, finalists.cheapest, evaluate, notify)
@@ -102,8 +110,8 @@ def _prune_both(
     while True:
         if seeds_the_search and conventional and conventional.builds is not None:
             finalists.enter([plan_from_builds(horizon, conventional.builds)])
-        if finalists.front:
+        if pruned := bool(finalists.front) and thin(horizon, space, finalists, on_round):
             prune(space, finalists, on_round)
         before, conventional = conventional, improved(conventional)
         if conventional == before:
-            return conventional
+            return conventional, pruned

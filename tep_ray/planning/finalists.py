@@ -41,6 +41,10 @@ class Finalists:
         return self._plans[self._front[choose(self._horizon.scenario, self.front)]]
 
     @property
+    def chosen(self) -> PlanResult:
+        return self._results[self.plan.tobytes()]
+
+    @property
     def cheapest(self) -> Plan | None:
         """Of all plans that were found feasible at any depth, the one that invests least."""
         return self._cheapest[1] if self._cheapest else None

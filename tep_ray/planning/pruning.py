@@ -56,16 +56,16 @@ def neighbours(space: PlanSpace, plan: Plan) -> dict[Delay, Plan]:
     return {delay: neighbour for delay, neighbour in delayed.items() if neighbour is not None}
 
 
-def prune(space: PlanSpace, judge: Judge, on_round: Callable[[int], None] = lambda number: None) -> None:
+def prune(space: PlanSpace, judge: Judge, on_round: Callable[[], None] = lambda: None) -> None:
     """Until the judge admits no neighbour of its plan.
 
     A round evaluates all neighbours in one batch, which is most of the work. It then makes the delays that
     looked promising, many at a time while that pays, so that few rounds are needed.
     """
-    rounds, changed = 0, True
+    changed = True
     while changed and (nearby := neighbours(space, judge.plan)):
-        rounds, changed, delays = rounds + 1, False, list(nearby)
-        on_round(rounds)
+        changed, delays = False, list(nearby)
+        on_round()
         waiting = [delays[i] for i in judge.promising(list(nearby.values()))]
         while steps := _one_after_another(space, judge.plan, waiting):
             bulk = [steps[len(steps) // 4], steps[-1]] if len(steps) >= MANY_DELAYS else []

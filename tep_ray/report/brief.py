@@ -80,7 +80,7 @@ def _hours_by_cause(hours: AllHours) -> str:
         for cause, count in counts.most_common()
         if cause != NOTHING
     ]
-    return f"Dispatch is limited by {listed(shares, 4)} of the hours." if shares else "Nothing, in any hour."
+    return f"Dispatch is limited by {listed(shares[:4])} of the hours." if shares else "Nothing, in any hour."
 
 
 def how_sure(result: StudyResult, contingencies: int) -> list[str]:

@@ -12,6 +12,7 @@ from tep_ray.transfer.limit import Cut, TransferLimit
 MOST_TERMS = 6
 MOST_NAMES = 3  # in one term
 MOST_MACHINES = 4
+MOST_SHOWN = 12  # cuts of one plan
 
 
 def under_cuts(plan: PlanResult) -> bool:
@@ -102,6 +103,15 @@ def _stages(plan: PlanResult) -> Iterator[tuple[list[Cell], SnapshotResult, Tran
 def cuts_table(plan: PlanResult, unit: str) -> Table:
     rows = [[*where, *row] for where, _, limit in _stages(plan) for row in _cut_rows(limit)]
     return Table("Binding cuts", [YEAR, SNAPSHOT, *_cut_columns(unit)], rows)
+
+
+def dearest_first(cuts: Table) -> Table:
+    """Unless they are so few that all are shown."""
+    if len(cuts.rows) <= MOST_SHOWN:
+        return cuts
+    cost = [column.key for column in cuts.columns].index("cost_per_year")
+    rows = sorted(cuts.rows, key=lambda row: -float(row[cost] or 0))
+    return Table(f"{cuts.title}, the dearest first", cuts.columns, rows)
 
 
 def whole_cuts_table(plan: PlanResult, unit: str, names: Sequence[str]) -> Table:

@@ -7,6 +7,8 @@ import pytest
 from pytest import approx
 
 import tep_ray
+from tep_ray.report.cut_tables import dearest_first
+from tep_ray.report.table import Column, Table
 from tests.report.test_page import browser, opened  # noqa: F401
 from tests.transfer.test_cuts import LOAD_MW, WAYS, holds, two_plants
 
@@ -63,3 +65,10 @@ def test_a_worst_case_study_says_what_its_plan_would_cost_under_cuts(run_folder,
     assert under_cuts.circuits == result.front[result.selected].circuits and under_cuts.feasible
     assert under_cuts.operation <= result.front[result.selected].operation
     assert "The chosen plan under cuts" in (run_folder / "report.html").read_text("utf-8")
+
+
+def test_of_many_cuts_the_report_shows_the_dearest():
+    columns = [Column("cut", "Cut"), Column("cost_per_year", "Cost", 1)]
+    few, many = (Table("Cuts", columns, [[k, k % 7 or None] for k in range(count)]) for count in (12, 14))
+    assert dearest_first(few) is few
+    assert [number for number, _ in dearest_first(many).rows][:3] == [6, 13, 5]
