@@ -11,7 +11,7 @@ from dataclasses import dataclass
 # A warning belongs to the first group whose pattern it has.
 GROUPS = {
     "Not shown to be secure": (
-        r"NOT (studied|applied)|not secure|still fails|was not (tested|simulated)|is not simulated"
+        r"NOT (studied|applied|kept)|not secure|still fails|was not (tested|simulated)|is not simulated"
         r"|Not tested|no AC power flow|AC overload|AC voltage|Grid codes seldom|that mends these"
         r"|audit still found|just misses|never block|on an island|No dispatch was found|No transfer is secure"
     ),

@@ -2,11 +2,15 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tep_ray
 from tep_ray import InputError, check_scenario, copy_scenario, load_scenario, scenario_from_grid
 from tep_ray.cli.main import main
+from tep_ray.study.init.choices import FirstStudy
+from tep_ray.study.init.voltages import ignore_ac_limits_if_unmet
+from tests.studies import network_of
 
 DATA = Path(__file__).parents[1] / "importers" / "data"
 
@@ -92,3 +96,13 @@ def test_a_wrong_command_line_is_bad_input(arguments, capsys):
     with pytest.raises(SystemExit) as stop:
         main(["init", *arguments])
     assert stop.value.code == 2 and "ieee39" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("export_mw", "setting"), [(0, "where_possible"), (620, "ignored")])
+def test_ac_limits_that_the_file_s_own_case_fails_are_only_warned_of(export_mw, setting):
+    network = network_of(load_scenario("two_area", {"ttc.method": "cuts"}))
+    study = FirstStudy("two areas", 1, dynamic=True, typical=False, ttc=network.case.method.ttc)
+    sending, receiving = (967 + 300 + export_mw) / 2, (1767 - 294 - export_mw) / 2
+    ignore_ac_limits_if_unmet(network, np.array([sending, sending, receiving, receiving, 300]), study)
+    assert study.ac_limits == setting
+    assert any("after the outage of" in warning for warning in study.warnings) == (setting == "ignored")

@@ -11,6 +11,7 @@ from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.transfer.cuts import inheritance
 from tep_ray.transfer.cuts.explain import inequality
+from tep_ray.transfer.cuts.search import CutSearch
 from tests.studies import ANY_VOLTAGE, TABLE_2, table_2
 
 LOAD_MW, PRICES = 1500, np.array([10, 20, 50])
@@ -83,6 +84,17 @@ def test_the_cost_is_within_one_percent_of_a_dense_scan(cause):
     assert result.cost_per_h == approx(scanned_cost(network), rel=0.01)
     assert result.cost_per_h > 1.1 * result.base.cost_per_h
     assert holds(network, [result.dispatch.point, result.base.point]).tolist() == [True, False]
+
+
+def test_a_search_that_must_start_anew_with_no_rounds_left_does_not_stop_at_its_start():
+    network = Stage(1, 0, (0,)).network(two_plants(**WAYS["stability"]))
+    usual, spent = (CutSearch(network, simulator_for(network)) for _ in range(2))
+    spent.trail, spent.rounds_left = [spent.best], 0
+    usual.run()
+    spent.run()
+    [start] = [step for step in spent.steps if step.action == "new start"]
+    assert spent.cost_of(spent.best) == approx(usual.cost_of(usual.best), rel=0.01)
+    assert start.cost_per_h > 1.05 * usual.cost_of(usual.best)
 
 
 def test_the_cuts_hold_the_dispatch_exclude_the_cheapest_and_share_what_they_cost():

@@ -6,7 +6,7 @@ import numpy as np
 
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError
-from tep_ray.grid.ac import power_flow
+from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon, build_horizon, without_series
 from tep_ray.grid.interface import link_blocks
 from tep_ray.grid.screening import screened_contingencies
@@ -23,11 +23,12 @@ from tep_ray.study.init.choices import VERIFY_SAMPLE, FirstStudy
 from tep_ray.study.init.criteria import leave_out_if_unmet, leave_out_what_the_source_fails
 from tep_ray.study.init.effort import affordable_contingencies, affordable_search, affordable_years
 from tep_ray.study.init.projects import suggest_projects
+from tep_ray.study.init.voltages import admit_source_voltages, ignore_ac_limits_if_unmet
 from tep_ray.study.subject import Notify, prepare_engine
+from tep_ray.values import Floats
 
 GROWTH_RATES = (0.02, 0.01, 0.005)
 MOST_CIRCUITS_TO_MEND = 60  # a first search is too short to find more, for today's N-1 shortfalls alone
-VOLTAGE_ROOM_PU = 0.05
 
 
 def choose_by_trial(grid: Scenario, study: FirstStudy, notify: Notify) -> None:
@@ -39,7 +40,8 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, notify: Notify) -> None:
     obstacle = _choose_growth(grid, study)
     trials: list[Trial] = []
     if study.dynamic:
-        _admit_source_voltages(grid, study)
+        admit_source_voltages(*_source_case(grid, study), study)
+        ignore_ac_limits_if_unmet(*_source_case(grid, study), study)
         _screen(grid, study)
         try:
             if _is_compiled(grid, study, notify):
@@ -123,19 +125,9 @@ def _shortage(horizon: Horizon, dispatch: Dispatch) -> str:
     )
 
 
-def _admit_source_voltages(grid: Scenario, study: FirstStudy) -> None:
-    """Voltage limits that the source case itself breaks would make every dispatch insecure."""
+def _source_case(grid: Scenario, study: FirstStudy) -> tuple[Network, Floats]:
     case = _horizon(without_series(grid), replace(study, years=1)).cases[0][0]
-    [flow] = power_flow(case.network((0,) * len(grid.candidates)), source_point(grid, case)[None])
-    if flow is None:
-        return
-    low = min(study.ttc.min_voltage_pu, round(float(flow.voltage_pu.min()) - VOLTAGE_ROOM_PU, 2))
-    high = max(study.ttc.max_voltage_pu, round(float(flow.voltage_pu.max()) + VOLTAGE_ROOM_PU, 2))
-    if (low, high) != (study.ttc.min_voltage_pu, study.ttc.max_voltage_pu):
-        study.ttc = study.ttc.model_copy(update={"min_voltage_pu": low, "max_voltage_pu": high})
-        study.assumptions.append(
-            f"Voltages from {low} to {high} per unit count as secure, to admit the source case's own."
-        )
+    return case.network((0,) * len(grid.candidates)), source_point(grid, case)
 
 
 def _screen(grid: Scenario, study: FirstStudy) -> None:

@@ -39,6 +39,7 @@ MOST_ROUNDS, MOST_IDLE_ROUNDS = 40, 6  # that simulate, and of those in a row th
 STEADY_ROUNDS = 20  # of cuts from the power flow alone, before each that simulates
 LONG_SEARCH = 5  # rounds, after which the start must withstand every contingency before more are spent
 MOST_CONFIRMATIONS = 20
+NEW_START_ROUNDS = 12  # at least, once: a new start is far from the cheapest dispatch
 GAP = 0.01  # of what security costs: a smaller gain is not sought
 FAIR_GAIN = 0.3  # of the promised one; with less, the trust region shrinks
 FOLLOW = 0.4  # of the way to the boundary, by which the trail follows each round
@@ -89,7 +90,7 @@ class CutSearch:
         self.unfinished = False  # the last round still gained
         self.failure: Crossing | None = None  # that no dispatch was found to withstand
         self.steps: list[Step] = []
-        self._noted = 0
+        self._noted, self._spare_rounds = 0, NEW_START_ROUNDS
 
     def inherit(
         self, findings: Findings, rounds: int, patience: int, ignore_small_gains: bool = False
@@ -368,6 +369,8 @@ class CutSearch:
             self.trail, self.best, self.radius_mw = [found], found, np.inf
             self._reach([found], 0, retreating=True)
             self._note(None, "new start", found)
+            self.rounds_left, self._spare_rounds = max(self.rounds_left, self._spare_rounds), 0
+            self._patience = max(self._patience, MOST_IDLE_ROUNDS)
 
     def _within_ratings(self, point: Floats) -> Floats:
         nearest = self.dispatcher.point_of(self.dispatcher.nearest(point))

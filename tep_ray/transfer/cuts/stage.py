@@ -17,7 +17,8 @@ def secure_dispatch(network: Network, base: Dispatch, simulator: Simulator) -> t
     """`base` is the dispatch without cuts, which must serve its load. It is returned if none is secure."""
     setting = network.case.method.ac_limits
     search, ac = _searched(network, simulator, setting != "ignored")
-    if search.failure and setting != "required" and any(each.contingency is None for each in ac.limits):
+    stuck = search.failure or search.gave_up
+    if stuck and setting != "required" and any(each.contingency is None for each in ac.limits):
         first, (search, ac) = search.trials, _searched(network, simulator, False)
         search.trials.simulations += first.simulations
         search.trials.solver_failures += first.solver_failures
