@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 OUT ?= runs/ieee39
 DATA ?= $(or $(TEP_RAY_REFERENCE_DATA),data)
 
-.PHONY: run test lint validate bench
+.PHONY: run test lint docs validate bench
 
 # The paper's five-year study. Run again, it continues or shows the finished result.
 run: $(VENV)/.installed
@@ -19,13 +19,17 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The manual, as a site in build/site. A broken link fails it.
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build
+
 # Every dynamic model, and the public grids. It ends with the table of docs/models.md, which says what DATA holds.
 validate: $(VENV)/.installed-dev
 	TEP_RAY_REFERENCE_DATA="$(DATA)" $(BIN)/pytest --numprocesses 2 validation tests/models
 
 # Every figure in docs/performance.md. It needs a quiet machine.
 bench: $(VENV)/.installed-bench
-	$(BIN)/python -m benchmarks.performance
+	TEP_RAY_REFERENCE_DATA="$(DATA)" $(BIN)/python -m benchmarks.performance
 
 $(BIN)/python:
 	"$(PYTHON)" -m venv $(VENV)

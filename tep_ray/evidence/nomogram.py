@@ -79,7 +79,9 @@ def stage_nomogram(stage: ReportedStage) -> Nomogram | None:
 
 
 def _cuts(stage: ReportedStage) -> Sequence[Cut]:
-    return (stage.snapshot.limit and stage.snapshot.limit.cuts) or ()
+    """Not those of ratings and of voltages after outages, for which the plane's points are not tested."""
+    cuts = (stage.snapshot.limit and stage.snapshot.limit.cuts) or ()
+    return [cut for cut in cuts if cut.cause not in ("overload", "outage_voltage")]
 
 
 def _axes(network: Network, weights: Floats, change_mw: Floats) -> Bools | None:

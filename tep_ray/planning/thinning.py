@@ -49,7 +49,7 @@ def thin(horizon: Horizon, space: PlanSpace, finalists: Finalists, on_round: Cal
 
 def _few_enough(horizon: Horizon, space: PlanSpace, finalists: Finalists) -> bool:
     """Each circuit takes a network for each year in which it stands."""
-    networks = np.count_nonzero(finalists.plan > space.committed)
+    networks = int((finalists.plan > space.committed).sum())
     return networks <= affordable_networks(horizon, finalists.chosen)
 
 

@@ -21,7 +21,7 @@ GROUPS = {
     ),
     "A cheaper plan or dispatch may exist": (
         r"may exist|may not pay|did not settle|MILP|counted as infeasible|audit left|at any export"
-        r"|was stopped"
+        r"|was stopped|still gaining"
     ),
     "Notes on the input and the run": "",
 }

@@ -74,7 +74,9 @@ def _recalled(case: Case, members: Sequence[int], compile_unit: Callable[[], Uni
 
 
 def _unit(data: dict[str, Any]) -> Unit:
-    kernels = {name: Kernel(**data[name]) for name in ("start", "residual", "jacobian", "memory")}
+    kernels: dict[str, Any] = {
+        name: Kernel(**data[name]) for name in ("start", "residual", "jacobian", "memory")
+    }
     return Unit(**data | kernels)
 
 
