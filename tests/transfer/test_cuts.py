@@ -1,5 +1,7 @@
 """`ttc.method: cuts` against dense scans of grids with two free plants, one for each way of failing."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -95,6 +97,17 @@ def test_a_search_that_must_start_anew_with_no_rounds_left_does_not_stop_at_its_
     [start] = [step for step in spent.steps if step.action == "new start"]
     assert spent.cost_of(spent.best) == approx(usual.cost_of(usual.best), rel=0.01)
     assert start.cost_per_h > 1.05 * usual.cost_of(usual.best)
+
+
+def test_looking_beyond_a_cut_that_the_dispatch_has_already_passed_ends():
+    network = Stage(1, 0, (0,)).network(two_plants(**WAYS["voltage"]))
+    search = CutSearch(network, simulator_for(network))
+    search.run()
+    lifted = search.planes
+    search.best, search.planes, search.radius_mw = (search.best + search.trail[0]) / 2, [], np.inf
+    lifted = [replace(plane, bound_mw=plane.weights @ search.best - 200) for plane in lifted]
+    beyond = search._secure_beyond(lifted)
+    assert search.trials.judge(beyond, None).secure and search.cost_of(beyond) < search.cost_of(search.best)
 
 
 def test_the_cuts_hold_the_dispatch_exclude_the_cheapest_and_share_what_they_cost():

@@ -322,7 +322,7 @@ class CutSearch:
         if target is None or promise <= self.least_gain():
             return None
         weights, least_mw = np.array([p.weights for p in lifted]), np.array([p.bound_mw for p in lifted])
-        room_mw = least_mw + CLOSE * self.margin_mw - weights @ self.best
+        room_mw = (least_mw + CLOSE * self.margin_mw - weights @ self.best).clip(SETTLED_MW)
         if (first := (room_mw / (weights @ (target - self.best)).clip(1e-9)).min()) >= 1:
             return None
         test, path = lifted[0].crossing.test, [self.best, target]

@@ -9,6 +9,7 @@ from tep_ray.dispatch.columns import columns_of
 from tep_ray.dynamics.criteria import strength_outcome
 from tep_ray.dynamics.protocol import SIMULATED, Outcome, Simulator
 from tep_ray.dynamics.verdicts import NO_POWER_FLOW, voltage_outcomes
+from tep_ray.errors import TepRayError
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.sharing import connected_plants
@@ -194,7 +195,9 @@ class Trials(SteadyTrials):
             first = secure.index(False, secure.index(True))
             (low, high), outcome = places[first - 1 : first + 1], outcomes[first]
             before, after = along(path, np.array([low, high]))
-            if (gap_mw := redispatch_mw(after - before)) <= precision_mw:
+            if np.isnan(gap_mw := redispatch_mw(after - before)):
+                raise TepRayError("The search for a cut met a dispatch that is not a number.")
+            if gap_mw <= precision_mw:
                 return Crossing(test, float(low), before, after, outcome, (after - before) / (gap_mw or 1))
             places = np.linspace(low, high, self.width(test) + 2)
             outcomes = [SECURE, *self.run(along(path, places[1:-1]), test, window_s), outcome]
