@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tep_ray.cli.common import JsonOption, ScenarioArgument, SetOption, overrides_from, print_json, say
+from tep_ray.cli.common import (
+    AddressOption,
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    WorkersOption,
+    overrides_from,
+    print_json,
+    say,
+)
 from tep_ray.cli.tables import print_notes
 from tep_ray.errors import InputError
 
@@ -46,6 +55,8 @@ def init(
         list[str] | None,
         typer.Option(metavar="FILE...", help="Hourly loads and availabilities: CSV or xlsx tables."),
     ] = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Write a scenario to edit: a bundled one, or a first study of your own grid."""
@@ -61,6 +72,8 @@ def init(
             dynamics=dynamics,
             typical_dynamics=typical_dynamics,
             series=series or (),
+            workers=workers,
+            address=address,
             notify=say,
         )
     elif grid is None and names and len(names) <= 2 and not (dynamics or typical_dynamics or series):
@@ -93,11 +106,19 @@ def _tables_and_folder(series: list[str], names: list[str]) -> tuple[list[str], 
     return [*series, *tables], [name for name in names if name not in tables]
 
 
-def check(scenario: ScenarioArgument, settings: SetOption = None, as_json: JsonOption = False) -> None:
+def check(
+    scenario: ScenarioArgument,
+    settings: SetOption = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
+    as_json: JsonOption = False,
+) -> None:
     """Every problem in a scenario, a summary, and its likely run time. Exits 2 on a problem."""
     from tep_ray.study.check.scenario import check_scenario
 
-    result = check_scenario(scenario, overrides=overrides_from(settings), notify=say)
+    result = check_scenario(
+        scenario, overrides=overrides_from(settings), workers=workers, address=address, notify=say
+    )
     if as_json:
         print_json(result)
     elif result.name is not None:

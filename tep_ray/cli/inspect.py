@@ -94,13 +94,22 @@ def ttc(
     plan: PlanOption = None,
     snapshot: SnapshotOption = None,
     settings: SetOption = None,
+    workers: WorkersOption = None,
+    address: AddressOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """One year's transfer limit or binding cuts, what sets them, and each step."""
     from tep_ray.study import ttc as study
 
     limit = study.ttc(
-        scenario, year, plan=plan, snapshot=snapshot, overrides=overrides_from(settings), notify=say
+        scenario,
+        year,
+        plan=plan,
+        snapshot=snapshot,
+        overrides=overrides_from(settings),
+        workers=workers,
+        address=address,
+        notify=say,
     )
     if not as_json:
         print_lines(f"Year {limit.year}, snapshot {limit.snapshot}, method {limit.method}.")

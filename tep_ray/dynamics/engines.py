@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tep_ray.dynamics.compiler.stored import is_compiled, program_of
-from tep_ray.dynamics.protocol import RunMapper, Simulator
+from tep_ray.dynamics.protocol import Simulator
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import is_large
@@ -27,13 +27,12 @@ def uses_stock_andes(case: Case) -> bool:
     return case.method.engine == "andes" or bool(program_of(case).unsupported)
 
 
-def simulator_for(network: Network, map_runs: RunMapper | None = None) -> Simulator:
-    """`map_runs` spreads stock ANDES's runs over other processes; the compiled engine needs none."""
+def simulator_for(network: Network) -> Simulator:
     case = network.case
     if case.method.engine == "andes" or program_of(case).unsupported:
         from tep_ray.dynamics.stock import StockSimulator
 
-        return StockSimulator(network, map_runs)
+        return StockSimulator(network)
     return compiled_simulator(network)
 
 

@@ -1,6 +1,6 @@
 """What both engines take and return."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, get_args
 
@@ -12,6 +12,7 @@ Criterion = Literal["damping", "voltage_recovery", "frequency", "rocof", "short_
 Verdict = Literal[
     "stable", "unstable", "voltage", "no_power_flow", "failed_initialisation", "solver_failure", Criterion
 ]
+Recording = bool | Literal["machines"]  # the latter leaves out the buses
 CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
 SIMULATED = frozenset({"stable", "unstable", "solver_failure", *CRITERIA})  # the verdicts that take a run
 LOWEST_PU, LOWEST_BUS, HIGHEST_PU, HIGHEST_BUS, SLACK_RAD, SPREAD_RAD = range(6)
@@ -79,7 +80,7 @@ class Simulator(Protocol):
         self,
         points: Floats,
         contingency: Contingency | None,
-        record: bool = False,
+        record: Recording = False,
         window_s: float | None = None,
         measure: bool = False,
     ) -> list[Outcome]:
@@ -111,6 +112,3 @@ class Run:
     @property
     def duration_s(self) -> float:
         return self.window_s or self.network.case.method.simulation.duration_s
-
-
-RunMapper = Callable[[Sequence[Run]], list[Outcome]]

@@ -16,8 +16,9 @@ from tep_ray.dynamics.andes_setup import new_system
 from tep_ray.dynamics.criteria import Judged
 from tep_ray.dynamics.devices import device_id, main_model
 from tep_ray.dynamics.events import phases
-from tep_ray.dynamics.protocol import Outcome, Run, RunMapper, Trajectory
+from tep_ray.dynamics.protocol import Outcome, Recording, Run, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, has_settled
+from tep_ray.dynamics.spare import spare_cores
 from tep_ray.dynamics.verdicts import (
     NO_POWER_FLOW,
     angle_offsets,
@@ -42,30 +43,25 @@ class StockSimulator:
 
     width = 1
 
-    def __init__(self, network: Network, map_runs: RunMapper | None = None) -> None:
-        self._network, self._map_runs = network, map_runs or _run_here
+    def __init__(self, network: Network) -> None:
+        self._network = network
 
     def simulate(
         self,
         points: Floats,
         contingency: Contingency | None,
-        record: bool = False,
+        record: Recording = False,
         window_s: float | None = None,
         measure: bool = False,
     ) -> list[Outcome]:
         may_settle = not (record or measure)
-        return self._map_runs(
-            [Run(self._network, x, contingency, record, window_s, may_settle) for x in points]
-        )
+        runs = [Run(self._network, x, contingency, bool(record), window_s, may_settle) for x in points]
+        return spare_cores().map(simulate_run, runs)
 
     def under_each(
         self, point: Floats, contingencies: Sequence[Contingency], window_s: float, measure: bool
     ) -> Iterator[Outcome]:
         return (self.simulate(point[None], each, False, window_s, measure)[0] for each in contingencies)
-
-
-def _run_here(runs: Sequence[Run]) -> list[Outcome]:
-    return [simulate_run(run) for run in runs]
 
 
 def simulate_run(run: Run, refined: bool = False, guide: Trajectory | None = None) -> Outcome:

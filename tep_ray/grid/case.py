@@ -221,13 +221,13 @@ class Case:
         buildable = self.candidate_row >= 0
         np.add.at(circuits, self.candidate_row[buildable], added[buildable])
         return Network(
-            _with_projects(self, tuple(np.flatnonzero(projects).tolist())) if projects.any() else self,
+            with_projects(self, tuple(np.flatnonzero(projects).tolist())) if projects.any() else self,
             circuits,
         )
 
 
 @lru_cache(maxsize=512)
-def _with_projects(template: Case, standing: tuple[int, ...]) -> Case:
+def with_projects(template: Case, standing: tuple[int, ...]) -> Case:
     case = replace(template, built_from=(template, standing), like=None)
     changes = filter(None, (template.projects[k] for k in standing))
     for change in sorted(changes, key=lambda change: change.acts_last):

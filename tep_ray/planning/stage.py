@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.dynamics.protocol import RunMapper, Simulator
+from tep_ray.dynamics.protocol import Simulator
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import is_large
 from tep_ray.grid.horizon import Horizon
@@ -115,15 +115,15 @@ def shares_work(case: Case, depth: Depth) -> bool:
     return case.hourly and case.method.security == "dynamic" and under_cuts
 
 
-def evaluate_stage(horizon: Horizon, stage: Stage, map_runs: RunMapper | None = None) -> StageResult:
-    """Steps 1 to 3 of section 3.2.2. `map_runs` spreads stock ANDES's simulations over other processes."""
+def evaluate_stage(horizon: Horizon, stage: Stage) -> StageResult:
+    """Steps 1 to 3 of section 3.2.2."""
     if not shares_work(horizon.cases[stage.year - 1][stage.snapshot], stage.depth):
-        return stage_result(stage.network(horizon), stage.depth, horizon.scenario.audit.dispatches, map_runs)
+        return stage_result(stage.network(horizon), stage.depth, horizon.scenario.audit.dispatches)
     if (key := (horizon, stage.year, stage.added)) not in _latest_hours:
         _latest_hours.clear()
         year, remedies = horizon.years[stage.year - 1], remedies_of(horizon, stage.year)
         _latest_hours[key] = hours_results(
-            year, stage.added, horizon.scenario.snapshots, remedies, measure=True, map_runs=map_runs
+            year, stage.added, horizon.scenario.snapshots, remedies, measure=True
         )
     return _latest_hours[key][stage.snapshot]
 
@@ -134,21 +134,19 @@ def remedies_of(horizon: Horizon, year: int) -> Sequence[Remedy]:
     return first_remedies(case, horizon.cases[year - 1]) if has_many_plants(case) else ()
 
 
-def stage_result(
-    network: Network, depth: Depth, audited: int, map_runs: RunMapper | None = None
-) -> StageResult:
+def stage_result(network: Network, depth: Depth, audited: int) -> StageResult:
     """`audited` is the number of dispatches that an audit tries."""
     hour, method = Hour(network), network.case.method
     if depth == "dispatch" or method.security == "adequacy" or hour.base.violation_mw:
         return StageResult(base=hour.base, dispatch=hour.base)
 
     def secure(running: Network, base: Dispatch) -> Secured:
-        simulator = simulator_for(running, map_runs)
+        simulator = simulator_for(running)
         if depth == "cuts" or method.ttc.method == "cuts":
             return secure_dispatch(running, base, simulator)
         return under_ttc(running, base, simulator, audited if depth == "audit" else None)
 
-    limit, dispatch = with_plants_for_security(hour, secure, Lanes(network, map_runs=map_runs))
+    limit, dispatch = with_plants_for_security(hour, secure, Lanes(network))
     return StageResult(base=hour.base, limit=limit, dispatch=dispatch)
 
 
@@ -170,13 +168,12 @@ def hours_results(
     measure: bool = False,
     most_failures: int = 1,
     second_looks: int = 0,
-    map_runs: RunMapper | None = None,
 ) -> list[StageResult]:
     """Hours of one network under cuts, found together."""
     network = year.case.network(added)
     hours = [Hour(Network(year.under(each, network.case), network.circuits)) for each in snapshots]
     served = [hour for hour in hours if not hour.base.violation_mw]
-    secured = secure_hours(served, Lanes(network, measure, map_runs), remedies, most_failures, second_looks)
+    secured = secure_hours(served, Lanes(network, measure), remedies, most_failures, second_looks)
     found = dict(zip(served, secured, strict=True))
     return [
         StageResult(base=hour.base, limit=limit, dispatch=dispatch)

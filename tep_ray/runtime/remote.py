@@ -2,24 +2,23 @@
 
 import pickle
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import ray
 
-from tep_ray.dynamics.protocol import Outcome, Run
+from tep_ray.dynamics.spare import lent
 from tep_ray.errors import TepRayError
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.planning.all_hours import Block, checked
 from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime.cache import Computed, Recent, packed
+from tep_ray.runtime.lending import IdleCores
 from tep_ray.runtime.tasks import Scheduler, as_task, reset_watchdog, watchdog
 from tep_ray.runtime.unused import hold_compiled_code
 from tep_ray.runtime.versions import differences, stage_versions
-from tep_ray.scenario.contingencies import Contingency
-from tep_ray.values import Floats
 
 # A worker's explicit cache. Cases keep their matrices and kernels on themselves, so each is unpacked once.
 _horizons = Recent(capacity=16)
@@ -70,23 +69,13 @@ def with_horizon(study: Study, function: Callable[[Horizon], object]) -> object:
 def _evaluate(study: Study, stage: Stage, summaries: Summaries) -> Computed:
     horizon = study.horizon()
     started = time.perf_counter()
-    with watchdog(study.timeout_s):
-        result = evaluate_stage(horizon, stage, partial(_simulate_as_tasks, study, stage))
+    with watchdog(study.timeout_s), lent(_idle_cores(study.timeout_s)):
+        result = evaluate_stage(horizon, stage)
     node = ray.get_runtime_context().get_node_id()
     return Computed.of(stage, result, summaries, time.perf_counter() - started, node)
 
 
-def _simulate_as_tasks(study: Study, stage: Stage, runs: Sequence[Run]) -> list[Outcome]:
-    """Fan out stock ANDES's simulations. Ray lends out the core of a task that waits, so none can starve."""
-    scheduler = Scheduler(study.timeout_s, poll=partial(reset_watchdog, study.timeout_s))
-    items = [(run.point, run.contingency, run.record, run.window_s) for run in runs]
-    return scheduler.map(partial(_simulate, study, stage), items)
-
-
-def _simulate(
-    study: Study, stage: Stage, item: tuple[Floats, Contingency | None, bool, float | None]
-) -> Outcome:
-    from tep_ray.dynamics.stock import simulate_run
-
-    point, contingency, record, window_s = item
-    return simulate_run(Run(stage.network(study.horizon()), point.copy(), contingency, record, window_s))
+@cache
+def _idle_cores(timeout_s: float) -> IdleCores:
+    """A stage that waits for stock ANDES is not hung: each of those tasks has a watchdog of its own."""
+    return IdleCores(Scheduler(timeout_s, poll=partial(reset_watchdog, timeout_s)))

@@ -15,6 +15,7 @@ from ray.exceptions import RayError, RayTaskError
 from tep_ray.errors import TepRayError
 
 ATTEMPTS = 3
+STAGE_TIMEOUT_S = 3600.0
 TASK_S = 0.0004  # what a task costs the driver
 BATCH_S, LATER_BATCH_S = 0.1, 0.3
 LATER_SHARE = 2 / 3  # of the cores take one lot of `later` items; the others stay free for what is awaited

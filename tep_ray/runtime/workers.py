@@ -21,9 +21,8 @@ from tep_ray.runtime.pool import Pool, open_pool
 from tep_ray.runtime.remote import Study, check_block, with_horizon
 from tep_ray.runtime.stage_tasks import StageTasks, Work
 from tep_ray.runtime.stopping import Stop
-from tep_ray.runtime.tasks import Scheduler
+from tep_ray.runtime.tasks import STAGE_TIMEOUT_S, Scheduler
 
-STAGE_TIMEOUT_S = 3600.0
 LONGEST_S = 1e8
 ALLOCATIONS_UNCOLLECTED = 50_000
 SUMMARY_BYTES = 16 * 2**20

@@ -17,7 +17,7 @@ from tep_ray.planning.words import stage_name
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.hours import check_here, hours_progress, series_of
 from tep_ray.study.opening import open_subject
-from tep_ray.study.subject import Notes, Notify, PlanSource, stock_workers
+from tep_ray.study.subject import Notes, Notify, PlanSource, is_slow
 
 if TYPE_CHECKING:
     from tep_ray.runtime.workers import Workers
@@ -48,16 +48,17 @@ def evaluate(
 ) -> Evaluation:
     """Cost a plan as `run` costs those that it reports, audit included. No plan means nothing is built.
 
-    `all_hours` also dispatches and simulates every hour of the scenario's series. A long one is spread over
-    `workers` or the cluster at `address`, as in `run`; with a `cache` folder an interrupted call continues.
+    `all_hours` also dispatches and simulates every hour of the scenario's series. A long series or a large
+    grid is spread over `workers` or the cluster at `address`, as in `run`. With a `cache` folder an
+    interrupted call continues.
     """
     loaded = load_scenario(scenario, overrides)
     long = all_hours and loaded.years * series_of(loaded, "all hours").count > FEW_HOURS
     subject = open_subject(loaded, plan, notify)
     horizon, summary = subject.horizon, None
     with ExitStack() as stack:
-        pool: Workers | None
-        if long or (workers, address, cache) != (None, None, None):
+        pool: Workers | None = None
+        if long or is_slow(subject.cases) or (workers, address, cache) != (None, None, None):
             from tep_ray.runtime.session import check_placement
             from tep_ray.runtime.workers import start_workers
 
@@ -65,8 +66,6 @@ def evaluate(
             pool = stack.enter_context(
                 start_workers(horizon, workers, address, None if cache is None else Path(cache))
             )
-        else:
-            pool = stack.enter_context(stock_workers(horizon, subject.cases))
         evaluator = local_evaluator(horizon) if pool is None else pool.evaluate
         (result,) = evaluate_plans(horizon, [subject.plan], evaluator, "audit")
         if all_hours:

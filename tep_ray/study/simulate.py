@@ -30,7 +30,7 @@ from tep_ray.runtime.files import write_atomically
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.hours import series_of
 from tep_ray.study.opening import open_subject
-from tep_ray.study.subject import Notes, Notify, PlanSource, Subject, dynamic_scenario, index_of
+from tep_ray.study.subject import Notes, Notify, Placement, PlanSource, Subject, dynamic_scenario, index_of
 from tep_ray.study.ttc import explained_limits, shortfall_warning
 from tep_ray.transfer.limit import TransferLimit, usable_mw
 from tep_ray.transfer.region import Region
@@ -165,7 +165,7 @@ def _of_stage(subject: Subject, stage: Stage, at: At) -> tuple[Network, Dispatch
     network, base = economic_dispatch(stage.network(subject.horizon))
     if at == "base":
         return network, base, base.point
-    (limit,) = explained_limits(subject, [stage])
+    (limit,) = explained_limits(subject, [stage], Placement())
     network = as_dispatched(stage.network(subject.horizon), limit.stopped)
     if at == "final" and limit.cuts is None:
         return network, base, optimal_dispatch(network, usable_mw(network.case, limit)).point

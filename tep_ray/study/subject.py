@@ -1,14 +1,15 @@
 """What the commands that explain a result look at: a scenario, a plan, and perhaps one of its stages."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case
+from tep_ray.grid.dc import is_large
 from tep_ray.grid.horizon import Horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.plan import Plan, plan_from_builds, stages_of
@@ -19,9 +20,6 @@ from tep_ray.scenario.plan_file import read_plan
 from tep_ray.scenario.rows import Build
 from tep_ray.scenario.schema import Scenario
 from tep_ray.values import Record
-
-if TYPE_CHECKING:
-    from tep_ray.runtime.workers import Workers
 
 PlanSource = str | Path | Iterable[Build | BuiltProject] | None
 Notify = Callable[[str], None] | None
@@ -102,16 +100,37 @@ def prepare_engine(cases: Sequence[Case], notify: Notify) -> tuple[str, ...]:
     return prepare(cases, notify)
 
 
-@contextmanager
-def stock_workers(horizon: Horizon, cases: Sequence[Case]) -> Iterator["Workers | None"]:
-    """Ray, only where limits need stock ANDES: one run of it takes longer than a whole compiled search."""
-    if horizon.scenario.security == "dynamic":
-        from tep_ray.dynamics.engines import uses_stock_andes
+def is_slow(cases: Sequence[Case]) -> bool:
+    """Whether a stage takes longer than the start of Ray: on a large grid, or in stock ANDES."""
+    if not cases or cases[0].method.security != "dynamic":
+        return False
+    from tep_ray.dynamics.engines import uses_stock_andes
 
-        if any(uses_stock_andes(case) for case in cases):
-            from tep_ray.runtime.workers import start_workers
+    return any(is_large(case) or uses_stock_andes(case) for case in cases)
 
-            with start_workers(horizon) as workers:
-                yield workers
-            return
-    yield None
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a command that evaluates its stages itself finds other cores for their simulations."""
+
+    workers: int | None = None
+    address: str | None = None
+    notify: Notify = None
+
+    def __post_init__(self) -> None:
+        if self._is_given:
+            from tep_ray.runtime.session import check_placement
+
+            check_placement(self.workers, self.address)
+
+    def spare_cores(self, cases: Sequence[Case]) -> AbstractContextManager[object]:
+        """None, unless they were asked for or these cases are slow."""
+        if not (self._is_given or is_slow(cases)):
+            return nullcontext()
+        from tep_ray.runtime.lending import lending
+
+        return lending(self.workers, self.address, self.notify)
+
+    @property
+    def _is_given(self) -> bool:
+        return (self.workers, self.address) != (None, None)

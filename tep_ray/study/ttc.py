@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,8 +9,6 @@ from pydantic import Field
 
 from tep_ray.dispatch.result import Dispatch, KeptRunning
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.dynamics.protocol import RunMapper
-from tep_ray.dynamics.stock import simulate_run
 from tep_ray.errors import InputError
 from tep_ray.evidence.reported import transfer_of
 from tep_ray.grid.operating import as_dispatched
@@ -23,10 +20,10 @@ from tep_ray.study.opening import open_subject
 from tep_ray.study.subject import (
     Notes,
     Notify,
+    Placement,
     PlanSource,
     Subject,
     dynamic_scenario,
-    stock_workers,
 )
 from tep_ray.transfer.limit import TransferLimit
 
@@ -57,23 +54,28 @@ def ttc(
     plan: PlanSource = None,
     snapshot: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
     notify: Notify = None,
 ) -> ExplainedLimit:
     """The audited TTC of a year, as `run` reports it: that of `snapshot`, or else the lowest of all.
 
-    Under `ttc.method: cuts` it gives the binding cuts, of the snapshot in which they cost most.
+    Under `ttc.method: cuts` it gives the binding cuts, of the snapshot in which they cost most. On a large
+    grid, or if they are given, `workers` or the cluster at `address` share the simulations.
     """
+    placement = Placement(workers, address, notify)
     subject = open_subject(dynamic_scenario(scenario, overrides), plan, notify, year)
-    return min(explained_limits(subject, subject.stages(year, snapshot)), key=lambda limit: limit.tightness)
+    limits = explained_limits(subject, subject.stages(year, snapshot), placement)
+    return min(limits, key=lambda limit: limit.tightness)
 
 
-def explained_limits(subject: Subject, stages: Sequence[Stage]) -> list[ExplainedLimit]:
+def explained_limits(subject: Subject, stages: Sequence[Stage], placement: Placement) -> list[ExplainedLimit]:
     scenario, limits = subject.horizon.scenario, []
-    with stock_workers(subject.horizon, subject.cases) as workers:
+    with placement.spare_cores(subject.cases):
         for stage in stages:
             network = stage.network(subject.horizon)
             started = time.perf_counter()
-            result = _limited(subject, stage, None if workers is None else partial(workers.map, simulate_run))
+            result = _limited(subject, stage)
             base, limit, final = result.base, result.limit, result.dispatch
             assert limit is not None
             limit = with_yearly_costs(subject.horizon, scenario.snapshots[stage.snapshot].hours, limit)
@@ -103,10 +105,10 @@ def explained_limits(subject: Subject, stages: Sequence[Stage]) -> list[Explaine
     return limits
 
 
-def _limited(subject: Subject, stage: Stage, map_runs: RunMapper | None) -> StageResult:
+def _limited(subject: Subject, stage: Stage) -> StageResult:
     """A TTC is found even for a network that cannot serve its load."""
     horizon = subject.horizon
-    if (result := evaluate_stage(horizon, stage, map_runs)).limit is not None:
+    if (result := evaluate_stage(horizon, stage)).limit is not None:
         return result
     if horizon.scenario.ttc.method == "cuts":
         raise InputError(
@@ -114,9 +116,7 @@ def _limited(subject: Subject, stage: Stage, map_runs: RunMapper | None) -> Stag
             "short), so there is none to make secure. Give a plan that reinforces the network."
         )
     network = as_dispatched(stage.network(horizon), result.base.stopped)
-    limit, final = under_ttc(
-        network, result.base, simulator_for(network, map_runs), horizon.scenario.audit.dispatches
-    )
+    limit, final = under_ttc(network, result.base, simulator_for(network), horizon.scenario.audit.dispatches)
     return StageResult(base=result.base, limit=limit, dispatch=final)
 
 

@@ -136,9 +136,9 @@ def sabotage(monkeypatch):
 
             from tep_ray.runtime import remote
 
-            def evaluate_stage(horizon, stage, map_runs, sound=remote.evaluate_stage):
+            def evaluate_stage(horizon, stage, sound=remote.evaluate_stage):
                 act(stage)
-                return sound(horizon, stage, map_runs)
+                return sound(horizon, stage)
 
             with patch.object(remote, "evaluate_stage", evaluate_stage):
                 return remote.evaluate_stages(study, stages)

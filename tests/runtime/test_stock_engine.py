@@ -24,13 +24,13 @@ def test_one_worker_and_two_give_the_same_front(tmp_path, sabotage):
 
         from tep_ray.dynamics import stock
 
-        stages_task, simulate = ray.get_runtime_context().get_task_id(), stock.simulate_run
+        stages_task, build = ray.get_runtime_context().get_task_id(), stock.new_system
 
-        def elsewhere(run):
+        def elsewhere(case):
             assert ray.get_runtime_context().get_task_id() != stages_task
-            return simulate(run)
+            return build(case)
 
-        stock.simulate_run = elsewhere
+        stock.new_system = elsewhere
 
     sabotage(keep_andes_out_of_the_stage)
     one, two = (tep_ray.run("two_area", tmp_path / str(n), overrides=TINY, workers=n) for n in (1, 2))

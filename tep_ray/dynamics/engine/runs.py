@@ -13,7 +13,7 @@ from tep_ray.dynamics.engine.demand import SET_BY_DEMAND, Demand
 from tep_ray.dynamics.engine.integrator import Schedule, Watch
 from tep_ray.dynamics.engine.layout import layout_of
 from tep_ray.dynamics.events import Phase, phases
-from tep_ray.dynamics.protocol import SPREAD_RAD, Outcome, Trajectory
+from tep_ray.dynamics.protocol import SPREAD_RAD, Outcome, Recording, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S
 from tep_ray.dynamics.sime import OVERTIME_S
 from tep_ray.dynamics.verdicts import (
@@ -43,7 +43,7 @@ class Runs:
         self,
         network: Network,
         contingencies: Sequence[Contingency | None],
-        record: bool,
+        record: Recording,
         window_s: float | None = None,
         measure: bool = False,
     ) -> None:
@@ -92,7 +92,7 @@ class Runs:
             counted=lane_array(len(machines)),
             offset=lane_array(len(machines)),
             curves=np.empty((len(time_s), 3, len(machines), LANES)),
-            bus_curves=np.empty((len(time_s) * record, rows, LANES)),
+            bus_curves=np.empty((len(time_s) * (record is True), rows, LANES)),
             extremes=np.empty((len(time_s), SPREAD_RAD + 1, LANES)),
             status=np.zeros((2, LANES)),
             instant=np.zeros((4, len(machines))),
@@ -184,16 +184,15 @@ class Runs:
         watch, base = self._watch, self._network.case.base_mva
         steps: slice | Ints = slice(int(watch.status[1, lane]) + 1)
         time_s = self._schedule.time_s[steps]
+        if self._record and time_s[0] > 0:
+            # Until the disturbance nothing moves, so the first point also stands for time 0.
+            steps, time_s = np.arange(-1, len(time_s)).clip(0), np.append(0, time_s)
         buses = np.empty((len(time_s), 0))
-        if self._record:
-            if (
-                time_s[0] > 0
-            ):  # until the disturbance nothing moves, so the first point also stands for time 0
-                steps, time_s = np.arange(-1, len(time_s)).clip(0), np.append(0, time_s)
-            buses = watch.bus_curves[steps, :, lane] * np.repeat(self._network.synchronous, 2)
+        if self._record is True:
+            buses = watch.bus_curves[:, :, lane][steps] * np.repeat(self._network.synchronous, 2)
         counted = watch.counted[:, lane] > 0
-        curves = watch.curves[steps, :, :, lane].transpose(1, 0, 2)
-        angle, speed, accelerating = curves.compress(counted, axis=2)
+        curves = watch.curves[:, :, :, lane][steps]
+        angle, speed, accelerating = (curves[:, k].compress(counted, axis=1) for k in range(3))
         machines = angle, speed, accelerating * base, watch.inertia[counted] * base
         return Trajectory(
             tuple(compress(self._names, counted)),

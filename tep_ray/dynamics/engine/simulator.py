@@ -1,16 +1,18 @@
 """The compiled engine as a `Simulator`: power flow, initial values and runs, a pack at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
 from itertools import compress
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from tep_ray.dynamics.engine.layout import layout_of
 from tep_ray.dynamics.engine.runs import AT_REST, Runs, device_name, pack_key
 from tep_ray.dynamics.events import phases
-from tep_ray.dynamics.protocol import Outcome, Trajectory
+from tep_ray.dynamics.protocol import Outcome, Recording, Trajectory
 from tep_ray.dynamics.sime import unstable_margin
+from tep_ray.dynamics.spare import spare_cores
 from tep_ray.dynamics.verdicts import (
     NO_POWER_FLOW,
     voltage_outcomes,
@@ -22,6 +24,17 @@ from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
 PACKS_REMEMBERED = 8
+WORTH_A_TASK = 500_000  # steps times unknowns: some 50 ms
+Pack = list[Outcome | None]
+
+
+class Kind(NamedTuple):
+    """What the runs of one batch have in common."""
+
+    contingency: Contingency | None
+    record: Recording
+    window_s: float | None
+    measure: bool
 
 
 class CompiledSimulator:
@@ -30,46 +43,72 @@ class CompiledSimulator:
     def __init__(self, network: Network) -> None:
         self._network, self._layout = network, layout_of(network.case.skeleton)
         self._flows = PowerFlowSolver(network)
-        self._runs: dict[tuple[Contingency | None, bool, float | None, bool], Runs] = {}
+        self._runs: dict[Kind, Runs] = {}
         self._solved: dict[bytes, tuple[PowerFlow, list[Outcome | None]]] = {}
 
     def simulate(
         self,
         points: Floats,
         contingency: Contingency | None,
-        record: bool = False,
+        record: Recording = False,
         window_s: float | None = None,
         measure: bool = False,
     ) -> list[Outcome]:
-        key = contingency, record, window_s, measure
-        runs = self._runs.get(key) or Runs(self._network, [contingency], *key[1:])
-        if not record:  # curves of every bus are too large to keep
-            self._runs[key] = runs
+        kind = Kind(contingency, record, window_s, measure)
         points, outcomes = np.asarray(points, float), dict[int, Outcome]()
         # A pack lasts as long as its last lane. So the few runs that do not settle soon are packed anew.
-        pauses_s = [runs.pause_s, np.inf] if len(points) > LANES else [np.inf]
-        with np.errstate(all="ignore"):
-            for pause_s in pauses_s:
-                waiting = [k for k in range(len(points)) if k not in outcomes]
-                for pack in (waiting[first : first + LANES] for first in range(0, len(waiting), LANES)):
-                    ended = runs.run(*self._steady_state(points[pack]), pause_s)
-                    outcomes |= {k: outcome for k, outcome in zip(pack, ended, strict=True) if outcome}
+        pauses_s = [self._runs_of(kind).pause_s, np.inf] if len(points) > LANES else [np.inf]
+        for pause_s in pauses_s:
+            waiting = [k for k in range(len(points)) if k not in outcomes]
+            packs = [waiting[first : first + LANES] for first in range(0, len(waiting), LANES)]
+            each = self._mapper(window_s, record)
+            for pack, ended in zip(
+                packs, each(partial(self._run_points, kind, pause_s), [points[k] for k in packs]), strict=True
+            ):
+                outcomes |= {k: outcome for k, outcome in zip(pack, ended, strict=True) if outcome}
+        if record:  # too large to keep
+            self._runs.pop(kind, None)
         return [outcomes[k] for k in range(len(points))]
 
     def under_each(
         self, point: Floats, contingencies: Sequence[Contingency], window_s: float, measure: bool
     ) -> Iterator[Outcome]:
         """Contingencies that switch at the same times share a pack, and fare as each would alone."""
-        keys = {each: pack_key(self._network, each) for each in contingencies}
+        packs = _packs_of(self._network, contingencies)
+        run = partial(self._run_contingencies, point, window_s, measure)
+        ended = zip(packs, self._mapper(window_s, False)(run, packs), strict=True)
         outcomes: dict[Contingency, Outcome | None] = {}
         for contingency in contingencies:
             if contingency not in outcomes:
-                pack = [k for k in keys if k not in outcomes and keys[k] == keys[contingency]][:LANES]
-                flow, known = self._steady_state(point[None])
-                with np.errstate(all="ignore"):
-                    ended = Runs(self._network, pack, False, window_s, measure).run(flow, known * len(pack))
-                outcomes |= zip(pack, ended, strict=True)
+                outcomes |= zip(*next(ended), strict=True)
             yield cast(Outcome, outcomes[contingency])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process makes its own, from the network."""
+        return CompiledSimulator, (self._network,)
+
+    def _mapper(self, window_s: float | None, record: Recording) -> Callable[..., Iterator[Pack]]:
+        """Long packs may go to idle cores. Not an hour's, of which there are enough to fill them."""
+        case = self._network.case
+        steps = (window_s or case.method.simulation.duration_s) / case.method.simulation.step_s
+        is_long = steps * len(self._layout.work.z) >= WORTH_A_TASK
+        return spare_cores().share if is_long and record is not True and not case.hourly else map
+
+    def _runs_of(self, kind: Kind) -> Runs:
+        if kind not in self._runs:
+            self._runs[kind] = Runs(self._network, [kind.contingency], *kind[1:])
+        return self._runs[kind]
+
+    def _run_points(self, kind: Kind, pause_s: float, points: Floats) -> Pack:
+        with np.errstate(all="ignore"):
+            return self._runs_of(kind).run(*self._steady_state(points), pause_s)
+
+    def _run_contingencies(
+        self, point: Floats, window_s: float, measure: bool, pack: Sequence[Contingency]
+    ) -> Pack:
+        flow, known = self._steady_state(point[None])
+        with np.errstate(all="ignore"):
+            return Runs(self._network, pack, False, window_s, measure).run(flow, known * len(pack))
 
     def shares_lanes(self, contingency: Contingency) -> bool:
         """Not if it cuts a plant off that may stop: whether that part goes dark then differs by the hour."""
@@ -85,8 +124,7 @@ class CompiledSimulator:
         measure: bool,
     ) -> list[Outcome]:
         """Hours of this network share the packs. Each fares as it would in a simulator of its own."""
-        key = contingency, False, window_s, measure
-        runs = self._runs[key] = self._runs.get(key) or Runs(self._network, [contingency], *key[1:])
+        runs = self._runs_of(Kind(contingency, False, window_s, measure))
         outcomes: list[Outcome | None] = []
         for pack in (hours[first : first + LANES] for first in range(0, len(hours), LANES)):
             runs.assign([network for network, _ in pack])
@@ -114,6 +152,19 @@ class CompiledSimulator:
                 runs.start(flow)
                 found |= (np.abs(self._layout.widened[:, solved]) > AT_REST).any(axis=1)
         return {device_name(self._network, *limit) for limit in compress(self._layout.limits, found)}
+
+
+def _packs_of(network: Network, contingencies: Sequence[Contingency]) -> list[list[Contingency]]:
+    """In the order of their first members."""
+    packs: list[list[Contingency]] = []
+    latest: dict[Hashable, list[Contingency]] = {}
+    for contingency in dict.fromkeys(contingencies):
+        key = pack_key(network, contingency)
+        if key not in latest or len(latest[key]) == LANES:
+            latest[key] = []
+            packs.append(latest[key])
+        latest[key].append(contingency)
+    return packs
 
 
 def compile_kernels(network: Network) -> None:

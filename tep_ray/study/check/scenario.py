@@ -27,7 +27,7 @@ from tep_ray.study.check.stages import (
     summarise_years,
 )
 from tep_ray.study.interface import resolve_interface
-from tep_ray.study.subject import prepare_engine
+from tep_ray.study.subject import Placement, prepare_engine
 from tep_ray.values import Record
 
 
@@ -52,10 +52,16 @@ def check_scenario(
     scenario: str | Path | Scenario,
     *,
     overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    address: str | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> CheckResult:
-    """Read a scenario and try its physics. Bad input is returned in `problems`, not raised."""
+    """Read a scenario and try its physics. Bad input is returned in `problems`, not raised.
+
+    On a large grid, or if they are given, `workers` or the cluster at `address` share the simulations.
+    """
     try:
+        placement = Placement(workers, address, notify)
         loaded = load(scenario, overrides or {})
     except InputError as error:
         return CheckResult(problems=error.problems)
@@ -71,8 +77,9 @@ def check_scenario(
             findings.warnings += prepare_engine([case for cases in horizon.cases for case in cases], notify)
             horizon = build_horizon(resolve_interface(horizon.scenario, notify=notify))
             _require_contingencies(horizon)
-            found["own_dispatch"] = tuple(own_runs(horizon))
-            (trials := SecurityTrials(horizon, findings)).run()
+            with placement.spare_cores(horizon.cases[0]):
+                found["own_dispatch"] = tuple(own_runs(horizon))
+                (trials := SecurityTrials(horizon, findings)).run()
             found["flat_runs"] = tuple(trials.flat_runs)
             each = StageSeconds(each.dispatch, fmean(trials.limit_seconds or [0]), trials.audit_seconds)
             untried = sum(map(len, horizon.cases)) - len(trials.first_seconds)

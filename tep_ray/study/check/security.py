@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from tep_ray.study.check.duration import replay_seconds
 from tep_ray.study.check.stages import Findings, FlatRun, run_flat
 from tep_ray.study.check.trials import (
     Trial,
+    begin_first_searches,
     cause_of,
     first_search_seconds,
     mended,
@@ -43,9 +45,12 @@ class SecurityTrials:
         """In the first year, the last, and each in which the plants change."""
         cases = self.horizon.cases
         names = [None, *(year[0].plants.names for year in cases)]
-        for year in [y for y in range(1, len(names)) if names[y] != names[y - 1] or y == len(cases)]:
-            for snapshot in range(1 if cases[0][0].hourly else len(cases[0])):  # a trial takes all hours
-                self._examine(*serving_stage(self.horizon, year, snapshot))
+        years = [y for y in range(1, len(names)) if names[y] != names[y - 1] or y == len(cases)]
+        snapshots = range(1 if cases[0][0].hourly else len(cases[0]))  # a trial takes all hours
+        places = list(product(years, snapshots))
+        begin_first_searches([cases[year - 1][snapshot] for year, snapshot in reversed(places[1:])])
+        for year, snapshot in places:
+            self._examine(*serving_stage(self.horizon, year, snapshot))
 
     def _examine(self, stage: Stage, cheapest: Dispatch) -> None:
         from tep_ray.dynamics.engines import uses_stock_andes

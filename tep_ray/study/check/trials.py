@@ -1,13 +1,14 @@
 """Trial stages, on networks with as few new circuits as will do. `init` and `check` both rest on them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.result import Dispatch
+from tep_ray.dynamics.spare import spare_cores
 from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.screening import loading
@@ -73,6 +74,11 @@ def first_search_seconds(case: Case) -> float:
 
     under_cuts = case.method.security == "dynamic" and case.method.ttc.method == "cuts"
     return first_search(case.template).cpu_seconds if under_cuts and inherits(case.template) else 0
+
+
+def begin_first_searches(cases: Sequence[Case]) -> None:
+    """On idle cores. A trial that comes to need one waits for it, and then reads it from the cache."""
+    spare_cores().ahead(first_search_seconds, cases)
 
 
 def typical_of(horizon: Horizon, trial: Trial) -> Trial:

@@ -43,13 +43,16 @@ def scenario_from_grid(
     dynamics: str | Path | None = None,
     typical_dynamics: bool = False,
     series: str | Path | Sequence[str | Path] = (),
+    workers: int | None = None,
+    address: str | None = None,
     notify: Callable[[str], None] | None = None,
 ) -> NewScenario:
     """Write a commented scenario that studies a grid file, `pandapower:NAME` or `andes:NAME`.
 
     The grid's files are copied into `folder`, and no file there is overwritten. Without dynamic data it is an
     adequacy study, unless `typical_dynamics` lets typical machine data stand in. `series` names hourly
-    tables, which are copied too, and whose columns are matched to the grid's plants, areas and buses.
+    tables, which are copied too, and whose columns are matched to the grid's plants, areas and buses. On a
+    large grid, or if they are given, `workers` or the cluster at `address` share the trials' simulations.
     """
     from tep_ray.importers.sources import is_built_in
     from tep_ray.study.init.choices import first_study
@@ -57,8 +60,9 @@ def scenario_from_grid(
     from tep_ray.study.init.series import read_hourly, with_hours
     from tep_ray.study.init.text import scenario_files
     from tep_ray.study.init.trials import choose_by_trial
+    from tep_ray.study.subject import Placement
 
-    folder = Path(folder)
+    folder, placement = Path(folder), Placement(workers, address, notify)
     _refuse_to_overwrite(folder, {SCENARIO_FILE: b""})
     hourly = read_hourly([series] if isinstance(series, str | Path) else list(series), grid, dynamics)
     _refuse_to_overwrite(folder, hourly.copies)
@@ -68,7 +72,7 @@ def scenario_from_grid(
     study.voltage_controls = not unfit
     study.warnings += [*unfit, *hourly.remarks.warnings]
     study.assumptions += hourly.remarks.assumptions
-    choose_by_trial(priced, study, notify)
+    choose_by_trial(priced, study, placement)
     given = {"grid": grid, "dynamics": dynamics}
     sources = {key: str(s) if is_built_in(s) else Path(s).name for key, s in given.items() if s is not None}
     copies = {

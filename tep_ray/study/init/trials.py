@@ -18,45 +18,54 @@ from tep_ray.scenario.rows import Growth
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.settings import OutageSettings
 from tep_ray.study.check.flow import source_point
-from tep_ray.study.check.trials import Trial, cause_of, mended, serving_stage, try_stage, typical_of
+from tep_ray.study.check.trials import (
+    Trial,
+    begin_first_searches,
+    cause_of,
+    mended,
+    serving_stage,
+    try_stage,
+    typical_of,
+)
 from tep_ray.study.init.choices import VERIFY_SAMPLE, FirstStudy
 from tep_ray.study.init.criteria import leave_out_if_unmet, leave_out_what_the_source_fails
 from tep_ray.study.init.effort import affordable_contingencies, affordable_search, affordable_years
 from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.init.voltages import admit_source_voltages, ignore_ac_limits_if_unmet
-from tep_ray.study.subject import Notify, prepare_engine
+from tep_ray.study.subject import Notify, Placement, prepare_engine
 from tep_ray.values import Floats
 
 GROWTH_RATES = (0.02, 0.01, 0.005)
 MOST_CIRCUITS_TO_MEND = 60  # a first search is too short to find more, for today's N-1 shortfalls alone
 
 
-def choose_by_trial(grid: Scenario, study: FirstStudy, notify: Notify) -> None:
+def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement) -> None:
     """`grid` holds the choices of `first_study`."""
     grid = with_typical_data(grid) if study.typical else grid
     if grid.series is not None:
         study.years, study.ac_limits = affordable_years(_horizon(grid, study)), "ignored"
     _choose_outages(grid, study)
     obstacle = _choose_growth(grid, study)
-    trials: list[Trial] = []
+    trials: list[Trial] = []  # the last year's, and one like those of a search
     if study.dynamic:
         admit_source_voltages(*_source_case(grid, study), study)
         ignore_ac_limits_if_unmet(*_source_case(grid, study), study)
         _screen(grid, study)
         try:
-            if _is_compiled(grid, study, notify):
-                leave_out_what_the_source_fails(_horizon(grid, study), study)
-                trials = [today := _secure_today(grid, study, notify)]
-                if today.feasible:
-                    last, obstacle = _secure_growth(grid, study, today, obstacle)
-                    trials.append(last)
+            if _is_compiled(grid, study, placement.notify):
+                with placement.spare_cores(_horizon(grid, study).cases[0]):
+                    leave_out_what_the_source_fails(_horizon(grid, study), study)
+                    last = _secure_today(grid, study, placement.notify)
+                    if last.feasible:
+                        last, obstacle = _secure_growth(grid, study, last, obstacle)
+                    trials = [last, typical_of(_horizon(grid, study), last)]
         except InputError as error:
             study.assumptions.append(
                 f"The settings are untried, as the dynamic data are unusable: {error.problems[0]}"
             )
     horizon = _horizon(grid, study)
-    suggest_projects(horizon, study, trials[-1] if trials else None)
-    study.search = affordable_search(horizon, [typical_of(horizon, trial) for trial in trials[-1:]])
+    suggest_projects(horizon, study, trials[0] if trials else None)
+    study.search = affordable_search(horizon, trials[1:])
     grows = f"grows {100 * study.growth:g} % a year" if study.growth else "does not grow"
     if grid.series is not None and study.years == 1:
         study.assumptions.append(
@@ -156,6 +165,7 @@ def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:
         notify("Looking for a secure dispatch in the first and the last year.")
     while True:
         horizon = _horizon(grid, study)
+        begin_first_searches(horizon.cases[-1][:1])
         trial = try_stage(horizon, serving_stage(horizon, 1)[0])
         name, limit = trial.defeated_by, trial.result.limit
         if limit is not None and limit.fails and leave_out_if_unmet(study, limit):

@@ -179,7 +179,7 @@ def _energy_normal(
         window = np.sin(np.pi * (2 * run.time_s / until_s - 1).clip(0, 1)) ** 2
         return float(np.log(window @ _kinetic_energy(run)))
 
-    outcomes = trials.run(points, contingency, until_s, record=True)
+    outcomes = trials.run(points, contingency, until_s, record="machines")
     return _fitted(trials, groups, points, np.array(list(map(mean_energy, outcomes))))
 
 

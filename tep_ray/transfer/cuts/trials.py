@@ -7,7 +7,7 @@ import numpy as np
 
 from tep_ray.dispatch.columns import columns_of
 from tep_ray.dynamics.criteria import strength_outcome
-from tep_ray.dynamics.protocol import SIMULATED, Outcome, Simulator
+from tep_ray.dynamics.protocol import SIMULATED, Outcome, Recording, Simulator
 from tep_ray.dynamics.verdicts import NO_POWER_FLOW, voltage_outcomes
 from tep_ray.errors import TepRayError
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
@@ -104,7 +104,7 @@ class Trials(SteadyTrials):
         self._held: dict[tuple[Test, bytes], Outcome] = {}
 
     def run(
-        self, points: Floats, test: Test, window_s: float, record: bool = False, measure: bool = False
+        self, points: Floats, test: Test, window_s: float, record: Recording = False, measure: bool = False
     ) -> list[Outcome]:
         if test is None:
             return [self._steady_outcome(flow) for flow in self.power_flows(points)]

@@ -66,7 +66,7 @@ def secure_hours(
 
 def searched(hour: Hour, lanes: Lanes) -> Secured:
     def secure(network: Network, cheapest: Dispatch) -> Secured:
-        return secure_dispatch(network, cheapest, simulator_for(network, lanes.map_runs))
+        return secure_dispatch(network, cheapest, simulator_for(network))
 
     return with_plants_for_security(hour, secure, lanes)
 

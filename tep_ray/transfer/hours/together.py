@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from tep_ray.dynamics.engines import compiled_simulator, simulator_for, uses_stock_andes
-from tep_ray.dynamics.protocol import SIMULATED, Outcome, RunMapper
+from tep_ray.dynamics.protocol import SIMULATED, Outcome
 from tep_ray.dynamics.verdicts import NO_POWER_FLOW, voltage_outcomes
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
 from tep_ray.grid.case import Network
@@ -81,13 +81,9 @@ class Tried:
 class Lanes:
     """The engine for hours of `network`, in which no plant has stopped. `measure` is as in a `Simulator`."""
 
-    def __init__(self, network: Network, measure: bool = False, map_runs: RunMapper | None = None) -> None:
-        self._window_s, self._measure, self.map_runs = (
-            network.case.method.simulation.long_s,
-            measure,
-            map_runs,
-        )
-        self._network = network
+    def __init__(self, network: Network, measure: bool = False) -> None:
+        self._network, self._measure = network, measure
+        self._window_s = network.case.method.simulation.long_s
 
     @cached_property
     def _compiled(self) -> "CompiledSimulator | None":
@@ -126,8 +122,6 @@ class Lanes:
             hours = [(each.network, each.flow) for each in requests]
             return self._compiled.simulate_hours(hours, contingency, window_s, measure)
         return [
-            simulator_for(each.network, self.map_runs).simulate(
-                each.point[None], contingency, False, window_s, measure
-            )[0]
+            simulator_for(each.network).simulate(each.point[None], contingency, False, window_s, measure)[0]
             for each in requests
         ]
