@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import engines, full_study
+from benchmarks import engines, full_study, public_grids, secure_dispatch
 from tep_ray.planning.search.nsga import hypervolume
 
 COMMAND = [sys.executable, "-m", "tep_ray"]
@@ -101,12 +101,21 @@ def scaling(out):
     return ["scaling"] * bool(failed or timed([sys.executable, "-m", "benchmarks.scaling", *runs])[1])
 
 
+def apart(name):
+    """A benchmark that needs a process of its own."""
+    return [f"the targets of {name}"] * bool(timed([sys.executable, "-m", f"benchmarks.{name}"])[1])
+
+
 def main():
     parts = {
         "engines": lambda _: engines.measure(quick=False),
         "start-up": start_up,
         "studies": studies,
         "scaling": scaling,
+        "dispatch": lambda _: secure_dispatch.measure() + apart("large_dispatch"),
+        "stage": public_grids.stage,
+        "kills": lambda _: apart("kill_resume"),
+        "large-study": public_grids.whole,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -1,0 +1,78 @@
+"""Studies of the large public grids: one stage of WECC 240, and ACTIVSg2000 from its files to a plan.
+
+python -m benchmarks.public_grids stage | whole [--out DIR]
+
+The grids are read from the folder `user_grids` under TEP_RAY_REFERENCE_DATA.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import tep_ray
+from benchmarks.engines import CONFIGURATIONS, stock_s
+from tep_ray.grid.horizon import build_horizon
+from tep_ray.study.check.trials import serving_stage, try_stage, typical_of
+
+MOST_STOCK_SIMULATIONS = 3
+MOST_MINUTES = {"`init` and `check`": 3, "`run`": 90}
+
+
+def first_study(grid, folder):
+    data = Path(os.environ.get("TEP_RAY_REFERENCE_DATA", "data"), "user_grids", grid)
+    if not (folder / "scenario.yaml").exists():
+        tep_ray.scenario_from_grid(
+            next(data.glob("*.[rR][aA][wW]")), folder, dynamics=next(data.glob("*.dyr"))
+        )
+    return folder
+
+
+def stage(out):
+    """One like those of a search: it builds where cuts bind, and starts from the year's first search."""
+    folder = first_study("wecc240", out / "wecc240")
+    horizon = build_horizon(scenario := tep_ray.load_scenario(folder))
+    trial = typical_of(horizon, try_stage(horizon, serving_stage(horizon, scenario.years)[0]))
+    print(f"A stage of WECC 240 takes {trial.cpu_seconds:.1f} s, for {trial.simulations:.0f} simulations.")
+    ratios = []
+    for window_s in (scenario.simulation.duration_s, scenario.simulation.long_s):
+        same = build_horizon(tep_ray.load_scenario(folder, {"simulation.duration_s": window_s}))
+        network, point = trial.stage.network(same), trial.result.dispatch.point
+        fastest_s = min(
+            stock_s(network, point, network.case.contingencies[0], CONFIGURATIONS[name], 1)
+            for name in ("default", "no line search")
+        )
+        ratios.append(trial.cpu_seconds / fastest_s)
+        print(
+            f"That is {ratios[-1]:.1f} stock simulations of {window_s:g} s, at {fastest_s:.1f} s.", flush=True
+        )
+    return [f"a stage within {MOST_STOCK_SIMULATIONS} stock simulations"] * (
+        ratios[-1] > MOST_STOCK_SIMULATIONS
+    )
+
+
+def whole(out):
+    started = time.perf_counter()
+    folder = first_study("activsg2000", out / "activsg2000")
+    problems, checked = tep_ray.check_scenario(folder).problems, time.perf_counter()
+    status = tep_ray.run(folder, out / "activsg2000-run").status
+    minutes = dict(
+        zip(MOST_MINUTES, ((checked - started) / 60, (time.perf_counter() - checked) / 60), strict=True)
+    )
+    print(
+        f"ACTIVSg2000: {', '.join(f'{step} {each:.1f} minutes' for step, each in minutes.items())}; {status}."
+    )
+    missed = [f"{step} within {most} minutes" for step, most in MOST_MINUTES.items() if minutes[step] > most]
+    return missed + ["a verified plan of ACTIVSg2000"] * (bool(problems) or status != "done")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = {"stage": stage, "whole": whole}
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--out", type=Path, help="keep the studies in this folder")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        sys.exit("; ".join(parts[options.part](options.out or Path(temporary))) or 0)
