@@ -173,7 +173,7 @@ def merge_checks(checks: Sequence[AcCheck]) -> AcCheck:
     return AcCheck(
         solved=all(check.solved for check in checks),
         outages=sum(check.outages for check in checks),
-        unsolved_outages=tuple(name for check in checks for name in check.unsolved_outages),
+        unsolved_outages=tuple(dict.fromkeys(name for check in checks for name in check.unsolved_outages)),
         highest_loading_percent=extreme(max, "highest_loading_percent"),
         lowest_voltage_pu=extreme(min, "lowest_voltage_pu"),
         highest_voltage_pu=extreme(max, "highest_voltage_pu"),

@@ -27,8 +27,11 @@ class Column:
             return ABSENT if cell is None else cell
         if self.digits is None:
             return str(cell)
-        sign = "+" if self.signed and round(cell, self.digits) else ""
-        return f"{round(cell, self.digits):{sign}z,.{max(self.digits, 0)}f}"
+        digits = self.digits
+        if self.money and digits < 0 and cell and not round(cell, digits):
+            digits = min(decimals_for(abs(cell), 1), 0)  # small beside the others, but not nothing
+        sign = "+" if self.signed and round(cell, digits) else ""
+        return f"{round(cell, digits):{sign}z,.{max(digits, 0)}f}"
 
 
 @dataclass(frozen=True)

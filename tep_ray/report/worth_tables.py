@@ -13,8 +13,11 @@ NONE = "none"  # a change that is within the tolerance
 def worth_table(
     worth: Sequence[Worth], unit: str, tolerance_mw: float | None = None, added: bool = False
 ) -> Table:
-    """Without a tolerance every figure is given as it is."""
-    years = len(worth[0].ttc_change_mw) if worth else 0
+    """Without a tolerance every figure is given as it is. With one, of the TTC only its largest change."""
+    years = range(1, len(worth[0].ttc_change_mw) + 1) if worth else ()
+    ttc_columns = [Column(f"ttc_change_mw_year_{y}", f"TTC in year {y} (MW)", 0, signed=True) for y in years]
+    if tolerance_mw is not None:
+        ttc_columns = [Column("ttc_change_mw", "TTC, at most (MW)", 0, signed=True)]
     columns = [
         Column("corridor", "With one more" if added else "Without"),
         Column("year", "From year" if added else "Built in year"),
@@ -26,11 +29,8 @@ def worth_table(
         ),
         Column("operation_change", f"Operation ({unit})", 1, money=True, signed=True),
         Column("consequence", "Infeasible"),
-        *(
-            Column(f"ttc_change_mw_year_{y}", f"TTC in year\N{NO-BREAK SPACE}{y} (MW)", 0, signed=True)
-            for y in range(1, years + 1)
-        ),
-        Column("benefit_to_cost", "Benefit to cost", 2),
+        *ttc_columns,
+        Column("benefit_to_cost", "Benefit to cost", 1),
         Column("curtailment_change_mw", "Curtailed (MW)", 0, signed=True),
         Column("emissions_change_t", "CO₂ (t)", 0, signed=True),
         Column("limit_change", "What then binds"),
@@ -54,14 +54,16 @@ def _row(worth: Worth, tolerance_mw: float | None) -> list[Cell]:
         worth.investment,
         shown(change),
         "" if worth.feasible_without else harm,
-        *(
-            NONE if judged and mw is not None and abs(mw) <= (tolerance_mw or 0) else mw
-            for mw in worth.ttc_change_mw
-        ),
+        *(worth.ttc_change_mw if tolerance_mw is None else [_largest(worth.ttc_change_mw, tolerance_mw)]),
         *map(shown, (worth.benefit_to_cost, worth.curtailment_change_mw, worth.emissions_change_t)),
         worth.limit_change,
         ", ".join(worth.along_with),
     ]
+
+
+def _largest(changes_mw: Sequence[float | None], tolerance_mw: float) -> Cell:
+    largest = max((mw for mw in changes_mw if mw is not None), key=abs, default=None)
+    return NONE if largest is not None and abs(largest) <= tolerance_mw else largest
 
 
 def scheme_table(failures: Sequence[SchemeFailure]) -> Table:

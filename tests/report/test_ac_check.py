@@ -58,3 +58,7 @@ def test_portions_give_the_result_of_the_whole(monkeypatch):
     monkeypatch.setattr(ac_check, "OUTAGES_PER_JOB", 1)
     assert checked(220, rating_mw=100) == whole
     assert [overload.outage for overload in whole.overloads] == ["1-2", None]
+
+
+def test_parallel_branches_without_a_power_flow_are_named_once():
+    assert ac_check.merge_checks([checked(260)] * 2).unsolved_outages == ("1-2",)

@@ -107,6 +107,18 @@ def test_names_stay_text_and_the_page_fits_a_phone_and_paper(browser, run_folder
         assert "Conventional plan, year 2" in page.locator("#printed-maps figcaption").all_text_contents()
 
 
+def test_on_paper_no_table_is_cut_off_however_many_the_years(browser, hydro_horizon, result, tmp_path):
+    changes = {"ttc_change_mw": (-1234.0,) * 10, "limit_change": "year 2: stability (fault 1-2), not ratings"}
+    worth = tuple(each.model_copy(update=changes) for each in result.evidence.worth)
+    longer = result.model_copy(update={"evidence": result.evidence.model_copy(update={"worth": worth})})
+    (tmp_path / "report.html").write_text(study_page(hydro_horizon, longer), "utf-8")
+    with opened(browser, tmp_path / "report.html") as page:
+        page.emulate_media(media="print")
+        assert "-1,234" in page.inner_text("#worth")
+        widths = [table.bounding_box()["width"] for table in page.locator("table:visible").all()]
+        assert max(widths) <= page.locator("main").bounding_box()["width"]
+
+
 @pytest.mark.parametrize("status", ["stopped", "infeasible", "empty"])
 def test_a_result_without_a_recommendation_says_so(browser, hydro_horizon, result, tmp_path, status):
     bad = result.front[0].model_copy(update={"feasible": False})

@@ -54,3 +54,9 @@ def test_empty_columns_are_not_shown_but_stay_in_csv_and_the_total_does_not():
 
 def test_a_long_list_says_how_much_it_leaves_out():
     assert [listed(range(n), 3) for n in (0, 1, 3, 6)] == ["", "0", "0, 1 and 2", "0, 1, 2 and 3 more"]
+
+
+def test_a_small_sum_beside_large_ones_is_not_rounded_to_nothing():
+    rows = [[4_900_000.0], [2465.0], [-2870.0], [1e-9]]
+    table = Table("", [Column("change", "Change", 1, signed=True, money=True)], rows).rounded()
+    assert [table.texts(row)[0] for row in rows] == ["+4,900,000", "+2,000", "-3,000", "0"]
