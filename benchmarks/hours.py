@@ -8,13 +8,14 @@ python -m benchmarks.hours pypsa FOLDER        a study that `init` wrote from RT
 import argparse
 import resource
 import sys
-import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import tep_ray
 from benchmarks.engines import CONFIGURATIONS, stock_s
+from benchmarks.whole_projection import noting_waits
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.protocol import Run
 from tep_ray.dynamics.stock import simulate_run
@@ -34,13 +35,14 @@ MOST_COST_ERROR, EVERY = 1e-3, 7  # hours; 7 meets every hour of the day
 def year_s(scenario, plan):
     """With the representative hours, and without the start of Ray."""
     horizon = build_horizon(scenario)
-    with start_workers(horizon, 2) as workers:
-        started = time.perf_counter()
+    with start_workers(horizon, 2) as workers, noting_waits() as waits:
         hours = PlanHours(horizon, plan_of(horizon, plan), workers.evaluate, [scenario.years])
         [results] = hours.results(workers.check_hours, lambda done, total: None).values()
-        seconds = time.perf_counter() - started
+    seconds, blocks = waits.seconds, replace(waits, tasks_s=waits.tasks_s[-1:])
     failing, runs = sum(each.failed for each in results), sum(each.simulations for each in results)
-    print(f"{len(results):,} hours: {seconds:.1f} s, {runs:,} simulations, {failing} hours fail", flush=True)
+    print(f"{len(results):,} hours: {seconds:.1f} s, {runs:,} simulations, {failing} hours fail")
+    busy = ", ".join(f"{blocks.busy(cores):.0%} of {cores:,}" for cores in (64, 1024))
+    print(f"Its {len(blocks.tasks_s[0])} blocks are projected to keep busy {busy} cores.", flush=True)
     return seconds
 
 

@@ -114,6 +114,7 @@ def main():
         "scaling": scaling,
         "dispatch": lambda _: secure_dispatch.measure() + apart("large_dispatch"),
         "stage": public_grids.stage,
+        "busy": public_grids.busy,
         "kills": lambda _: apart("kill_resume"),
         "large-study": public_grids.whole,
     }

@@ -1,6 +1,6 @@
-"""Studies of the large public grids: one stage of WECC 240, and ACTIVSg2000 from its files to a plan.
+"""The large public grids: a stage and a run of WECC 240, and ACTIVSg2000 from its files to a plan.
 
-python -m benchmarks.public_grids stage | whole [--out DIR]
+python -m benchmarks.public_grids stage | busy | whole [--out DIR]
 
 The grids are read from the folder `user_grids` under TEP_RAY_REFERENCE_DATA.
 """
@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import tep_ray
+from benchmarks import whole_projection
 from benchmarks.engines import CONFIGURATIONS, stock_s
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.study.check.trials import serving_stage, try_stage, typical_of
@@ -53,6 +54,10 @@ def stage(out):
     )
 
 
+def busy(out):
+    return whole_projection.measure(first_study("wecc240", out / "wecc240"), out / "wecc240-run")
+
+
 def whole(out):
     started = time.perf_counter()
     folder = first_study("activsg2000", out / "activsg2000")
@@ -70,7 +75,7 @@ def whole(out):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = {"stage": stage, "whole": whole}
+    parts = {"stage": stage, "busy": busy, "whole": whole}
     parser.add_argument("part", choices=parts)
     parser.add_argument("--out", type=Path, help="keep the studies in this folder")
     options = parser.parse_args()
