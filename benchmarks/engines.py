@@ -1,4 +1,4 @@
-"""Time per simulation: the compiled engine against stock ANDES and TOPS.
+"""Time per simulation: the compiled engine against stock ANDES and other simulators.
 
 python -m benchmarks.engines [--quick]
 
@@ -8,8 +8,6 @@ ACTIVSg2000 are read from the folder `user_grids` under TEP_RAY_REFERENCE_DATA.
 """
 
 import argparse
-import contextlib
-import io
 import os
 import sys
 import time
@@ -17,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import other_simulators
 from tep_ray import load_scenario
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.andes_case import andes_case
@@ -98,30 +97,6 @@ def stock_s(network, point, contingency, settings, repeats):
     return min(times)
 
 
-def tops_s(repeats):
-    """Its own 39-bus case with exciters, governors and stabilisers; explicit, so at its usual 5 ms step."""
-    from tops import dynamic, solvers
-    from tops.ps_models import ieee39
-
-    times = []
-    for _ in range(repeats):
-        with contextlib.redirect_stdout(io.StringIO()):
-            model = dynamic.PowerSystemModel(model=ieee39.load())
-            model.init_dyn_sim()
-        solver = solvers.ModifiedEulerDAE(
-            model.state_derivatives, model.solve_algebraic, 0, model.x_0.copy(), 5, max_step=5e-3
-        )
-
-        def run(model=model, solver=solver):
-            while solver.t < 5 - 1e-9:
-                model.y_bus_red_mod[0, 0] = -100j if 0.1 <= solver.t < 0.15 else 0
-                solver.step()
-
-        times.append(best_of(1, run))
-        assert np.isfinite(solver.x).all()
-    return min(times)
-
-
 def measure(quick):
     """Print the table, and return the targets that were missed."""
     cases = {"ieee39": ieee39_block(), "NPCC": andes_example("npcc/npcc.xlsx"), **dict(public_grids())}
@@ -145,7 +120,7 @@ def measure(quick):
         )
         if ratio < LEAST_RATIO[name]:
             missed.append(f"{name} {LEAST_RATIO[name]:,} times as fast as ANDES")
-    print(f"\nTOPS on its own 39-bus case: {tops_s(repeats):.2f} s a simulation.\n", flush=True)
+    other_simulators.measure(repeats)
     return missed
 
 
