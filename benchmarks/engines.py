@@ -12,8 +12,12 @@ import os
 import sys
 import time
 from pathlib import Path
+from unittest.mock import patch
 
+import numba
 import numpy as np
+from andes.core.model import model as andes_model
+from numba.core.errors import NumbaError
 
 from benchmarks import other_simulators
 from tep_ray import load_scenario
@@ -29,6 +33,7 @@ LEAST_RATIO = {"ieee39": 5000, "NPCC": 1000, "WECC 240": 1000, "ACTIVSg2000": 50
 PUBLIC_GRIDS = {"WECC 240": "wecc240", "ACTIVSg2000": "activsg2000"}
 MOST_IN_A_BATCH = 24  # as many as a cut's groups of plants, and their centre
 TURN_S = 0.5
+JITTED = {}  # by their code, which is the same in every ANDES system
 CONFIGURATIONS = {
     "default": {},
     "no line search": {"TDS.linesearch": 0},
@@ -79,6 +84,23 @@ def compiled_s(network, point, contingency):
     return seconds / done
 
 
+def jit_where_possible(function, **_):
+    """numba cannot compile what ANDES generates for a piecewise equation. Such a function stays as it is."""
+    if function is None:
+        return None
+    fastest = JITTED.setdefault(function.__code__, [numba.njit(function)])
+
+    def call(*arguments):
+        try:
+            return fastest[0](*arguments)
+        except NumbaError:
+            fastest[0] = function
+            return function(*arguments)
+
+    return call
+
+
+@patch.object(andes_model, "to_jit", jit_where_possible)
 def stock_s(network, point, contingency, settings, repeats):
     """With numba the first run compiles, so there is always one more run than counts."""
     times = []
