@@ -132,6 +132,7 @@ class _Watch:
     def run(self, refined_until_s: float) -> None:
         tds, simulation = self._system.TDS, self._case.method.simulation
         tds.config.tf = self._window_s + sime.OVERTIME_S
+        tds.config.save_every = 0  # every variable at every step would fill a worker's memory on a large grid
         steps = (self._window_s + REFINEMENT * refined_until_s) / simulation.step_s
         self._allowed, self._refined_until_s = MAX_ATTEMPTS_PER_STEP * (steps + 50), refined_until_s
         self._record(0.0)
