@@ -45,10 +45,13 @@ def limits():
         base = optimal_dispatch(network).point
         limit = transfer_limit(network, base, simulator_for(network))
         region = Region(stock, base)
-        path = through(region, [np.array(list(limit.insecure_dispatch_mw.values())), region.highest])
+        insecure = np.array(list(limit.insecure_dispatch_mw.values()))
+        path, trials = through(region, [insecure, region.highest]), Trials(region, simulator_for(stock))
         [event] = [c for c in stock.case.contingencies if c.name == limit.contingency]
-        boundary = Trials(region, simulator_for(stock)).first_boundary(
-            path, event, (0.97 * limit.ttc_mw, 1.03 * limit.ttc_mw)
+        # The path turns at the insecure dispatch, and may be secure again beyond it.
+        spans = [(0.97 * limit.ttc_mw, top) for top in (region.transfer_mw(insecure), 1.03 * limit.ttc_mw)]
+        boundary = trials.first_boundary(path, event, spans[0]) or trials.first_boundary(
+            path, event, spans[1]
         )
         theirs = boundary.transfer_mw if boundary else np.inf
         ratios.append(theirs / limit.ttc_mw)
