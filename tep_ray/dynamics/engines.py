@@ -73,7 +73,7 @@ def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) 
         name: None for c in cases for name, m in zip(c.plants.names, c.plants.models, strict=True) if not m
     }
     if bare:
-        warnings.append(f"Plants without dynamic models are simulated as negative loads: {', '.join(bare)}.")
+        warnings.append(f"Plants without dynamic models are simulated as negative loads: {some(bare)}.")
     if apart := dict.fromkeys(name for case in cases for name in unsimulated_plants(case)):
         warnings.append(
             f"Only the island of the slack, bus {cases[0].bus_ids[cases[0].slack]}, is simulated. Plants in "

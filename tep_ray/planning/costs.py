@@ -36,6 +36,14 @@ def yearly_investment(horizon: Horizon, plans: Ints) -> Floats:
     ) * discounts(horizon)
 
 
+def whole_cost(horizon: Horizon, plan: Plan) -> float | None:
+    """What its builders are paid, undiscounted. None if that is all that the study is charged."""
+    built = newly_built(plan)
+    if (horizon.candidates.charged[built > 0] == 1).all():
+        return None
+    return float(total((built * horizon.candidates.cost).sum(axis=-1)))
+
+
 def operation_of(horizon: Horizon, year: int, results: Sequence[StageResult | StageSummary]) -> float:
     """One year's term of (21): sum_s hours_s cost_s / (1 + r)^(t-1), over its snapshots s."""
     scenario = horizon.scenario

@@ -38,6 +38,7 @@ class StudyResult(Record):
     selected: int | None  # None only if the run was stopped before any plan was evaluated
     selection: str  # why that plan, in words
     knee: int | None = None
+    whole_cost: float | None = None  # of the chosen plan, where `investment` is only the study's share
     conventional: PlanResult | None = None  # the adequacy model's plan, costed under its true TTC
     investment_lower_bound: float | None = None
     history: tuple[Generation, ...] = ()

@@ -22,7 +22,10 @@ def headline(result: StudyResult) -> str:
         return f"No feasible plan was found{when}. The least bad one is shown, and should not be built."
     circuits = sum(build.circuits for build in plan.circuits)
     counts = [counted(n, noun) for n, noun in ((circuits, "circuit"), (len(plan.projects), "project")) if n]
-    build = f"{' and '.join(counts)} for {money(plan.investment)} {result.unit}" if counts else "nothing"
+    cost = f"{money(plan.investment)} {result.unit}"
+    if result.whole_cost is not None:
+        cost = f"{money(result.whole_cost)} {result.unit} (the study's years bear {money(plan.investment)})"
+    build = f"{' and '.join(counts)} for {cost}" if counts else "nothing"
     if result.status == "stopped":
         return f"The search was stopped early. The best plan so far builds {build}."
     if result.all_hours and (failing := result.all_hours.hours_insecure):

@@ -1,6 +1,7 @@
 """Needs, exclusions, bundles, lead times and retirements; lifetimes, upkeep and carbon; and the MILP."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,9 @@ from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.plan import builds_of, newly_built, plan_from_builds
 from tep_ray.planning.pruning import neighbours
 from tep_ray.planning.space import plan_space
+from tep_ray.report.summary import headline
 from tep_ray.report.worth_tables import worth_table
+from tep_ray.study.run.result import concluded_result
 from tests.dispatch.grids import horizon_of, line, plant
 from tests.studies import EVERY_KIND
 
@@ -121,6 +124,21 @@ def test_a_circuit_of_year_2_is_charged_by_hand(assets, expected):
     plan = plan_from_builds(horizon, [Build(year=2, from_bus=5, to_bus=6)])
     assert yearly_investment(horizon, plan).sum() == pytest.approx(expected / 1.05)
     assert (holding_costs(horizon) * plan).sum() == pytest.approx(expected / 1.05)
+
+
+@pytest.mark.parametrize(
+    ("assets", "cost"),
+    [({}, "9.52 {unit}"), ({"lifetime_years": 40}, "10.0 {unit} (the study's years bear 1.03)")],
+)
+def test_the_headline_does_not_pass_annuities_off_as_the_price(assets, cost):
+    horizon = build_horizon(load_scenario("two_area", {"assets": assets, "security": "adequacy"}))
+    plan = plan_from_builds(horizon, [Build(year=2, from_bus=5, to_bus=6)])
+    [costed] = evaluate_plans(horizon, [plan], local_evaluator(horizon))
+    found = SimpleNamespace(
+        front=(costed,), selected=0, selection="", knee=None, conventional=None, warnings=()
+    )
+    result = concluded_result(horizon, SimpleNamespace(history=()), found)
+    assert headline(result) == f"Build 1 circuit for {cost.format(unit=result.unit)}."
 
 
 def test_a_carbon_price_changes_the_merit_order_and_emissions_are_summed():

@@ -3,7 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.choice import Conclusion
+from tep_ray.planning.costs import whole_cost
+from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.search.generations import Search
 from tep_ray.planning.unusual import unusual_in_plan
@@ -29,8 +32,8 @@ def empty_result(scenario: Scenario) -> StudyResult:
     )
 
 
-def concluded_result(scenario: Scenario, search: Search, conclusion: Conclusion) -> StudyResult:
-    conventional = conclusion.conventional
+def concluded_result(horizon: Horizon, search: Search, conclusion: Conclusion) -> StudyResult:
+    scenario, conventional = horizon.scenario, conclusion.conventional
     found = {
         "status": "done" if any(plan.feasible for plan in conclusion.front) else "infeasible",
         "front": conclusion.front,
@@ -40,10 +43,12 @@ def concluded_result(scenario: Scenario, search: Search, conclusion: Conclusion)
         "investment_lower_bound": conventional.lower_bound if conventional else None,
         "history": search.history,
     }
-    result = empty_result(scenario).model_copy(update=found)
     notes = [conventional.note] if conventional and conventional.note else []
     if conclusion.selected is not None:
-        notes += unusual_in_plan(scenario, conclusion.front[conclusion.selected], "the chosen plan")
+        chosen = conclusion.front[conclusion.selected]
+        found["whole_cost"] = whole_cost(horizon, plan_from_builds(horizon, chosen.builds))
+        notes += unusual_in_plan(scenario, chosen, "the chosen plan")
+    result = empty_result(scenario).model_copy(update=found)
     return warned(result, (*conclusion.warnings, *notes, *limit_warnings(conclusion.front, "the front")))
 
 

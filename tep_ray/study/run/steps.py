@@ -136,14 +136,12 @@ class Study:
             conventional=search.conventional,
             notify=self._reporter.step,
         )
-        result = self._audited = concluded_result(self._scenario, search, conclusion)
+        result = self._audited = concluded_result(horizon, search, conclusion)
         if self._scenario.series is not None:
             outcome = in_all_hours(horizon, conclusion, workers, self._reporter.step)
             horizon, conclusion = outcome.horizon, outcome.conclusion
             self._extra_hours = horizon.scenario.extra_hours
-            result = self._audited = with_all_hours(
-                concluded_result(self._scenario, search, conclusion), outcome
-            )
+            result = self._audited = with_all_hours(concluded_result(horizon, search, conclusion), outcome)
         if self._scenario.compare and conclusion.conventional and conclusion.conventional.builds is not None:
             self._reporter.step("Costing the conventional plan")
             plan = plan_from_builds(horizon, conclusion.conventional.builds)
@@ -221,7 +219,7 @@ class Study:
                 conclusion = conclude(
                     horizon, search.front(), stored, audit=False, conventional=search.conventional
                 )
-                result = concluded_result(horizon.scenario, search, conclusion)
+                result = concluded_result(horizon, search, conclusion)
         note = f"The run was stopped by {self._stop.reason}" + (f", so {undone}" if result.front else "")
         return warned(
             result.model_copy(update={"status": "stopped"}), [f"{note}. The same command continues it."]
