@@ -37,11 +37,11 @@ def yearly_investment(horizon: Horizon, plans: Ints) -> Floats:
 
 
 def whole_cost(horizon: Horizon, plan: Plan) -> float | None:
-    """What its builders are paid, undiscounted. None if that is all that the study is charged."""
+    """What it costs to build, undiscounted. None if no lifetime or upkeep changes what the study bears."""
     built = newly_built(plan)
     if (horizon.candidates.charged[built > 0] == 1).all():
         return None
-    return float(total((built * horizon.candidates.cost).sum(axis=-1)))
+    return float(total(built @ horizon.candidates.cost))
 
 
 def operation_of(horizon: Horizon, year: int, results: Sequence[StageResult | StageSummary]) -> float:
