@@ -18,6 +18,7 @@ FIRST_SWINGS_S = 2.0  # after the last switching, in which limiters act; they ar
 LEAST_S = 2.0
 SAMPLE_S = 0.1
 MOST_SIGNALS, STACKED = 12, 72
+MANY_MACHINES = 200
 NOISE = 3e-3  # of the largest singular value
 QUIET_PU = 1e-7  # of speed
 LEAST_SHARE = 3e-3  # of the swings' energy, below which a mode is not told from the others' distortion
@@ -66,7 +67,11 @@ def _sampled(run: Trajectory, from_s: float, every_s: float) -> Floats:
     speeds = speeds[before] + share * (speeds[before + 1] - speeds[before])
     speeds *= np.sqrt(run.inertia_mws / np.median(run.inertia_mws))
     speeds = np.diff(speeds, axis=0)  # which takes out most of the governors' slow drift
-    return speeds @ np.linalg.eigh(speeds.T @ speeds)[1][:, -min(MOST_SIGNALS, speeds.shape[1] - 1) :]
+    samples, machines = speeds.shape
+    if machines > max(samples, MANY_MACHINES):
+        squares, shapes = np.linalg.eigh(speeds @ speeds.T)  # the same components, from the smaller product
+        return shapes[:, -MOST_SIGNALS:] * np.sqrt(squares[-MOST_SIGNALS:].clip(0))
+    return speeds @ np.linalg.eigh(speeds.T @ speeds)[1][:, -min(MOST_SIGNALS, machines - 1) :]
 
 
 def _modes(signals: Floats) -> tuple[Floats, Floats]:

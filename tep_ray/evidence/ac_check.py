@@ -18,7 +18,7 @@ from tep_ray.values import Floats
 if TYPE_CHECKING:
     from tep_ray.grid.to_pandapower import PandapowerGrid
 
-OUTAGES_PER_JOB = 150
+OUTAGES_PER_JOB = 50
 OVERLOADED_PERCENT = 100.05
 LEFT_TO_SLACK = 0.01  # of its MVA: where losses are shared, a smaller change needs no second power flow
 

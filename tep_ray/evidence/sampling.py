@@ -10,6 +10,7 @@ from tep_ray.dynamics.protocol import SPREAD_RAD, Run
 from tep_ray.dynamics.settling import SAFE_RAD
 from tep_ray.evidence.replay import TaskMapper
 from tep_ray.scenario.schema import Scenario
+from tep_ray.values import Floats
 
 SAMPLE_OF_HOURS = 8  # unless the scenario says
 NEAR = 0.25  # of a criterion's `GRAVITY`
@@ -42,4 +43,9 @@ def nearly_binds(run: Run) -> bool:
         return True
     simulated = {name: margin for name, margin in outcome.margins.items() if name != "short_circuit_ratio"}
     near = any(margin < NEAR * GRAVITY[name] for name, margin in simulated.items())
-    return near or bool(outcome.trajectory.extremes[:, SPREAD_RAD].max() > SAFE_RAD)
+    return near or swings_far(outcome.trajectory.extremes[:, SPREAD_RAD])
+
+
+def swings_far(spread_rad: Floats) -> bool:
+    """A wide interconnection starts with its machines far apart, so a swing must also go halfway to 180°."""
+    return bool(spread_rad.max() > max(SAFE_RAD, (spread_rad[0] + np.pi) / 2))

@@ -134,7 +134,12 @@ def remedies_of(horizon: Horizon, year: int) -> Sequence[Remedy]:
     return first_remedies(case, horizon.cases[year - 1]) if has_many_plants(case) else ()
 
 
-def stage_result(network: Network, depth: Depth, audited: int) -> StageResult:
+def stage_result(
+    network: Network,
+    depth: Depth,
+    audited: int,
+    under_cuts: Callable[[Network, Dispatch, Simulator], Secured] = secure_dispatch,
+) -> StageResult:
     """`audited` is the number of dispatches that an audit tries."""
     hour, method = Hour(network), network.case.method
     if depth == "dispatch" or method.security == "adequacy" or hour.base.violation_mw:
@@ -143,7 +148,7 @@ def stage_result(network: Network, depth: Depth, audited: int) -> StageResult:
     def secure(running: Network, base: Dispatch) -> Secured:
         simulator = simulator_for(running)
         if depth == "cuts" or method.ttc.method == "cuts":
-            return secure_dispatch(running, base, simulator)
+            return under_cuts(running, base, simulator)
         return under_ttc(running, base, simulator, audited if depth == "audit" else None)
 
     limit, dispatch = with_plants_for_security(hour, secure, Lanes(network))

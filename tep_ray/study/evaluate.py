@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tep_ray.importers.loading import load_scenario
+from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.all_hours import PlanHours
 from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.hour_results import AllHours, all_hours_of
@@ -35,6 +36,7 @@ class Evaluation(Notes, PlanResult):
     all_hours: AllHours | None = None
 
 
+@one_thread()
 def evaluate(
     scenario: str | Path | Scenario,
     plan: PlanSource = None,

@@ -13,6 +13,7 @@ from tep_ray.errors import InputError
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.grid.interface import all_corridors, ties
+from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.words import VERDICTS
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.rows import Corridor
@@ -54,6 +55,7 @@ class CriticalInterface(Notes, CutSet):
     alternatives: tuple[CutSet, ...]
 
 
+@one_thread()
 def interface(
     scenario: str | Path | Scenario,
     year: int | None = None,

@@ -20,6 +20,7 @@ from tep_ray.evidence.replay import curves_of, relative_angle_deg, widest_swing_
 from tep_ray.evidence.reported import transfer_of
 from tep_ray.grid.case import Network
 from tep_ray.grid.operating import as_dispatched
+from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.all_hours import PlanHours, hour_network
 from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.stage import Stage
@@ -88,6 +89,7 @@ def file_kind(path: str | Path) -> str:
     return kind
 
 
+@one_thread()
 def simulate(
     scenario: str | Path | Scenario,
     year: int,

@@ -1,7 +1,7 @@
 """What the commands that explain a result look at: a scenario, a plan, and perhaps one of its stages."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -130,6 +130,17 @@ class Placement:
         from tep_ray.runtime.lending import lending
 
         return lending(self.workers, self.address, self.notify)
+
+    @contextmanager
+    def prepared(self, cases: Sequence[Case]) -> Iterator[tuple[str, ...]]:
+        """`prepare_engine`, and then `spare_cores`. On a large grid those help to compile."""
+        with ExitStack() as stack:
+            if large := any(map(is_large, cases)):
+                stack.enter_context(self.spare_cores(cases))
+            warnings = prepare_engine(cases, self.notify)
+            if not large:
+                stack.enter_context(self.spare_cores(cases))
+            yield warnings
 
     @property
     def _is_given(self) -> bool:

@@ -12,6 +12,7 @@ from pydantic import Field
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.evidence.regret import Regrets
 from tep_ray.importers.loading import load
+from tep_ray.numerics.threads import one_thread
 from tep_ray.report.result import Stats, StudyResult
 from tep_ray.report.sweep import VariantComparison, compare_variants, write_sweep_report
 from tep_ray.runtime.cache import StageCache
@@ -52,6 +53,7 @@ class SweepResult(Record):
     regret: Regrets | None = Field(None, exclude_if=lambda value: value is None)  # only with probabilities
 
 
+@one_thread()
 def sweep(
     file: str | Path,
     out: str | Path | None = None,

@@ -12,6 +12,7 @@ from tep_ray.dynamics.engines import simulator_for
 from tep_ray.errors import InputError
 from tep_ray.evidence.reported import transfer_of
 from tep_ray.grid.operating import as_dispatched
+from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.costs import with_yearly_costs
 from tep_ray.planning.stage import Stage, StageResult, evaluate_stage, under_ttc
 from tep_ray.planning.unusual import unusual_in_limit
@@ -47,6 +48,7 @@ class ExplainedLimit(Notes, TransferLimit):
     kept_running: KeptRunning | None = None
 
 
+@one_thread()
 def ttc(
     scenario: str | Path | Scenario,
     year: int = 1,

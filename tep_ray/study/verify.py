@@ -6,6 +6,7 @@ from tep_ray.errors import InputError
 from tep_ray.evidence.records import Verification
 from tep_ray.evidence.replay import Replayer
 from tep_ray.grid.horizon import build_horizon
+from tep_ray.numerics.threads import one_thread
 from tep_ray.runtime.folder import locked, open_run, write_record
 from tep_ray.runtime.workers import start_workers
 from tep_ray.study.evidence import verification_of, with_verification
@@ -13,6 +14,7 @@ from tep_ray.study.report import result_of, write_pages
 from tep_ray.study.subject import Notify, prepare_engine
 
 
+@one_thread()
 def verify(
     folder: str | Path,
     *,

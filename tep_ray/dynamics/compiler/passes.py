@@ -1,6 +1,7 @@
 """From a case's plants to a program: the passes in order."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -24,7 +25,9 @@ from tep_ray.numerics.sparse_lu import StructurallySingularError, analyse
 Recall = Callable[[Sequence[int], Callable[[], Unit]], Unit]
 
 
-def compile_plants(case: Case, recall: Recall) -> Program:
+def compile_plants(
+    case: Case, recall: Recall, order: Callable[[Iterable[int]], list[int]] = sorted
+) -> Program:
     system, plant_of = _system(case)
     devices = [Device(model, uid) for model in system.exist.tds.values() for uid in range(model.n)]
     devices = [
@@ -37,8 +40,10 @@ def compile_plants(case: Case, recall: Recall) -> Program:
         len(case.plants.names) + len(case.converters.bus), *np.array(partners, np.int64).reshape(-1, 2).T
     )
     units, unsupported = [], []
-    for label in sorted({unit_of[plant_of[device.idx]] for device in devices}):
-        members = [device for device in devices if unit_of[plant_of[device.idx]] == label]
+    by_unit = defaultdict[int, list[Device]](list)
+    for device in devices:
+        by_unit[unit_of[plant_of[device.idx]]].append(device)
+    for members in (by_unit[label] for label in order(by_unit)):
         try:
             units.append(recall(sorted({plant_of[d.idx] for d in members}), partial(_unit, members)))
         except UnsupportedError as error:

@@ -3,17 +3,23 @@
 So is each unit. A plant that is edited or added is then the only one to be compiled.
 """
 
+import hashlib
 import json
-from collections.abc import Callable, Sequence
+import random
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 from tep_ray.dynamics.compiler.program import Kernel, Program, Unit
 from tep_ray.grid.case import Case
 from tep_ray.grid.digest import digest_of
 from tep_ray.models.catalogue import fingerprints
 from tep_ray.numerics.cache import fetch, locked, program_folder, store
+
+_in_use = WeakValueDictionary[Path, Program]()
 
 
 def _key_of_plants(case: Case, members: Sequence[int]) -> str:
@@ -24,7 +30,7 @@ def _key_of_plants(case: Case, members: Sequence[int]) -> str:
     return digest_of(
         case.base_mva,
         case.frequency_hz,
-        case.bus_ids,
+        hashlib.sha256(case.bus_ids.tobytes()).hexdigest(),
         [(k, plants.names[k], int(plants.bus[k]), float(plants.mva[k])) for k in members],
         own,
         tuple(getattr(branches, column) for column in columns) if monitors_lines else (),
@@ -51,7 +57,14 @@ def program_of(case: Case) -> Program:
 
 @lru_cache(maxsize=64)
 def _program_of(case: Case) -> Program:
+    """As a rule, a study's years have one program, and that of a large grid is worth holding only once."""
     path = program_folder() / f"{_key(case)}.program"
+    if (program := _in_use.get(path)) is None:
+        program = _in_use[path] = _read(case, path)
+    return program
+
+
+def _read(case: Case, path: Path) -> Program:
     if (stored := fetch(path)) is None:
         with locked(path.parent):
             if (stored := fetch(path)) is None:
@@ -61,6 +74,21 @@ def _program_of(case: Case) -> Program:
                 store(path, stored)
     data = _frozen(json.loads(stored))
     return Program(**data | {"units": tuple(map(_unit, data["units"]))})
+
+
+def store_units(case: Case, seed: int, then: Callable[[Unit], None]) -> None:
+    """In a random order, so that processes which fill one cache seldom compile the same."""
+    from tep_ray.dynamics.compiler.passes import compile_plants
+
+    def recall(members: Sequence[int], compile_unit: Callable[[], Unit]) -> Unit:
+        then(unit := _recalled(case, members, compile_unit))
+        return unit
+
+    def shuffled(labels: Iterable[int]) -> list[int]:
+        random.Random(seed).shuffle(order := sorted(labels))
+        return order
+
+    compile_plants(case, recall, shuffled)
 
 
 def _recalled(case: Case, members: Sequence[int], compile_unit: Callable[[], Unit]) -> Unit:

@@ -11,6 +11,7 @@ from pydantic import Field
 from tep_ray.errors import InputError
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.importers.loading import load
+from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.schema import Scenario
@@ -27,7 +28,7 @@ from tep_ray.study.check.stages import (
     summarise_years,
 )
 from tep_ray.study.interface import resolve_interface
-from tep_ray.study.subject import Placement, prepare_engine
+from tep_ray.study.subject import Placement
 from tep_ray.values import Record
 
 
@@ -48,6 +49,7 @@ class CheckResult(Record):
     estimated_seconds: float | None = None  # of `run` on this machine, within a factor of about two
 
 
+@one_thread()
 def check_scenario(
     scenario: str | Path | Scenario,
     *,
@@ -74,15 +76,16 @@ def check_scenario(
         check_supply(horizon, found["years"], findings)
         each, once_s = StageSeconds(dispatch_seconds(horizon)), 0.0
         if horizon.scenario.security == "dynamic":
-            findings.warnings += prepare_engine([case for cases in horizon.cases for case in cases], notify)
-            horizon = build_horizon(resolve_interface(horizon.scenario, notify=notify))
-            _require_contingencies(horizon)
-            with placement.spare_cores(horizon.cases[0]):
+            with placement.prepared([case for cases in horizon.cases for case in cases]) as warnings:
+                findings.warnings += warnings
+                if (resolved := resolve_interface(horizon.scenario, notify=notify)) is not horizon.scenario:
+                    horizon = build_horizon(resolved)
+                _require_contingencies(horizon)
                 found["own_dispatch"] = tuple(own_runs(horizon))
                 (trials := SecurityTrials(horizon, findings)).run()
             found["flat_runs"] = tuple(trials.flat_runs)
             each = StageSeconds(each.dispatch, fmean(trials.limit_seconds or [0]), trials.audit_seconds)
-            untried = sum(map(len, horizon.cases)) - len(trials.first_seconds)
+            untried = sum(map(len, horizon.cases)) - trials.searched
             once_s = untried * fmean(trials.first_seconds or [0])
         if not findings.problems:
             seconds = run_seconds(horizon, each, _cores()) + hours_seconds(horizon, each, _cores()) + once_s

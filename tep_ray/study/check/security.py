@@ -19,6 +19,7 @@ from tep_ray.study.check.trials import (
     begin_first_searches,
     cause_of,
     first_search_seconds,
+    is_tried_briefly,
     mended,
     serving_stage,
     try_stage,
@@ -28,6 +29,7 @@ from tep_ray.study.check.trials import (
 
 AUDITED = 64  # dispatches, of those that the scenario asks for
 STOCK_SIMULATIONS_PER_LIMIT = 70  # of a binding contingency
+BRIEF_TRIALS_PER_FIRST_SEARCH = 5
 
 
 @dataclass
@@ -38,7 +40,8 @@ class SecurityTrials:
     findings: Findings
     flat_runs: list[FlatRun] = field(default_factory=list)
     limit_seconds: list[float] = field(default_factory=list)
-    first_seconds: list[float] = field(default_factory=list)  # of the first searches, which a run reuses
+    first_seconds: list[float] = field(default_factory=list)  # of the first searches
+    searched: int = 0  # of those, the ones that were made, and that a run reuses
     audit_seconds: float = 0
 
     def run(self) -> None:
@@ -96,7 +99,11 @@ class SecurityTrials:
             self.horizon = without(self.horizon, trial.defeated_by)
         found = trial if trial.feasible or better is None else better
         self.limit_seconds.append(typical_of(self.horizon, first if first.feasible else found).cpu_seconds)
-        self.first_seconds.append(first_search_seconds(found.stage.network(self.horizon).case))
+        if is_tried_briefly(case := found.stage.network(self.horizon).case):
+            self.first_seconds.append(BRIEF_TRIALS_PER_FIRST_SEARCH * found.cpu_seconds)
+        else:
+            self.first_seconds.append(first_search_seconds(case))
+            self.searched += 1
         limit = found.result.limit
         self.findings.warnings += limit.warnings if limit and not self.findings.problems else ()
         if found is not trial:

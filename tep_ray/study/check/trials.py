@@ -10,16 +10,19 @@ from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.spare import spare_cores
 from tep_ray.grid.case import Case
+from tep_ray.grid.dc import is_large
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.screening import loading
 from tep_ray.grid.sharing import usual_point
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.space import plan_space
-from tep_ray.planning.stage import Stage, StageResult, evaluate_stage, remedies_of, shares_work
+from tep_ray.planning.stage import Stage, StageResult, evaluate_stage, remedies_of, shares_work, stage_result
 from tep_ray.planning.words import LIMITS
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Corridor
+from tep_ray.transfer.cuts.inheritance import first_search, inherits
+from tep_ray.transfer.cuts.stage import any_secure_dispatch
 from tep_ray.transfer.limit import TransferLimit
 from tep_ray.values import Ints
 
@@ -45,10 +48,17 @@ class Trial:
         return limit.contingency if limit is not None and limit.fails else None
 
 
+def is_tried_briefly(case: Case) -> bool:
+    """A large grid's first search takes minutes. Any secure dispatch shows as well that there is one."""
+    return is_large(case) and _has_first_search(case) and case.method.ac_limits != "required"
+
+
 def try_stage(horizon: Horizon, stage: Stage) -> Trial:
     """Its time is without that of the year's first search, which all the year's networks share."""
     if stage.depth != "dispatch":
-        first_search_seconds(case := stage.network(horizon).case)
+        if is_tried_briefly(case := stage.network(horizon).case):
+            return _brief_trial(horizon, stage)
+        first_search_seconds(case)
         if shares_work(case, stage.depth):
             remedies_of(horizon, stage.year)
     started = time.thread_time()
@@ -56,6 +66,13 @@ def try_stage(horizon: Horizon, stage: Stage) -> Trial:
     worst = max(results, key=lambda each: _gravity(results[each]))
     simulations = sum(each.limit.simulations for each in results.values() if each.limit) / len(results)
     return Trial(worst, results[worst], (time.thread_time() - started) / len(results), simulations)
+
+
+def _brief_trial(horizon: Horizon, stage: Stage) -> Trial:
+    """It takes about as long as a stage that starts from the first search."""
+    started = time.thread_time()
+    result = stage_result(stage.network(horizon), stage.depth, 0, any_secure_dispatch)
+    return Trial(stage, result, time.thread_time() - started, result.limit.simulations if result.limit else 0)
 
 
 def _with_its_hours(horizon: Horizon, stage: Stage) -> list[Stage]:
@@ -69,20 +86,23 @@ def _gravity(result: StageResult) -> tuple[float, float]:
     return result.violation_mw, result.cost_per_h - result.base.cost_per_h
 
 
-def first_search_seconds(case: Case) -> float:
-    from tep_ray.transfer.cuts.inheritance import first_search, inherits
+def _has_first_search(case: Case) -> bool:
+    return case.method.security == "dynamic" and case.method.ttc.method == "cuts" and inherits(case.template)
 
-    under_cuts = case.method.security == "dynamic" and case.method.ttc.method == "cuts"
-    return first_search(case.template).cpu_seconds if under_cuts and inherits(case.template) else 0
+
+def first_search_seconds(case: Case) -> float:
+    return first_search(case.template).cpu_seconds if _has_first_search(case) else 0
 
 
 def begin_first_searches(cases: Sequence[Case]) -> None:
     """On idle cores. A trial that comes to need one waits for it, and then reads it from the cache."""
-    spare_cores().ahead(first_search_seconds, cases)
+    spare_cores().ahead(first_search_seconds, [case for case in cases if not is_tried_briefly(case)])
 
 
 def typical_of(horizon: Horizon, trial: Trial) -> Trial:
     """A stage like those of a search, which builds where cuts bind."""
+    if is_tried_briefly(trial.stage.network(horizon).case):
+        return trial
     cuts = (trial.result.limit and trial.result.limit.cuts) or ()
     relief = _among(horizon, [corridor for cut in cuts[:3] for corridor in cut.corridors[:2]])
     added = np.minimum(trial.stage.added + relief, plan_space(horizon).most[trial.stage.year - 1])

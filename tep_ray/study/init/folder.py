@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from tep_ray.errors import InputError
+from tep_ray.numerics.threads import one_thread
 from tep_ray.scenario.bundled import SCENARIO_FILE, bundled_scenarios
 from tep_ray.scenario.messages import nearest
 from tep_ray.scenario.text import read_bytes
@@ -36,6 +37,7 @@ def copy_scenario(name: str, folder: str | Path | None = None) -> NewScenario:
     return _write(Path(name if folder is None else folder), files)
 
 
+@one_thread()
 def scenario_from_grid(
     grid: str | Path,
     folder: str | Path,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tep_ray.dispatch.result import Dispatch
+from tep_ray.dynamics.engines import uses_stock_andes
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon, build_horizon, without_series
@@ -32,7 +33,7 @@ from tep_ray.study.init.criteria import leave_out_if_unmet, leave_out_what_the_s
 from tep_ray.study.init.effort import affordable_contingencies, affordable_search, affordable_years
 from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.init.voltages import admit_source_voltages, ignore_ac_limits_if_unmet
-from tep_ray.study.subject import Notify, Placement, prepare_engine
+from tep_ray.study.subject import Notify, Placement
 from tep_ray.values import Floats
 
 GROWTH_RATES = (0.02, 0.01, 0.005)
@@ -52,8 +53,12 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement) -> 
         ignore_ac_limits_if_unmet(*_source_case(grid, study), study)
         _screen(grid, study)
         try:
-            if _is_compiled(grid, study, placement.notify):
-                with placement.spare_cores(_horizon(grid, study).cases[0]):
+            with placement.prepared(cases := _horizon(grid, study).cases[0]):
+                if uses_stock_andes(cases[0]):
+                    study.assumptions.append(
+                        "The contingencies are untried, as each trial would need stock ANDES."
+                    )
+                else:
                     leave_out_what_the_source_fails(_horizon(grid, study), study)
                     last = _secure_today(grid, study, placement.notify)
                     if last.feasible:
@@ -147,16 +152,6 @@ def _screen(grid: Scenario, study: FirstStudy) -> None:
         "The contingencies come from a screening of the source case: 0.1 s faults on its most heavily loaded "
         "circuits, trips of its largest plants, and the blocking of any links."
     )
-
-
-def _is_compiled(grid: Scenario, study: FirstStudy, notify: Notify) -> bool:
-    from tep_ray.dynamics.engines import uses_stock_andes
-
-    cases = _horizon(grid, study).cases[0]
-    prepare_engine(cases, notify)
-    if stock := uses_stock_andes(cases[0]):
-        study.assumptions.append("The contingencies are untried, as each trial would need stock ANDES.")
-    return not stock
 
 
 def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tep_ray.importers.loading import load
+from tep_ray.numerics.threads import one_thread
 from tep_ray.report.result import StudyResult
 from tep_ray.runtime.cache import StageCache
 from tep_ray.runtime.folder import RunFolder, default_folder, locked
@@ -18,6 +19,7 @@ from tep_ray.study.run.progress import ProgressListener
 from tep_ray.study.run.steps import Study
 
 
+@one_thread()
 def run(
     scenario: str | Path | Scenario,
     out: str | Path | None = None,

@@ -73,7 +73,7 @@ class Findings:
 
 
 class CutSearch:
-    def __init__(self, network: Network, simulator: Simulator) -> None:
+    def __init__(self, network: Network, simulator: Simulator, rounds: int = MOST_ROUNDS) -> None:
         self.network, self.dispatcher = network, Dispatcher(network)
         self.base = self.dispatcher.cheapest()
         self._spread = max(self.dispatcher.columns.price_spread, 1e-9)
@@ -84,13 +84,13 @@ class CutSearch:
         self.trail: list[Floats] = []
         self.best = self.dispatcher.tidy_point(self.base)
         self.approach: list[Floats] = []  # from the trail's end to `best`
-        self.radius_mw, self.rounds_left, self._patience = np.inf, MOST_ROUNDS, MOST_IDLE_ROUNDS
+        self.radius_mw, self.rounds_left, self._patience = np.inf, rounds, MOST_IDLE_ROUNDS
         self._inherited: Floats | None = None
         self.gave_up = False  # and fell back on its start
         self.unfinished = False  # the last round still gained
         self.failure: Crossing | None = None  # that no dispatch was found to withstand
         self.steps: list[Step] = []
-        self._noted, self._spare_rounds = 0, NEW_START_ROUNDS
+        self._noted, self._spare_rounds = 0, min(rounds, NEW_START_ROUNDS)
 
     def inherit(
         self, findings: Findings, rounds: int, patience: int, ignore_small_gains: bool = False

@@ -25,6 +25,15 @@ def secure_dispatch(network: Network, base: Dispatch, simulator: Simulator) -> t
     return explained(search, base, ac)
 
 
+def any_secure_dispatch(
+    network: Network, base: Dispatch, simulator: Simulator
+) -> tuple[TransferLimit, Dispatch]:
+    """The first on the way back from the cheapest. It is not improved, nor held to AC limits."""
+    search = CutSearch(network, simulator, rounds=0)
+    search.run()
+    return explained(search, base, AcLimits(search.dispatcher, search.trials))
+
+
 def _searched(network: Network, simulator: Simulator, within_ac_limits: bool) -> tuple[CutSearch, AcLimits]:
     search = CutSearch(network, simulator)
     ac = AcLimits(search.dispatcher, search.trials)
