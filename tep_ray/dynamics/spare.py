@@ -21,7 +21,7 @@ class SpareCores:
         return map(function, items)
 
     def ahead(self, function: Callable[[Item], object], items: Sequence[Item]) -> None:
-        """Begin, on as many cores as are idle, what fills a cache that will probably be read."""
+        """Begin, on the other cores, what fills a cache that will probably be read."""
 
 
 _NONE = SpareCores()

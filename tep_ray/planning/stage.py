@@ -18,12 +18,12 @@ from tep_ray.models.catalogue import fingerprints
 from tep_ray.scenario.rows import Snapshot
 from tep_ray.transfer.audit import audited_limit
 from tep_ray.transfer.cuts.inheritance import has_many_plants
-from tep_ray.transfer.cuts.stage import secure_dispatch
+from tep_ray.transfer.cuts.stage import Secured, Securer, secure_dispatch
 from tep_ray.transfer.hours.block import secure_hours
 from tep_ray.transfer.hours.borrowing import Remedy
 from tep_ray.transfer.hours.first import first_remedies
 from tep_ray.transfer.hours.hour import Hour
-from tep_ray.transfer.hours.starting import Secured, with_plants_for_security
+from tep_ray.transfer.hours.starting import with_plants_for_security
 from tep_ray.transfer.hours.together import Lanes
 from tep_ray.transfer.limit import TransferLimit, usable_mw
 from tep_ray.transfer.ttc import transfer_limit
@@ -138,7 +138,7 @@ def stage_result(
     network: Network,
     depth: Depth,
     audited: int,
-    under_cuts: Callable[[Network, Dispatch, Simulator], Secured] = secure_dispatch,
+    under_cuts: Securer = secure_dispatch,
 ) -> StageResult:
     """`audited` is the number of dispatches that an audit tries."""
     hour, method = Hour(network), network.case.method

@@ -63,7 +63,9 @@ class IdleCores(SpareCores):
                 yield function(item) if answer is None else pickle.loads(answer)
 
     def ahead(self, function: Callable[[Item], object], items: Sequence[Item]) -> None:
-        if begun := [self._start(function, item) for item in items[: self._idle()]]:
+        """Also for cores that are taken now: as a rule a late helper has them, and will soon be done."""
+        others = max(int(ray.cluster_resources().get("CPU", 0)) - self._reserved, 0)
+        if begun := [self._start(function, item) for item in items[:others]]:
             self._begun += begun
             self._rest()
 

@@ -29,7 +29,7 @@ from tep_ray.study.check.trials import (
 
 AUDITED = 64  # dispatches, of those that the scenario asks for
 STOCK_SIMULATIONS_PER_LIMIT = 70  # of a binding contingency
-BRIEF_TRIALS_PER_FIRST_SEARCH = 5
+BRIEF_TRIALS_PER_STAGE, BRIEF_TRIALS_PER_FIRST_SEARCH = 3, 15  # about as on ACTIVSg2000
 
 
 @dataclass
@@ -98,12 +98,7 @@ class SecurityTrials:
                 return None
             self.horizon = without(self.horizon, trial.defeated_by)
         found = trial if trial.feasible or better is None else better
-        self.limit_seconds.append(typical_of(self.horizon, first if first.feasible else found).cpu_seconds)
-        if is_tried_briefly(case := found.stage.network(self.horizon).case):
-            self.first_seconds.append(BRIEF_TRIALS_PER_FIRST_SEARCH * found.cpu_seconds)
-        else:
-            self.first_seconds.append(first_search_seconds(case))
-            self.searched += 1
+        self._time(first if first.feasible else found)
         limit = found.result.limit
         self.findings.warnings += limit.warnings if limit and not self.findings.problems else ()
         if found is not trial:
@@ -112,6 +107,16 @@ class SecurityTrials:
                 f"{counted(sum(found.stage.added), 'new circuit')} is feasible."
             )
         return found
+
+    def _time(self, trial: Trial) -> None:
+        if is_tried_briefly(case := trial.stage.network(self.horizon).case):
+            binds = trial.result.cost_per_h > trial.result.base.cost_per_h
+            self.limit_seconds.append(trial.cpu_seconds * (BRIEF_TRIALS_PER_STAGE if binds else 1))
+            self.first_seconds.append(trial.cpu_seconds * (BRIEF_TRIALS_PER_FIRST_SEARCH if binds else 1))
+        else:
+            self.limit_seconds.append(typical_of(self.horizon, trial).cpu_seconds)
+            self.first_seconds.append(first_search_seconds(case))
+            self.searched += 1
 
     def _brief_audits(self) -> Horizon:
         scenario = self.horizon.scenario

@@ -22,7 +22,7 @@ from tep_ray.scenario.checks import label
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Corridor
 from tep_ray.transfer.cuts.inheritance import first_search, inherits
-from tep_ray.transfer.cuts.stage import any_secure_dispatch
+from tep_ray.transfer.cuts.stage import Securer, any_secure_dispatch, first_cuts
 from tep_ray.transfer.limit import TransferLimit
 from tep_ray.values import Ints
 
@@ -57,7 +57,7 @@ def try_stage(horizon: Horizon, stage: Stage) -> Trial:
     """Its time is without that of the year's first search, which all the year's networks share."""
     if stage.depth != "dispatch":
         if is_tried_briefly(case := stage.network(horizon).case):
-            return _brief_trial(horizon, stage)
+            return _brief_trial(horizon, stage, any_secure_dispatch)
         first_search_seconds(case)
         if shares_work(case, stage.depth):
             remedies_of(horizon, stage.year)
@@ -68,10 +68,15 @@ def try_stage(horizon: Horizon, stage: Stage) -> Trial:
     return Trial(worst, results[worst], (time.thread_time() - started) / len(results), simulations)
 
 
-def _brief_trial(horizon: Horizon, stage: Stage) -> Trial:
-    """It takes about as long as a stage that starts from the first search."""
+def with_its_cuts(horizon: Horizon, trial: Trial) -> Trial:
+    """A brief trial does not look for what binds."""
+    is_brief = trial.feasible and is_tried_briefly(trial.stage.network(horizon).case)
+    return _brief_trial(horizon, trial.stage, first_cuts) if is_brief else trial
+
+
+def _brief_trial(horizon: Horizon, stage: Stage, securer: Securer) -> Trial:
     started = time.thread_time()
-    result = stage_result(stage.network(horizon), stage.depth, 0, any_secure_dispatch)
+    result = stage_result(stage.network(horizon), stage.depth, 0, securer)
     return Trial(stage, result, time.thread_time() - started, result.limit.simulations if result.limit else 0)
 
 

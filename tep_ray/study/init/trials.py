@@ -27,6 +27,7 @@ from tep_ray.study.check.trials import (
     serving_stage,
     try_stage,
     typical_of,
+    with_its_cuts,
 )
 from tep_ray.study.init.choices import VERIFY_SAMPLE, FirstStudy
 from tep_ray.study.init.criteria import leave_out_if_unmet, leave_out_what_the_source_fails
@@ -59,11 +60,7 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement) -> 
                         "The contingencies are untried, as each trial would need stock ANDES."
                     )
                 else:
-                    leave_out_what_the_source_fails(_horizon(grid, study), study)
-                    last = _secure_today(grid, study, placement.notify)
-                    if last.feasible:
-                        last, obstacle = _secure_growth(grid, study, last, obstacle)
-                    trials = [last, typical_of(_horizon(grid, study), last)]
+                    trials, obstacle = _secure(grid, study, obstacle, placement.notify)
         except InputError as error:
             study.assumptions.append(
                 f"The settings are untried, as the dynamic data are unusable: {error.problems[0]}"
@@ -152,6 +149,15 @@ def _screen(grid: Scenario, study: FirstStudy) -> None:
         "The contingencies come from a screening of the source case: 0.1 s faults on its most heavily loaded "
         "circuits, trips of its largest plants, and the blocking of any links."
     )
+
+
+def _secure(grid: Scenario, study: FirstStudy, obstacle: str, notify: Notify) -> tuple[list[Trial], str]:
+    leave_out_what_the_source_fails(_horizon(grid, study), study)
+    last = _secure_today(grid, study, notify)
+    if last.feasible:
+        last, obstacle = _secure_growth(grid, study, last, obstacle)
+    last = with_its_cuts(horizon := _horizon(grid, study), last)
+    return [last, typical_of(horizon, last)], obstacle
 
 
 def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:

@@ -107,6 +107,12 @@ class CutSearch:
         self._inherited = self.best if ignore_small_gains else None
         self._note(None, "inherit", self.best)
 
+    def fall_back_if_insecure(self) -> None:
+        """On the usual dispatch, without a look for the boundary between the two."""
+        if self.trials.first_failure(self.best, self._every_test(), measure=True):
+            self.best = self._within_ratings(usual_point(self.network))
+            self.trail = [self.best]
+
     def keep_standing_limits(self, rounds: int) -> None:
         """Go on from the nearest dispatches that keep the limits which the dispatcher has been given."""
         self.base, self.approach, self._inherited = self.dispatcher.cheapest(), [], None

@@ -1,5 +1,7 @@
 """One network's cheapest secure dispatch."""
 
+from collections.abc import Callable
+
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.protocol import Simulator
 from tep_ray.grid.case import Network
@@ -11,9 +13,11 @@ from tep_ray.transfer.limit import TransferLimit
 
 LINEARISATIONS = 12
 FURTHER_ROUNDS = (4, 2, 0, 0)  # of the search, each time that it ends beyond an AC limit
+Secured = tuple[TransferLimit, Dispatch]
+Securer = Callable[[Network, Dispatch, Simulator], Secured]
 
 
-def secure_dispatch(network: Network, base: Dispatch, simulator: Simulator) -> tuple[TransferLimit, Dispatch]:
+def secure_dispatch(network: Network, base: Dispatch, simulator: Simulator) -> Secured:
     """`base` is the dispatch without cuts, which must serve its load. It is returned if none is secure."""
     setting = network.case.method.ac_limits
     search, ac = _searched(network, simulator, setting != "ignored")
@@ -25,10 +29,16 @@ def secure_dispatch(network: Network, base: Dispatch, simulator: Simulator) -> t
     return explained(search, base, ac)
 
 
-def any_secure_dispatch(
-    network: Network, base: Dispatch, simulator: Simulator
-) -> tuple[TransferLimit, Dispatch]:
-    """The first on the way back from the cheapest. It is not improved, nor held to AC limits."""
+def any_secure_dispatch(network: Network, base: Dispatch, simulator: Simulator) -> Secured:
+    """The cheapest if it is secure, and else a search's secure start. AC limits are not kept."""
+    search = CutSearch(network, simulator, rounds=0)
+    search.fall_back_if_insecure()
+    search.run()
+    return explained(search, base, AcLimits(search.dispatcher, search.trials))
+
+
+def first_cuts(network: Network, base: Dispatch, simulator: Simulator) -> Secured:
+    """Those that are met on the way back from the cheapest dispatch. Nothing better is sought under them."""
     search = CutSearch(network, simulator, rounds=0)
     search.run()
     return explained(search, base, AcLimits(search.dispatcher, search.trials))

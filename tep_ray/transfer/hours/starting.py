@@ -16,13 +16,12 @@ from tep_ray.dynamics.protocol import Outcome
 from tep_ray.grid.case import Network
 from tep_ray.grid.digest import digest_of
 from tep_ray.transfer.cuts.inheritance import has_many_plants
+from tep_ray.transfer.cuts.stage import Secured
 from tep_ray.transfer.cuts.start import mildness
 from tep_ray.transfer.cuts.trials import Test
 from tep_ray.transfer.hours.hour import Candidate, Hour
 from tep_ray.transfer.hours.together import Lanes, Searching
-from tep_ray.transfer.limit import TransferLimit
 
-Secured = tuple[TransferLimit, Dispatch]
 Securing = Callable[[Network, Dispatch], Secured]  # from a choice of plants and its cheapest dispatch
 MOST_RANKINGS = 4
 MOST_BLIND_TRIES = 2
