@@ -11,6 +11,8 @@ from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.andes_case import andes_case
 from tep_ray.dynamics.andes_setup import new_system
 from tep_ray.dynamics.engines import simulator_for
+from tep_ray.dynamics.protocol import Trajectory
+from tep_ray.dynamics.ringdown import least_damped_mode
 from tep_ray.scenario.contingencies import Contingency
 from tests.studies import network_of, table_2
 
@@ -95,3 +97,16 @@ def test_the_short_circuit_ratio_counts_neighbours_and_the_outage():
     found = measured(network, np.array([225, 225, 100, 50.0]), kind="trip", trip="1-2").measurements
     sources = 0.25 / 10  # on 100 MVA
     assert found.short_circuit_ratio == pytest.approx(1 / (0.5 * (sources + 0.04) + 1.0 * sources), rel=1e-4)
+
+
+@pytest.mark.parametrize("machines", [30, 400])
+def test_the_least_damped_mode_is_found_among_fewer_or_more_machines_than_samples(machines):
+    random, step_s = np.random.default_rng(machines), 1 / 120
+    time_s, speed_pu = np.arange(0, 20, step_s), 1
+    for damping, hz in ((0.04, 0.7), (0.09, 1.3), (0.15, 0.35)):
+        pole = 2 * np.pi * hz * (1j - damping / np.sqrt(1 - damping**2))
+        shape = random.normal(size=machines) + 1j * random.normal(size=machines)
+        speed_pu = speed_pu + 1e-3 * np.outer(np.exp(pole * time_s), shape).real
+    names, inertia = tuple(map(str, range(machines))), random.uniform(1, 9, machines)
+    run = Trajectory(names, time_s, speed_pu, speed_pu, speed_pu, inertia, None, None, None)
+    assert least_damped_mode(run, 0, step_s) == pytest.approx((0.04, 0.7), rel=0.01)

@@ -13,12 +13,12 @@ from collections.abc import Sequence
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.grid.case import Network
-from tep_ray.transfer.cuts.stage import secure_dispatch
+from tep_ray.transfer.cuts.stage import Secured, secure_dispatch
 from tep_ray.transfer.cuts.start import mildness
 from tep_ray.transfer.hours.borrowing import Borrowed, Remedy, borrowed
 from tep_ray.transfer.hours.explain import explained, given_up
 from tep_ray.transfer.hours.hour import Hour
-from tep_ray.transfer.hours.starting import Secured, with_plants_for_security
+from tep_ray.transfer.hours.starting import with_plants_for_security
 from tep_ray.transfer.hours.together import Lanes, Searching
 
 MOST_BORROWINGS = 3  # of one hour

@@ -3,10 +3,10 @@
 import numpy as np
 
 from tep_ray.transfer.cuts.explain import ZERO_PRICE, inequality
+from tep_ray.transfer.cuts.stage import Secured
 from tep_ray.transfer.explain import CAUSES, with_coverage
 from tep_ray.transfer.hours.borrowing import Borrowed
 from tep_ray.transfer.hours.hour import Hour, failure_words
-from tep_ray.transfer.hours.starting import Secured
 from tep_ray.transfer.limit import Cut, TransferLimit, Worst
 
 NOT_SEARCHED = (
