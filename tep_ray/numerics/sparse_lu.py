@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tep_ray.numerics.lanes import Lanes, Mask, fill, fma, get, kernel, larger, put, where
-from tep_ray.values import Bools, Floats
+from tep_ray.values import Bools, Floats, Ints
 
 Indices = NDArray[np.uint32]
 Entry = tuple[int, int]
@@ -89,14 +89,9 @@ def analyse(
     upper = [(k, j) for k, _, right in steps for j in right]
     stored = sorted(chain(((k, k) for k in range(size)), lower, upper))
     place = {entry: number for number, entry in enumerate(stored)}
-    products = defaultdict(list)
-    for k, below, right in steps:
-        for i in below:
-            for j in right:
-                products[i, j].append((place[i, k], place[k, j]))
-    due = sorted((min(level[i], level[j]), i, j) for i, j in products)
+    updated, due = _updates(steps, np.array(level, np.int64), stored)
     levels_of = (
-        [when for when, _, _ in due],
+        due,
         sorted(level),
         [level[k] for k, _ in upper],
         [level[k] for _, k in lower],
@@ -115,7 +110,7 @@ def analyse(
         pivot=pivot,
         blocks=np.array(first_levels, np.uint32),
         levels=np.column_stack([np.searchsorted(each, bounds) for each in levels_of]).astype(np.uint32),
-        updated=_packed([(place[i, j], products[i, j]) for _, i, j in due]),
+        updated=updated,
         inverted=pivot[order],
         rows=order,
         scaled=np.array([(place[k, j], place[k, k]) for k, j in upper], np.uint32).reshape(-1, 2),
@@ -124,6 +119,29 @@ def analyse(
         lower=forward,
         upper=backward,
     ), place
+
+
+def _updates(steps: list[Pivot], level: Ints, stored: list[Entry]) -> tuple[Sums, Ints]:
+    """Entry (i, j) gains (i, k) times (k, j) from each pivot k. Also gives the level at which each is due.
+
+    A large grid has millions of such products, so they are kept in arrays.
+    """
+    size = len(level)
+    row, column = np.array(stored, np.int64).reshape(-1, 2).T
+
+    def place(i: Ints, j: Ints) -> Ints:
+        return np.searchsorted(row * size + column, i * size + j)
+
+    lower = [(i, k, len(right)) for k, below, right in steps for i in below]
+    *ends, products = np.array(lower, np.int64).reshape(-1, 3).T
+    i, k = (np.repeat(each, products) for each in ends)
+    j = np.fromiter(chain.from_iterable(right * len(below) for _, below, right in steps), np.int64, len(i))
+    target, due = place(i, j), np.minimum(level[i], level[j])
+    order = np.lexsort((target, due))
+    start = np.flatnonzero(np.diff(target[order], prepend=-1))
+    operands = place(i, k)[order], place(k, j)[order]
+    sums = target[order[start]], np.append(start, len(order)), *operands
+    return Sums(*(each.astype(np.uint32) for each in sums)), due[order[start]]
 
 
 def _levels(steps: list[Pivot], block_of: list[int], blocks: int) -> tuple[list[int], list[int]]:
