@@ -31,6 +31,7 @@ NEGLIGIBLE_MW = 1e-3
 UNSHARED_MW = 1e-5
 SHARING_ROUNDS = 12
 SWITCHING_ROUNDS, RELEASING_ROUNDS = 80, 12  # after the latter, a plant at a limit stays there
+FAR_RAD = 0.25
 DEAR_FACTORS = 100_000  # products, from which a factorisation costs several iterations with old factors
 ROUND_OFF_MW = 0.01  # of the losses, which the slack keeps
 
@@ -133,7 +134,7 @@ class PowerFlowSolver:
         self._set_powers(self._load[:, :, None], plant_mw, drawn_mw, drawn_mvar)
         z, residual = self._work[:2]
         varying_mw = case.shunt_mw + (case.load_mw - self._load[0])
-        injection_mw = -self._buses.power[0::2] - varying_mw[:, None]
+        injection_mw = self._less_losses(-self._buses.power[0::2] - varying_mw[:, None])
         if isinstance(rad_per_mw := self._map.rad_per_mw, np.ndarray):
             dc_angles(rad_per_mw, self._map.no_load_rad, injection_mw, z)
         else:  # one by one, so that a lane's angles do not depend on its place
@@ -165,6 +166,22 @@ class PowerFlowSolver:
                 shunt_mvar=self._shunts.mvar,
             )
         return flow, solved
+
+    def _less_losses(self, injection_mw: Floats) -> Floats:
+        """What plants give beyond the load is lost on the way, but the DC model would send it to the slack.
+
+        Where that turns the slack's angle far, Newton's method can go on to a solution of low voltage.
+        """
+        share, rad_per_mw = self._load_shares
+        surplus_mw = injection_mw[self._network.synchronous].sum(axis=0)
+        return injection_mw - np.outer(share, surplus_mw * (surplus_mw * rad_per_mw > FAR_RAD))
+
+    @cached_property
+    def _load_shares(self) -> tuple[Floats, float]:
+        """By bus; and the mean angle from the slack to the loads, for each MW between them."""
+        load_mw = self._network.case.load_mw.clip(0) * self._network.synchronous
+        share = load_mw / (load_mw.sum() or 1)
+        return share, float(share @ (self._map.rad_per_mw @ share))
 
     def after_outages(self, flow: PowerFlow, outages: Ints) -> tuple[Complexes, Bools]:
         """The voltages of a pack once each lane has lost a circuit of its row, and which have a solution.
