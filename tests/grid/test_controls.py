@@ -134,3 +134,25 @@ def test_a_raw_file_gives_its_controls_only_on_request(tmp_path):
     assert (plant.min_mvar, plant.max_mvar, plant.regulated_bus, plant.voltage_pu) == (-10, 40, 3, 1.02)
     assert (shunt.steps_mvar, shunt.b_mvar, controlled.grid.shunts) == ((-15, 0, 10, 20, 50), 20, ())
     assert not any("not used" in warning or "stay at" in warning for warning in controlled.warnings)
+
+
+def test_losses_beyond_what_the_slack_s_own_branch_could_carry_do_not_lead_newton_astray():
+    """The slack gives nothing, so its branch has no angle across it. With 180° it would balance too."""
+    lines = [{"corridor": "1-2", "x_pu": 0.7}, {"corridor": "2-3", "r_pu": 0.003, "x_pu": 0.01}]
+    changes = {
+        "security": "adequacy",
+        "grid.buses": [{"bus": bus} for bus in (1, 2, 3)],
+        "grid.branches": lines,
+        "grid.slack_bus": 1,
+        "plants": [{"name": f"G{bus}", "bus": bus, "max_mw": 4000, "voltage_pu": 1} for bus in (1, 2, 3)],
+        "loads": [{"bus": 3, "p_mw": 3000}],
+        "interface": None,
+        "dynamics.models": {},
+    }
+    empty = ("grid.shunts", "candidates", "load_growth", "expansions", "contingencies", "links")
+    network = network_of(load_scenario("two_area", changes | {key: [] for key in empty}))
+    end, admittance = np.exp(-0.36j), 1 / (0.003 + 0.01j)
+    sent_mw, received_mw = (100 * (v * np.conj((1 - end) * admittance)).real for v in (1, end))
+    [flow] = power_flow(network, np.array([[0, sent_mw, 3000 - received_mw]]))
+    assert sent_mw - received_mw > 300
+    assert flow.angle_rad == pytest.approx([0, 0, -0.36], abs=1e-5)
