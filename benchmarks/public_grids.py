@@ -1,6 +1,6 @@
 """The large public grids: a stage and a run of WECC 240, and ACTIVSg2000 from its files to a plan.
 
-python -m benchmarks.public_grids stage | busy | whole [--out DIR]
+python -m benchmarks.public_grids stage | busy | whole | tripled [--out DIR]
 
 The grids are read from the folder `user_grids` under TEP_RAY_REFERENCE_DATA.
 """
@@ -15,6 +15,7 @@ from pathlib import Path
 import tep_ray
 from benchmarks import whole_projection
 from benchmarks.engines import CONFIGURATIONS, stock_s
+from benchmarks.tripled_grid import write_tripled
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.study.check.trials import serving_stage, try_stage, typical_of
 
@@ -22,12 +23,15 @@ MOST_STOCK_SIMULATIONS = 3
 MOST_MINUTES = {"`init` and `check`": 3, "`run`": 90}
 
 
-def first_study(grid, folder):
+def files_of(grid):
     data = Path(os.environ.get("TEP_RAY_REFERENCE_DATA", "data"), "user_grids", grid)
+    return next(data.glob("*.[rR][aA][wW]")), next(data.glob("*.dyr"))
+
+
+def first_study(grid, folder):
     if not (folder / "scenario.yaml").exists():
-        tep_ray.scenario_from_grid(
-            next(data.glob("*.[rR][aA][wW]")), folder, dynamics=next(data.glob("*.dyr"))
-        )
+        raw, dyr = files_of(grid)
+        tep_ray.scenario_from_grid(raw, folder, dynamics=dyr)
     return folder
 
 
@@ -73,9 +77,19 @@ def whole(out):
     return missed + ["a verified plan of ACTIVSg2000"] * (bool(problems) or status != "done")
 
 
+def tripled(out):
+    """`init` and `check` on 6,000 buses."""
+    raw, dyr = write_tripled(*files_of("activsg2000"), out / "tripled")
+    started = time.perf_counter()
+    tep_ray.scenario_from_grid(raw, out / "tripled-study", dynamics=dyr)
+    result = tep_ray.check_scenario(out / "tripled-study")
+    print(f"{result.counts['buses']:,} buses: {(time.perf_counter() - started) / 60:.1f} minutes.")
+    return [*result.problems, *["the file's power flow"] * (not result.power_flow.agrees)]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = {"stage": stage, "busy": busy, "whole": whole}
+    parts = {"stage": stage, "busy": busy, "whole": whole, "tripled": tripled}
     parser.add_argument("part", choices=parts)
     parser.add_argument("--out", type=Path, help="keep the studies in this folder")
     options = parser.parse_args()
