@@ -1,7 +1,7 @@
 """Linear algebra on one thread, as in a worker.
 
 With more, the last bits of a result depend on the machine's cores, and a search magnifies them. The matrices
-are also small, so threads that wait for a busy core made `init` four times as slow.
+are also small, so threads gain little, and lose much when they wait for a busy core.
 """
 
 from collections.abc import Iterator

@@ -100,7 +100,7 @@ def first_search_seconds(case: Case) -> float:
 
 
 def begin_first_searches(cases: Sequence[Case]) -> None:
-    """On idle cores. A trial that comes to need one waits for it, and then reads it from the cache."""
+    """On other cores. A trial that comes to need one waits for it, and then reads it from the cache."""
     spare_cores().ahead(first_search_seconds, [case for case in cases if not is_tried_briefly(case)])
 
 
