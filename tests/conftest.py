@@ -1,5 +1,6 @@
 """Fixtures that every part of the suite shares."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("TEP_RAY_CACHE", str(ROOT / ".kernel_cache"))
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """All the libraries are imported by now. Each full collection would spend half a second on them."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

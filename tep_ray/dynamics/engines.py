@@ -15,6 +15,7 @@ from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import is_large
 from tep_ray.grid.slack import unsimulated_plants
 from tep_ray.numerics.cache import kernel_folder, locked
+from tep_ray.numerics.garbage import seldom_collecting
 from tep_ray.scenario.messages import some
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ def compiled_simulator(network: Network) -> "CompiledSimulator":
     return CompiledSimulator(network)
 
 
+@seldom_collecting()
 def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) -> tuple[str, ...]:
     """Check the dynamic data and compile what is not in the cache. Return what the user must be told."""
     cases = list(cases)
@@ -113,6 +115,7 @@ def _compile(cases: list[Case], notify: Callable[[str], None]) -> None:
     tell(4, "the power flow and the integrator")  # which `_check_start` then runs
 
 
+@seldom_collecting()
 def compile_ahead(case: Case, seed: int) -> None:
     """Put the plants' programs and machine code in the cache, where the process that needs them looks."""
     from tep_ray.dynamics.engine.machine_code import address_of

@@ -1,6 +1,7 @@
 """Stock ANDES: the reference engine, and the fallback for models that the compiled one cannot take."""
 
 import contextlib
+import gc
 import io
 import math
 from collections.abc import Iterator, Sequence
@@ -28,6 +29,8 @@ from tep_ray.dynamics.verdicts import (
 )
 from tep_ray.grid.ac import power_flow
 from tep_ray.grid.case import Network
+from tep_ray.grid.dc import is_large
+from tep_ray.numerics.garbage import seldom_collecting
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
@@ -70,6 +73,14 @@ def simulate_run(run: Run, refined: bool = False, guide: Trajectory | None = Non
     A `refined` one takes shorter steps until its events have settled. In those, Newton's method starts from
     the bus voltages of the `guide`, if there is one; it must still converge on ANDES's own equations.
     """
+    with seldom_collecting():
+        outcome = _simulated(run, refined, guide)
+        # ANDES's system is full of cycles. Only a large one lives to be among the oldest objects.
+        gc.collect(2 if is_large(run.network.case) else 1)
+    return outcome
+
+
+def _simulated(run: Run, refined: bool, guide: Trajectory | None) -> Outcome:
     network = run.network
     [flow] = power_flow(network, np.array([run.point]))
     if flow is None:

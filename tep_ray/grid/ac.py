@@ -113,6 +113,7 @@ class PowerFlowSolver:
             self._buses.load_current[:] = (current * case.load_pu)[:, None]
         self._work = [lane_array(rows) for rows in (2 * count,) * 3 + (self._plan.entries,) * 2]
         self._stale, self._reuse = lane_array(1), len(self._plan.updated.first) > DEAR_FACTORS
+        self._failed = lane_array(1)  # or a lane would diverge anew each time that another's controls switch
 
     def solve(self, points: Floats) -> list[PowerFlow | None]:
         flows: list[PowerFlow | None] = []
@@ -145,7 +146,7 @@ class PowerFlowSolver:
         self._drawn_q = self._buses.power[1::2].copy()
         self._regulators.start(z[1::2])
         self._shunts.start()
-        self._stale[:] = 1
+        self._stale[:], self._failed[:] = 1, 0
         solved = self._solve(np.ones(LANES, bool))
         if case.shares_losses:
             with np.errstate(all="ignore"):
@@ -202,6 +203,7 @@ class PowerFlowSolver:
         z[0::2], z[1::2] = flow.angle_rad, flow.voltage_pu
         regulators, self._drawn_q = self._local_regulators, buses.power[1::2].copy()
         regulators.start(flow.voltage_pu)
+        self._failed[:] = 0
         constant = buses._replace(load_current=lane_array(0), load_power=lane_array(0))
         with np.errstate(all="ignore"):
             solved = changed = np.ones(LANES, bool)
@@ -263,9 +265,11 @@ class PowerFlowSolver:
             regulators.regulation,
             *self._work,
             self._stale,
+            self._failed,
             self._reuse,
         )
         converged = (np.abs(residual[~self._held]) <= TOLERANCE_PU).all(axis=0)
+        self._failed[0, ~converged] = 1
         return np.asarray(converged & (z[1::2] > COLLAPSED_PU).all(axis=0))
 
     def _share_losses(self, plant_mw: Floats, solved: Bools) -> tuple[Floats, Bools]:

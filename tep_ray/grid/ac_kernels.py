@@ -170,13 +170,15 @@ def solve_power_flow(
     matrix: Floats,
     factors: Floats,
     stale: Floats,
+    failed: Floats,
     reuse: bool,
 ) -> None:
     """Solve for `z` from its starting value. The residual of a held row is what the plants there supply.
 
     With `reuse` a lane keeps its factors, from an earlier call too, unless they are slow or `stale` is 1.
+    A lane whose `failed` is 1 is left as it is.
     """
-    size, renewals = fill(math.inf), fill(0.0)
+    size, renewals = fill(math.inf), where(get(failed, 0) > 0.0, float(MAX_ITERATIONS), 0.0)
     for _ in range(MAX_ITERATIONS + reuse * MOST_WITH_OLD_FACTORS):
         network_residual(pattern, admittance, buses, z, residual)
         _regulate(regulation, z, residual)

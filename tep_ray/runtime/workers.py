@@ -1,6 +1,5 @@
 """One study's stages, evaluated on Ray through the cache."""
 
-import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon
+from tep_ray.numerics.garbage import seldom_collecting
 from tep_ray.planning.all_hours import Block
 from tep_ray.planning.keys import cache_key
 from tep_ray.planning.stage import METHOD_VERSION, Stage, StageNotice, StageResult
@@ -24,7 +24,6 @@ from tep_ray.runtime.stopping import Stop
 from tep_ray.runtime.tasks import STAGE_TIMEOUT_S, Scheduler
 
 LONGEST_S = 1e8
-ALLOCATIONS_UNCOLLECTED = 50_000
 SUMMARY_BYTES = 16 * 2**20
 T = TypeVar("T")
 
@@ -110,7 +109,7 @@ class Workers:
     @contextmanager
     def working_ahead(self) -> Iterator[StageNotice]:
         """Give a function that starts stages without waiting. What is left at the end is not computed."""
-        with self._cancelled_on_error(), _seldom_collecting():
+        with self._cancelled_on_error(), seldom_collecting():
             yield self._expect
             self._tasks.drop_unsent()
             while self._tasks:
@@ -179,20 +178,6 @@ class Workers:
         except BaseException:
             self._tasks.cancel()
             raise
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """The garbage collector would take a tenth of the driver's time, on objects that have no cycles."""
-    usual = gc.get_threshold()
-    if not 0 < usual[0] < ALLOCATIONS_UNCOLLECTED:  # the caller, or another study, has seen to it
-        yield
-        return
-    gc.set_threshold(ALLOCATIONS_UNCOLLECTED, *usual[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def checked_timeout(stage_timeout_s: float | None) -> float:

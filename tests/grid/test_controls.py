@@ -85,6 +85,23 @@ def test_a_lane_switches_by_itself(monkeypatch, dear_factors):
         assert np.array_equal(power_flow(network, point[None])[0].voltage_pu, flow.voltage_pu)
 
 
+@pytest.mark.parametrize("dear_factors", [ac.DEAR_FACTORS, 0])
+def test_a_lane_without_a_solution_is_given_up_and_changes_no_other(monkeypatch, dear_factors):
+    monkeypatch.setattr(ac, "DEAR_FACTORS", dear_factors)
+    network, alone = solved(EVERYTHING | {"grid.losses": "shared"})
+    solver, voltages, solve = ac.PowerFlowSolver(network), [], ac.solve_power_flow
+
+    def watched(*arguments):
+        solve(*arguments)
+        voltages.append(arguments[6][1::2, 0].tobytes())
+
+    monkeypatch.setattr(ac, "solve_power_flow", watched)
+    hopeless, beside = solver.solve(np.array([POINT + 3000 * np.array([1, 1, -1, -1, 0]), POINT]))
+    assert hopeless is None and np.array_equal(beside.voltage_pu, alone.voltage_pu)
+    assert len(voltages) > 2 and len(set(voltages)) == 1
+    assert np.array_equal(solver.solve(POINT[None])[0].voltage_pu, alone.voltage_pu)
+
+
 def test_old_factors_as_a_large_grid_keeps_them_lead_to_the_same_solutions(monkeypatch):
     network, _ = solved(EVERYTHING | {"grid.losses": "shared"})
     points = POINT + np.outer(np.linspace(-60, 330, 8), [1, 1, -1, -1, 0])
