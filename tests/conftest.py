@@ -8,11 +8,23 @@ import pytest
 from hypothesis import settings
 
 ROOT = Path(__file__).parents[1]
+FIRST = ("tests/dynamics/test_engines.py", "tests/scenario", "tests/planning/test_conv", "tests/importers")
 
+gc.set_threshold(10_000)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("TEP_RAY_CACHE", str(ROOT / ".kernel_cache"))
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """While one worker compiles the engine, the other has files that do not wait for it."""
+
+    def turn(item):
+        path = item.path.relative_to(ROOT).as_posix()
+        return next((k for k, start in enumerate(FIRST) if path.startswith(start)), len(FIRST))
+
+    items.sort(key=turn)
 
 
 def pytest_collection_finish():

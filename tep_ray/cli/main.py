@@ -1,5 +1,7 @@
 """The `tep-ray` command."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib import import_module
@@ -60,6 +62,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name that the locale cannot spell must not end a run
             stream.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # or Python ends with a second's search of all that was imported for garbage
     try:
         build_app()(arguments, prog_name="tep-ray")
     except TepRayError as error:

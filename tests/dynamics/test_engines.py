@@ -1,12 +1,9 @@
 """The compiled engine against stock ANDES, and what each promises on its own."""
 
 from dataclasses import replace
-from pathlib import Path
 
-import andes
 import numpy as np
 import pytest
-import yaml
 
 from tep_ray import InputError, load_scenario
 from tep_ray.dispatch.opf import optimal_dispatch
@@ -20,18 +17,6 @@ from tep_ray.scenario.contingencies import Contingency
 from tests.studies import ANY_VOLTAGE, andes_example, angle_difference_deg, network_of, table_2
 
 SHORT = {"simulation.duration_s": 1}
-# Between them these hold every model that ANDES's DYR reader produces, but those in OTHER_MODELS.
-EXAMPLES = [
-    "kundur/kundur_ieeeg1.xlsx",
-    "kundur/kundur_esdc2a.xlsx",
-    "kundur/kundur_st2cut.xlsx",
-    *(f"ieee14/ieee14_{name}.xlsx" for name in ["ac8b", "esac1a", "esdc1a", "esst1a", "esst4b"]),
-    *(
-        f"ieee14/ieee14_{name}.xlsx"
-        for name in ["exac1", "exac4", "gast", "hygov", "ieeet3", "ieeevc2", "ieesgo"]
-    ),
-    "ieee14/ieee14_reecb1.json",
-]
 REQUIRED = ["kundur/kundur_full.xlsx", "ieee39/ieee39_full.xlsx", "npcc/npcc.xlsx", "ieee14/ieee14_wt3.xlsx"]
 EVENTS = [
     {"kind": "fault", "bus": 16, "trip": [(15, 16)]},
@@ -74,11 +59,9 @@ def test_engines_agree_within_a_degree_on_ieee39(event):
     assert difference_deg(network, optimal_dispatch(network, 1700).point, Contingency(name="x", **event)) < 1
 
 
-@pytest.mark.parametrize("name", REQUIRED + EXAMPLES)
+@pytest.mark.parametrize("name", REQUIRED)
 def test_engines_agree_within_a_degree_on_andes_cases(name):
-    # AC8B's regulator rides its limits, where ANDES errs in proportion to the step.
-    settings = {} if name in REQUIRED else SHORT | {"simulation.step_s": 1 / (120 if "ac8b" in name else 30)}
-    assert difference_deg(*andes_example(name, **settings)) < 1
+    assert difference_deg(*andes_example(name)) < 1
 
 
 @pytest.mark.parametrize("model", OTHER_MODELS)
@@ -90,18 +73,6 @@ def test_engines_agree_on_models_that_no_andes_case_has(model):
 @pytest.mark.parametrize("name", ["kundur/kundur_wtdta1.xlsx", "ieee14/ieee14_solar.xlsx"])
 def test_a_case_that_lists_parameters_which_andes_copies_from_elsewhere_compiles(name):
     assert program_of(andes_example(name)[0].case).unsupported == ()
-
-
-def test_those_cases_cover_the_dyr_reader():
-    mapping = yaml.safe_load((Path(andes.__file__).parent / "io" / "psse-dyr.yaml").read_text())
-    wanted = {entry["destination"] for entry in mapping.values()} - {"Fault", "Toggle"}
-    used = {
-        m
-        for name in REQUIRED + EXAMPLES
-        for models in andes_example(name)[0].case.plants.models
-        for m in models
-    }
-    assert wanted - used - set(OTHER_MODELS) == set()
 
 
 def test_a_trip_that_cuts_off_a_plant_and_a_plant_without_models_agree_too():

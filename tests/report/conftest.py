@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 import tep_ray
 from tep_ray.cli.main import main
@@ -23,10 +24,14 @@ def hydro_horizon(remote_hydro):
 
 
 @pytest.fixture(scope="session")
-def run_folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("reported") / "study"
-    tep_ray.run(SCENARIO, folder, workers=1)
-    return folder
+def run_folder(tmp_path_factory, worker_id):
+    """pytest's workers have their folders side by side, and share one run."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own if worker_id == "master" else own.parent) / "reported"
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / "report.html").exists():
+            tep_ray.run(SCENARIO, folder, workers=1)
+        return Path(shutil.copytree(folder, tmp_path_factory.mktemp("reported") / "study"))
 
 
 @pytest.fixture(scope="session")

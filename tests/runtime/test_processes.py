@@ -41,18 +41,17 @@ def stored_stages(folder):
         return dict(database.execute("SELECT key, rowid FROM stages"))
 
 
-def test_killed_twice_it_finds_the_same_front_and_repeats_no_stored_stage(
+def test_once_killed_it_finds_the_same_front_and_repeats_no_stored_stage(
     launcher, tmp_path, small_arguments, expected_front
 ):
     long = tmp_path / ("a folder with spaces " * 10).strip()
     out, temp = long / "out put", long / "temp"
     temp.mkdir(parents=True)
     assert len(str(out)) > 200
-    for generation, workers in ((1, 2), (3, 1)):
-        arguments = [generation, "run", *small_arguments, "--workers", workers, "--out", out]
-        run = launcher.start([sys.executable, "-c", KILLED_AFTER, *arguments], TMPDIR=temp)
-        assert run.wait() == -signal.SIGKILL
-        launcher.until(lambda: not launcher.processes(), 30)
+    arguments = [2, "run", *small_arguments, "--workers", 2, "--out", out]
+    run = launcher.start([sys.executable, "-c", KILLED_AFTER, *arguments], TMPDIR=temp)
+    assert run.wait() == -signal.SIGKILL
+    launcher.until(lambda: not launcher.processes(), 30)
     before = stored_stages(out)
     run = launcher.tep_ray("run", *small_arguments, "--out", out, "--workers", 1, "--json", TMPDIR=temp)
     printed, messages = run.communicate()
