@@ -10,7 +10,7 @@ DATA ?= $(or $(TEP_RAY_REFERENCE_DATA),data)
 run: $(VENV)/.installed
 	$(BIN)/tep-ray run ieee39 --out "$(OUT)"
 
-# The suite starts a hundred processes, and Python may have been told to keep no bytecode by itself.
+# The suite starts many processes, and Python may have been told to keep no bytecode by itself.
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q tep_ray
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
