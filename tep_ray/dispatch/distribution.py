@@ -7,10 +7,9 @@ so every state has the same ratings. State 0 is the intact network.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csc_array, hstack
 
 from tep_ray.grid.case import Network
-from tep_ray.grid.dc import flow_map
+from tep_ray.grid.dc import Factorised, flow_map
 from tep_ray.values import Bools, Floats, Ints
 
 SPLITS_BELOW = 1e-7  # the share of a circuit's flow that finds another path
@@ -47,34 +46,22 @@ class LargeFactors:
     """
 
     def __init__(self, network: Network, lost: Ints) -> None:
-        branches, circuits = network.case.branches, network.circuits
-        self._ptdf, self._circuits = flow_map(network).ptdf, circuits
-        rated = np.isfinite(branches.rating_mw)[:, None]
-        diverted, kept = np.ones(len(lost)), [csc_array((len(circuits), 0))]
-        for first in range(0, len(lost), AT_ONCE):
-            some = lost[first : first + AT_ONCE]
-            each, transfers = np.arange(len(some)), np.zeros((len(network.island), len(some)), order="F")
-            transfers[branches.from_bus[some], each], transfers[branches.to_bus[some], each] = 1, -1
-            factors = self._ptdf @ transfers
-            diverted[first + each] = share = 1 - factors[some, each] / circuits[some]
-            factors /= np.where(np.abs(share) < SPLITS_BELOW, np.inf, share * circuits[some])
-            factors[some, each] = np.where(circuits[some] == 1, -1, factors[some, each])
-            at = np.nonzero((np.abs(factors) > KEPT_ABOVE) & rated)
-            kept.append(csc_array((factors[at], at), factors.shape))
+        from tep_ray.dispatch.screening import Screening  # loads numba
+
+        branches, circuits, ptdf = network.case.branches, network.circuits, flow_map(network).ptdf
+        assert isinstance(ptdf, Factorised)
+        self._ptdf, self._circuits = ptdf, circuits
+        self._screened, self._screening = lost, Screening(network, ptdf, lost, KEPT_ABOVE, SPLITS_BELOW)
+        diverted = self._screening.diverted
         splits = np.abs(diverted) < SPLITS_BELOW
         studied = ~(splits & branches.may_split[lost])
         self.lost, self.splits = lost[studied], splits[studied]
-        self._kept = hstack(kept, "csc")[:, studied].tocsr()
         self._per_transfer = 1 / np.where(splits, np.inf, diverted * circuits[lost])[studied]
         self._start, self._end = branches.from_bus[self.lost], branches.to_bus[self.lost]
 
     def watched(self, flow_mw: Floats, limit_mw: Floats, also: Bools) -> Iterator[tuple[Ints, Floats]]:
         """Those that seem furthest past their limits come first."""
-        kept, lost_mw, most_mw = self._kept, flow_mw[self.lost], np.abs(flow_mw)
-        counts = np.diff(kept.indptr)
-        after_mw = np.abs(np.repeat(flow_mw, counts) + kept.data * lost_mw[kept.indices])
-        some = np.flatnonzero(counts)
-        most_mw[some] = np.maximum(most_mw[some], np.maximum.reduceat(after_mw, kept.indptr[some]))
+        most_mw, lost_mw = self._screening.highest_mw(flow_mw, flow_mw[self._screened]), flow_mw[self.lost]
         bound_mw = np.maximum(most_mw, np.abs(flow_mw) + KEPT_ABOVE * np.abs(lost_mw).max(initial=0))
         rows = np.flatnonzero(((bound_mw > limit_mw) & (self._circuits > 0)) | also)
         rows = rows[np.argsort((limit_mw - most_mw)[rows].round(6), kind="stable")]

@@ -1,8 +1,9 @@
 """The flow limits (23) and (25) of a network, with outages through line outage distribution factors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,21 +18,25 @@ SIDES = np.array([-1.0, 1.0])  # of a lower and of an upper limit
 ENOUGH_ROWS = 96  # for one round of a large grid's dispatch
 
 
-@dataclass(frozen=True, eq=False)
-class FlowLimits:
+class FlowLimits(NamedTuple):
     """Constraints `by_bus @ injection <= bound_mw`, each for one branch row in one state."""
 
     row: Ints
     outage: Ints  # the row that has lost a circuit, or INTACT
+    side: Floats  # 1 or -1: the direction of the flow that is limited
     by_bus: Floats
     bound_mw: Floats
 
-    @cached_property
+    @staticmethod
+    def joined(parts: Sequence["FlowLimits"]) -> "FlowLimits":
+        return FlowLimits(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def only(self, kept: Bools) -> "FlowLimits":
+        return FlowLimits._make(field[kept] for field in self)
+
+    @property
     def keys(self) -> list[tuple[int, int, float]]:
-        """The last tells a limit from that in the other direction."""
-        return list(
-            zip(self.row.tolist(), self.outage.tolist(), self.by_bus.sum(axis=1).tolist(), strict=True)
-        )
+        return list(zip(self.row.tolist(), self.outage.tolist(), self.side.tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +126,8 @@ class States:
             rating_mw = np.where(by_angle, SIDES[side] * self.angle_limits_mw[side, row], rating_mw)
         ptdf, shift_mw = self.flows.ptdf, self.flows.shift_mw
         by_bus = sign[:, None] * (ptdf[row] + factor[:, None] * ptdf[lost])
-        return FlowLimits(row, lost, by_bus, rating_mw - sign * (shift_mw[row] + factor * shift_mw[lost]))
+        bound_mw = rating_mw - sign * (shift_mw[row] + factor * shift_mw[lost])
+        return FlowLimits(row, lost, sign, by_bus, bound_mw)
 
 
 def states_of(network: Network) -> States:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from highspy import HighsModelStatus
@@ -11,11 +12,12 @@ from tep_ray.dispatch.columns import columns_of
 from tep_ray.dispatch.constraints import Rows
 from tep_ray.dispatch.limits import Limit
 from tep_ray.dispatch.marginal_losses import MarginalLosses, marginal_losses
-from tep_ray.dispatch.outages import INTACT, TOLERANCE_MW, FlowLimits, States
+from tep_ray.dispatch.outages import ENOUGH_ROWS, TOLERANCE_MW, FlowLimits, States
 from tep_ray.dispatch.solver import add_rows, make_integer, new_solver, run
 from tep_ray.dispatch.ties import level
 from tep_ray.errors import TepRayError
 from tep_ray.grid.case import Network
+from tep_ray.grid.dc import is_large
 from tep_ray.values import Floats, Ints
 
 # Against prices scaled to at most 1. The slacks open only once there is no solution without them.
@@ -24,6 +26,7 @@ OVERLOAD_PRICE = 1e8
 ZERO_DUAL = 1e-7
 MOST_ROUNDS = 500
 CLOSE = 0.5  # of a rating
+IDLE_MW = 1e-3  # below its bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,7 @@ class Program:
         self.cost = np.append(cost / self.price_scale, OVERLOAD_PRICE)
         self.cost[columns.slacks] = SLACK_PRICE
         self.shedding = False
+        self._dropped: set[tuple[int, int, float]] = set()
         self.highs = new_solver(self.cost, self.lower, self.upper, presolve="off")
         buses = len(network.island)
         self.rows, self.floor, self.bound = np.zeros((0, len(self.cost))), np.zeros(0), np.zeros(0)
@@ -83,7 +87,7 @@ class Program:
         # `solve` adds `constraints.branch_ratings`, as solutions break them.
         self.first_limit = len(self.bound)
         no_rows = np.zeros(0, np.int64)
-        self.flow_limits = [FlowLimits(no_rows, no_rows + INTACT, np.zeros((0, buses)), np.zeros(0))]
+        self.flow_limits = [FlowLimits(no_rows, no_rows, np.zeros(0), np.zeros((0, buses)), np.zeros(0))]
 
     def solve(self, states: States, studied: Ints) -> Solution:
         """The optimum that keeps the limits of all the `studied` states."""
@@ -104,15 +108,13 @@ class Program:
                     limit_prices=-duals[self.linear] * self.price_scale,
                     losses_mw=self.losses_mw,
                 )
+            self._drop_idle_limits(vertex, values)
             self.add_flow_limits(broken)
         raise TepRayError("The dispatch did not settle. Look for reactances or ratings of extreme size.")
 
     def redispatch(self, states: States, studied: Ints, near: Solution) -> Solution:
         """The least shortfall in these states alone, starting with the limits that `near` comes close to."""
-        kept = self.first_limit
-        self.highs.deleteRows(len(self.bound) - kept, np.arange(kept, len(self.bound), dtype=np.int32))
-        self.rows, self.floor, self.bound = self.rows[:kept], self.floor[:kept], self.bound[:kept]
-        self.by_loss = self.by_loss[:kept]
+        self._delete_rows(np.arange(self.first_limit, len(self.bound)))
         del self.flow_limits[1:]
         self._open_slacks(self.upper)
         if close := states.broken(near.injection_mw, studied, -CLOSE * states.rating_mw):
@@ -138,6 +140,23 @@ class Program:
     def add_flow_limits(self, limits: FlowLimits) -> None:
         self.flow_limits.append(limits)
         self._add(constraints.branch_ratings(self._case, limits))
+
+    def _drop_idle_limits(self, *points: Floats) -> None:
+        """On a large grid few of them ever bind, and each is a dense row. One that comes back stays."""
+        first = self.first_limit
+        if not is_large(self._case) or len(self.bound) - first <= ENOUGH_ROWS:
+            return
+        limits = FlowLimits.joined(self.flow_limits)
+        room_mw = self.bound[first:] - (self.rows[first:] @ np.transpose(points)).max(axis=1)
+        idle = (room_mw > IDLE_MW) & np.array([key not in self._dropped for key in limits.keys])
+        self._dropped.update(compress(limits.keys, idle))
+        self._delete_rows(first + np.flatnonzero(idle))
+        self.flow_limits[1:] = [limits.only(~idle)]
+
+    def _delete_rows(self, rows: Ints) -> None:
+        self.highs.deleteRows(len(rows), rows.astype(np.int32))
+        self.rows, self.by_loss = np.delete(self.rows, rows, axis=0), np.delete(self.by_loss, rows, axis=0)
+        self.floor, self.bound = np.delete(self.floor, rows), np.delete(self.bound, rows)
 
     def _weigh_losses(self, weighed: MarginalLosses) -> None:
         """Only HiGHS knows the segments' columns. Here their rows bound nothing, and a tie keeps them."""
@@ -229,7 +248,4 @@ class Program:
 
     def _binding(self, prices: Floats) -> tuple[FlowLimits, Floats]:
         priced = prices > (1e-3 * SLACK_PRICE if self.shedding else ZERO_DUAL)
-        parts = zip(
-            *((part.row, part.outage, part.by_bus, part.bound_mw) for part in self.flow_limits), strict=True
-        )
-        return FlowLimits(*(np.concatenate(part)[priced] for part in parts)), prices[priced]
+        return FlowLimits.joined(self.flow_limits).only(priced), prices[priced]

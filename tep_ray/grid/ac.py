@@ -16,7 +16,7 @@ import numpy as np
 from tep_ray.grid.ac_kernels import TOLERANCE_PU, Buses, Pattern, dc_angles, solve_power_flow
 from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Case, Network
-from tep_ray.grid.dc import flow_map
+from tep_ray.grid.dc import flow_map, is_large
 from tep_ray.grid.loads import drawn_pu
 from tep_ray.grid.regulation import Regulators, ShuntSteps, sensed_entries
 from tep_ray.numerics.lanes import lane_array
@@ -34,6 +34,7 @@ SWITCHING_ROUNDS, RELEASING_ROUNDS = 80, 12  # after the latter, a plant at a li
 FAR_RAD = 0.25
 DEAR_FACTORS = 100_000  # products, from which a factorisation costs several iterations with old factors
 ROUND_OFF_MW = 0.01  # of the losses, which the slack keeps
+PACKS_REMEMBERED = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,12 @@ def _structure(case: Case) -> tuple[Pattern, Elimination, dict[Entry, int]]:
 
 
 _analysed = lru_cache(maxsize=8)(analyse)  # as a rule the years have one pattern
+
+
+@lru_cache(maxsize=2)
+def _solved_packs(case: Case, circuits: bytes) -> dict[bytes, tuple[PowerFlow, Bools]]:
+    """A large network's latest, by their points. Its dispatch, trials and simulator ask for the same ones."""
+    return {}
 
 
 class PowerFlowSolver:
@@ -125,6 +132,16 @@ class PowerFlowSolver:
 
     def solve_pack(self, points: Floats) -> tuple[PowerFlow, Bools]:
         """Up to `LANES` points, and which of them have a solution. Spare lanes repeat the last point."""
+        if not is_large(self._network.case):
+            return self._solve_pack(points)
+        known = _solved_packs(self._network.case, self._network.circuits.tobytes())
+        key = np.asarray(points, float).tobytes()
+        known[key] = solution = known.pop(key, None) or self._solve_pack(points)
+        for oldest in list(known)[:-PACKS_REMEMBERED]:
+            known.pop(oldest, None)
+        return solution
+
+    def _solve_pack(self, points: Floats) -> tuple[PowerFlow, Bools]:
         case, live = self._network.case, self._network.synchronous
         plants, converters = case.plants, case.converters
         lanes = points[np.minimum(np.arange(LANES), len(points) - 1)].T
@@ -138,8 +155,8 @@ class PowerFlowSolver:
         injection_mw = self._less_losses(-self._buses.power[0::2] - varying_mw[:, None])
         if isinstance(rad_per_mw := self._map.rad_per_mw, np.ndarray):
             dc_angles(rad_per_mw, self._map.no_load_rad, injection_mw, z)
-        else:  # one by one, so that a lane's angles do not depend on its place
-            z[0::2] = np.column_stack([rad_per_mw @ lane + self._map.no_load_rad for lane in injection_mw.T])
+        else:
+            z[0::2] = rad_per_mw @ injection_mw + self._map.no_load_rad[:, None]
         z[0::2] *= live[:, None]
         z[1::2] = self._set_point[:, None]
         self._buses.power[:] /= case.base_mva

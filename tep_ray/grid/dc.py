@@ -6,13 +6,16 @@ sparse factors of the susceptance matrix.
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, eye_array
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array
 
 from tep_ray.grid.case import Case, Network, Wiring
 from tep_ray.values import Floats, Ints
+
+if TYPE_CHECKING:
+    from tep_ray.numerics.shared_lu import SharedLU
 
 MOST_DENSE_BUSES = 400
 
@@ -26,20 +29,20 @@ class Factorised:
 
     __array_ufunc__ = None  # so that `array @ this` comes here
 
-    def __init__(self, left: csr_array, factors: Any, free: Floats) -> None:
-        self._left, self._factors, self._free = left, factors, free  # 0 at the reference buses
+    def __init__(self, left: csr_array, factors: "SharedLU", free: Floats) -> None:
+        self.left, self.factors, self.free = left, factors, free  # 0 at the reference buses
 
     def __matmul__(self, by_bus: np.ndarray) -> Floats:
-        return self._left @ self._solved(by_bus)
+        return self.left @ self._solved(by_bus)
 
     def __rmatmul__(self, weights: Floats) -> Floats:
-        return self._solved(self._left.T @ weights.T).T
+        return self._solved(self.left.T @ weights.T).T
 
     def __getitem__(self, rows: Ints) -> Floats:
-        return self._solved(self._left[rows].toarray().T).T
+        return self._solved(self.left[rows].toarray().T).T
 
     def _solved(self, by_bus: Floats) -> Floats:
-        return self._factors.solve((by_bus.T * self._free).T)
+        return self.factors.solve((by_bus.T * self.free).T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +89,7 @@ def _inverted(case: Case, susceptance: Floats, references: Ints) -> tuple[Floats
 
 def _factorised(case: Case, susceptance: Floats, references: Ints) -> tuple[Factorised, Factorised]:
     """Only the rows that have circuits enter B, so that unbuilt candidates leave no trace in a result."""
-    from scipy.sparse import diags_array
-    from scipy.sparse.linalg import splu
+    from tep_ray.numerics.shared_lu import SharedLU  # loads numba
 
     buses, rows = len(case.bus_ids), np.flatnonzero(susceptance)
     free = np.ones(buses)
@@ -97,7 +99,7 @@ def _factorised(case: Case, susceptance: Floats, references: Ints) -> tuple[Fact
     incidence = coo_array((signs, (np.tile(rows, 2), ends)), (len(susceptance), buses)).tocsr()
     flows = (diags_array(susceptance) @ incidence).tocsr()
     matrix = (incidence.T @ flows + diags_array(1 - free)).tocsc()
-    factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+    factors = SharedLU.of_symmetric(matrix)
     return Factorised(flows, factors, free), Factorised(
         eye_array(buses, format="csr") / case.base_mva, factors, free
     )

@@ -59,7 +59,7 @@ class StageResult(Record):
 
     @property
     def cost_per_h(self) -> float:
-        """A TTC never makes a stage cheaper, by rounding or shedding: the search's bound relies on that."""
+        """A TTC never makes a stage cheaper, by rounding or shedding."""
         if self.dispatch.losses_mw is not None and not self.violation_mw:
             return self.dispatch.cost_per_h  # lower losses can, a little
         return max(self.dispatch.cost_per_h, self.base.cost_per_h)
@@ -88,7 +88,7 @@ def stage_key(horizon: Horizon, stage: Stage, method: int = METHOD_VERSION) -> s
     version = min(method, DISPATCH_VERSION) if depth == "dispatch" else method
     tools = models = ""
     if method == METHOD_VERSION:
-        tools = _tools(depth) + (" sparse" if is_large(network.case) else "")
+        tools = _tools(depth) + (" sparse, in lanes" if is_large(network.case) else "")
         models = _models(network.case) if depth != "dispatch" else ""
     others = horizon.cases[stage.year - 1] if shares_work(network.case, depth) else ()
     header = f"{version} {network.case.digest} {depth} {audited}{tools}{models}"
