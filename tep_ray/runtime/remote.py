@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Any
 
 import ray
 
@@ -16,6 +17,7 @@ from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime.cache import Computed, Recent, packed
 from tep_ray.runtime.lending import IdleCores
+from tep_ray.runtime.parcels import unpacked_in
 from tep_ray.runtime.tasks import Scheduler, as_task, reset_watchdog, watchdog
 from tep_ray.runtime.unused import hold_compiled_code
 from tep_ray.runtime.versions import differences, stage_versions
@@ -64,6 +66,10 @@ def check_block(study: Study, block: Block) -> bytes:
 
 def with_horizon(study: Study, function: Callable[[Horizon], object]) -> object:
     return function(study.horizon())
+
+
+def with_parcel(function: Callable[[Any], object], study: Study, parcel: bytes) -> object:
+    return function(unpacked_in(study.horizon(), parcel))
 
 
 def _evaluate(study: Study, stage: Stage, summaries: Summaries) -> Computed:

@@ -106,7 +106,7 @@ class Scheduler:
             while queue:
                 for ended in queue.ended():
                     if isinstance(ended, GivenUp):
-                        name = getattr(getattr(function, "func", function), "__name__", "a function")
+                        name = _name_of(function)
                         error = TaskLostError if ended.lost else TaskFailedError
                         raise error(f"a task of {name} failed: {ended.cause}")
                     yield ended.items[0], ended.value
@@ -234,6 +234,11 @@ class TaskQueue(Generic[Item]):
         if time.monotonic() - task.submitted >= (timeout_s := self._scheduler.timeout_s):
             return f"it did not end within {timeout_s:g} s"
         return f"its worker was lost ({type(error).__name__})"
+
+
+def _name_of(function: Callable[[Any], Any]) -> str:
+    named = function if hasattr(function, "__name__") else getattr(function, "func", None)
+    return getattr(named, "__name__", "a function")
 
 
 def _is_lost(error: RayError) -> bool:

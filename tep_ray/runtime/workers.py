@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,8 +17,9 @@ from tep_ray.planning.keys import cache_key
 from tep_ray.planning.stage import METHOD_VERSION, Stage, StageNotice, StageResult
 from tep_ray.planning.summary import StageSummary
 from tep_ray.runtime.cache import Computed, Recent, StageCache
+from tep_ray.runtime.parcels import packed_for
 from tep_ray.runtime.pool import Pool, open_pool
-from tep_ray.runtime.remote import Study, check_block, with_horizon
+from tep_ray.runtime.remote import Study, check_block, with_horizon, with_parcel
 from tep_ray.runtime.stage_tasks import StageTasks, Work
 from tep_ray.runtime.stopping import Stop
 from tep_ray.runtime.tasks import STAGE_TIMEOUT_S, Scheduler
@@ -86,7 +87,8 @@ class Workers:
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """`[function(item) for item in items]`, each as a task."""
-        return self._scheduler.map(function, list(items))
+        task = update_wrapper(partial(with_parcel, function, self._study), function)
+        return self._scheduler.map(task, [packed_for(self._horizon, item) for item in items])
 
     def check_hours(self, blocks: Sequence[Block]) -> Iterator[tuple[int, bytes]]:
         """A `BlockMapper`. Each block is stored as it arrives, so an interrupted check continues."""

@@ -4,6 +4,7 @@ import faulthandler
 import os
 import time
 from contextlib import closing, suppress
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -44,6 +45,19 @@ def test_results_are_those_of_this_process_and_duplicates_are_computed_once(hori
         45,
         40,
     )
+
+
+def test_a_task_s_network_has_the_worker_s_own_case_and_not_a_copy(horizon, stages):
+    def is_own(network):
+        own = [case for held, _ in remote._horizons.values() for year in held.cases for case in year]
+        return network.case in own, network.case.digest, network.circuits.tolist()
+
+    networks = [stage.network(horizon) for stage in (stages[0], stages[1]._replace(year=2))]
+    other = replace(networks[0].case, curtailment_price=1).network(stages[0].added)
+    with start_workers(horizon) as workers:
+        assert workers.map(is_own, [*networks, other]) == [
+            (each is not other, each.case.digest, each.circuits.tolist()) for each in (*networks, other)
+        ]
 
 
 @pytest.mark.parametrize("remembered_bytes", [0, 2**20])
