@@ -2,11 +2,13 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+import pickle
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import TypeVar
 
 from filelock import FileLock
 
@@ -16,6 +18,7 @@ _PACKAGE = Path(__file__).parents[1]
 _KERNEL_SOURCES = (
     "numerics/*.py",
     "grid/ac_kernels.py",
+    "dispatch/screening.py",
     "dynamics/sime.py",
     "dynamics/settling.py",
     "dynamics/engine/*.py",
@@ -27,7 +30,15 @@ _PROGRAM_SOURCES = (
     "dynamics/compiler/*.py",
     "models/system.py",
 )
-_RESULT_SOURCES = ("dispatch/*.py", "dynamics/**/*.py", "grid/*.py", "numerics/*.py", "transfer/*/*.py")
+_RESULT_SOURCES = (
+    "dispatch/*.py",
+    "dynamics/**/*.py",
+    "grid/*.py",
+    "numerics/*.py",
+    "transfer/**/*.py",
+    "planning/stage.py",
+)
+T = TypeVar("T")
 
 
 def cache_folder(name: str) -> Path:
@@ -64,6 +75,15 @@ def program_folder() -> Path:
 
 def results_folder() -> Path:
     return cache_folder(f"cuts-{_code_version(_RESULT_SOURCES)}-highs-{version('highspy')}")
+
+
+def kept_result(digest: str, compute: Callable[[], T]) -> T:
+    """Worked out once on this machine. A process that comes meanwhile waits for it."""
+    path = results_folder() / digest
+    with FileLock(path.with_suffix(".lock")):
+        if (stored := fetch(path)) is None:
+            store(path, stored := pickle.dumps(compute()))
+    return pickle.loads(stored)
 
 
 @contextmanager

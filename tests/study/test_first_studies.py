@@ -6,8 +6,10 @@ import pytest
 
 from tep_ray import check_scenario, evaluate, load_scenario, scenario_from_grid
 from tep_ray.dynamics.engines import simulator_for
+from tep_ray.dynamics.spare import SpareCores, lent
 from tep_ray.grid.ac import power_flow
 from tep_ray.grid.horizon import build_horizon
+from tep_ray.numerics import cache
 from tep_ray.study.check import trials
 from tep_ray.transfer.cuts import inheritance
 from tests.studies import network_of
@@ -53,7 +55,9 @@ def test_check_names_a_contingency_that_no_dispatch_withstands(pocket):
 
 
 @pytest.fixture
-def as_if_large(monkeypatch):
+def as_if_large(monkeypatch, tmp_path_factory):
+    kept = tmp_path_factory.mktemp("kept")
+    monkeypatch.setattr(cache, "results_folder", lambda: kept)
     monkeypatch.setattr(trials, "is_large", lambda case: True)
     monkeypatch.setattr(inheritance, "MANY_PLANTS", 0)
     monkeypatch.setattr(trials, "first_search", lambda case: pytest.fail("a first search was made"))
@@ -84,6 +88,21 @@ def test_a_brief_trial_s_dispatch_is_secure_where_the_cheapest_is_not():
     assert holds(brief.result.dispatch) and holds(explained.result.dispatch)
     assert not holds(brief.result.base)
     assert explained.result.limit.cuts and not brief.result.limit.cuts
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_a_brief_trial_that_another_core_has_made_is_not_made_again(monkeypatch):
+    class AtOnce(SpareCores):
+        def ahead(self, function, items):
+            list(map(function, items))
+
+    horizon = build_horizon(load_scenario("two_area", {"ttc.method": "cuts"}))
+    stage = trials.serving_stage(horizon, horizon.scenario.years)[0]
+    expected = trials.stage_result(stage.network(horizon), "limit", 0, trials.any_secure_dispatch)
+    with lent(AtOnce()):
+        trials.begin_brief_trials(horizon, [stage], trials.any_secure_dispatch)
+    monkeypatch.setattr(trials, "stage_result", lambda *_: pytest.fail("it was made again"))
+    assert trials.try_stage(horizon, stage).result == expected
 
 
 def test_check_does_not_pass_a_study_that_it_could_not_simulate(pocket):

@@ -10,6 +10,7 @@ from tep_ray import Build, Scenario, evaluate, load_scenario
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.grid.ac import power_flow
 from tep_ray.grid.horizon import build_horizon
+from tep_ray.numerics import cache
 from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.transfer.cuts import inheritance
 from tep_ray.transfer.cuts.explain import inequality
@@ -153,7 +154,7 @@ def test_inherited_cuts_cost_the_same_whatever_was_searched_before(monkeypatch, 
     horizon, stage = two_plants(**WAYS["stability"]), Stage(1, 0, (circuits,))
     alone = evaluate_stage(horizon, stage)
     monkeypatch.setattr(inheritance, "MANY_PLANTS", 0)
-    monkeypatch.setattr(inheritance, "results_folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "results_folder", lambda: tmp_path)
     results = []
     for _ in ("searched", "read from the cache"):
         inheritance.first_search.cache_clear()

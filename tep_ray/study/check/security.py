@@ -16,6 +16,7 @@ from tep_ray.study.check.duration import replay_seconds
 from tep_ray.study.check.stages import Findings, FlatRun, run_flat
 from tep_ray.study.check.trials import (
     Trial,
+    begin_brief_trials,
     begin_first_searches,
     cause_of,
     first_search_seconds,
@@ -26,6 +27,7 @@ from tep_ray.study.check.trials import (
     typical_of,
     without,
 )
+from tep_ray.transfer.cuts.stage import any_secure_dispatch
 
 AUDITED = 64  # dispatches, of those that the scenario asks for
 STOCK_SIMULATIONS_PER_LIMIT = 70  # of a binding contingency
@@ -52,8 +54,10 @@ class SecurityTrials:
         snapshots = range(1 if cases[0][0].hourly else len(cases[0]))  # a trial takes all hours
         places = list(product(years, snapshots))
         begin_first_searches([cases[year - 1][snapshot] for year, snapshot in reversed(places[1:])])
-        for year, snapshot in places:
-            self._examine(*serving_stage(self.horizon, year, snapshot))
+        serving = [serving_stage(self.horizon, year, snapshot) for year, snapshot in places]
+        begin_brief_trials(self.horizon, [stage for stage, _ in reversed(serving[1:])], any_secure_dispatch)
+        for stage, cheapest in serving:
+            self._examine(stage, cheapest)
 
     def _examine(self, stage: Stage, cheapest: Dispatch) -> None:
         from tep_ray.dynamics.engines import uses_stock_andes

@@ -3,17 +3,21 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.spare import spare_cores
-from tep_ray.grid.case import Case
+from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import is_large
+from tep_ray.grid.digest import digest_of
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.screening import loading
 from tep_ray.grid.sharing import usual_point
+from tep_ray.models.catalogue import fingerprints
+from tep_ray.numerics.cache import kept_result
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.space import plan_space
 from tep_ray.planning.stage import Stage, StageResult, evaluate_stage, remedies_of, shares_work, stage_result
@@ -74,10 +78,26 @@ def with_its_cuts(horizon: Horizon, trial: Trial) -> Trial:
     return _brief_trial(horizon, trial.stage, first_cuts) if is_brief else trial
 
 
+def begin_brief_trials(horizon: Horizon, stages: Sequence[Stage], securer: Securer) -> None:
+    """On other cores, like `begin_first_searches`."""
+    networks = [stage.network(horizon) for stage in stages]
+    spare_cores().ahead(partial(_brief_result, securer), [n for n in networks if is_tried_briefly(n.case)])
+
+
 def _brief_trial(horizon: Horizon, stage: Stage, securer: Securer) -> Trial:
-    started = time.thread_time()
-    result = stage_result(stage.network(horizon), stage.depth, 0, securer)
-    return Trial(stage, result, time.thread_time() - started, result.limit.simulations if result.limit else 0)
+    result, cpu_seconds = _brief_result(securer, stage.network(horizon))
+    return Trial(stage, result, cpu_seconds, result.limit.simulations if result.limit else 0)
+
+
+def _brief_result(securer: Securer, network: Network) -> tuple[StageResult, float]:
+    def timed() -> tuple[StageResult, float]:
+        started = time.thread_time()
+        return stage_result(network, "cuts", 0, securer), time.thread_time() - started
+
+    case = network.case
+    return kept_result(
+        digest_of(securer.__name__, case.digest, network.circuits, fingerprints(case.model_sets)), timed
+    )
 
 
 def _with_its_hours(horizon: Horizon, stage: Stage) -> list[Stage]:

@@ -21,8 +21,10 @@ from tep_ray.scenario.settings import OutageSettings
 from tep_ray.study.check.flow import source_point
 from tep_ray.study.check.trials import (
     Trial,
+    begin_brief_trials,
     begin_first_searches,
     cause_of,
+    is_tried_briefly,
     mended,
     serving_stage,
     try_stage,
@@ -35,6 +37,7 @@ from tep_ray.study.init.effort import affordable_contingencies, affordable_searc
 from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.init.voltages import admit_source_voltages, ignore_ac_limits_if_unmet
 from tep_ray.study.subject import Notify, Placement
+from tep_ray.transfer.cuts.stage import first_cuts
 from tep_ray.values import Floats
 
 GROWTH_RATES = (0.02, 0.01, 0.005)
@@ -167,7 +170,11 @@ def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:
     while True:
         horizon = _horizon(grid, study)
         begin_first_searches(horizon.cases[-1][:1])
-        trial = try_stage(horizon, serving_stage(horizon, 1)[0])
+        today = serving_stage(horizon, 1)[0]
+        if is_tried_briefly(horizon.cases[-1][0]):
+            last = serving_stage(horizon, study.years, built=today.added)[0]
+            begin_brief_trials(horizon, [last], first_cuts)
+        trial = try_stage(horizon, today)
         name, limit = trial.defeated_by, trial.result.limit
         if limit is not None and limit.fails and leave_out_if_unmet(study, limit):
             continue

@@ -4,13 +4,11 @@ That is quicker, and two plans then differ by their circuits more than by chance
 first search depends on the case alone. It is kept beside the compiled code, so that no worker repeats it.
 """
 
-import pickle
 import time
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from filelock import FileLock
 
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.engines import simulator_for, uses_stock_andes
@@ -18,7 +16,7 @@ from tep_ray.dynamics.protocol import Trajectory
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.digest import digest_of
 from tep_ray.models.catalogue import fingerprints
-from tep_ray.numerics.cache import fetch, results_folder, store
+from tep_ray.numerics.cache import kept_result
 from tep_ray.transfer.cuts.groups import normalised
 from tep_ray.transfer.cuts.search import CutSearch, Findings, Plane
 
@@ -68,13 +66,11 @@ def inherit(search: CutSearch) -> None:
 
 @lru_cache(maxsize=64)
 def first_search(case: Case) -> FirstSearch:
-    path = results_folder() / digest_of(case.digest, fingerprints(case.model_sets))
-    with FileLock(path.with_suffix(".lock")):
-        if (stored := fetch(path)) is None:
-            started = time.thread_time()
-            findings = _search(case)
-            store(path, stored := pickle.dumps(FirstSearch(findings, time.thread_time() - started)))
-    return pickle.loads(stored)
+    def timed() -> FirstSearch:
+        started = time.thread_time()
+        return FirstSearch(_search(case), time.thread_time() - started)
+
+    return kept_result(digest_of(case.digest, fingerprints(case.model_sets)), timed)
 
 
 def _search(case: Case) -> Findings | None:
