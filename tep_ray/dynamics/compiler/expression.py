@@ -1,6 +1,7 @@
 """Expressions as a graph in which equal nodes are one object and constants fold as they meet."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
@@ -43,11 +44,11 @@ class Node:
     symbols: frozenset[Any]
 
     def __new__(cls, op: str, args: tuple["Node", ...] = (), value: Any = None) -> "Node":
-        key = (op, tuple(map(id, args)), repr(value))
+        key = (op, *map(id, args)) if args else (op, repr(value))
         if (node := cls._known.get(key)) is None:
             node = cls._known[key] = super().__new__(cls)
             node.op, node.args, node.value = op, args, value
-            node.symbols = frozenset([value] if op == "symbol" else ()).union(*(arg.symbols for arg in args))
+            node.symbols = frozenset([value] if op == "symbol" else ()).union(*[arg.symbols for arg in args])
         return node
 
     @property
@@ -85,6 +86,7 @@ class Node:
         return apply("le", other, self)
 
 
+@lru_cache(maxsize=4096)
 def const(value: float) -> Node:
     return Node("const", value=float(value) + 0.0)
 
@@ -97,11 +99,17 @@ ZERO, ONE = const(0), const(1)
 
 
 def apply(op: str, *operands: Node | float) -> Node:
-    args = tuple(arg if isinstance(arg, Node) else const(arg) for arg in operands)
-    if all(arg.is_constant for arg in args):
-        with np.errstate(all="ignore"):
-            return const(OPERATIONS[op](*(arg.value for arg in args)))
-    return _simplified(op, *args) or Node(op, args)
+    args = tuple([arg if isinstance(arg, Node) else const(arg) for arg in operands])
+    for arg in args:
+        if arg.op != "const":
+            return _simplified(op, *args) or Node(op, args)
+    return _folded(op, *args)
+
+
+@lru_cache(maxsize=4096)
+def _folded(op: str, *constants: Node) -> Node:
+    with np.errstate(all="ignore"):
+        return const(float(OPERATIONS[op](*(each.value for each in constants))))
 
 
 def select(condition: Node, then: Node | float, otherwise: Node | float) -> Node:
@@ -157,7 +165,10 @@ def in_order(roots: Iterable[Node], descend: Callable[[Node], bool] = lambda _: 
         if expanded or not descend(node):
             seen[node] = None
         elif node not in seen:
-            stack += [(node, True), *((arg, False) for arg in reversed(node.args))]
+            stack.append((node, True))
+            for arg in reversed(node.args):
+                if arg not in seen:
+                    stack.append((arg, False))
     return list(seen)
 
 

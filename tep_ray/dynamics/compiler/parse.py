@@ -63,6 +63,8 @@ def _real(function: Callable[..., Node]) -> Callable[..., Value]:
 
 
 def _times(a: Value, b: Value) -> Value:
+    if a.im is ZERO and b.im is ZERO:
+        return Value(a.re * b.re)
     return Value(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re)
 
 

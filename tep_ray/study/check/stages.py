@@ -8,6 +8,7 @@ import numpy as np
 
 from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dynamics.protocol import Outcome
+from tep_ray.grid.dc import is_large
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.plan import plan_from_builds
@@ -89,7 +90,10 @@ def check_supply(horizon: Horizon, years: Sequence[YearSummary], findings: Findi
 
 def dispatch_seconds(horizon: Horizon) -> float:
     """The CPU time of the last year's dispatch."""
-    network = horizon.cases[-1][0].network(plan_from_builds(horizon, ())[-1])
+    case, added = horizon.cases[-1][0], plan_from_builds(horizon, ())[-1]
+    if is_large(case) and horizon.candidates.corridors:
+        added[0] += 1  # the power flows of the network without it are known by now
+    network = case.network(added)
     started = time.thread_time()
     economic_dispatch(network)
     return time.thread_time() - started
