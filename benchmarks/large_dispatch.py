@@ -22,7 +22,8 @@ def case_of(buses):
     return build_horizon(scenario).cases[0][0]
 
 
-def measured(case):
+def measured(case, small):
+    optimal_dispatch(small.network(()))  # loads the machine code, which would flatter the power
     started = time.process_time()
     dispatch = optimal_dispatch(case.network(()))
     return time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, dispatch
@@ -32,8 +33,9 @@ def main():
     print("| Buses | Seconds | Peak memory (GB) | Load not served (MW) |\n|---|---|---|---|")
     seconds = []
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        small = pool.apply(case_of, [GRIDS[0]])
         for buses in GRIDS:
-            taken, gb, dispatch = pool.apply(measured, [pool.apply(case_of, [buses])])
+            taken, gb, dispatch = pool.apply(measured, [pool.apply(case_of, [buses]), small])
             seconds.append(taken)
             print(f"| {buses:,} | {taken:.2f} | {gb:.2f} | {dispatch.unserved_mw:,.0f} |", flush=True)
     power = math.log(seconds[-1] / seconds[0]) / math.log(GRIDS[-1] / GRIDS[0])

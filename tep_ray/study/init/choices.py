@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tep_ray.grid.dc import MOST_DENSE_BUSES
 from tep_ray.grid.interface import exporting_buses
 from tep_ray.importers.draft import COUPLER_X_PU
 from tep_ray.scenario.contingencies import Contingency
@@ -40,6 +41,8 @@ class FirstStudy:
     interface: NamedInterface | None = None
     plants: tuple[Plant, ...] = ()  # those whose price is assumed
     candidates: list[Candidate] = field(default_factory=list)  # empty if the source has its own
+    screens_candidates: bool = False
+    all_candidates: list[Candidate] = field(default_factory=list)  # once they have been screened
     projects: list[dict[str, Any]] = field(default_factory=list)  # as rows of a table
     growth: float = 0
     n_minus_1: str = "preventive"
@@ -131,8 +134,10 @@ def _assume_candidates(grid: Scenario, study: FirstStudy) -> Scenario:
         Candidate(from_bus=a, to_bus=b, max_new=2, cost=_circuit_cost(branch, kv, grid.grid.base_mva))
         for (a, b), branch in sorted(first.items())
     ]
+    study.screens_candidates = len(kv) > MOST_DENSE_BUSES
+    which = "A candidate" if study.screens_candidates else "Every existing"
     study.assumptions.append(
-        "Every existing corridor may take two more circuits, at the placeholder costs in candidates.csv: "
+        f"{which} corridor may take two more circuits, at the placeholder costs in candidates.csv: "
         f"{COST_PER_KM_AND_KV},000 $ per km and kV for a line ({OHM_PER_KM} ohm/km; {UNKNOWN_KV} kV if "
         f"unknown), {COST_PER_MVA},000 $ per MVA for a transformer, and at least {LEAST_COST:,},000 $."
     )

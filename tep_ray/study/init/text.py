@@ -8,7 +8,7 @@ from typing import Any
 
 from tep_ray.report.table import csv_text
 from tep_ray.scenario.bundled import SCENARIO_FILE
-from tep_ray.scenario.rows import Corridor
+from tep_ray.scenario.rows import Candidate, Corridor
 from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, VERIFY_SAMPLE, FirstStudy
 from tep_ray.study.init.series import HourlyInput
 
@@ -100,9 +100,7 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
             {"name": name, **plants.get(name, {}), **hourly.plant_changes.get(name, {})}
             for name in plants | hourly.plant_changes
         ],
-        "candidates": [
-            row.model_dump(include={"from_bus", "to_bus", "max_new", "cost"}) for row in study.candidates
-        ],
+        "candidates": _candidate_rows(study.candidates),
         "projects": study.projects,
     }
     remarks = {
@@ -140,10 +138,15 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
         plant_names=_PLANT_NAMES if hourly.plant_names else "",
         hours="\n".join(_series(hourly)) if hourly.tables else _SNAPSHOTS,
     )
+    spare = {"all_candidates": _candidate_rows(study.all_candidates)}
     return {
         SCENARIO_FILE: text.encode(),
-        **{f"{key}.csv": _csv(rows) for key, rows in tables.items() if rows},
+        **{f"{key}.csv": _csv(rows) for key, rows in (tables | spare).items() if rows},
     }
+
+
+def _candidate_rows(candidates: Iterable[Candidate]) -> list[dict[str, Any]]:
+    return [row.model_dump(include={"from_bus", "to_bus", "max_new", "cost"}) for row in candidates]
 
 
 def _series(hourly: HourlyInput) -> Iterator[str]:

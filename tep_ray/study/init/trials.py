@@ -31,6 +31,7 @@ from tep_ray.study.check.trials import (
     typical_of,
     with_its_cuts,
 )
+from tep_ray.study.init.candidates import screen_candidates
 from tep_ray.study.init.choices import VERIFY_SAMPLE, FirstStudy
 from tep_ray.study.init.criteria import leave_out_if_unmet, leave_out_what_the_source_fails
 from tep_ray.study.init.effort import affordable_contingencies, affordable_search, affordable_years
@@ -70,6 +71,8 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement) -> 
             )
     horizon = _horizon(grid, study)
     suggest_projects(horizon, study, trials[0] if trials else None)
+    if study.screens_candidates:
+        screen_candidates(horizon, study, trials[0] if trials else None)
     study.search = affordable_search(horizon, trials[1:])
     grows = f"grows {100 * study.growth:g} % a year" if study.growth else "does not grow"
     if grid.series is not None and study.years == 1:

@@ -15,7 +15,7 @@ from tep_ray.grid.dc import flow_map
 from tep_ray.scenario.rows import Corridor
 from tep_ray.transfer.cuts.ac_limits import AcLimit, AcLimits
 from tep_ray.transfer.cuts.search import CutSearch, Plane
-from tep_ray.transfer.cuts.trials import Crossing, Trials, ended_s
+from tep_ray.transfer.cuts.trials import Crossing, Test, Trials, ended_s
 from tep_ray.transfer.explain import CAUSES, with_coverage
 from tep_ray.transfer.limit import Cut, LimitedBy, TransferLimit, Worst
 from tep_ray.values import Floats
@@ -168,16 +168,21 @@ def _detail(crossing: Crossing) -> str:
 
 
 def _corridors(network: Network, plane: Plane) -> tuple[Corridor, ...]:
-    """Those that hold most of the reactance between the plants that the cut holds back and the rest."""
-    case, plants, test = network.case, network.case.plants, plane.crossing.test
-    size = plants.mva * network.synchronous[plants.bus]
-    weights = plane.weights[: len(size)] - np.average(plane.weights[: len(size)], weights=size)
-    after = Network(case, phases(network, test)[-1].circuits)
-    share = flow_map(after).ptdf @ np.bincount(plants.bus, weights * size, len(case.bus_ids))
-    gain = share**2 * np.abs(case.branches.x_pu) / np.maximum(after.circuits * (after.circuits + 1), 1)
+    case, test = network.case, plane.crossing.test
+    gain = reactance_removed(network, plane.weights, test)
     rows = np.argsort(-(gain / (gain.max(initial=0) or 1)).round(6), kind="stable")[:MOST_CORRIDORS]
     tripped = test.corridors if test else []
     return tuple(dict.fromkeys([*tripped, *(case.corridor(row) for row in rows if gain[row] > 0)]))
+
+
+def reactance_removed(network: Network, weights: Floats, test: Test) -> Floats:
+    """By a new circuit in each row, of that between the plants that a cut holds back and the rest."""
+    case, plants = network.case, network.case.plants
+    size = plants.mva * network.synchronous[plants.bus]
+    weights = weights[: len(size)] - np.average(weights[: len(size)], weights=size)
+    after = Network(case, phases(network, test)[-1].circuits)
+    share = flow_map(after).ptdf @ np.bincount(plants.bus, weights * size, len(case.bus_ids))
+    return share**2 * np.abs(case.branches.x_pu) / np.maximum(after.circuits * (after.circuits + 1), 1)
 
 
 def _hopeless(failure: Crossing) -> str:
