@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 OUT ?= runs/ieee39
 DATA ?= $(or $(TEP_RAY_REFERENCE_DATA),data)
 
-.PHONY: run test lint docs validate bench
+.PHONY: run test test-long lint docs validate bench
 
 # The paper's five-year study. Run again, it continues or shows the finished result.
 run: $(VENV)/.installed
@@ -13,7 +13,10 @@ run: $(VENV)/.installed
 # The suite starts many processes, and Python may have been told to keep no bytecode by itself.
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m compileall -q tep_ray
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "not long"
+
+test-long: $(VENV)/.installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m long
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

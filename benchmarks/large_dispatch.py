@@ -15,6 +15,7 @@ from tep_ray.importers import import_grid
 
 GRIDS = (1354, 2869, 9241)
 MOST_GB, MOST_POWER = 1, 1.5
+REPEATS = 3
 
 
 def case_of(buses):
@@ -35,7 +36,9 @@ def main():
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         small = pool.apply(case_of, [GRIDS[0]])
         for buses in GRIDS:
-            taken, gb, dispatch = pool.apply(measured, [pool.apply(case_of, [buses]), small])
+            case = pool.apply(case_of, [buses])
+            runs = [pool.apply(measured, [case, small]) for _ in range(REPEATS)]
+            taken, gb, dispatch = min(runs, key=lambda run: run[0])
             seconds.append(taken)
             print(f"| {buses:,} | {taken:.2f} | {gb:.2f} | {dispatch.unserved_mw:,.0f} |", flush=True)
     power = math.log(seconds[-1] / seconds[0]) / math.log(GRIDS[-1] / GRIDS[0])

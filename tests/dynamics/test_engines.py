@@ -17,7 +17,9 @@ from tep_ray.scenario.contingencies import Contingency
 from tests.studies import ANY_VOLTAGE, andes_example, angle_difference_deg, network_of, table_2
 
 SHORT = {"simulation.duration_s": 1}
-REQUIRED = ["kundur/kundur_full.xlsx", "ieee39/ieee39_full.xlsx", "npcc/npcc.xlsx", "ieee14/ieee14_wt3.xlsx"]
+SMALL = ["kundur/kundur_full.xlsx", "ieee14/ieee14_wt3.xlsx"]
+LARGER = ["ieee39/ieee39_full.xlsx", "npcc/npcc.xlsx"]
+REQUIRED = SMALL + LARGER
 EVENTS = [
     {"kind": "fault", "bus": 16, "trip": [(15, 16)]},
     {"kind": "bipole_block", "link": "HVDC19"},
@@ -59,7 +61,7 @@ def test_engines_agree_within_a_degree_on_ieee39(event):
     assert difference_deg(network, optimal_dispatch(network, 1700).point, Contingency(name="x", **event)) < 1
 
 
-@pytest.mark.parametrize("name", REQUIRED)
+@pytest.mark.parametrize("name", [*SMALL, *(pytest.param(name, marks=pytest.mark.long) for name in LARGER)])
 def test_engines_agree_within_a_degree_on_andes_cases(name):
     assert difference_deg(*andes_example(name)) < 1
 

@@ -45,6 +45,7 @@ def cluster(launcher, tmp_path_factory):
     launcher.until(lambda: not launcher.processes(), 60)
 
 
+@pytest.mark.long
 def test_a_job_is_stopped_and_another_is_followed_and_fetched(
     cluster, launcher, tmp_path, small, expected_front, capsys
 ):

@@ -63,7 +63,9 @@ def test_once_killed_it_finds_the_same_front_and_repeats_no_stored_stage(
     launcher.until(lambda: not launcher.processes(), 30)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.long)], ids=["Ctrl-C", "SIGTERM"]
+)
 def test_a_signal_to_the_whole_group_saves_the_front_and_leaves_nothing(
     launcher, tmp_path, small_arguments, number
 ):

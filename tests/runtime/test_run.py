@@ -254,6 +254,7 @@ def test_variants_that_run_together_compute_each_stage_once(
     assert len(list((tmp_path / "out" / "variants").iterdir())) == 2
 
 
+@pytest.mark.long
 def test_overlapping_variants_that_wait_for_each_others_stages_find_the_front_of_one_process(
     tmp_path, monkeypatch
 ):

@@ -5,6 +5,7 @@ from tep_ray import TepRayError
 from tep_ray.runtime import session
 
 
+@pytest.mark.long
 def test_a_start_that_times_out_is_tried_again_and_then_reported(monkeypatch):
     start, failures = session._init, [1]
 

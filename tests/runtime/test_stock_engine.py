@@ -1,5 +1,7 @@
 """With `engine: andes`, each simulation is a Ray task of its own."""
 
+import pytest
+
 import tep_ray
 
 TINY = {
@@ -18,6 +20,7 @@ TINY = {
 }
 
 
+@pytest.mark.long
 def test_one_worker_and_two_give_the_same_front(tmp_path, sabotage):
     def keep_andes_out_of_the_stage(_stage):
         """From here on, a simulation that the stage's own task runs is an error."""
