@@ -11,6 +11,7 @@ import argparse
 import os
 import sys
 import time
+from itertools import count
 from pathlib import Path
 from unittest.mock import patch
 
@@ -33,6 +34,7 @@ LEAST_RATIO = {"ieee39": 5000, "NPCC": 1000, "WECC 240": 1000, "ACTIVSg2000": 50
 PUBLIC_GRIDS = {"WECC 240": "wecc240", "ACTIVSg2000": "activsg2000"}
 MOST_IN_A_BATCH = 24  # as many as a cut's groups of plants, and their centre
 TURN_S = 0.5
+BATCHES = count()
 JITTED = {}  # by their code, which is the same in every ANDES system
 CONFIGURATIONS = {
     "default": {},
@@ -77,8 +79,8 @@ def compiled_s(network, point, contingency):
     simulator.simulate(point[None], contingency)
     started = time.perf_counter()
     while (seconds := time.perf_counter() - started) < TURN_S:
-        # No batch comes twice, since the simulator remembers its latest power flows.
-        batch = batch_round(network, point, 2.5 + 1e-6 * done)
+        # No batch comes twice in any turn, since the latest power flows are remembered.
+        batch = batch_round(network, point, 2.5 + 1e-6 * next(BATCHES))
         assert all(outcome.secure for outcome in simulator.simulate(batch, contingency))
         done += len(batch)
     return seconds / done
