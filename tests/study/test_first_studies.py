@@ -11,7 +11,7 @@ from tep_ray.grid.ac import power_flow
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.numerics import cache
 from tep_ray.study.check import trials
-from tep_ray.transfer.cuts import inheritance
+from tep_ray.transfer.cuts import inheritance, search
 from tests.studies import network_of
 
 FAULTS = Path(__file__).parent / "faults"
@@ -88,6 +88,16 @@ def test_a_brief_trial_s_dispatch_is_secure_where_the_cheapest_is_not():
     assert holds(brief.result.dispatch) and holds(explained.result.dispatch)
     assert not holds(brief.result.base)
     assert explained.result.limit.cuts and not brief.result.limit.cuts
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_a_brief_trial_finds_a_cut_also_where_the_usual_dispatch_is_insecure(monkeypatch):
+    horizon = build_horizon(load_scenario("two_area", {"ttc.method": "cuts"}))
+    stage, cheapest = trials.serving_stage(horizon, horizon.scenario.years)
+    monkeypatch.setattr(search, "usual_point", lambda network: cheapest.point)
+    limit = trials.with_its_cuts(horizon, trials.try_stage(horizon, stage)).result.limit
+    assert "new start" in [step.action for step in limit.steps]
+    assert limit.secure and limit.cuts and limit.limited_by == "stability"
 
 
 @pytest.mark.usefixtures("as_if_large")

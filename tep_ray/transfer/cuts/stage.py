@@ -40,7 +40,11 @@ def any_secure_dispatch(network: Network, base: Dispatch, simulator: Simulator) 
 def first_cuts(network: Network, base: Dispatch, simulator: Simulator) -> Secured:
     """Those that are met on the way back from the cheapest dispatch. Nothing better is sought under them."""
     search = CutSearch(network, simulator, rounds=0)
+    cheapest = search.best
     search.run()
+    if search.trail and not (search.planes or search.failure):
+        search.best = cheapest  # the usual dispatch was insecure too; now there is a secure one to go back to
+        search.run()
     return explained(search, base, AcLimits(search.dispatcher, search.trials))
 
 
