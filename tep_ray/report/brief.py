@@ -92,7 +92,24 @@ def how_sure(result: StudyResult, contingencies: int) -> list[str]:
     if (hours := result.all_hours) is not None:
         failing = f"{hours.hours_insecure:,} fail" if hours.hours_insecure else "none fails"
         lines.append(f"Of {counted(hours.hours_checked, 'hour')} {failing}.")
-    return [*lines, *_convergence(result)]
+    return [*lines, *_convergence(result), *_paying_addition(result)]
+
+
+def _paying_addition(result: StudyResult) -> list[str]:
+    """Of what was not chosen, the one that gains most. A saving within the search's resolution is none."""
+    paying = [
+        (-each.operation_change, each)
+        for each in result.evidence.alternatives
+        if each.operation_change is not None
+        and -each.operation_change > max(each.investment, each.resolution)
+    ]
+    if not paying:
+        return []
+    saved, best = max(paying, key=lambda pair: pair[0] - pair[1].investment)
+    return [
+        f"Adding {best.name} from year {best.year} may pay too: unverified, it saves "
+        f"{money(saved)} {result.unit} for {money(best.investment)}."
+    ]
 
 
 def _convergence(result: StudyResult) -> list[str]:

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from tep_ray.evidence.records import Worth
 from tep_ray.planning.conventional.solve import ADVICE
 from tep_ray.planning.words import money
 from tep_ray.report import brief
@@ -61,3 +62,29 @@ def test_the_brief_says_when_the_search_had_not_levelled_off(result):
 
     assert "still improving" in ended([1, 2, 3, 4, 5])
     assert "levelled off" in ended([1, 2, 5, 5, 5])
+
+
+def test_the_brief_names_the_addition_that_gains_most(result):
+    def said(*alternatives):
+        rows = tuple(
+            Worth(
+                year=2,
+                from_bus=1,
+                to_bus=to_bus,
+                investment=investment,
+                feasible_without=change is not None,
+                unserved_mw=0,
+                operation_change=change,
+                ttc_change_mw=(),
+                resolution=10,
+            )
+            for to_bus, investment, change in alternatives
+        )
+        evidence = result.evidence.model_copy(update={"alternatives": rows})
+        return " ".join(brief.how_sure(result.model_copy(update={"evidence": evidence}), 2))
+
+    too_dear, unresolved, infeasible = (2, 100, -90), (3, 1, -9), (4, 1, None)
+    best_ratio, best_gain = (5, 1, -50), (6, 100, -300)
+    assert "Adding" not in said(too_dear, unresolved, infeasible)
+    line = f"Adding 1-6 from year 2 may pay too: unverified, it saves 300 {result.unit} for 100."
+    assert said(too_dear, best_ratio, best_gain, infeasible).endswith(line)
