@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from tep_ray.evidence.records import Evidence
+from tep_ray.evidence.records import Evidence, Swing
 from tep_ray.planning.words import money
 from tep_ray.report.page import study_page
 from tep_ray.report.plan_tables import schedule_table
@@ -117,6 +117,18 @@ def test_on_paper_no_table_is_cut_off_however_many_the_years(browser, hydro_hori
         assert "-1,234" in page.inner_text("#worth")
         widths = [table.bounding_box()["width"] for table in page.locator("table:visible").all()]
         assert max(widths) <= page.locator("main").bounding_box()["width"]
+
+
+def test_a_side_without_a_power_flow_has_a_caption_and_no_chart(browser, hydro_horizon, result, tmp_path):
+    unsolved = {"conventional": Swing(verdict="no_power_flow")}
+    comparisons = tuple(each.model_copy(update=unsolved) for each in result.evidence.comparisons)
+    evidence = result.evidence.model_copy(update={"comparisons": comparisons})
+    changed = result.model_copy(update={"evidence": evidence})
+    (tmp_path / "report.html").write_text(study_page(hydro_horizon, changed), "utf-8")
+    with opened(browser, tmp_path / "report.html") as page:
+        assert "no AC power flow" in page.inner_text("#conventional-caption")
+        assert page.is_visible("#chosen-chart")
+        assert not page.is_visible("#conventional-chart")
 
 
 @pytest.mark.parametrize("status", ["stopped", "infeasible", "empty"])

@@ -68,6 +68,8 @@ function angleCharts(comparison, sides) {
       hovertemplate: "%{y:.1f}° at %{x:.2f} s",
     }));
     setText(`${side}-caption`, comparison.captions[side]);
+    byId(`${side}-chart`).hidden = !traces.length; // no power flow; the caption says so
+    if (!traces.length) continue;
     chart(`${side}-chart`, traces, "Time (s)", "Angle from centre of inertia (°)", {
       showlegend: false,
       xaxis: { range: [0, end] },
