@@ -119,6 +119,18 @@ def test_on_paper_no_table_is_cut_off_however_many_the_years(browser, hydro_hori
         assert max(widths) <= page.locator("main").bounding_box()["width"]
 
 
+def test_a_long_table_scrolls_on_screen_and_is_whole_on_paper(browser, hydro_horizon, result, tmp_path):
+    evidence = result.evidence.model_copy(update={"worth": result.evidence.worth[:1] * 60})
+    longer = result.model_copy(update={"evidence": evidence})
+    (tmp_path / "report.html").write_text(study_page(hydro_horizon, longer), "utf-8")
+    with opened(browser, tmp_path / "report.html") as page:
+        frame, table = page.locator("#worth .scroll").first, page.locator("#worth table").first
+        assert frame.bounding_box()["height"] < table.bounding_box()["height"] / 2
+        assert "its 60 rows" in page.inner_text("#worth")
+        page.emulate_media(media="print")
+        assert frame.bounding_box()["height"] >= table.bounding_box()["height"]
+
+
 def test_a_side_without_a_power_flow_has_a_caption_and_no_chart(browser, hydro_horizon, result, tmp_path):
     unsolved = {"conventional": Swing(verdict="no_power_flow")}
     comparisons = tuple(each.model_copy(update=unsolved) for each in result.evidence.comparisons)

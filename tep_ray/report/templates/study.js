@@ -179,8 +179,8 @@ function showTables() {
   }
 }
 
-function revealRow() {
-  const frame = document.querySelector(".long .scroll"), row = frame?.querySelector('[aria-current="true"]');
+function revealRow(frame) {
+  const row = frame.querySelector('[aria-current="true"]');
   if (!row) return;
   const hidden = row.offsetTop < frame.scrollTop + 50 || row.offsetTop > frame.scrollTop + frame.clientHeight - 30;
   if (hidden) frame.scrollTop = row.offsetTop - frame.clientHeight / 2;
@@ -190,7 +190,7 @@ function show(change) {
   Object.assign(shown, change);
   byId("plan-picker").value = shown.plan;
   showTables();
-  revealRow();
+  document.querySelectorAll(".capped").forEach(revealRow);
   showMap();
   frontChart();
   transferChart(planNamed(shown.plan));
