@@ -1,6 +1,7 @@
 """`ttc.method: cuts` against dense scans of grids with two free plants, one for each way of failing."""
 
 from dataclasses import replace
+from weakref import WeakSet
 
 import numpy as np
 import pytest
@@ -8,13 +9,16 @@ from pytest import approx
 
 from tep_ray import Build, Scenario, evaluate, load_scenario
 from tep_ray.dynamics.engines import simulator_for
+from tep_ray.grid import dc
 from tep_ray.grid.ac import power_flow
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.numerics import cache
+from tep_ray.numerics.vector_ir import LANES
 from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.transfer.cuts import inheritance
 from tep_ray.transfer.cuts.explain import inequality
 from tep_ray.transfer.cuts.search import CutSearch
+from tep_ray.transfer.cuts.trials import Trials
 from tests.studies import ANY_VOLTAGE, TABLE_2, table_2
 
 LOAD_MW, PRICES = 1500, np.array([10, 20, 50])
@@ -98,6 +102,25 @@ def test_a_search_that_must_start_anew_with_no_rounds_left_does_not_stop_at_its_
     [start] = [step for step in spent.steps if step.action == "new start"]
     assert spent.cost_of(spent.best) == approx(usual.cost_of(usual.best), rel=0.01)
     assert start.cost_per_h > 1.05 * usual.cost_of(usual.best)
+
+
+def test_a_large_grid_records_the_same_curves_but_holds_one_pack_of_them(monkeypatch):
+    network = Stage(1, 0, (0,)).network(two_plants(**WAYS["stability"]))
+    trials, [fault] = Trials(network, simulator_for(network), 1), network.case.contingencies
+    points = np.array([[mw, 200, LOAD_MW - 200 - mw] for mw in np.linspace(100, 700, 3 * LANES + 1)])
+    at_once = list(trials.recorded(points, fault, 2))
+    monkeypatch.setattr(dc, "MOST_DENSE_BUSES", 0)
+    alive, simulate = WeakSet(), trials.run
+
+    def watched(*arguments, **options):
+        outcomes = simulate(*arguments, **options)
+        alive.update(outcome.trajectory for outcome in outcomes)
+        return outcomes
+
+    monkeypatch.setattr(trials, "run", watched)
+    for run, expected in zip(trials.recorded(points, fault, 2), at_once, strict=True):
+        assert np.array_equal(run.bus_voltage_pu, expected.bus_voltage_pu)
+        assert 1 <= len(alive) <= LANES + 1
 
 
 def test_looking_beyond_a_cut_that_the_dispatch_has_already_passed_ends():

@@ -19,6 +19,7 @@ from tep_ray.dynamics.verdicts import (
 )
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
 from tep_ray.grid.case import Network
+from tep_ray.grid.dc import is_large
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
@@ -96,6 +97,8 @@ class CompiledSimulator:
 
     def _runs_of(self, kind: Kind) -> Runs:
         if kind not in self._runs:
+            if is_large(self._network.case):  # each holds the curves of all machines, in all lanes
+                self._runs.clear()
             self._runs[kind] = Runs(self._network, [kind.contingency], *kind[1:])
         return self._runs[kind]
 

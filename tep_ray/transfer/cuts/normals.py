@@ -199,16 +199,23 @@ def _swing_normal(
     simulation = trials.network.case.method.simulation
     until_s = max(failed_s, phases(trials.network, contingency)[-1].start_s) + 2 * simulation.step_s
     points = np.vstack([secure, _around(trials, secure - away, groups, step)])
-    runs = [outcome.trajectory for outcome in trials.run(points, contingency, until_s, record=True)]
-    if runs[0] is None or runs[1] is None:
-        return None
-    steps = min(len(runs[0].time_s), len(runs[1].time_s), int(np.searchsorted(runs[0].time_s, until_s)))
-    if any(run and len(run.time_s) < steps for run in runs):
-        return None
-    centre = runs[1].bus_voltage_pu[:steps]
-    towards = runs[0].bus_voltage_pu[:steps] - centre
-    stress = [((run.bus_voltage_pu[:steps] - centre) * towards).sum() if run else np.nan for run in runs[1:]]
-    return _fitted(trials, groups, points[1:], np.array(stress))
+    runs = trials.recorded(points, contingency, until_s)
+    edge, centre = next(runs), next(runs)
+
+    def stress_of(run: Trajectory | None) -> float | None:
+        """The sum over time and buses of (V - V_centre) (V_edge - V_centre)."""
+        if edge is None or centre is None:
+            return None
+        if run is None:
+            return np.nan
+        steps = min(len(edge.time_s), len(centre.time_s), int(np.searchsorted(edge.time_s, until_s)))
+        if len(run.time_s) < steps:
+            return None
+        at_edge, at_centre, here = (each.bus_voltage_pu[:steps] for each in (edge, centre, run))
+        return float(((here - at_centre) * (at_edge - at_centre)).sum())
+
+    stress = [stress_of(centre), *map(stress_of, runs)]
+    return None if None in stress else _fitted(trials, groups, points[1:], np.array(stress))
 
 
 def _start_normal(

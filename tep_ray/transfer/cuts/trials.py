@@ -1,17 +1,18 @@
 """The simulations behind one stage's cuts, and the search for the boundary on a path of dispatches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tep_ray.dispatch.columns import columns_of
 from tep_ray.dynamics.criteria import strength_outcome
-from tep_ray.dynamics.protocol import SIMULATED, Outcome, Recording, Simulator
+from tep_ray.dynamics.protocol import SIMULATED, Outcome, Recording, Simulator, Trajectory
 from tep_ray.dynamics.verdicts import NO_POWER_FLOW, voltage_outcomes
 from tep_ray.errors import TepRayError
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
 from tep_ray.grid.case import Case, Network
+from tep_ray.grid.dc import is_large
 from tep_ray.grid.sharing import connected_plants
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
@@ -121,6 +122,13 @@ class Trials(SteadyTrials):
                 (test, x.tobytes()): each for x, each in zip(points, outcomes, strict=True) if each.secure
             }
         return outcomes
+
+    def recorded(self, points: Floats, test: Contingency, window_s: float) -> Iterator[Trajectory | None]:
+        """With the buses' curves. Those of a large grid would fill the memory, so a pack runs at a time."""
+        count = LANES if is_large(self.network.case) else len(points)
+        for first in range(0, len(points), count):
+            pack = points[first : first + count]
+            yield from (outcome.trajectory for outcome in self.run(pack, test, window_s, record=True))
 
     def _count(self, outcome: Outcome) -> None:
         self.simulations += outcome.verdict in SIMULATED
