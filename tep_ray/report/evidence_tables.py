@@ -89,7 +89,7 @@ def replay_table(verification: Verification) -> Table:
     return Table("Replays in stock ANDES", columns, rows)
 
 
-def overload_table(verification: Verification) -> Table:
+def overload_table(verification: Verification, worst_first: bool = False) -> Table:
     columns = [
         *STAGE,
         Column("corridor", "Corridor"),
@@ -97,21 +97,21 @@ def overload_table(verification: Verification) -> Table:
         Column("loading_percent", "Loading (%)", 1),
         Column("excess_mva", "Above rating (MVA)", 1),
     ]
+    found = [(where, o) for where, stage in _stage_cells(verification) for o in stage.ac.overloads]
+    if worst_first:
+        found.sort(key=lambda each: -each[1].loading_percent)
     rows: list[list[Cell]] = [
-        [*where, o.corridor, o.outage or "none", o.loading_percent, o.excess_mva]
-        for where, stage in _stage_cells(verification)
-        for o in stage.ac.overloads
+        [*where, o.corridor, o.outage or "none", o.loading_percent, o.excess_mva] for where, o in found
     ]
     return Table("AC overloads", columns, rows)
 
 
-def voltage_table(verification: Verification) -> Table:
+def voltage_table(verification: Verification, worst_first: bool = False) -> Table:
     columns = [*STAGE, Column("bus", "Bus"), OUTAGE, Column("voltage_pu", "Voltage (pu)", 3)]
-    rows: list[list[Cell]] = [
-        [*where, v.bus, v.outage or "none", v.voltage_pu]
-        for where, stage in _stage_cells(verification)
-        for v in stage.ac.voltages
-    ]
+    found = [(where, v) for where, stage in _stage_cells(verification) for v in stage.ac.voltages]
+    if worst_first:
+        found.sort(key=lambda each: -abs(each[1].voltage_pu - 1))
+    rows: list[list[Cell]] = [[*where, v.bus, v.outage or "none", v.voltage_pu] for where, v in found]
     return Table("AC voltages out of limits", columns, rows)
 
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from tep_ray.evidence.records import Evidence, Swing
+from tep_ray.evidence.records import Evidence, Overload, Swing, VoltageExcursion
 from tep_ray.planning.words import money
 from tep_ray.report.page import study_page
 from tep_ray.report.plan_tables import schedule_table
@@ -129,6 +129,24 @@ def test_a_long_table_scrolls_on_screen_and_is_whole_on_paper(browser, hydro_hor
         assert "its 60 rows" in page.inner_text("#worth")
         page.emulate_media(media="print")
         assert frame.bounding_box()["height"] >= table.bounding_box()["height"]
+
+
+def test_the_worst_ac_violations_are_shown_however_late_they_come(hydro_horizon, result):
+    verification = result.evidence.verification
+
+    def stage(percent, voltage_pu):
+        found = {
+            "overloads": (Overload(corridor="1-2", outage=None, loading_percent=percent, excess_mva=1),),
+            "voltages": (VoltageExcursion(bus=1, outage=None, voltage_pu=voltage_pu),),
+        }
+        first = verification.stages[0]
+        return first.model_copy(update={"ac": first.ac.model_copy(update=found)})
+
+    stages = (*[stage(101, 1.11)] * 30, stage(187.6, 0.543))
+    evidence = Evidence(verification=verification.model_copy(update={"stages": stages}))
+    page = study_page(hydro_horizon, result.model_copy(update={"evidence": evidence}))
+    assert ">187.6<" in page.partition("AC overloads</h3>")[2]
+    assert ">0.543<" in page.partition("AC voltages out of limits</h3>")[2]
 
 
 def test_a_side_without_a_power_flow_has_a_caption_and_no_chart(browser, hydro_horizon, result, tmp_path):
