@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 
 from tep_ray.evidence.records import Worth
@@ -10,6 +11,7 @@ from tep_ray.planning.words import money
 from tep_ray.report import brief
 from tep_ray.report.table import Column, Table
 from tep_ray.report.warnings import grouped, plainly
+from tep_ray.study.run.steps import _first_front
 
 
 @pytest.mark.parametrize(
@@ -18,6 +20,15 @@ from tep_ray.report.warnings import grouped, plainly
 )
 def test_money_has_three_figures(amount, text):
     assert money(amount) == text
+
+
+def test_the_first_front_tells_apart_costs_that_round_alike():
+    costs = np.array([[0, 139_200_000], [31_000, 139_150_000], [254_321, 139_087_600]])
+    assert _first_front(costs, "k$") == (
+        "A first front of 3 plans, in k$: from 0 to build and 139,000,000 to operate, "
+        "to 254,000 to build and 112,000 less to operate"
+    )
+    assert _first_front(costs[:1], "k$").endswith("1 plan, in k$: 0 to build and 139,000,000 to operate")
 
 
 def test_a_column_of_money_keeps_its_rows_apart_and_its_csv_exact():

@@ -283,8 +283,10 @@ class Study:
 
 
 def _first_front(costs: Floats, unit: str) -> str:
-    def plan(investment: float, operation: float) -> str:
-        return f"{money(investment)} to build and {money(operation)} to operate"
-
-    ends = plan(*costs[0]) if len(costs) == 1 else f"from {plan(*costs[0])}, to {plan(*costs[-1])}"
+    """The dearest plan is given by its saving: a large grid's operating costs all round alike."""
+    (least, operation), (most, least_operation) = costs[0], costs[-1]
+    ends = f"{money(least)} to build and {money(operation)} to operate"
+    if len(costs) > 1:
+        saving = operation - least_operation
+        ends = f"from {ends}, to {money(most)} to build and {money(saving)} less to operate"
     return f"A first front of {counted(len(costs), 'plan')}, in {unit}: {ends}"
