@@ -1,6 +1,6 @@
 """What a study adds once its plan is chosen."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from tep_ray.evidence.comparison import compare_plans
 from tep_ray.evidence.envelopes import envelopes_of
@@ -22,7 +22,11 @@ from tep_ray.report.summary import chosen_plan
 
 
 def gather_evidence(
-    horizon: Horizon, result: StudyResult, evaluate: StageEvaluator, map_tasks: TaskMapper
+    horizon: Horizon,
+    result: StudyResult,
+    evaluate: StageEvaluator,
+    map_tasks: TaskMapper,
+    notify: Callable[[str], None],
 ) -> StudyResult:
     """Value the chosen plan's circuits, set it beside the conventional plan, and verify it."""
     scenario, chosen, replayer = horizon.scenario, chosen_plan(result), Replayer(map_tasks)
@@ -30,7 +34,9 @@ def gather_evidence(
         return result
     verification = None
     if scenario.verify != "none":
+        notify("Verifying the front" if scenario.verify == "front" else "Verifying the chosen plan")
         verification = verification_of(horizon, result, replayer, whole_front=scenario.verify == "front")
+    notify("Examining the chosen plan")
     simulated = scenario.security == "dynamic" and (scenario.compare or verification is not None)
     under_cuts = None
     if scenario.security == "dynamic" and scenario.ttc.method != "cuts":

@@ -50,6 +50,11 @@ def test_the_tables_hold_the_results_figures(run_folder, result):
     assert "chosen" in rows(run_folder / "tables" / "front.csv")[result.selected]["mark"]
 
 
+def test_the_log_tells_verification_from_the_rest_of_the_evidence(run_folder):
+    log = (run_folder / "run.log").read_text()
+    assert log.index("Verifying the ") < log.index("Examining the chosen plan")
+
+
 def test_names_stay_text_in_csv(run_folder):
     names = {row["name"] for row in rows(run_folder / "tables" / "dispatch.csv")}
     assert names == {"<script>alert(1)</script>", "'=1+1", "<b>DC</b>"}

@@ -148,8 +148,7 @@ class Study:
             (conventional,) = evaluate_plans(horizon, [plan], workers.evaluate, "audit")
             result = result.model_copy(update={"conventional": conventional})
             result = self._audited = warned(result, limit_warnings([conventional], "the conventional plan"))
-        self._reporter.step("Examining the chosen plan")
-        return gather_evidence(horizon, result, workers.evaluate, workers.map)
+        return gather_evidence(horizon, result, workers.evaluate, workers.map, self._reporter.step)
 
     def _prepare(self) -> Horizon:
         """Find the interface, once for the whole run, and compile the models."""
