@@ -17,10 +17,12 @@ from urllib.parse import urlsplit
 import ray
 from ray._private import ray_constants
 from ray._private.node import Node
+from ray._private.utils import get_num_cpus
 from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
 from tep_ray.errors import InputError, TepRayError
+from tep_ray.numerics.threads import allowed_cores
 from tep_ray.runtime.reaper import reaped
 
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
@@ -74,7 +76,7 @@ def _start(workers: int | None, folder: str, mark: dict[str, str]) -> None:
         with _kept_to_loopback(), patch.dict(os.environ, ONE_THREAD | mark, RAY_TMPDIR=folder):
             _init(
                 address="local",
-                num_cpus=workers,
+                num_cpus=workers or _usable_cores(),
                 num_gpus=0,
                 include_dashboard=False,
                 object_store_memory=OBJECT_STORE_BYTES,
@@ -84,6 +86,11 @@ def _start(workers: int | None, folder: str, mark: dict[str, str]) -> None:
             )
     except Exception as error:  # Ray raises plain exceptions for its time-outs
         raise TepRayError(f"Ray did not start on this machine, in {folder}: {error}") from error
+
+
+def _usable_cores() -> int:
+    """Ray counts a container's share of the cores, but not the process's affinity."""
+    return max(min(allowed_cores(), int(get_num_cpus(override_docker_cpu_warning=True))), 1)
 
 
 @contextmanager

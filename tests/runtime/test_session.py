@@ -22,3 +22,9 @@ def test_a_start_that_times_out_is_tried_again_and_then_reported(monkeypatch):
     with pytest.raises(TepRayError, match=r"Ray did not start.*timed out"), session.ray_session(1, None):
         pass
     assert (failures, ray.is_initialized()) == ([0], False)
+
+
+def test_a_process_that_is_held_to_one_core_gets_one_worker(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: {0}, raising=False)
+    with session.ray_session(None, None):
+        assert ray.cluster_resources()["CPU"] == 1

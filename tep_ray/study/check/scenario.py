@@ -1,6 +1,5 @@
 """Every problem in a scenario, a summary of it, and how long its study will take."""
 
-import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from statistics import fmean
@@ -11,7 +10,7 @@ from pydantic import Field
 from tep_ray.errors import InputError
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.importers.loading import load
-from tep_ray.numerics.threads import one_thread
+from tep_ray.numerics.threads import allowed_cores, one_thread
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.schema import Scenario
@@ -88,7 +87,8 @@ def check_scenario(
             untried = sum(map(len, horizon.cases)) - trials.searched
             once_s = untried * fmean(trials.first_seconds or [0])
         if not findings.problems:
-            seconds = run_seconds(horizon, each, _cores()) + hours_seconds(horizon, each, _cores()) + once_s
+            cores = allowed_cores()
+            seconds = run_seconds(horizon, each, cores) + hours_seconds(horizon, each, cores) + once_s
             found["estimated_seconds"] = float(f"{seconds:.2g}")
     except InputError as error:
         findings.problems += error.problems
@@ -153,7 +153,3 @@ def _counts(horizon: Horizon) -> dict[str, int]:
         | ({"projects": len(scenario.projects)} if scenario.projects else {})
         | ({"hours": scenario.series.count} if scenario.series else {})
     )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
