@@ -26,6 +26,7 @@ GROUPS = {
     "Notes on the input and the run": "",
 }
 GRAVEST = next(iter(GROUPS))
+NOT_CHOSEN = "but not in the chosen plan"  # such a warning is not among the gravest
 
 SETTINGS = {
     "ttc.min_voltage_pu and ttc.max_voltage_pu": "the study's own",
@@ -55,7 +56,8 @@ def grouped(warnings: Iterable[str]) -> dict[str, list[Finding]]:
     """By title, without the groups that are empty."""
     groups: dict[str, dict[str, list[str]]] = {title: {} for title in GROUPS}
     for warning in warnings:
-        title = next(title for title, pattern in GROUPS.items() if re.search(pattern, warning))
+        titles = [title for title in GROUPS if title != GRAVEST or NOT_CHOSEN not in warning]
+        title = next(title for title in titles if re.search(GROUPS[title], warning))
         groups[title].setdefault(_kind(warning), []).append(plainly(warning))
     return {
         title: [Finding(texts[0], tuple(texts[1:])) for texts in kinds.values()]

@@ -11,6 +11,7 @@ from tep_ray.planning.words import money
 from tep_ray.report import brief
 from tep_ray.report.table import Column, Table
 from tep_ray.report.warnings import grouped, plainly
+from tep_ray.study.run.result import limit_warnings
 from tep_ray.study.run.steps import _first_front
 
 
@@ -61,6 +62,21 @@ def test_warnings_are_ranked_merged_and_name_no_setting():
     assert groups["Not shown to be secure"][0].alike == (warnings[4],)
     assert not any(re.search(r"`|[a-z]\.[a-z]", plainly(warning)) for warning in warnings)
     assert "trip_G1" in plainly(warnings[3])
+
+
+def test_a_warning_about_another_plan_says_so_and_is_not_among_the_gravest(result):
+    def saying(*warnings):
+        year = (plan := result.front[result.selected]).years[-1]
+        limit = year.snapshots[0].limit.model_copy(update={"warnings": warnings, "solver_failures": 0})
+        snapshots = (year.snapshots[0].model_copy(update={"limit": limit}),)
+        return plan.model_copy(update={"years": (year.model_copy(update={"snapshots": snapshots}),)})
+
+    shared, other = "No transfer is secure.", "No dispatch was found that withstands trip G1."
+    marked = f"In the conventional plan, but not in the chosen plan: {other}"
+    warnings = list(limit_warnings([saying(shared, other)], "the conventional plan", saying(shared)))
+    assert warnings == [shared, marked]
+    assert [[each.text for each in group] for group in grouped(warnings).values()] == [[shared], [marked]]
+    assert list(limit_warnings([saying(other)], "the front", None)) == [other]
 
 
 def test_the_brief_says_when_the_search_had_not_levelled_off(result):

@@ -11,10 +11,13 @@ from tep_ray.planning.results import PlanResult
 from tep_ray.planning.search.generations import Search
 from tep_ray.planning.unusual import unusual_in_plan
 from tep_ray.report.result import Stats, StudyResult
+from tep_ray.report.summary import chosen_plan
+from tep_ray.report.warnings import NOT_CHOSEN
 from tep_ray.runtime.versions import all_versions
 from tep_ray.runtime.workers import Workers
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.run.hours import Outcome
+from tep_ray.transfer.limit import TransferLimit
 
 
 def empty_result(scenario: Scenario) -> StudyResult:
@@ -49,7 +52,8 @@ def concluded_result(horizon: Horizon, search: Search, conclusion: Conclusion) -
         found["whole_cost"] = whole_cost(horizon, plan_from_builds(horizon, chosen.builds))
         notes += unusual_in_plan(scenario, chosen, "the chosen plan")
     result = empty_result(scenario).model_copy(update=found)
-    return warned(result, (*conclusion.warnings, *notes, *limit_warnings(conclusion.front, "the front")))
+    doubts = limit_warnings(conclusion.front, "the front", chosen_plan(result))
+    return warned(result, (*conclusion.warnings, *notes, *doubts))
 
 
 def with_all_hours(result: StudyResult, outcome: Outcome) -> StudyResult:
@@ -62,25 +66,31 @@ def warned(result: StudyResult, warnings: Iterable[str]) -> StudyResult:
     return result.model_copy(update={"warnings": tuple(dict.fromkeys((*result.warnings, *warnings)))})
 
 
-def limit_warnings(plans: Sequence[PlanResult], whose: str) -> Iterator[str]:
-    """What the limits of these plans have to say. A limit that several plans share counts once."""
+def limit_warnings(plans: Sequence[PlanResult], whose: str, chosen: PlanResult | None) -> Iterator[str]:
+    """What the limits of these plans have to say. What does not hold for the chosen plan is marked so."""
     failures: Counter[int] = Counter()
-    limits = {
-        (year.year, snapshot.limit.model_dump_json()): snapshot.limit
-        for plan in plans
-        for year in plan.years
-        for snapshot in year.snapshots
-        if snapshot.limit
-    }
-    for (year, _), limit in limits.items():
+    its_own = {warning for _, limit in _limits([chosen] if chosen else plans) for warning in limit.warnings}
+    for year, limit in _limits(plans):
         failures[year] += limit.solver_failures
-        yield from limit.warnings
+        for warning in limit.warnings:
+            yield warning if warning in its_own else f"In {whose}, {NOT_CHOSEN}: {warning}"
     if failures.total():
         years = ", ".join(str(year) for year in sorted(+failures))
         yield (
             f"The solver failed in {failures.total()} of the simulations behind the limits of {whose} "
             f"(year {years}). They counted as insecure, so those limits may be too low."
         )
+
+
+def _limits(plans: Sequence[PlanResult]) -> Iterable[tuple[int, TransferLimit]]:
+    """With their years. A limit that several plans share counts once."""
+    return {
+        (year.year, snapshot.limit.model_dump_json()): (year.year, snapshot.limit)
+        for plan in plans
+        for year in plan.years
+        for snapshot in year.snapshots
+        if snapshot.limit
+    }.values()
 
 
 def stats_of(workers: Workers | None, seconds: float) -> Stats:

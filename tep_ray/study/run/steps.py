@@ -17,6 +17,7 @@ from tep_ray.planning.search.generations import Search, SearchState
 from tep_ray.planning.stage import Stage, StageResult, stage_key
 from tep_ray.planning.words import counted, money
 from tep_ray.report.result import Stats, StudyResult
+from tep_ray.report.summary import chosen_plan
 from tep_ray.runtime.cache import StageCache
 from tep_ray.runtime.folder import DamagedFileError, RunFolder, read_record, write_record
 from tep_ray.runtime.pool import Pool
@@ -147,7 +148,8 @@ class Study:
             plan = plan_from_builds(horizon, conclusion.conventional.builds)
             (conventional,) = evaluate_plans(horizon, [plan], workers.evaluate, "audit")
             result = result.model_copy(update={"conventional": conventional})
-            result = self._audited = warned(result, limit_warnings([conventional], "the conventional plan"))
+            doubts = limit_warnings([conventional], "the conventional plan", chosen_plan(result))
+            result = self._audited = warned(result, doubts)
         return gather_evidence(horizon, result, workers.evaluate, workers.map, self._reporter.step)
 
     def _prepare(self) -> Horizon:
