@@ -79,12 +79,11 @@ def network_residual(pattern: Pattern, admittance: Floats, buses: Buses, z: Floa
             j = pattern.column[entry]
             g, b = common_or_own(admittance, 2 * entry), common_or_own(admittance, 2 * entry + 1)
             e, f = get(buses.phasor, 2 * j), get(buses.phasor, 2 * j + 1)
-            real += fma(g, e, -b * f)
-            imag += fma(g, f, b * e)
+            real, imag = fma(g, e, fma(-b, f, real)), fma(g, f, fma(b, e, imag))
         c, s, v = get(buses.unit, 2 * i), get(buses.unit, 2 * i + 1), get(z, 2 * i + 1)
         inverse = 1.0 / v
-        for row, flow in ((2 * i, c * real + s * imag), (2 * i + 1, s * real - c * imag)):
-            put(residual, row, flow + get(buses.impedance, row) * v + get(buses.power, row) * inverse)
+        for row, flow in ((2 * i, fma(c, real, s * imag)), (2 * i + 1, fma(s, real, -c * imag))):
+            put(residual, row, fma(get(buses.power, row), inverse, fma(get(buses.impedance, row), v, flow)))
     for row in range(len(buses.load_current)):
         v = get(z, row | 1)
         current = get(buses.load_current, row) * where(v > HOLDS_CURRENT_PU, 1.0, v / HOLDS_CURRENT_PU)
@@ -99,7 +98,7 @@ def _add(matrix: Floats, place: int, value: Lanes) -> None:
 
 @kernel
 def network_jacobian(pattern: Pattern, admittance: Floats, buses: Buses, z: Floats, matrix: Floats) -> None:
-    """Add the derivatives of `network_residual`, which must have been called at the same `z`."""
+    """Write the derivatives of `network_residual`, which must have been called at the same `z`."""
     for i in range(len(pattern.start) - 1):
         first = pattern.start[i]
         c, s, v = get(buses.unit, 2 * i), get(buses.unit, 2 * i + 1), get(z, 2 * i + 1)
@@ -108,21 +107,21 @@ def network_jacobian(pattern: Pattern, admittance: Floats, buses: Buses, z: Floa
             j = pattern.column[entry]
             g, b = common_or_own(admittance, 2 * entry), common_or_own(admittance, 2 * entry + 1)
             cj, sj, vj = get(buses.unit, 2 * j), get(buses.unit, 2 * j + 1), get(z, 2 * j + 1)
-            cos_ij, sin_ij = c * cj + s * sj, s * cj - c * sj
-            p, q = g * cos_ij + b * sin_ij, g * sin_ij - b * cos_ij
-            _add(matrix, pattern.place[entry, 0], q * vj)
-            _add(matrix, pattern.place[entry, 1], p)
-            _add(matrix, pattern.place[entry, 2], -p * vj)
-            _add(matrix, pattern.place[entry, 3], q)
+            cos_ij, sin_ij = fma(c, cj, s * sj), fma(s, cj, -c * sj)
+            p, q = fma(g, cos_ij, b * sin_ij), fma(g, sin_ij, -b * cos_ij)
+            put(matrix, pattern.place[entry, 0], q * vj)
+            put(matrix, pattern.place[entry, 1], p)
+            put(matrix, pattern.place[entry, 2], -p * vj)
+            put(matrix, pattern.place[entry, 3], q)
             p_by_angle -= q * vj
             q_by_angle += p * vj
         inverse = 1.0 / (v * v)
         p_load = get(buses.impedance, 2 * i) - get(buses.power, 2 * i) * inverse
         q_load = get(buses.impedance, 2 * i + 1) - get(buses.power, 2 * i + 1) * inverse
-        _add(matrix, pattern.place[first, 0], p_by_angle)
-        _add(matrix, pattern.place[first, 1], p_load + common_or_own(admittance, 2 * first))
-        _add(matrix, pattern.place[first, 2], q_by_angle)
-        _add(matrix, pattern.place[first, 3], q_load - common_or_own(admittance, 2 * first + 1))
+        put(matrix, pattern.place[first, 0], p_by_angle)
+        put(matrix, pattern.place[first, 1], p_load + common_or_own(admittance, 2 * first))
+        put(matrix, pattern.place[first, 2], q_by_angle)
+        put(matrix, pattern.place[first, 3], q_load - common_or_own(admittance, 2 * first + 1))
     for row in range(len(buses.load_current)):
         v = get(z, row | 1)
         current = get(buses.load_current, row) * where(v > HOLDS_CURRENT_PU, 0.0, 1 / HOLDS_CURRENT_PU)
@@ -184,7 +183,7 @@ def solve_power_flow(
         _regulate(regulation, z, residual)
         for row in range(len(held)):
             put(step, row, fill(0.0) if held[row] else get(residual, row))
-        before, size = size, largest(step, len(held))
+        before, size = size, largest(step)
         unsolved = (size > TOLERANCE_PU) & (renewals < MAX_ITERATIONS)
         if not any_of(unsolved):
             return

@@ -2,8 +2,11 @@
 
 Arrays are `[row, lane]`. Arithmetic and comparisons work lane by lane, with scalars too; a comparison gives
 a mask. No operation mixes lanes but `any_of`, which only decides whether masked work is worth starting.
+
+A row of an array in single precision can only be multiplied, added to by `fma`, measured or made `double`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from tep_ray.numerics import vector_ir
 from tep_ray.numerics.jit import compiled
-from tep_ray.numerics.vector_ir import LANES, MASK, VECTOR
+from tep_ray.numerics.vector_ir import LANES, MASK, SINGLES, VECTOR
 from tep_ray.values import Floats
 
 Lanes = Any  # these two exist only inside kernels
@@ -34,7 +37,16 @@ def lane_array(rows: int) -> Floats:
     return raw[start : start + rows * LANES].reshape(rows, LANES)
 
 
+def singles_in(array: Floats, rows: int) -> Any:
+    """So many rows in single precision, which take the place of half as many of a lane array."""
+    return array.view(np.float32).reshape(-1, LANES)[:rows]
+
+
 class _LanesType(types.Type):
+    pass
+
+
+class _SinglesType(types.Type):
     pass
 
 
@@ -42,7 +54,8 @@ class _MaskType(types.Type):
     pass
 
 
-_lanes, _mask = _LanesType("lanes"), _MaskType("mask")
+_lanes, _singles, _mask = _LanesType("lanes"), _SinglesType("singles"), _MaskType("mask")
+register_model(_SinglesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, SINGLES))
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
 register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, MASK))
 
@@ -82,7 +95,10 @@ for _name, _emit in (("and_", "and_"), ("iand", "and_"), ("or_", "or_"), ("ior",
     _operator(getattr(operator, _name), _mask, _mask, getattr(ir.IRBuilder, _emit))
 _operator(operator.invert, _mask, _mask, lambda b, x: b.xor(x, ir.Constant(MASK, [1] * LANES)), unary=True)
 _operator(operator.neg, _lanes, _lanes, ir.IRBuilder.fneg, unary=True)
-_operator(abs, _lanes, _lanes, lambda b, x: vector_ir.call(b, "fabs", x), unary=True)
+_operator(operator.mul, _singles, _singles, ir.IRBuilder.fmul)
+_operator(operator.sub, _singles, _singles, ir.IRBuilder.fsub)
+for _kind in (_lanes, _singles):
+    _operator(abs, _kind, _kind, lambda b, x: vector_ir.call(b, "fabs", x), unary=True)
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -113,14 +129,20 @@ def sqrt(_: Any, x: Any) -> Any:
 
 
 @intrinsic
-def atan2(_: Any, y: Any, x: Any) -> Any:
-    return _lanes(y, x), _lanewise(lambda builder, y, x: vector_ir.from_c_library(builder, "atan2", y, x))
+def single(_: Any, x: Any) -> Any:
+    return _singles(x), _lanewise(lambda builder, x: vector_ir.converted(builder, x, SINGLES))
+
+
+@intrinsic
+def double(_: Any, x: Any) -> Any:
+    return _lanes(x), _lanewise(lambda builder, x: vector_ir.converted(builder, x, VECTOR))
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, rounded once."""
-    return _lanes(a, b, c), _lanewise(lambda builder, *values: vector_ir.call(builder, "fma", *values))
+    result = _singles if c == _singles else _lanes
+    return result(a, b, c), _lanewise(lambda builder, *values: vector_ir.call(builder, "fma", *values))
 
 
 @intrinsic
@@ -137,6 +159,11 @@ def larger(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def _larger_magnitude(_: Any, size: Any, x: Any) -> Any:
+    return size(size, x), _lanewise(vector_ir.larger_magnitude)
+
+
+@intrinsic
 def any_of(_: Any, mask: Any) -> Any:
     bits = ir.IntType(LANES)
     return types.boolean(mask), _lanewise(
@@ -144,11 +171,20 @@ def any_of(_: Any, mask: Any) -> Any:
     )
 
 
+def _kind_of_row(array: Any) -> Any:
+    return _singles if array.dtype == types.float32 else _lanes
+
+
 def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return vector_ir.row_pointer(
-        builder, data, context.cast(builder, values[1], signature.args[1], types.intp)
-    )
+    row = context.cast(builder, values[1], signature.args[1], types.intp)
+    return vector_ir.row_pointer(builder, data, row, context.get_value_type(_kind_of_row(signature.args[0])))
+
+
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    pointer = _row(context, builder, signature, values)
+    vector_ir.store(builder, pointer, *_widened(context, builder, signature.args[2:], values[2:]))
+    return context.get_dummy_value()
 
 
 @intrinsic
@@ -156,21 +192,31 @@ def get(_: Any, array: Any, row: Any) -> Any:
     """A row of a contiguous `[row, lane]` array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(context, builder, signature, values), align=8)
+        return vector_ir.load(builder, _row(context, builder, signature, values))
 
-    return _lanes(array, row), emit
+    return _kind_of_row(array)(array, row), emit
 
 
 @intrinsic
 def put(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write a row of a contiguous `[row, lane]` array."""
+    """Write a row of a contiguous `[row, lane]` array, in its own precision."""
+    return types.none(array, row, value), _store
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        [lanes] = _widened(context, builder, signature.args[2:], values[2:])
-        builder.store(lanes, _row(context, builder, signature, values), align=8)
-        return context.get_dummy_value()
 
-    return types.none(array, row, value), emit
+@intrinsic
+def put_where(_: Any, array: Any, row: Any, value: Any, mask: Any) -> Any:
+    return types.none(array, row, value, mask), _store
+
+
+@kernel
+def angle_of(x: Lanes, y: Lanes) -> Lanes:
+    """That of the point (x, y), to single precision: it is halved three times, and then a series serves."""
+    for _ in range(3):
+        x += sqrt(x * x + y * y)
+    tangent, series = y / x, fill(0.0)
+    for power in range(15, 0, -2):
+        series = fma(series, -tangent * tangent, 1 / power)
+    return where(x <= 0.0, math.pi, 8 * tangent * series)
 
 
 @kernel
@@ -187,7 +233,7 @@ def common_or_own(array: Floats, row: int) -> Lanes:
 @kernel
 def copy_where(mask: Mask, source: Floats, target: Floats) -> None:
     for i in range(len(target)):
-        put(target, i, where(mask, get(source, i), get(target, i)))
+        put_where(target, i, get(source, i), mask)
 
 
 @kernel
@@ -197,10 +243,11 @@ def clear(array: Floats) -> None:
 
 
 @kernel
-def largest(array: Floats, rows: int) -> Lanes:
-    """The greatest magnitude in the first rows; not a number if any of them is not."""
-    size, total = fill(0.0), fill(0.0)
-    for i in range(rows):
-        size = larger(size, abs(get(array, i)))
-        total += get(array, i)
-    return size + total * 0.0
+def largest(array: Floats) -> Lanes:
+    """The greatest magnitude; not a number if any row is not."""
+    if not len(array):
+        return fill(0.0)
+    size = abs(get(array, 0))
+    for i in range(1, len(array)):
+        size = _larger_magnitude(size, get(array, i))
+    return double(size)

@@ -1,6 +1,7 @@
 """Sparse LU with a pivot order fixed by the pattern, so that every lane runs the same instructions.
 
 Pivots are on the diagonal: each equation is solved for its own variable. Each lane has its own factors.
+They are worked out in double precision, but may be kept and used in single.
 """
 
 import heapq
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tep_ray.numerics.lanes import Lanes, Mask, fill, fma, get, kernel, larger, put, where
+from tep_ray.numerics.lanes import Lanes, Mask, double, fill, fma, get, kernel, larger, put, put_where
 from tep_ray.values import Bools, Floats, Ints
 
 Indices = NDArray[np.uint32]
@@ -157,7 +158,10 @@ def _levels(steps: list[Pivot], block_of: list[int], blocks: int) -> tuple[list[
 
 
 def _substitution(entries: list[Entry], place: dict[Entry, int], also: Iterable[int]) -> Substitution:
-    """Rows that do not wait for each other come together, but a twin comes straight after its row."""
+    """Rows that do not wait for each other come together, but a twin comes straight after its row.
+
+    Among them those of one length come together, so that the processor foresees where each sum ends.
+    """
     needs: dict[int, list[int]] = {row: [] for row in also}
     for row, column in entries:
         needs.setdefault(row, []).append(column)
@@ -172,7 +176,7 @@ def _substitution(entries: list[Entry], place: dict[Entry, int], also: Iterable[
             twins.add(row)
         else:
             depth[row] = 1 + max(depth[column] for column in needs[row])
-    leaders = sorted(needs.keys() - twins, key=lambda row: (depth[row], row))
+    leaders = sorted(needs.keys() - twins, key=lambda row: (depth[row], row in twin, len(needs[row]), row))
     rows = [row for leader in leaders for row in (leader, twin.get(leader)) if row is not None]
     sums = _packed([(row, [(place[row, column], column) for column in needs[row]]) for row in rows])
     has_twin, factor = np.array([row in twin for row in rows], bool), np.arange(len(entries), dtype=np.uint32)
@@ -246,19 +250,14 @@ def factorise_levels(
         for k in range(first[1], end[1]):
             pivot = plan.inverted[k]
             put(matrix, pivot, -1.0 / get(matrix, pivot))
-            _renew(factors, plan.slot[pivot], -get(matrix, pivot), lanes)
+            put_where(factors, plan.slot[pivot], -get(matrix, pivot), lanes)
         for k in range(first[2], end[2]):
             entry, pivot = plan.scaled[k, 0], plan.scaled[k, 1]
             put(matrix, entry, get(matrix, entry) * get(matrix, pivot))
-            _renew(factors, plan.slot[entry], get(matrix, entry), lanes)
+            put_where(factors, plan.slot[entry], get(matrix, entry), lanes)
         for k in range(first[3], end[3]):
             entry, pivot = plan.below[k, 0], plan.below[k, 1]
-            _renew(factors, plan.slot[entry], get(matrix, entry) * get(matrix, pivot), lanes)
-
-
-@kernel
-def _renew(factors: Floats, row: int, value: Lanes, lanes: Mask) -> None:
-    put(factors, row, where(lanes, value, get(factors, row)))
+            put_where(factors, plan.slot[entry], get(matrix, entry) * get(matrix, pivot), lanes)
 
 
 @kernel
@@ -277,7 +276,7 @@ def clear_block(plan: Elimination, matrix: Floats, block: int) -> None:
 def largest_in_block(plan: Elimination, x: Floats, block: int) -> Lanes:
     size = fill(0.0)
     for k in range(plan.levels[plan.blocks[block], 1], plan.levels[plan.blocks[block + 1], 1]):
-        size = larger(size, abs(get(x, plan.rows[k])))
+        size = larger(size, abs(double(get(x, plan.rows[k]))))
     return size
 
 

@@ -12,10 +12,18 @@ from llvmlite import ir
 LANES = 8
 DOUBLE = ir.DoubleType()
 VECTOR = ir.VectorType(DOUBLE, LANES)
+SINGLES = ir.VectorType(ir.FloatType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
 MASK = ir.VectorType(ir.IntType(1), LANES)
 
 Value = Any  # an llvmlite value
 _PI_HEAD, _PI_TAIL = math.pi, 1.2246467991473532e-16
+_ROUNDING = 1.5 * 2**52  # a sum with this is a whole number, whose last bit tells whether it is odd
+# Of sin x / x and cos x in the square of x: Chebyshev fits, within 1e-14 up to a quarter turn.
+_SINE = [1.0, -0.1666666666666665, 0.008333333333325933, -0.00019841269836469024, 2.7557318055685783e-06]
+_SINE += [-2.505197292154555e-08, 1.6050972244135636e-10, -7.40805488954261e-13]
+_COSINE = [1.0, -0.49999999999999684, 0.04166666666654123, -0.0013888888880751317, 2.4801585321095498e-05]
+_COSINE += [-2.7557089550661797e-07, 2.0863068045993953e-09, -1.106499051779341e-11]
 
 
 def constant(value: float) -> Value:
@@ -37,8 +45,9 @@ def splat(builder: ir.IRBuilder, scalar: Value) -> Value:
 
 def call(builder: ir.IRBuilder, name: str, *arguments: Value) -> Value:
     """One of LLVM's own functions, such as `sqrt` or `fma`."""
-    full_name = f"llvm.{name}.v{LANES}f64"
-    kind = ir.FunctionType(VECTOR, [VECTOR] * len(arguments))
+    vector = arguments[0].type
+    full_name = f"llvm.{name}.v{LANES}{vector.element.intrinsic_name}"
+    kind = ir.FunctionType(vector, [vector] * len(arguments))
     function = builder.module.globals.get(full_name) or ir.Function(builder.module, kind, full_name)
     return builder.call(function, arguments)
 
@@ -54,34 +63,64 @@ def from_c_library(builder: ir.IRBuilder, name: str, *arguments: Value) -> Value
     return result
 
 
-def row_pointer(builder: ir.IRBuilder, data: Value, row: Value) -> Value:
+def converted(builder: ir.IRBuilder, value: Value, vector: ir.VectorType) -> Value:
+    """In double or in single precision."""
+    if value.type == vector:
+        return value
+    return builder.fpext(value, vector) if vector == VECTOR else builder.fptrunc(value, vector)
+
+
+def row_pointer(builder: ir.IRBuilder, data: Value, row: Value, vector: ir.VectorType = VECTOR) -> Value:
     """The address of a row of a `[row, lane]` array."""
-    return builder.gep(builder.bitcast(data, VECTOR.as_pointer()), [row])
+    return builder.gep(builder.bitcast(data, vector.as_pointer()), [row])
+
+
+def load(builder: ir.IRBuilder, pointer: Value) -> Value:
+    return builder.load(pointer, align=4)
+
+
+def store(builder: ir.IRBuilder, pointer: Value, value: Value, mask: Value = None) -> None:
+    """In the row's own precision, and only in the lanes of any mask."""
+    value = converted(builder, value, pointer.type.pointee)
+    if mask is not None:
+        value = builder.select(mask, value, load(builder, pointer))
+    builder.store(value, pointer, align=4)
+
+
+def larger_magnitude(builder: ir.IRBuilder, size: Value, x: Value) -> Value:
+    """The greater of `size` and |x|. Their bits are compared, which is quick and puts NaN above all."""
+    bits = _BITS if size.type == VECTOR else ir.VectorType(ir.IntType(32), LANES)
+    a, b = builder.bitcast(size, bits), builder.bitcast(call(builder, "fabs", x), bits)
+    return builder.bitcast(call(builder, "smax", a, b), size.type)
 
 
 def sin(builder: ir.IRBuilder, x: Value) -> Value:
     reduced, sign = _half_turns(builder, x)
-    return builder.fmul(builder.fmul(sign, reduced), _series(builder, reduced, first=1))
+    return builder.fmul(_signed(builder, reduced, sign), _series(builder, reduced, _SINE))
 
 
 def cos(builder: ir.IRBuilder, x: Value) -> Value:
     reduced, sign = _half_turns(builder, x)
-    return builder.fmul(sign, _series(builder, reduced, first=0))
+    return _signed(builder, _series(builder, reduced, _COSINE), sign)
 
 
 def _half_turns(builder: ir.IRBuilder, x: Value) -> tuple[Value, Value]:
-    """x less the nearest multiple k of pi, and (-1)^k."""
-    k = call(builder, "rint", builder.fmul(x, constant(1 / math.pi)))
+    """x less the nearest multiple k of pi, and the sign bit of (-1)^k."""
+    rounded = call(builder, "fma", x, constant(1 / math.pi), constant(_ROUNDING))
+    k = builder.fsub(rounded, constant(_ROUNDING))
     reduced = call(builder, "fma", k, constant(-_PI_TAIL), call(builder, "fma", k, constant(-_PI_HEAD), x))
-    odd = call(builder, "fma", call(builder, "floor", builder.fmul(k, constant(0.5))), constant(-2.0), k)
-    return reduced, call(builder, "fma", odd, constant(-2.0), constant(1.0))
+    return reduced, builder.shl(builder.bitcast(rounded, _BITS), ir.Constant(_BITS, [63] * LANES))
 
 
-def _series(builder: ir.IRBuilder, x: Value, first: int) -> Value:
-    """The Taylor series of cos x (`first` = 0) or sin x / x (1); within 1e-14 up to a quarter turn."""
+def _signed(builder: ir.IRBuilder, x: Value, sign: Value) -> Value:
+    return builder.bitcast(builder.xor(builder.bitcast(x, _BITS), sign), VECTOR)
+
+
+def _series(builder: ir.IRBuilder, x: Value, coefficients: list[float]) -> Value:
+    """In the square of x. Its even and odd terms are added up apart, which the processor overlaps."""
     square = builder.fmul(x, x)
-    terms = [constant((-1) ** n / math.factorial(2 * n + first)) for n in range(10)]
-    total = terms.pop()
+    fourth, (*terms, even, odd) = builder.fmul(square, square), map(constant, coefficients)
     while terms:
-        total = call(builder, "fma", total, square, terms.pop())
-    return total
+        odd = call(builder, "fma", odd, fourth, terms.pop())
+        even = call(builder, "fma", even, fourth, terms.pop())
+    return call(builder, "fma", odd, square, even)

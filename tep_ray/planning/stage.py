@@ -30,7 +30,7 @@ from tep_ray.transfer.ttc import transfer_limit
 from tep_ray.values import Record
 
 # Raise this whenever a change alters any stage's result, so that stored results are not mixed with new ones.
-METHOD_VERSION = 4
+METHOD_VERSION = 5
 DISPATCH_VERSION = 1  # the latest method that altered step 1; stored dispatches outlive the others
 FIRST_TOOLS = {"highspy": "1.16.1", "andes": "2.0.0"}
 

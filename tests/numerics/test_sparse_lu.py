@@ -86,14 +86,16 @@ def test_a_pattern_with_no_pivot_is_refused():
         analyse(2, [(0, 1), (1, 0)])
 
 
-def test_sine_and_cosine_match_numpy_over_many_turns():
-    @numba.njit
-    def both(x, out):
-        for i in range(len(x)):
-            lanes.put(out, 2 * i, lanes.sin(lanes.get(x, i)))
-            lanes.put(out, 2 * i + 1, lanes.cos(lanes.get(x, i)))
-
-    x, out = np.linspace(-500, 500, 8000).reshape(-1, 8), np.zeros((2000, 8))
-    both(x, out)
-    assert np.abs(out[0::2] - np.sin(x)).max() < 1e-13
-    assert np.abs(out[1::2] - np.cos(x)).max() < 1e-13
+@given(st.integers(0, 10**6))
+def test_factors_in_single_precision_lead_to_the_solution_in_double(seed):
+    random = np.random.default_rng(seed)
+    dense, right = random.normal(size=(12, 12)) + 10 * np.eye(12), random.normal(size=12)
+    plan, place = analyse(12, list(np.ndindex(12, 12)))
+    matrix, x = lanes.lane_array(plan.entries), np.zeros(12)
+    factors, step = (lanes.singles_in(lanes.lane_array(rows), rows) for rows in (plan.entries, 12))
+    for _ in range(3):
+        matrix[[place[entry] for entry in np.ndindex(12, 12)]] = dense.reshape(-1, 1)
+        step[:] = (dense @ x - right)[:, None]
+        factorise_and_solve(plan, matrix, factors, step)
+        x -= step[:, 0]
+    np.testing.assert_allclose(x, np.linalg.solve(dense, right), atol=1e-14)

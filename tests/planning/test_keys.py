@@ -12,7 +12,7 @@ from tep_ray.planning.stage import METHOD_VERSION, Stage, evaluate_stage, stage_
 from tep_ray.study.jobs import run_digest
 
 # Renew these only together with a new METHOD_VERSION.
-PINNED_METHOD = 4
+PINNED_METHOD = 5
 PINNED = [
     # year, circuits, settings, TTC in MW, cost an hour
     (1, (0, 0, 0, 0), {}, 689.653, 66085.60),

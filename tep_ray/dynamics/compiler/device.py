@@ -7,9 +7,8 @@ import numpy as np
 
 from tep_ray.dynamics.compiler.expression import UnsupportedError
 from tep_ray.dynamics.compiler.parse import Value, number
+from tep_ray.dynamics.compiler.program import Name
 
-# A variable is named by (device idx, variable name); a bus's by ("angle" or "voltage", bus number).
-Name = tuple[Any, ...]
 _NUMERIC_HOOKS = ("f_num", "g_num", "j_num", "s_num", "sv_num")
 
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tep_ray.dynamics.compiler import discrete
-from tep_ray.dynamics.compiler.device import Device, Name
+from tep_ray.dynamics.compiler.device import Device
 from tep_ray.dynamics.compiler.discrete import Bounds, is_a
 from tep_ray.dynamics.compiler.expression import ZERO, Node, UnsupportedError, const, symbol
 from tep_ray.dynamics.compiler.initial import Initial
 from tep_ray.dynamics.compiler.parse import Value, evaluate
+from tep_ray.dynamics.compiler.program import Name
 
 TIME, STEP = symbol(("clock", "time")), symbol(("clock", "step"))
 

@@ -131,6 +131,8 @@ def _simplified(op: str, a: Node, b: Node = ZERO, c: Node = ZERO) -> Node | None
             return b if a is ZERO else a
         case "add" | "sub" if b.op == "neg":
             return a - b.args[0] if op == "add" else a + b.args[0]
+        case "add" if b.op == "sub" and b.args[1] is a:
+            return b.args[0]
         case "sub" if ZERO in (a, b) or a is b:
             return ZERO if a is b else a if b is ZERO else -b
         case "neg" if a.op == "neg":
@@ -143,6 +145,8 @@ def _simplified(op: str, a: Node, b: Node = ZERO, c: Node = ZERO) -> Node | None
             return ZERO if a is ZERO else a * (ONE / b)
         case "select" if a.is_constant or b is c:
             return c if a is ZERO else b
+        case "select" if a.op == "sub" and a.args[0] is ONE and a.args[1].op in COMPARISONS:
+            return select(a.args[1], c, b)
     return None
 
 
@@ -206,7 +210,7 @@ def _chain(node: Node, da: Node, db: Node = ZERO, dc: Node = ZERO) -> Node:
         "add": lambda: da + db,
         "sub": lambda: da - db,
         "mul": lambda: da * b + a * db,
-        "div": lambda: (da - node * db) / b,
+        "div": lambda: (da - node * db) * (ONE / b),  # all columns share the one division
         "neg": lambda: -da,
         "abs": lambda: select(a < 0, -da, da),
         "sqrt": lambda: select(a > 1e-12, da * 0.5 / node, 0),

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tep_ray.dynamics.compiler import discrete
-from tep_ray.dynamics.compiler.device import Device, Name
+from tep_ray.dynamics.compiler.device import Device
 from tep_ray.dynamics.compiler.expression import (
     ZERO,
     Node,
@@ -17,6 +17,7 @@ from tep_ray.dynamics.compiler.expression import (
     symbol,
 )
 from tep_ray.dynamics.compiler.parse import Value, evaluate, number
+from tep_ray.dynamics.compiler.program import Name
 
 NEWTON_STEPS = 8
 

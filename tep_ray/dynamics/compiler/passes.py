@@ -91,7 +91,7 @@ def _second_machine(device: Device) -> str | None:
 
 def _unit(devices: list[Device]) -> Unit:
     step = trapezoidal_step(read_equations(devices), [d.idx for d in devices if d.model.group == "SynGen"])
-    own = {name: k for k, name in enumerate(step.states + step.algebraics)}
+    own = {name: k for k, name in enumerate(step.variables)}
     try:
         analyse(
             len(own),
@@ -100,7 +100,7 @@ def _unit(devices: list[Device]) -> Unit:
     except StructurallySingularError:
         raise UnsupportedError("an equation that does not determine its own variable") from None
     start, residual, jacobian, memory = map(_kernel, (step.start, step.residual, step.jacobian, step.memory))
-    return Unit(start, residual, jacobian, memory, tuple(step.states), tuple(step.algebraics))
+    return Unit(start, residual, jacobian, memory, tuple(step.variables))
 
 
 def _kernel(assignments: Assignments) -> Kernel:

@@ -3,7 +3,24 @@
 from dataclasses import dataclass
 from typing import Any
 
+# A variable is named by (device idx, variable name), and a bus's by ("angle" or "voltage", bus number).
+# `step` lists the other places.
 Name = tuple[Any, ...]
+MODE = ("mode",)
+
+
+def is_added_to(place: Name) -> bool:
+    """Whether the network or other units have a share in it."""
+    return place == MODE or (place[0] in ("residual", "jacobian") and all(map(is_bus, place[1:])))
+
+
+def is_single(place: Name) -> bool:
+    """A residual that is complete goes straight to the substitution, which is in single precision."""
+    return place[0] == "residual" and not is_added_to(place)
+
+
+def is_bus(name: Name) -> bool:
+    return name[0] in ("angle", "voltage")
 
 
 @dataclass(frozen=True)
@@ -21,8 +38,7 @@ class Unit:
     residual: Kernel
     jacobian: Kernel
     memory: Kernel
-    states: tuple[Name, ...]
-    algebraics: tuple[Name, ...]
+    variables: tuple[Name, ...]
 
 
 @dataclass(frozen=True)

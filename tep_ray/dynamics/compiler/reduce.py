@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from tep_ray.dynamics.compiler.device import Name
 from tep_ray.dynamics.compiler.discrete import Bounds
 from tep_ray.dynamics.compiler.equations import Dae, Equation
 from tep_ray.dynamics.compiler.expression import COMPARISONS, ZERO, Node, derivatives, in_order, substitute
+from tep_ray.dynamics.compiler.program import Name
 
 
 def drop_idle_derivatives(dae: Dae) -> Dae:

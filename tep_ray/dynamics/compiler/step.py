@@ -3,8 +3,9 @@
 The places, which are also the symbols that the assignments read:
 
     a variable's Name      its value in the step being solved; ("angle" or "voltage", bus) for a bus
+    ("accepted", name)     its value as the step before left it
     ("residual", name)     its equation; the entries of a bus are added to
-    ("jacobian", row, col) added to
+    ("jacobian", row, col) added to where both are a bus's
     ("last", ...)          memory as the step before left it, and ("next", ...) as this step would
     ("held", k)            constant through a run
     ("start", ...)         the power flow; ("running", device) is 1 while the device's plant is connected
@@ -17,7 +18,6 @@ The places, which are also the symbols that the assignments read:
 from dataclasses import dataclass
 from typing import Any
 
-from tep_ray.dynamics.compiler.device import Name
 from tep_ray.dynamics.compiler.equations import STEP, TIME, Dae, Equation
 from tep_ray.dynamics.compiler.expression import (
     COMPARISONS,
@@ -32,10 +32,10 @@ from tep_ray.dynamics.compiler.expression import (
     substitute,
     symbol,
 )
+from tep_ray.dynamics.compiler.program import MODE, Name, is_bus
 from tep_ray.dynamics.compiler.reduce import drop_idle_derivatives, eliminate_explicit, prune
 
 Assignments = dict[Name, Node]
-MODE = ("mode",)
 
 
 @dataclass(frozen=True)
@@ -47,20 +47,11 @@ class Step:
     residual: Assignments
     jacobian: Assignments
     memory: Assignments
-    states: list[Name]
-    algebraics: list[Name]
-
-
-def is_added_to(place: Name) -> bool:
-    return place[0] in ("jacobian", "mode") or (place[0] == "residual" and _is_bus(place[1]))
-
-
-def _is_bus(name: Name) -> bool:
-    return name[0] in ("angle", "voltage")
+    variables: list[Name]
 
 
 def trapezoidal_step(full: Dae, machines: list[Any]) -> Step:
-    """Reduce the equations and discretise them. A machine's angle, speed and their rates stay in memory."""
+    """Reduce the equations and discretise them. A machine's angle and speed stay, as do all rates."""
     dae = prune(
         eliminate_explicit(drop_idle_derivatives(full)),
         [(idx, name) for idx in machines for name in ("delta", "omega")],
@@ -75,10 +66,9 @@ def trapezoidal_step(full: Dae, machines: list[Any]) -> Step:
         rows[name], rate, pegged = _row(name, equation)
         switches += pegged
         if equation.inertia is not ZERO:
-            start |= {("last", *name): equation.initial, ("last", *name, "rate"): ZERO}
-            memory |= {("next", *name): symbol(name), ("next", *name, "rate"): rate}
+            start[("last", *name, "rate")], memory[("next", *name, "rate")] = ZERO, rate
     for (device, bus), power in dae.drawn.items():
-        current = symbol(("running", device)) * power / symbol(("voltage", bus[1]))
+        current = power * (symbol(("running", device)) / symbol(("voltage", bus[1])))
         rows[bus] = rows.get(bus, ZERO) + current
     jacobian = _jacobian(rows, dae)
     algebraics = [name for name, equation in dae.equations.items() if equation.inertia is ZERO]
@@ -88,14 +78,8 @@ def trapezoidal_step(full: Dae, machines: list[Any]) -> Step:
     residual: Assignments = {("residual", name): row for name, row in rows.items()}
     residual |= {} if mode.is_constant else {MODE: mode}
     held, (residual, jacobian, memory) = _hoist([residual, jacobian, memory])
-    return Step(
-        start | held,
-        residual,
-        jacobian,
-        memory,
-        [name for name in dae.equations if name not in algebraics],
-        algebraics,
-    )
+    states = [name for name in dae.equations if name not in algebraics]
+    return Step(start | held, residual, jacobian, memory, states + algebraics)
 
 
 def _row(name: Name, equation: Equation) -> tuple[Node, Node, list[Node]]:
@@ -104,7 +88,7 @@ def _row(name: Name, equation: Equation) -> tuple[Node, Node, list[Node]]:
     if equation.inertia is ZERO:
         row = -rate
     else:
-        change, rate_before = x - symbol(("last", *name)), symbol(("last", *name, "rate"))
+        change, rate_before = x - symbol(("accepted", name)), symbol(("last", *name, "rate"))
         row = equation.inertia * change - STEP * 0.5 * (rate + rate_before)
     if equation.bounds is None:
         return row, rate, []
@@ -119,7 +103,7 @@ def _row(name: Name, equation: Equation) -> tuple[Node, Node, list[Node]]:
 
 
 def _jacobian(rows: Assignments, dae: Dae) -> Assignments:
-    buses = sorted({name for row in rows.values() for name in row.symbols if _is_bus(name)})
+    buses = sorted({name for row in rows.values() for name in row.symbols if is_bus(name)})
     jacobian = {}
     for column in (*dae.equations, *buses):
         for name, slope in zip(rows, derivatives(rows.values(), column), strict=True):
@@ -136,7 +120,7 @@ def _at_rest(dae: Dae) -> dict[Name, Node]:
     values |= {TIME.value: ZERO, STEP.value: ONE}
     used = {name for equation in dae.equations.values() for name in equation.rate.symbols}
     used |= {name for power in dae.drawn.values() for name in power.symbols}
-    return values | {name: symbol(("start", *name)) for name in used if _is_bus(name)}
+    return values | {name: symbol(("start", *name)) for name in used if is_bus(name)}
 
 
 def _mismatches(dae: Dae, at_rest: dict[Name, Node]) -> Assignments:

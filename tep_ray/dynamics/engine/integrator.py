@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from tep_ray.dynamics.engine.newton import System, Work, evaluate, run_units, solve_step
+from tep_ray.dynamics.engine.newton import solve_step
+from tep_ray.dynamics.engine.predictor import accept, next_order, restart
+from tep_ray.dynamics.engine.system import System, Work, evaluate, run_units
 from tep_ray.dynamics.settling import SETTLING_STEPS, has_settled
 from tep_ray.dynamics.sime import UNDECIDED_RAD, losing_split
 from tep_ray.numerics.lanes import (
@@ -11,13 +13,13 @@ from tep_ray.numerics.lanes import (
     Mask,
     any_of,
     clear,
-    copy_where,
     fill,
     get,
     kernel,
     larger,
     largest,
     put,
+    put_where,
     where,
 )
 from tep_ray.values import Bools, Floats, Ints
@@ -50,12 +52,13 @@ class Watch(NamedTuple):
 
     machines: Ints  # the ones that run to the end, unless they have stopped in a lane
     inertia: Floats
+    credible: Floats  # the most accelerating power that each can have
     counted: Floats  # [machine, lane]: 0 if it has
     offset: Floats  # [machine, lane]
     curves: Floats  # [step, (angle, speed, accelerating power), machine, lane]
     bus_curves: Floats  # [step, bus row, lane]; no steps unless asked for
     extremes: Floats  # [step, as in `Trajectory.extremes`, lane]
-    status: Floats  # [(status, last step), lane]
+    status: Floats  # [(status, last step, whether a machine has passed that), lane]
     instant: Floats  # [(angle, speed, accelerating power, inertia), machine]
 
 
@@ -80,59 +83,28 @@ def initialise(system: System, work: Work, schedule: Schedule) -> None:
     put(work.clock, 0, 0.0)
     put(work.clock, 1, 1.0)
     run_units(system.start, work.all)
-    evaluate(system, work, schedule.admittance[0], schedule.dark[0])
     for row in range(len(work.z)):
         put(work.accepted, row, get(work.z, row))
-    clear(work.slope)
-    clear(work.bend)
+    evaluate(system, work, schedule.admittance[0], schedule.dark[0])
+    clear(work.differences)
     clear(work.unconverged)
 
 
 @kernel
-def _predict(work: Work, smooth: int, step: Lanes, step_before: Lanes) -> None:
-    """Guess the step's end from a parabola through the last three."""
-    span = step + step_before
-    for row in range(smooth):
-        put(work.z, row, get(work.accepted, row) + step * (get(work.slope, row) + span * get(work.bend, row)))
-    for row in range(smooth, len(work.z)):
-        put(work.z, row, get(work.accepted, row))
-
-
-@kernel
-def _accept(work: Work, lanes: Mask, step: Lanes, step_before: Lanes, history: int) -> None:
-    """Keep the step. A jump leaves no `history` to extrapolate from, and the step after it only a slope."""
-    per_step, per_span = min(history, 1) / step, max(min(history, 2) - 1, 0) / (step + step_before)
-    for row in range(len(work.z)):
-        z, before, slope_before = get(work.z, row), get(work.accepted, row), get(work.slope, row)
-        slope = (z - before) * per_step
-        put(work.bend, row, where(lanes, (slope - slope_before) * per_span, get(work.bend, row)))
-        put(work.slope, row, where(lanes, slope, slope_before))
-        put(work.accepted, row, where(lanes, z, before))
-    copy_where(lanes, work.next, work.last)
-
-
-@kernel
-def _restart(work: Work, lanes: Mask, bus_rows: int, flat: bool) -> None:
-    """After a failed step, guess no change; after a failed switching, also normal voltages."""
-    for row in range(len(work.z)):
-        put(work.slope, row, where(lanes, 0.0, get(work.slope, row)))
-        put(work.bend, row, where(lanes, 0.0, get(work.bend, row)))
-        if flat and row < bus_rows and row % 2 == 1:
-            put(work.accepted, row, where(lanes, 1.0, get(work.accepted, row)))
-
-
-@kernel
-def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: int) -> Lanes:
-    """Record step k, and return the spread of the rotor angles."""
-    high, low = fill(-math.inf), fill(-math.inf)
+def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: int, lanes: Mask) -> Lanes:
+    """Record step k, which these lanes have taken, and return the spread of the rotor angles."""
+    high, low, incredible = fill(-math.inf), fill(-math.inf), lanes & ~lanes
     for m in range(len(watch.machines)):
         rows = system.machines[watch.machines[m]]
-        angle = get(work.last, rows[0]) - get(watch.offset, m)
+        angle, accelerating = get(work.accepted, rows[0]) - get(watch.offset, m), get(work.last, rows[2])
         put(watch.curves[k, 0], m, angle)
-        put(watch.curves[k, 1], m, get(work.last, rows[1]))
-        put(watch.curves[k, 2], m, get(work.last, rows[2]))
+        put(watch.curves[k, 1], m, get(work.accepted, rows[1]))
+        put(watch.curves[k, 2], m, accelerating)
         counted = get(watch.counted, m) > 0.0
         high, low = where(counted, larger(high, angle), high), where(counted, larger(low, -angle), low)
+        incredible |= counted & (abs(accelerating) > watch.credible[m])
+    put_where(watch.status, 1, k, lanes)
+    put_where(watch.status, 2, 1.0, lanes & incredible)
     if len(watch.bus_curves):
         for row in range(watch.bus_curves.shape[1]):
             put(watch.bus_curves[k], row, get(work.accepted, row))
@@ -184,12 +156,14 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
 
     A failed step is halved.
     """
-    spread, step_before, history = _observe(system, work, schedule, watch, 0), fill(1.0), 0
+    spread = _observe(system, work, schedule, watch, 0, get(watch.status, 0) == RUNNING)
+    step_before, order, history = fill(1.0), fill(0.0), 0
     for k in range(1, len(schedule.time_s)):
         lanes = get(watch.status, 0) == RUNNING
         if not any_of(lanes) or schedule.time_s[k] > pause_s:
             return
         phase, nominal = schedule.phase[k], schedule.time_s[k] - schedule.time_s[k - 1]
+        following = schedule.time_s[min(k + 1, len(schedule.time_s) - 1)] - schedule.time_s[k]
         switched = k == 1 or phase != schedule.phase[k - 1]
         if switched:
             _enter(work, schedule, phase)
@@ -200,25 +174,27 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
             trying, step = left > 0.0, share * nominal
             put(work.clock, 0, schedule.time_s[k] - (left - share) * nominal)
             put(work.clock, 1, step)
-            _predict(work, system.smooth, step, step_before)
-            solved = solve_step(system, work, schedule.admittance[phase], schedule.dark[phase], trying, stale)
-            solved &= largest(work.next, len(work.next)) < math.inf
-            _accept(work, solved, step, step_before, history)
+            solved, iterations = solve_step(
+                system, work, schedule.admittance[phase], schedule.dark[phase], trying, stale
+            )
+            solved &= largest(work.next) < math.inf
+            usable = fill(0.0) if switched else next_order(order, step, step_before, iterations)
+            order = where(trying, where(solved, usable, 0.0), order)
+            accept(work, solved, order, where(left > share, 1.0, following / step))
             stale = trying & ~solved
             if any_of(stale):
-                _restart(work, stale, schedule.dark.shape[1], switched)
+                restart(work, stale, schedule.dark.shape[1], switched)
             step_before, share = where(solved, step, step_before), where(stale, share * 0.5, share)
             failed |= share < SHORTEST_STEP
             left = where(failed, 0.0, where(solved, left - share, left))
         lanes &= ~failed
-        spread_before, spread = spread, _observe(system, work, schedule, watch, k)
-        put(watch.status, 0, where(failed, SOLVER_FAILURE, get(watch.status, 0)))
-        put(watch.status, 1, where(lanes, k, get(watch.status, 1)))
+        spread_before, spread = spread, _observe(system, work, schedule, watch, k, lanes)
+        put_where(watch.status, 0, SOLVER_FAILURE, failed)
         if any_of(lanes & (spread > math.pi)):
             _mark_lost(watch, k)
         if schedule.settle_from_s <= schedule.time_s[k] < schedule.window_s and k % SETTLING_STEPS == 0:
             _mark_settled(schedule, watch, k)
         if schedule.time_s[k] >= schedule.window_s:
             decided = (get(watch.status, 0) == RUNNING) & ~(spread > larger(spread_before, UNDECIDED_RAD))
-            put(watch.status, 0, where(decided, STABLE, get(watch.status, 0)))
-    put(watch.status, 0, where(get(watch.status, 0) == RUNNING, UNSTABLE, get(watch.status, 0)))
+            put_where(watch.status, 0, STABLE, decided)
+    put_where(watch.status, 0, UNSTABLE, get(watch.status, 0) == RUNNING)

@@ -14,9 +14,10 @@ from numba.extending import intrinsic
 
 from tep_ray.numerics import vector_ir
 from tep_ray.numerics.cache import fetch, kernel_folder, store
-from tep_ray.numerics.vector_ir import DOUBLE, Value
+from tep_ray.numerics.vector_ir import DOUBLE, SINGLES, VECTOR, Value
 
 _INDEX = ir.IntType(32)
+_NAMED = {"@": VECTOR, "%": SINGLES}
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer(), _INDEX.as_pointer(), DOUBLE.as_pointer()])
 
 
@@ -59,33 +60,36 @@ def _module(name: str, listing: str) -> ir.Module:
     builder = ir.IRBuilder(function.append_basic_block())
     temporary: dict[str, Value] = {}
 
-    def row(number: str) -> Value:
-        if number[0] == "@":
-            return vector_ir.row_pointer(builder, workspace, _INDEX(int(number[1:])))
-        index = builder.load(builder.gep(rows, [_INDEX(int(number))]))
-        return vector_ir.row_pointer(builder, workspace, builder.zext(index, ir.IntType(64)))
+    def row(word: str, vector: ir.VectorType = VECTOR) -> Value:
+        if word[0] in _NAMED:
+            return vector_ir.row_pointer(builder, workspace, _INDEX(int(word[1:])), _NAMED[word[0]])
+        offset = builder.zext(builder.load(builder.gep(rows, [_INDEX(int(word))])), ir.IntType(64))
+        return builder.bitcast(builder.gep(workspace, [offset]), vector.as_pointer())
 
     def operand(word: str) -> Value:
-        if word[0] == "@":
-            return builder.load(row(word), align=8)
+        if word[0] in _NAMED:
+            return vector_ir.load(builder, row(word))
         if word[0] == "c":
             return vector_ir.splat(builder, builder.load(builder.gep(constants, [_INDEX(int(word[1:]))])))
         return temporary[word] if word[0] == "t" else vector_ir.constant(float(word))
 
     for line in listing.splitlines():
         match line.split():
-            case [result, "=", "load", number]:
-                temporary[result] = builder.load(row(number), align=8)
+            case [result, "=", word]:
+                temporary[result] = operand(word)
+            case [result, "=", "load", place]:
+                temporary[result] = vector_ir.load(builder, row(place))
             case [result, "=", op, *words]:
                 temporary[result] = _operation(builder, op, *map(operand, words))
-            case ["store_if", number, word, condition]:
-                pointer = row(number)
-                values = operand(condition), operand(word), builder.load(pointer, align=8)
-                builder.store(_operation(builder, "select", *values), pointer, align=8)
-            case [op, number, word]:
-                pointer, value = row(number), operand(word)
-                total = builder.fadd(builder.load(pointer, align=8), value) if op == "add_to" else value
-                builder.store(total, pointer, align=8)
+            case ["store_if", place, word, mask]:
+                vector_ir.store(builder, row(place), operand(word), operand(mask))
+            case ["add_to", place, word]:
+                pointer = row(place)
+                vector_ir.store(
+                    builder, pointer, builder.fadd(vector_ir.load(builder, pointer), operand(word))
+                )
+            case [op, place, word]:
+                vector_ir.store(builder, row(place, VECTOR if op == "store" else SINGLES), operand(word))
     builder.ret_void()
     return module
 
@@ -98,13 +102,17 @@ def _operation(builder: ir.IRBuilder, op: str, *values: Value) -> Value:
         case "lt" | "le" | "eq":
             true = builder.fcmp_ordered({"lt": "<", "le": "<=", "eq": "=="}[op], *values)
             return builder.select(true, vector_ir.constant(1.0), zero)
+        case "mask":
+            return builder.fcmp_unordered("!=", values[0], zero)
         case "select":
-            return builder.select(builder.fcmp_unordered("!=", values[0], zero), *values[1:])
+            return builder.select(_operation(builder, "mask", values[0]), *values[1:])
         case "less_product":
             return vector_ir.call(builder, "fma", builder.fneg(values[0]), *values[1:])
+        case "product_less":
+            return vector_ir.call(builder, "fma", *values[:2], builder.fneg(values[2]))
         case "sin" | "cos":
             return getattr(vector_ir, op)(builder, *values)
-        case "abs" | "sqrt":
+        case "abs" | "sqrt" | "fma":
             return vector_ir.call(builder, "fabs" if op == "abs" else op, *values)
     return vector_ir.from_c_library(builder, op, *values)
 

@@ -85,16 +85,16 @@ class Runs:
         machines = np.flatnonzero(self._running[-1, self._layout.machine_plants].any(axis=1))
         self._plants = self._layout.machine_plants[machines]
         self._names = tuple(case.plants.names[plant] for plant in self._plants)
-        self._credible_pu = credible_mw(case, self._names, self._layout.inertia_mws[machines]) / case.base_mva
         self._watch = Watch(
             machines=machines,
             inertia=self._layout.inertia_mws[machines] / case.base_mva,
+            credible=credible_mw(case, self._names, self._layout.inertia_mws[machines]) / case.base_mva,
             counted=lane_array(len(machines)),
             offset=lane_array(len(machines)),
             curves=np.empty((len(time_s), 3, len(machines), LANES)),
             bus_curves=np.empty((len(time_s) * (record is True), rows, LANES)),
             extremes=np.empty((len(time_s), SPREAD_RAD + 1, LANES)),
-            status=np.zeros((2, LANES)),
+            status=np.zeros((3, LANES)),
             instant=np.zeros((4, len(machines))),
         )
         self.assign([network])
@@ -115,14 +115,14 @@ class Runs:
         layout, watch = self._layout, self._watch
         if None in known:
             self.start(flow)
-            unbalanced = np.abs(layout.work.residual[: 2 * len(flow.voltage_pu)])
+            unbalanced = np.abs(layout.work.residual)
             at_rest = np.vstack([layout.mismatch, unbalanced]).max(axis=0) < AT_REST
             known = [
                 o or (None if at_rest[k] else self._not_at_rest(k, unbalanced)) for k, o in enumerate(known)
             ]
-            rotor_rad = layout.work.last[layout.system.machines[watch.machines, 0]]
+            rotor_rad = layout.work.accepted[layout.system.machines[watch.machines, 0]]
             watch.offset[:] = angle_offsets(self._network, self._plants, rotor_rad, flow.angle_rad)
-            watch.status[0], watch.status[1] = integrator.IDLE, 0
+            watch.status[0], watch.status[1:] = integrator.IDLE, 0
             watch.status[0, [k for k, outcome in enumerate(known) if outcome is None]] = integrator.RUNNING
             integrator.integrate(layout.system, layout.work, self._schedule, watch, float(pause_s))
         return [outcome or self._counted(flow, lane) for lane, outcome in enumerate(known)]
@@ -164,10 +164,8 @@ class Runs:
         return replace(outcome, unconverged_steps=steps) if steps else outcome
 
     def _outcome(self, flow: PowerFlow, lane: int) -> Outcome:
-        status, last_step = self._watch.status[:, lane]
-        accelerating = np.abs(self._watch.curves[: int(last_step) + 1, 2, :, lane])
-        incredible = (accelerating > self._credible_pu)[:, self._watch.counted[:, lane] > 0]
-        if status == integrator.STABLE and not incredible.any():
+        status, _, incredible = self._watch.status[:, lane].tolist()
+        if status == integrator.STABLE and not incredible:
             if not self._judged:
                 return _STABLE
             run = self._trajectory(lane)

@@ -2,13 +2,13 @@
 
 Half of a step is the LU, and much of that is the loops' own work of finding their operands. Without it a
 substitution is about twice as fast. The code grows with the grid, and gains nothing once it and the factors
-outgrow the processor's cache, so large grids keep the loops.
+outgrow the processor's cache. So large grids keep the loops, and those between keep them to factorise.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass
-from itertools import count, pairwise
+from itertools import pairwise
 
 from tep_ray.numerics.sparse_lu import Elimination, unpacked
 
@@ -21,7 +21,7 @@ class Rows:
     """Where the arrays begin in the workspace."""
 
     matrix: int
-    factors: int
+    factors: int  # these two in half rows
     x: int
     renewed: int  # 1 in the lanes that take new factors
 
@@ -30,61 +30,65 @@ def fits(entries: int, products: int = 0) -> bool:
     return entries + products <= MOST_OPERATIONS
 
 
-def unrolled_lu(plan: Elimination, rows: Rows) -> tuple[list[str], list[str]]:
-    """Listings that do the work of `factorise` and of `solve`.
-
-    Their factors are L, U and the inverse of U's diagonal, stored in the order in which they are read.
-    """
-    printer = _Printer(plan, rows)
-    substitution = _cut(printer.substitution())
-    return _cut(printer.factorisation()), substitution
+def unrolled_solve(plan: Elimination, rows: Rows) -> list[str]:
+    """Listings that do the work of `solve`, to the same bits."""
+    return _cut(_substitution(plan, rows))
 
 
-def _cut(statements: Iterable[list[str]]) -> list[str]:
-    listings: list[list[str]] = [[]]
+def unrolled_factorise(plan: Elimination, rows: Rows, fill: Set[int]) -> list[str]:
+    """The same for `factorise`, except that the matrix's `fill` need not be cleared."""
+    return _cut(_factorisation(plan, rows, fill), f"t_renewed = mask @{rows.renewed}")
+
+
+def _cut(statements: Iterable[list[str]], *opening: str) -> list[str]:
+    listings = [[*opening]]
     for lines in statements:
         if len(listings[-1]) >= LINES:
-            listings.append([])
+            listings.append([*opening])
         listings[-1] += lines
     return ["\n".join(lines) for lines in listings]
 
 
-class _Printer:
-    """Each statement takes products off one row of the workspace, and shares no temporary."""
-
-    def __init__(self, plan: Elimination, rows: Rows) -> None:
-        self._plan, self._rows, self._pivot = plan, rows, plan.pivot.tolist()
-        self._factor: defaultdict[int, int] = defaultdict(count(rows.factors).__next__)
-
-    def substitution(self) -> Iterator[list[str]]:
-        x, factor = self._rows.x, self._factor
-        for row, terms in unpacked(self._plan.lower.sums):
-            lines = _reduced(x + row, [(factor[entry], x + column) for entry, column in terms])
-            yield [*lines, f"store @{x + row} t"]
-        for row, terms in unpacked(self._plan.upper.sums):
-            lines = _reduced(x + row, [(factor[entry], x + column) for entry, column in terms])
-            yield [*lines, f"t = mul t @{factor[self._pivot[row]]}", f"store @{x + row} t"]
-
-    def factorisation(self) -> Iterator[list[str]]:
-        """Crout's order, level by level. A lane that keeps its factors computes nonsense, and drops it."""
-        plan, rows, factor = self._plan, self._rows, self._factor
-        terms, below, right = dict(unpacked(plan.updated)), defaultdict(list), defaultdict(list)
-        for entry, pivot in sorted(plan.below.tolist()):
-            below[pivot].append(entry)
-        for entry, pivot in plan.scaled.tolist():
-            right[pivot].append(entry)
-
-        def statement(entry: int, *finish: str) -> list[str]:
-            lines = _reduced(rows.matrix + entry, [(factor[a], factor[b]) for a, b in terms.get(entry, ())])
-            return [*lines, *finish, f"store_if @{factor[entry]} t @{rows.renewed}"]
-
-        for first, end in pairwise(plan.levels[:, 1].tolist()):
-            pivots = plan.inverted[first:end].tolist()
-            yield from (statement(pivot, "t = div 1.0 t") for pivot in pivots)
-            yield from (statement(entry) for pivot in pivots for entry in right[pivot])
-            for pivot in pivots:
-                yield from (statement(e, f"t = mul t @{factor[pivot]}") for e in below[pivot])
+def _substitution(plan: Elimination, rows: Rows) -> Iterator[list[str]]:
+    """Each statement adds products to one row of the workspace, and shares no temporary."""
+    x, factor = _named("%", rows.x, range(len(plan.pivot))), _named("%", rows.factors, plan.slot.tolist())
+    for half in (plan.lower, plan.upper):
+        for row, terms in unpacked(half.sums):
+            first = f"mul {x[row]} {factor[plan.pivot[row]]}" if half is plan.upper else x[row]
+            yield [*_sum(first, [(factor[entry], x[column]) for entry, column in terms]), f"store {x[row]} t"]
 
 
-def _reduced(first: int, products: list[tuple[int, int]]) -> list[str]:
-    return [f"t = load @{first}", *(f"t = less_product @{a} @{b} t" for a, b in products)]
+def _factorisation(plan: Elimination, rows: Rows, fill: Set[int]) -> Iterator[list[str]]:
+    """Crout's order, level by level, in the matrix itself."""
+    matrix, factor = (
+        _named("@", rows.matrix, range(plan.entries)),
+        _named("%", rows.factors, plan.slot.tolist()),
+    )
+    terms, below, right = dict(unpacked(plan.updated)), defaultdict(list), defaultdict(list)
+    for entry, pivot in sorted(plan.below.tolist()):
+        below[pivot].append(entry)
+    for entry, pivot in plan.scaled.tolist():
+        right[pivot].append(entry)
+
+    def statement(entry: int, before_storing: list[str], after: list[str]) -> list[str]:
+        products = [(matrix[a], matrix[b]) for a, b in terms.get(entry, ())]
+        lines = [*_sum("0.0" if entry in fill else matrix[entry], products), *before_storing]
+        if products or before_storing:
+            lines.append(f"store {matrix[entry]} t")
+        return [*lines, *after, f"store_if {factor[entry]} t t_renewed"]
+
+    for first, end in pairwise(plan.levels[:, 1].tolist()):
+        pivots = plan.inverted[first:end].tolist()
+        yield from (statement(pivot, ["t = div -1.0 t"], ["t = neg t"]) for pivot in pivots)
+        for pivot in pivots:
+            scaling = [f"t = mul t {matrix[pivot]}"]
+            yield from (statement(entry, scaling, []) for entry in right[pivot])
+            yield from (statement(entry, [], scaling) for entry in below[pivot])
+
+
+def _named(prefix: str, first: int, places: Iterable[int]) -> list[str]:
+    return [f"{prefix}{first + place}" for place in places]
+
+
+def _sum(first: str, products: list[tuple[str, str]]) -> list[str]:
+    return [f"t = {first}", *(f"t = fma {a} {b} t" for a, b in products)]
