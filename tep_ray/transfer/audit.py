@@ -20,6 +20,7 @@ from tep_ray.transfer.ttc import confirmed, lowered
 from tep_ray.values import Floats
 
 BATCH = 64
+MOST_TOGETHER = 256
 STOCK_SHARE = 100  # stock ANDES tries one in so many of the dispatches asked for
 MAX_RESTARTS = 40
 LONGER = 1.5
@@ -149,8 +150,11 @@ def _batches(
         yield [Trial(point, path) for point in path(levels)]
         return
     worse = -np.array(list(limit.sensitivities.values()) or 0 * region.base)
-    for first in range(0, wanted, BATCH):
-        yield _random_points(trials, limit.mw, worse, min(BATCH, wanted - first), random)
+    # A counter-example comes early as a rule. Larger batches fill the packs of the few runs that last long.
+    drawn = 0
+    while count := min(max(drawn, BATCH), MOST_TOGETHER, wanted - drawn):
+        yield _random_points(trials, limit.mw, worse, count, random)
+        drawn += count
 
 
 def _random_points(

@@ -24,7 +24,7 @@ from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
-PACKS_REMEMBERED = 8
+PACKS_REMEMBERED = 64  # an audit's largest batch, packed twice
 WORTH_A_TASK = 500_000  # steps times unknowns: some 50 ms
 Pack = list[Outcome | None]
 
