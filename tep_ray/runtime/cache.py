@@ -10,6 +10,7 @@ import ray
 from ray.exceptions import RayError
 
 from tep_ray.grid.horizon import Horizon
+from tep_ray.numerics.rounding import rounding
 from tep_ray.planning.keys import cache_key
 from tep_ray.planning.stage import METHOD_VERSION, Stage, StageResult, stage_key
 from tep_ray.planning.summary import StageSummary, Summaries
@@ -17,6 +18,11 @@ from tep_ray.runtime.store import StageStore
 from tep_ray.runtime.tasks import Arrived
 
 OBJECT_BYTES = 8 * 2**20  # of JSON; small objects live in the driver, whose memory must stay flat
+MIXED_ROUNDING = (
+    "Stages come from processors, or versions of NumPy, that round differently: on another node, before the "
+    "run was continued, or in its cache. Every limit holds, but the same seed may not give this front again. "
+    "See 'Different processors' in the manual's page on clusters."
+)
 
 
 class Computed(NamedTuple):
@@ -25,6 +31,7 @@ class Computed(NamedTuple):
     result: bytes  # a StageResult as JSON, so that it reads the same from a task as from the disk
     seconds: float
     node: str
+    rounding: str
     simulations: int
     solver_failures: int
     unconverged_steps: int
@@ -34,9 +41,8 @@ class Computed(NamedTuple):
     def of(stage: Stage, result: StageResult, summaries: Summaries, seconds: float, node: str) -> "Computed":
         limit = result.limit
         counts = (limit.simulations, limit.solver_failures, limit.unconverged_steps) if limit else (0, 0, 0)
-        return Computed(
-            result.model_dump_json().encode(), seconds, node, *counts, summaries.of(stage, result)
-        )
+        encoded = result.model_dump_json().encode()
+        return Computed(encoded, seconds, node, rounding(), *counts, summaries.of(stage, result))
 
     def plain(self) -> tuple:
         return (*self[:-1], tuple(self.summary))
@@ -77,10 +83,13 @@ class StageCache:
     def __init__(self, folder: Path | None) -> None:
         self._store = None if folder is None else StageStore(folder)
         self._objects = Recent(OBJECT_BYTES)
+        self._roundings: set[str] = set()  # of the stages that were added here
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(self._store.warnings) if self._store else ()
+        stored = self._store.roundings() if self._store else set()
+        mixed = (stored | self._roundings) - {rounding()}
+        return (*(self._store.warnings if self._store else ()), *[MIXED_ROUNDING] * bool(mixed))
 
     def look_up(self, keys: Sequence[str]) -> dict[str, StageResult]:
         """Those of the results that are known."""
@@ -115,6 +124,10 @@ class StageCache:
             for task in tasks
             for key, computed in zip(task.items, unpacked(task.value), strict=True)
         }
+        for name in {computed.rounding for computed in arrived.values()} - self._roundings:
+            if self._store:
+                self._store.add_rounding(name)
+            self._roundings.add(name)
         if self._store and arrived:
             self._store.write([(key, computed.result, computed.seconds) for key, computed in arrived.items()])
         for task in tasks:

@@ -46,6 +46,13 @@ class StageStore:
         checked = [(key, result, _checksum(key, result), seconds) for key, result, seconds in rows]
         self._use(lambda db: db.executemany("INSERT OR REPLACE INTO stages VALUES (?, ?, ?, ?)", checked))
 
+    def roundings(self) -> set[str]:
+        """How the processes that computed these results rounded."""
+        return self._use(lambda db: {name for (name,) in db.execute("SELECT name FROM roundings")})
+
+    def add_rounding(self, name: str) -> None:
+        self._use(lambda db: db.execute("INSERT OR IGNORE INTO roundings VALUES (?)", (name,)))
+
     def close(self) -> None:
         if self._connection is not None:
             self._connection.close()
@@ -88,6 +95,7 @@ class StageStore:
                     CREATE TABLE IF NOT EXISTS stages (
                         key TEXT PRIMARY KEY, result BLOB NOT NULL, checksum INTEGER NOT NULL, seconds REAL
                     );
+                    CREATE TABLE IF NOT EXISTS roundings (name TEXT PRIMARY KEY);
                     PRAGMA user_version = {FORMAT};
                 """)
         except BaseException:

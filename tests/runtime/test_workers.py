@@ -258,3 +258,11 @@ def test_a_stop_frees_the_workers_of_tasks_that_are_running(horizon, tmp_path):
         Workers(pool, horizon, on_poll=stop_once_both_cores_are_taken).map(occupy, range(8))
     with open_pool(cache.StageCache(None), Stop(120), None, None) as pool:
         assert Workers(pool, horizon).map(abs, [-1]) == [1]
+
+
+def test_a_worker_that_rounds_differently_is_warned_of(horizon, stages, monkeypatch):
+    with start_workers(horizon) as workers:
+        workers.evaluate(stages)
+        assert not workers._pool.cache.warnings
+        monkeypatch.setattr(cache, "rounding", lambda: "the driver's")
+        assert workers._pool.cache.warnings == (cache.MIXED_ROUNDING,)
