@@ -21,9 +21,11 @@ MOST_ACCELERATION_PU_S = 1
 def voltage_outcomes(network: Network, voltage_pu: Floats) -> list[Outcome | None]:
     """For each column of `[bus, point]`, its outcome if its steady-state voltages break (5), else None."""
     limits = network.case.method.ttc
+    outcomes: list[Outcome | None] = [None] * voltage_pu.shape[1]
+    if limits.min_voltage_pu <= voltage_pu.min() and voltage_pu.max() <= limits.max_voltage_pu:
+        return outcomes
     room = np.minimum(voltage_pu - limits.min_voltage_pu, limits.max_voltage_pu - voltage_pu)
     room[~network.synchronous] = np.inf
-    outcomes: list[Outcome | None] = [None] * room.shape[1]
     for k in np.flatnonzero(room.min(axis=0) < 0):
         bus = np.argmin(room[:, k])
         detail = f"bus {network.case.bus_ids[bus]} is at {voltage_pu[bus, k]:.3f} per unit"
@@ -38,7 +40,7 @@ def angle_offsets(network: Network, plants: Ints, rotor_rad: Floats, bus_rad: Fl
     angle, which it wraps, lies from its bus's.
     """
     buses = network.case.plants.bus[plants]
-    turns = np.round((rotor_rad - bus_rad[buses]) / (2 * np.pi))
+    turns = np.rint((rotor_rad - bus_rad[buses]) / (2 * np.pi))
     return flow_map(network).no_load_rad[buses, None] + 2 * np.pi * turns
 
 

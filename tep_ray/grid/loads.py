@@ -10,7 +10,9 @@ def load_terms(case: Case, voltage_pu: Floats, load_pu: Floats) -> Floats:
     """From `[bus, ...]` and `[bus row, ...]` to `[(Z, I, P0), bus row, ...]`, as they are simulated."""
     voltage, load = np.repeat(voltage_pu, 2, axis=0).T, load_pu.T
     if (mix := case.load_mix) is None:
-        return np.array([(load / (voltage * voltage)).T, 0 * voltage.T, 0 * voltage.T])
+        terms = np.zeros((3, *voltage.T.shape))
+        terms[0] = (load / (voltage * voltage)).T
+        return terms
     voltage = np.where(mix.in_power_flow, 1, voltage)
     return np.array([(load * mix.shares[k] / voltage ** (2 - k)).T for k in range(3)])
 

@@ -5,6 +5,7 @@ It is lowered wherever one of them is insecure.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from tep_ray.grid.case import Network
 from tep_ray.transfer.boundary import Failure, Trials
 from tep_ray.transfer.explain import explained
 from tep_ray.transfer.limit import TransferLimit, Worst, usable_mw
-from tep_ray.transfer.paths import Trial, base_path, straight_to, through, vertex
+from tep_ray.transfer.paths import Trial, base_path, keys_of, straight_to, through, vertex
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.transfer.ttc import confirmed, lowered
 from tep_ray.values import Floats
@@ -36,13 +37,16 @@ def audited_limit(
     wanted = dispatches if simulator.width > 1 else -(-dispatches // STOCK_SHARE)
     random = np.random.default_rng([int(network.case.digest[:16], 16), *network.circuits.tolist()])
     unsettled: tuple[str, ...] = ()
+    held: set[bytes] = set()  # vertices come up again and again
     for _ in range(MAX_RESTARTS):
         own = _own_dispatches(trials, current)
         failure = _counter_example(trials, list(own.values())) or _late_loss(trials, current)
         for points in () if failure or not wanted else _batches(trials, current, wanted, random):
             tried += len(points)
-            if failure := _counter_example(trials, points):
+            keys = keys_of(points)
+            if failure := _counter_example(trials, list(compress(points, [k not in held for k in keys]))):
                 break
+            held.update(keys)
         if failure is None:
             failure, worst = _measured(trials, own)
             current = current.model_copy(update=worst)

@@ -24,9 +24,14 @@ class Trial:
 def distinct(tried: Sequence[Trial]) -> list[Trial]:
     """The first of each point: many directions end in one vertex."""
     first: dict[bytes, Trial] = {}
-    for trial in tried:
-        first.setdefault((trial.point.round(3) + 0).tobytes(), trial)
+    for key, trial in zip(keys_of(tried), tried, strict=True):
+        first.setdefault(key, trial)
     return list(first.values())
+
+
+def keys_of(tried: Sequence[Trial]) -> list[bytes]:
+    """Equal for points that agree to a kW."""
+    return [point.tobytes() for point in np.array([each.point for each in tried]).round(3) + 0]
 
 
 def straight_to(region: Region, point: Floats) -> Trial:
@@ -50,8 +55,10 @@ def furthest(region: Region, direction: Floats, near: tuple[Floats, float] | Non
     Held `near` a point, the path goes on in a straight line once it has no more room.
     """
 
-    direction = _without_ties(direction)
+    return _furthest(region, _without_ties(direction), near)
 
+
+def _furthest(region: Region, direction: Floats, near: tuple[Floats, float] | None = None) -> Path:
     def point_at(transfer_mw: float) -> Floats:
         if (vertex := region.extreme(direction, transfer_mw, near)) is not None:
             return vertex
@@ -65,8 +72,8 @@ def furthest(region: Region, direction: Floats, near: tuple[Floats, float] | Non
 
 def vertex(region: Region, direction: Floats, transfer_mw: float, or_less: bool) -> Trial | None:
     """The furthest point in a direction at a transfer, `or_less`, on its path. None if there is none."""
-    point = region.extreme(_without_ties(direction), transfer_mw, or_less=or_less)
-    return None if point is None else Trial(point, furthest(region, direction))
+    point = region.extreme(direction := _without_ties(direction), transfer_mw, or_less=or_less)
+    return None if point is None else Trial(point, _furthest(region, direction))
 
 
 def _without_ties(direction: Floats) -> Floats:

@@ -91,6 +91,13 @@ def initialise(system: System, work: Work, schedule: Schedule) -> None:
 
 
 @kernel
+def unrest(mismatch: Floats, residual: Floats, size: Floats) -> None:
+    """How far each lane's devices and buses start from rest; not a number if any of them is not."""
+    of_devices, of_buses = largest(mismatch), largest(residual)
+    put(size, 0, where(of_buses < math.inf, larger(of_devices, of_buses), of_buses))
+
+
+@kernel
 def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: int, lanes: Mask) -> Lanes:
     """Record step k, which these lanes have taken, and return the spread of the rotor angles."""
     high, low, incredible = fill(-math.inf), fill(-math.inf), lanes & ~lanes
@@ -156,6 +163,7 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
 
     A failed step is halved.
     """
+    clear(watch.status[1:])
     spread = _observe(system, work, schedule, watch, 0, get(watch.status, 0) == RUNNING)
     step_before, order, history = fill(1.0), fill(0.0), 0
     for k in range(1, len(schedule.time_s)):

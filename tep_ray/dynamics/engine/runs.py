@@ -84,6 +84,7 @@ class Runs:
             self.pause_s = np.inf
         machines = np.flatnonzero(self._running[-1, self._layout.machine_plants].any(axis=1))
         self._plants = self._layout.machine_plants[machines]
+        self._rotors, self._unrest = self._layout.system.machines[machines, 0], lane_array(1)
         self._names = tuple(case.plants.names[plant] for plant in self._plants)
         self._watch = Watch(
             machines=machines,
@@ -115,25 +116,24 @@ class Runs:
         layout, watch = self._layout, self._watch
         if None in known:
             self.start(flow)
-            unbalanced = np.abs(layout.work.residual)
-            at_rest = np.vstack([layout.mismatch, unbalanced]).max(axis=0) < AT_REST
-            known = [
-                o or (None if at_rest[k] else self._not_at_rest(k, unbalanced)) for k, o in enumerate(known)
-            ]
-            rotor_rad = layout.work.accepted[layout.system.machines[watch.machines, 0]]
+            integrator.unrest(layout.mismatch, layout.work.residual, self._unrest)
+            at_rest = [size < AT_REST for size in self._unrest[0].tolist()]
+            known = [o or (None if at_rest[k] else self._not_at_rest(k)) for k, o in enumerate(known)]
+            rotor_rad = layout.work.accepted[self._rotors]
             watch.offset[:] = angle_offsets(self._network, self._plants, rotor_rad, flow.angle_rad)
-            watch.status[0], watch.status[1:] = integrator.IDLE, 0
-            watch.status[0, [k for k, outcome in enumerate(known) if outcome is None]] = integrator.RUNNING
+            waiting = [integrator.IDLE if outcome else integrator.RUNNING for outcome in known]
+            watch.status[0] = waiting + [integrator.IDLE] * (LANES - len(known))
             integrator.integrate(layout.system, layout.work, self._schedule, watch, float(pause_s))
-        return [outcome or self._counted(flow, lane) for lane, outcome in enumerate(known)]
+        ends = zip(known, watch.status.T.tolist(), layout.work.unconverged[0].tolist(), strict=False)
+        return [outcome or self._counted(flow, lane, *end) for lane, (outcome, *end) in enumerate(ends)]
 
     def start(self, flow: PowerFlow) -> None:
         """Put a pack at rest at its power flows."""
         case, layout, schedule = self._network.case, self._layout, self._schedule
         buses = layout.work.z[: 2 * len(case.bus_ids)]
         buses[0::2], buses[1::2] = flow.angle_rad, flow.voltage_pu
-        layout.plant_p[:] = np.vstack([flow.plant_mw, -flow.converter_mw]) / case.base_mva
-        layout.plant_q[:] = np.vstack([flow.plant_mvar, -flow.converter_mvar]) / case.base_mva
+        np.divide(np.concatenate([flow.plant_mw, -flow.converter_mw]), case.base_mva, out=layout.plant_p)
+        np.divide(np.concatenate([flow.plant_mvar, -flow.converter_mvar]), case.base_mva, out=layout.plant_q)
         self._demands[-1].set(flow, self._load_pu, schedule)
         if len(self._demands) > 1:
             own = schedule._replace(**{name: getattr(schedule, name).copy() for name in SET_BY_DEMAND})
@@ -143,9 +143,10 @@ class Runs:
                     getattr(schedule, name)[..., lane] = getattr(own, name)[..., lane]
         integrator.initialise(layout.system, layout.work, schedule)
 
-    def _not_at_rest(self, lane: int, unbalanced: Floats) -> Outcome:
+    def _not_at_rest(self, lane: int) -> Outcome:
         case, layout = self._network.case, self._layout
-        sizes = np.nan_to_num(np.concatenate([layout.mismatch[:, lane], unbalanced[:, lane]]), nan=np.inf)
+        sizes = np.concatenate([layout.mismatch[:, lane], np.abs(layout.work.residual[:, lane])])
+        sizes = np.nan_to_num(sizes, nan=np.inf)
         worst = int(np.argmax(sizes >= AT_REST))
         if worst < len(layout.checked):
             culprit = device_name(self._network, layout.checked[worst])
@@ -157,14 +158,14 @@ class Runs:
             "failed_initialisation", detail=f"{culprit} starts {sizes[worst]:.2g} per unit from rest"
         )
 
-    def _counted(self, flow: PowerFlow, lane: int) -> Outcome | None:
-        if self._watch.status[0, lane] == integrator.RUNNING:
+    def _counted(self, flow: PowerFlow, lane: int, end: list[float], unconverged: float) -> Outcome | None:
+        status, _, incredible = end
+        if status == integrator.RUNNING:
             return None
-        outcome, steps = self._outcome(flow, lane), int(self._layout.work.unconverged[0, lane])
-        return replace(outcome, unconverged_steps=steps) if steps else outcome
+        outcome = self._outcome(flow, lane, status, incredible)
+        return replace(outcome, unconverged_steps=int(unconverged)) if unconverged else outcome
 
-    def _outcome(self, flow: PowerFlow, lane: int) -> Outcome:
-        status, _, incredible = self._watch.status[:, lane].tolist()
+    def _outcome(self, flow: PowerFlow, lane: int, status: float, incredible: float) -> Outcome:
         if status == integrator.STABLE and not incredible:
             if not self._judged:
                 return _STABLE
@@ -189,8 +190,9 @@ class Runs:
         if self._record is True:
             buses = watch.bus_curves[:, :, lane][steps] * np.repeat(self._network.synchronous, 2)
         counted = watch.counted[:, lane] > 0
-        curves = watch.curves[:, :, :, lane][steps]
-        angle, speed, accelerating = (curves[:, k].compress(counted, axis=1) for k in range(3))
+        angle, speed, accelerating = (
+            watch.curves[:, :, :, lane][steps].swapaxes(0, 1).compress(counted, axis=2)
+        )
         machines = angle, speed, accelerating * base, watch.inertia[counted] * base
         return Trajectory(
             tuple(compress(self._names, counted)),
