@@ -3,7 +3,7 @@
 Arrays are `[row, lane]`. Arithmetic and comparisons work lane by lane, with scalars too; a comparison gives
 a mask. No operation mixes lanes but `any_of`, which only decides whether masked work is worth starting.
 
-A row of an array in single precision can only be multiplied, added to by `fma`, measured or made `double`.
+A row in single precision can only be multiplied, subtracted, added to by `fma`, measured or made `double`.
 """
 
 import math
@@ -159,7 +159,8 @@ def larger(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def _larger_magnitude(_: Any, size: Any, x: Any) -> Any:
+def larger_magnitude(_: Any, size: Any, x: Any) -> Any:
+    """The greater of `size` and |x|; not a number if either is not."""
     return size(size, x), _lanewise(vector_ir.larger_magnitude)
 
 
@@ -249,5 +250,5 @@ def largest(array: Floats) -> Lanes:
         return fill(0.0)
     size = abs(get(array, 0))
     for i in range(1, len(array)):
-        size = _larger_magnitude(size, get(array, i))
+        size = larger_magnitude(size, get(array, i))
     return double(size)

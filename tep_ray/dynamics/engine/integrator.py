@@ -188,7 +188,8 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
             solved &= largest(work.next) < math.inf
             usable = fill(0.0) if switched else next_order(order, step, step_before, iterations)
             order = where(trying, where(solved, usable, 0.0), order)
-            accept(work, solved, order, where(left > share, 1.0, following / step))
+            noisy = accept(work, solved, order, where(left > share, 1.0, following / step))
+            order = where(noisy, 0.0, order)
             stale = trying & ~solved
             if any_of(stale):
                 restart(work, stale, schedule.dark.shape[1], switched)

@@ -13,6 +13,7 @@ from tep_ray.numerics.lanes import (
     fma,
     get,
     kernel,
+    larger_magnitude,
     put,
     put_where,
     single,
@@ -33,25 +34,31 @@ def next_order(order: Lanes, step: Lanes, step_before: Lanes, iterations: Lanes)
 
 
 @kernel
-def accept(work: Work, lanes: Mask, order: Lanes, ahead: Lanes) -> None:
-    """Keep the step, and guess z so many such steps `ahead`."""
-    weight = fill(1.0)
+def accept(work: Work, lanes: Mask, order: Lanes, ahead: Lanes) -> Mask:
+    """Keep the step, and guess z so many such steps `ahead`. Returns the lanes that should start anew.
+
+    In those the highest difference is larger than the first. They hardly move, and would go on to magnify
+    what the iterations leave.
+    """
+    weight, first, highest = fill(1.0), single(0.0), single(0.0)
     for k in range(ORDER):
         weight = where(order > k, weight * (ahead + k) / (k + 1), 0.0)
         put(work.weights, k, weight)
     for row in range(len(work.z)):
         z = get(work.z, row)
         difference = single(z - get(work.accepted, row))
-        change = difference * get(work.weights, 0)
+        change, first = difference * get(work.weights, 0), larger_magnitude(first, difference)
         for k in range(1, ORDER):
             kept = (ORDER - 1) * row + k - 1
             earlier = get(work.differences, kept)
             put_where(work.differences, kept, difference, lanes)
             difference = difference - earlier
             change = fma(difference, get(work.weights, k), change)
+        highest = larger_magnitude(highest, difference)
         put_where(work.accepted, row, z, lanes)
         put_where(work.z, row, z + double(change), lanes)
     copy_where(lanes, work.next, work.last)
+    return lanes & (order == ORDER) & (double(highest) > double(first))
 
 
 @kernel
