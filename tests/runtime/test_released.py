@@ -1,4 +1,4 @@
-"""A run folder as the release with method 1 wrote it: `two_area` with SETTINGS, less its report."""
+"""Run folders as earlier releases wrote them, less their reports. Most are of `two_area` with SETTINGS."""
 
 import json
 import zipfile
@@ -83,6 +83,19 @@ def test_an_unknown_method_is_refused(released, method, message):
     (released / "run.json").write_text(json.dumps(manifest))
     with pytest.raises(InputError, match=message):
         tep_ray.run("two_area", released, overrides=SETTINGS)
+
+
+def test_a_run_under_cuts_and_method_4_opens_as_it_was_and_continues_to_the_same_plans(tmp_path):
+    zipfile.ZipFile(Path(__file__).parent / "released" / "cuts_method_4.zip").extractall(tmp_path)
+    capacitor = {"name": "capacitor", "kind": "series_capacitor", "corridor": "7-8", "share": 0.4, "cost": 15}
+    settings, before = SETTINGS | {"ttc.method": "cuts", "projects": [capacitor]}, stored_result(tmp_path)
+    assert tep_ray.run("two_area", tmp_path, overrides=settings).front == before.front
+    interrupt_before_the_result(tmp_path)
+    result = tep_ray.run("two_area", tmp_path, overrides=settings)
+    assert [plan.investment for plan in result.front] == [plan.investment for plan in before.front]
+    costs = [plan.operation for plan in before.front]
+    assert [plan.operation for plan in result.front] == pytest.approx(costs, rel=1e-3)
+    assert any(f"method is {METHOD_VERSION} here and 4" in warning for warning in result.warnings)
 
 
 @pytest.fixture
