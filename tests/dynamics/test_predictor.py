@@ -12,17 +12,18 @@ Work = namedtuple("Work", "z accepted last next differences weights")
 
 @numba.njit
 def accept_in(work, taken, order, ahead):
-    return any_of(accept(work, get(taken, 0) > 0.0, get(order, 0), fill(ahead)))
+    return any_of(accept(work, get(taken, 0) > 0.0, get(order, 0), fill(ahead), 1))
 
 
-def one_unknown():
-    return Work(*map(lane_array, (1, 1, 0, 0)), *(singles_in(lane_array(ORDER), ORDER) for _ in range(2)))
+def a_bus_and_a_unit():
+    rows = 2 * ORDER
+    return Work(*map(lane_array, (2, 2, 0, 0)), *(singles_in(lane_array(rows), rows) for _ in range(2)))
 
 
 def test_a_polynomial_of_the_order_is_foreseen_and_a_waiting_lane_is_left_alone():
     degrees = np.minimum(np.arange(8), ORDER)
     coefficients = np.random.default_rng(0).normal(size=(ORDER + 1, 8)) * (np.c_[: ORDER + 1] <= degrees)
-    work, taken = one_unknown(), np.array([[1.0] * 7 + [0.0]])
+    work, taken = a_bus_and_a_unit(), np.array([[1.0] * 7 + [0.0]])
     for step in range(ORDER + 1):
         work.z[0] = before = np.polynomial.polynomial.polyval(step / 3, coefficients)
         accept_in(work, taken, degrees[None].astype(float), 0.7)
@@ -32,9 +33,9 @@ def test_a_polynomial_of_the_order_is_foreseen_and_a_waiting_lane_is_left_alone(
 
 
 @pytest.mark.parametrize(("slope", "is_noise"), [(0, True), (1e-3, False)])
-def test_a_sawtooth_is_not_extrapolated_unless_it_is_small_beside_the_motion(slope, is_noise):
-    work, every = one_unknown(), np.ones((1, 8))
+def test_a_sawtooth_is_not_extrapolated_unless_it_is_small_beside_the_motion_of_the_buses(slope, is_noise):
+    work, every = a_bus_and_a_unit(), np.ones((1, 8))
     for step in range(ORDER + 1):
-        work.z[0] = slope * step + 1e-6 * (-1) ** step
+        work.z[0], work.z[1] = slope * step + 1e-6 * (-1) ** step, 1e-3 * step
         starts_anew = accept_in(work, every, ORDER * every, 1.0)
     assert starts_anew == is_noise

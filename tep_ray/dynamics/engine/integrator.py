@@ -165,7 +165,7 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
     """
     clear(watch.status[1:])
     spread = _observe(system, work, schedule, watch, 0, get(watch.status, 0) == RUNNING)
-    step_before, order, history = fill(1.0), fill(0.0), 0
+    step_before, order, history, bus_rows = fill(1.0), fill(0.0), 0, schedule.dark.shape[1]
     for k in range(1, len(schedule.time_s)):
         lanes = get(watch.status, 0) == RUNNING
         if not any_of(lanes) or schedule.time_s[k] > pause_s:
@@ -188,11 +188,11 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
             solved &= largest(work.next) < math.inf
             usable = fill(0.0) if switched else next_order(order, step, step_before, iterations)
             order = where(trying, where(solved, usable, 0.0), order)
-            noisy = accept(work, solved, order, where(left > share, 1.0, following / step))
+            noisy = accept(work, solved, order, where(left > share, 1.0, following / step), bus_rows)
             order = where(noisy, 0.0, order)
             stale = trying & ~solved
             if any_of(stale):
-                restart(work, stale, schedule.dark.shape[1], switched)
+                restart(work, stale, bus_rows, switched)
             step_before, share = where(solved, step, step_before), where(stale, share * 0.5, share)
             failed |= share < SHORTEST_STEP
             left = where(failed, 0.0, where(solved, left - share, left))

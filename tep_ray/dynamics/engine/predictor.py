@@ -34,11 +34,11 @@ def next_order(order: Lanes, step: Lanes, step_before: Lanes, iterations: Lanes)
 
 
 @kernel
-def accept(work: Work, lanes: Mask, order: Lanes, ahead: Lanes) -> Mask:
+def accept(work: Work, lanes: Mask, order: Lanes, ahead: Lanes, bus_rows: int) -> Mask:
     """Keep the step, and guess z so many such steps `ahead`. Returns the lanes that should start anew.
 
-    In those the highest difference is larger than the first. They hardly move, and would go on to magnify
-    what the iterations leave.
+    In those the buses' highest difference is larger than their first. They hardly move, and would go on to
+    magnify what the iterations leave. The units do not count, since a battery's charge moves even at rest.
     """
     weight, first, highest = fill(1.0), single(0.0), single(0.0)
     for k in range(ORDER):
@@ -46,15 +46,16 @@ def accept(work: Work, lanes: Mask, order: Lanes, ahead: Lanes) -> Mask:
         put(work.weights, k, weight)
     for row in range(len(work.z)):
         z = get(work.z, row)
-        difference = single(z - get(work.accepted, row))
-        change, first = difference * get(work.weights, 0), larger_magnitude(first, difference)
+        difference = moved = single(z - get(work.accepted, row))
+        change = difference * get(work.weights, 0)
         for k in range(1, ORDER):
             kept = (ORDER - 1) * row + k - 1
             earlier = get(work.differences, kept)
             put_where(work.differences, kept, difference, lanes)
             difference = difference - earlier
             change = fma(difference, get(work.weights, k), change)
-        highest = larger_magnitude(highest, difference)
+        if row < bus_rows:
+            first, highest = larger_magnitude(first, moved), larger_magnitude(highest, difference)
         put_where(work.accepted, row, z, lanes)
         put_where(work.z, row, z + double(change), lanes)
     copy_where(lanes, work.next, work.last)
