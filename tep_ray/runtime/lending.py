@@ -16,7 +16,7 @@ from tep_ray.grid.case import Case, with_projects
 from tep_ray.runtime.cache import Recent
 from tep_ray.runtime.pool import check_nodes
 from tep_ray.runtime.session import ray_session
-from tep_ray.runtime.tasks import STAGE_TIMEOUT_S, Scheduler, as_task, watchdog
+from tep_ray.runtime.tasks import STAGE_TIMEOUT_S, Scheduler, as_task, end_tasks, watchdog
 from tep_ray.runtime.unused import hold_compiled_code
 
 COUNT_S = 1.0  # between two counts of the idle cores
@@ -70,8 +70,7 @@ class IdleCores(SpareCores):
             self._rest()
 
     def close(self) -> None:
-        for task in self._begun:
-            ray.cancel(task, force=True)
+        end_tasks(self._begun)
 
     def _count(self, here: int, elsewhere: int) -> None:
         self.done_here += here

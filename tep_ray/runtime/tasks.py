@@ -21,6 +21,7 @@ BATCH_S, LATER_BATCH_S = 0.1, 0.3
 LATER_SHARE = 2 / 3  # of the cores take one lot of `later` items; the others stay free for what is awaited
 LARGEST_BATCH = 64
 POLL_S = 0.2
+GRACE_S = 1.0  # for tasks that are no longer wanted to end by themselves
 TASKS_PER_CORE = 2
 OF_THE_MACHINE = (MemoryError, OSError, RayError)  # errors that say nothing about the item
 Item = TypeVar("Item")
@@ -182,8 +183,7 @@ class TaskQueue(Generic[Item]):
         self.take_unsent()
         self._load.in_flight -= len(self._running)
         running, self._running = self._running, {}
-        for reference in running:
-            ray.cancel(reference, force=True)
+        end_tasks(list(running))
 
     def _send(self) -> None:
         while (self._again or self._now or self._later) and not (self._running and self._load.full):
@@ -234,6 +234,17 @@ class TaskQueue(Generic[Item]):
         if time.monotonic() - task.submitted >= (timeout_s := self._scheduler.timeout_s):
             return f"it did not end within {timeout_s:g} s"
         return f"its worker was lost ({type(error).__name__})"
+
+
+def end_tasks(tasks: list[ray.ObjectRef]) -> None:
+    """Kill those that do not end soon. They are in the order in which they were sent.
+
+    `ray.cancel` can miss a task that is just starting, and aborts this process if one is just ending. So
+    short tasks are left to end, and those that wait go first, before a core comes free for them.
+    """
+    if tasks:
+        for task in reversed(ray.wait(tasks, num_returns=len(tasks), timeout=GRACE_S, fetch_local=False)[1]):
+            ray.cancel(task, force=True)
 
 
 def _name_of(function: Callable[[Any], Any]) -> str:

@@ -19,7 +19,7 @@ from tep_ray.runtime import cache, remote
 from tep_ray.runtime.pool import open_pool
 from tep_ray.runtime.session import ray_session
 from tep_ray.runtime.stopping import Stop, Stopped
-from tep_ray.runtime.tasks import ATTEMPTS, TASKS_PER_CORE, Scheduler, TaskLostError
+from tep_ray.runtime.tasks import ATTEMPTS, TASKS_PER_CORE, Scheduler, TaskLostError, TaskQueue, as_task
 from tep_ray.runtime.workers import Workers, start_workers
 
 
@@ -258,6 +258,15 @@ def test_a_stop_frees_the_workers_of_tasks_that_are_running(horizon, tmp_path):
         Workers(pool, horizon, on_poll=stop_once_both_cores_are_taken).map(occupy, range(8))
     with open_pool(cache.StageCache(None), Stop(120), None, None) as pool:
         assert Workers(pool, horizon).map(abs, [-1]) == [1]
+
+
+def test_short_tasks_are_left_to_end_since_cancelling_one_as_it_ends_aborts_the_driver(tmp_path, monkeypatch):
+    monkeypatch.setattr("tep_ray.runtime.tasks.GRACE_S", 120)
+    touch = as_task(lambda item: (tmp_path / str(item)).touch())
+    queue = TaskQueue(Scheduler(600, poll=lambda: None), lambda batch: touch.remote(batch[0]))
+    queue.add(range(20))
+    queue.cancel()
+    assert len(list(tmp_path.iterdir())) == TASKS_PER_CORE * 2
 
 
 def test_a_worker_that_rounds_differently_is_warned_of(horizon, stages, monkeypatch):
