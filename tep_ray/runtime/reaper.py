@@ -43,7 +43,8 @@ def _marked(folder: str) -> list[psutil.Process]:
 
 
 def _reap(folder: str) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
     sys.stdin.readline()  # a line, or the end of the pipe when the driver dies
     for _ in range(100):  # one may start another before it is ended
         if not (processes := _marked(folder)):

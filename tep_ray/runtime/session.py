@@ -6,6 +6,7 @@ This is the one module that relies on Ray's internals, which is why Ray's minor 
 import logging
 import os
 import secrets
+import signal
 import socket
 import tempfile
 from collections.abc import Iterator
@@ -60,7 +61,7 @@ def _private_ray(workers: int | None) -> Iterator[None]:
     for attempts_left in reversed(range(START_ATTEMPTS)):
         folder = tempfile.mkdtemp(prefix="tep-ray-", dir=root if plain else "/tmp")
         with reaped(folder) as mark, _own_token(), ExitStack() as stack:
-            stack.callback(ray.shutdown)
+            stack.callback(_end)
             try:
                 _start(workers, folder, mark)
             except TepRayError:
@@ -73,7 +74,11 @@ def _private_ray(workers: int | None) -> Iterator[None]:
 
 def _start(workers: int | None, folder: str, mark: dict[str, str]) -> None:
     try:
-        with _kept_to_loopback(), patch.dict(os.environ, ONE_THREAD | mark, RAY_TMPDIR=folder):
+        with (
+            _kept_to_loopback(),
+            _deaf_to_sigterm(),
+            patch.dict(os.environ, ONE_THREAD | mark, RAY_TMPDIR=folder),
+        ):
             _init(
                 address="local",
                 num_cpus=workers or _usable_cores(),
@@ -86,6 +91,30 @@ def _start(workers: int | None, folder: str, mark: dict[str, str]) -> None:
             )
     except Exception as error:  # Ray raises plain exceptions for its time-outs
         raise TepRayError(f"Ray did not start on this machine, in {folder}: {error}") from error
+
+
+@contextmanager
+def _deaf_to_sigterm() -> Iterator[None]:
+    """Processes started in the block inherit its mask. Ray does the same for SIGINT.
+
+    A scheduler signals every process of a job, and a driver that loses its raylet exits without saving.
+    """
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _end() -> None:
+    """Ray would send each of its services a SIGTERM, and wait a second for nothing."""
+    kill = Node.kill_all_processes
+
+    def kill_at_once(node: Node, **options: bool) -> None:
+        kill(node, **options | {"allow_graceful": False})
+
+    with patch.object(Node, "kill_all_processes", kill_at_once):
+        ray.shutdown()
 
 
 def _usable_cores() -> int:

@@ -7,8 +7,9 @@ import shutil
 import signal
 import sqlite3
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 
+import psutil
 import pytest
 
 from tep_ray import StudyResult
@@ -82,6 +83,29 @@ def test_a_signal_to_the_whole_group_saves_the_front_and_leaves_nothing(
     assert result["status"] == "stopped" and result["front"]
     launcher.until(lambda: not launcher.processes(), 30)
     assert not list(home.iterdir())
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["SIGINT", "SIGTERM"])
+def test_a_signal_that_reaches_the_driver_last_still_saves_the_front(
+    launcher, tmp_path, small_arguments, number
+):
+    """Slurm and systemd signal every process of a job, in no promised order."""
+    run = launcher.tep_ray("run", *small_arguments, "--set=search.generations=9999", "--out", tmp_path)
+    launcher.until(reached(tmp_path, 1))
+    services = psutil.Process(run.pid).children()
+    for process in psutil.Process(run.pid).children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+    later = reached(tmp_path, (tmp_path / "run.log").read_text().count("Generation") + 10)
+    launcher.until(lambda: later() or run.poll() is not None)
+    assert run.poll() is None, run.communicate()[1]
+    assert services and all(each.status() != psutil.STATUS_ZOMBIE for each in services)
+    run.send_signal(number)
+    _, messages = run.communicate()
+    assert run.returncode == 4 and "Traceback" not in messages, messages
+    assert json.loads((tmp_path / "result.json").read_text())["front"]
+    launcher.until(lambda: not launcher.processes(), 30)
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
