@@ -16,7 +16,7 @@ from tep_ray.grid.case import Case, Network
 from tep_ray.grid.digest import digest_of
 from tep_ray.grid.equipment import Branches
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.stage import Depth, Stage, stage_key
+from tep_ray.planning.stage import METHOD_VERSION, Depth, Stage, stage_key
 from tep_ray.transfer.cuts.inheritance import inherits
 
 # What a result depends on: the branch rows that have circuits, all rows, or the list of candidates too.
@@ -31,15 +31,15 @@ class _Unbuilt(NamedTuple):
     others: tuple[bytes, ...]  # the digest of each further row
 
 
-_known: WeakKeyDictionary[Horizon, dict[tuple[int, int, Depth], _Unbuilt | None]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Horizon, dict[tuple[int, int, Depth, int], _Unbuilt | None]] = WeakKeyDictionary()
 
 
-def cache_key(horizon: Horizon, stage: Stage) -> str:
-    known, place = _known.setdefault(horizon, {}), (stage.year, stage.snapshot, stage.depth)
+def cache_key(horizon: Horizon, stage: Stage, method: int = METHOD_VERSION) -> str:
+    known, place = _known.setdefault(horizon, {}), (stage.year, stage.snapshot, stage.depth, method)
     if place not in known:
         known[place] = _unbuilt(horizon, *place)
     if (unbuilt := known[place]) is None:
-        return stage_key(horizon, stage)
+        return stage_key(horizon, stage, method)
     network = stage.network(horizon)
     circuits = network.circuits.astype("<i2")
     key = hashlib.sha256(unbuilt.header + circuits[: unbuilt.rows].tobytes())
@@ -69,14 +69,15 @@ def _first_search_builds(case: Case) -> bool:
     return bool(optimal_dispatch(Network(case, case.branches.existing)).violation_mw)
 
 
-def _unbuilt(horizon: Horizon, year: int, snapshot: int, depth: Depth) -> _Unbuilt | None:
+def _unbuilt(horizon: Horizon, year: int, snapshot: int, depth: Depth, method: int) -> _Unbuilt | None:
     case = horizon.cases[year - 1][snapshot]
     if (scope := scope_of(case, depth)) == "candidates":
         return None
     bare = _without_candidates(horizon, scope)
     # A plant that candidates could connect is not dispatched until they do.
     waiting = Network(case, case.branches.existing).stranded_plants
-    header = f"{scope} {stage_key(bare, Stage(year, snapshot, (), depth))} {np.flatnonzero(waiting).tolist()}"
+    key = stage_key(bare, Stage(year, snapshot, (), depth), method)
+    header = f"{scope} {key} {np.flatnonzero(waiting).tolist()}"
     rows = len(bare.cases[year - 1][snapshot].branches.existing)
     others = (digest_of(_rows(case.branches, k, k + 1)) for k in range(rows, len(case.branches.existing)))
     return _Unbuilt(header.encode(), rows, tuple(digest.encode() for digest in others))

@@ -30,8 +30,9 @@ from tep_ray.transfer.ttc import transfer_limit
 from tep_ray.values import Record
 
 # Raise this whenever a change alters any stage's result, so that stored results are not mixed with new ones.
-METHOD_VERSION = 5
+METHOD_VERSION = 6
 DISPATCH_VERSION = 1  # the latest method that altered step 1; stored dispatches outlive the others
+FIRST_NAMING_TOOLS = 3  # the first method whose keys name the tools and the models
 FIRST_TOOLS = {"highspy": "1.16.1", "andes": "2.0.0"}
 
 Depth = Literal["dispatch", "limit", "audit", "cuts"]
@@ -87,7 +88,7 @@ def stage_key(horizon: Horizon, stage: Stage, method: int = METHOD_VERSION) -> s
     audited = horizon.scenario.audit.dispatches if depth == "audit" else 0
     version = min(method, DISPATCH_VERSION) if depth == "dispatch" else method
     tools = models = ""
-    if method == METHOD_VERSION:
+    if method >= FIRST_NAMING_TOOLS:
         tools = _tools(depth) + (" sparse, in lanes" if is_large(network.case) else "")
         models = _models(network.case) if depth != "dispatch" else ""
     others = horizon.cases[stage.year - 1] if shares_work(network.case, depth) else ()

@@ -110,11 +110,10 @@ class StageCache:
             results = self.look_up(list(set(keys.values())))
             return {name: results[key] for name, key in keys.items() if key in results}
 
-        found = stored({name: cache_key(horizon, stage) for name, stage in stages.items()})
-        if self._store:
-            found |= stored({name: stage_key(horizon, s) for name, s in stages.items() if name not in found})
-        for earlier in reversed(range(method, METHOD_VERSION)):
-            found |= stored({name: stage_key(horizon, stage, earlier) for name, stage in stages.items()})
+        found: dict[str, StageResult] = {}
+        for each in range(method, METHOD_VERSION + 1):
+            for key_of in (cache_key, stage_key) if self._store else (cache_key,):
+                found |= stored({k: key_of(horizon, s, each) for k, s in stages.items() if k not in found})
         return found
 
     def add(self, tasks: Sequence[Arrived[str]]) -> dict[str, Computed]:

@@ -85,17 +85,23 @@ def test_an_unknown_method_is_refused(released, method, message):
         tep_ray.run("two_area", released, overrides=SETTINGS)
 
 
-def test_a_run_under_cuts_and_method_4_opens_as_it_was_and_continues_to_the_same_plans(tmp_path):
-    zipfile.ZipFile(Path(__file__).parent / "released" / "cuts_method_4.zip").extractall(tmp_path)
-    capacitor = {"name": "capacitor", "kind": "series_capacitor", "corridor": "7-8", "share": 0.4, "cost": 15}
-    settings, before = SETTINGS | {"ttc.method": "cuts", "projects": [capacitor]}, stored_result(tmp_path)
+CAPACITOR = {"name": "capacitor", "kind": "series_capacitor", "corridor": "7-8", "share": 0.4, "cost": 15}
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "more"),
+    [("cuts", 4, {"ttc.method": "cuts", "projects": [CAPACITOR]}), ("two_area", 5, {})],
+)
+def test_a_run_opens_as_it_was_and_continues_to_the_same_plans(tmp_path, name, method, more):
+    zipfile.ZipFile(Path(__file__).parent / "released" / f"{name}_method_{method}.zip").extractall(tmp_path)
+    settings, before = SETTINGS | more, stored_result(tmp_path)
     assert tep_ray.run("two_area", tmp_path, overrides=settings).front == before.front
     interrupt_before_the_result(tmp_path)
     result = tep_ray.run("two_area", tmp_path, overrides=settings)
     assert [plan.investment for plan in result.front] == [plan.investment for plan in before.front]
-    costs = [plan.operation for plan in before.front]
-    assert [plan.operation for plan in result.front] == pytest.approx(costs, rel=1e-3)
-    assert any(f"method is {METHOD_VERSION} here and 4" in warning for warning in result.warnings)
+    assert [plan.operation for plan in result.front] == [plan.operation for plan in before.front]
+    assert result.stats.stages_computed == 0 < before.stats.stages_computed
+    assert any(f"method is {METHOD_VERSION} here and {method}" in warning for warning in result.warnings)
 
 
 @pytest.fixture
