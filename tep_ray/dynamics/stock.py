@@ -20,6 +20,8 @@ from tep_ray.dynamics.events import phases
 from tep_ray.dynamics.protocol import Outcome, Recording, Run, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, has_settled
 from tep_ray.dynamics.spare import spare_cores
+from tep_ray.dynamics.stock_limits import keeps_limits
+from tep_ray.dynamics.stock_newton import QuickSteps
 from tep_ray.dynamics.verdicts import (
     NO_POWER_FLOW,
     angle_offsets,
@@ -70,8 +72,9 @@ class StockSimulator:
 def simulate_run(run: Run, refined: bool = False, guide: Trajectory | None = None) -> Outcome:
     """One simulation in stock ANDES.
 
-    A `refined` one takes shorter steps until its events have settled. In those, Newton's method starts from
-    the bus voltages of the `guide`, if there is one; it must still converge on ANDES's own equations.
+    A `refined` one does without `QuickSteps`, and takes shorter steps until its events have settled. In
+    those, Newton's method starts from the bus voltages of the `guide`, if there is one; it must still
+    converge on ANDES's own equations.
     """
     with seldom_collecting():
         outcome = _simulated(run, refined, guide)
@@ -147,10 +150,11 @@ class _Watch:
         steps = (self._window_s + REFINEMENT * refined_until_s) / simulation.step_s
         self._allowed, self._refined_until_s = MAX_ATTEMPTS_PER_STEP * (steps + 50), refined_until_s
         self._record(0.0)
-        tds.callpert, solve_step = self._before_step, tds.itm_step
+        tds.callpert = self._before_step
+        solve_step = tds.itm_step if refined_until_s else QuickSteps(self._system)
 
         def counted_step() -> Any:
-            converged = solve_step()
+            converged = solve_step() and keeps_limits(self._system)
             self.unconverged_steps += bool(converged and tds.chatter)
             return converged
 
