@@ -1,8 +1,9 @@
 """What the DC model cannot see: pandapower's AC power flow of a dispatch, for N-0 and N-1."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from tep_ray.grid.to_pandapower import PandapowerGrid
 
 OUTAGES_PER_JOB = 50
+COMPILED_FROM = 200  # branches: pandapower compiles anew in every process, which so many outages repay
 OVERLOADED_PERCENT = 100.05
 LEFT_TO_SLACK = 0.01  # of its MVA: where losses are shared, a smaller change needs no second power flow
 
@@ -68,7 +70,10 @@ def run_ac_job(job: AcJob) -> AcCheck:
     from tep_ray.grid.to_pandapower import to_pandapower
 
     grid = to_pandapower(job.network, job.point)
-    if not any(_solve(grid.net, init=start) for start in ("dc", "flat")):
+    del grid.net.trafo["tap_pos"]  # none is set, and looking for one takes a fifth of a power flow
+    numba = bool(job.outages and np.count_nonzero(job.network.circuits) >= COMPILED_FROM)
+    solve = partial(_solve, grid.net, numba=numba)
+    if not any(solve(init=start) for start in ("dc", "flat")):
         return AcCheck(solved=False)
     checks = [_read(grid, job.network, None)]
     shared, intact = job.network.case.shares_losses, grid.net.res_bus
@@ -77,9 +82,9 @@ def run_ac_job(job: AcJob) -> AcCheck:
     for row in job.outages:
         grid.take_out(row)
         name = corridor_name(*job.network.case.corridor(row))
-        solved = _solve(grid.net, **warm) or _solve(grid.net, init="dc")
+        solved = solve(**warm) or solve(init="dc")
         if solved and shared:
-            solved = _share_losses(grid, job)
+            solved = _share_losses(grid, job, solve)
         unsolved = AcCheck(solved=True, outages=1, unsolved_outages=(name,))
         checks.append(_read(grid, job.network, name) if solved else unsolved)
     return merge_checks(checks).model_copy(update={"unbalanced_mw": unbalanced_mw})
@@ -94,7 +99,7 @@ def _slack_excess_mw(grid: "PandapowerGrid", network: Network) -> float:
     return round(float((grid.net.res_gen.p_mw - grid.net.gen.p_mw)[_slack(grid, network)].sum()), 3) + 0.0
 
 
-def _share_losses(grid: "PandapowerGrid", job: AcJob) -> bool:
+def _share_losses(grid: "PandapowerGrid", job: AcJob, solve: Callable[..., bool]) -> bool:
     """Solve again with an outage's further losses shared by the plants' room, as the study shares them."""
     net, network, dispatched_mw = grid.net, job.network, grid.net.gen.p_mw.copy()
     excess_mw = _slack_excess_mw(grid, network)
@@ -103,12 +108,12 @@ def _share_losses(grid: "PandapowerGrid", job: AcJob) -> bool:
     regulating = np.flatnonzero(grid.regulating)
     sharing = connected_plants(network) & np.isin(np.arange(len(job.point)), regulating)
     net.gen["p_mw"] = moved(network, job.point, sharing, excess_mw)[regulating]
-    solved = _solve(net, init="results")
+    solved = solve(init="results")
     net.gen["p_mw"] = dispatched_mw
     return solved
 
 
-def _solve(net: Any, **start: Any) -> bool:
+def _solve(net: Any, **options: Any) -> bool:
     import pandapower as pp
 
     if not net.gen.slack.any():
@@ -116,8 +121,7 @@ def _solve(net: Any, **start: Any) -> bool:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a diverging Newton overflows, and is reported as unsolved
         try:
-            # pandapower compiles its kernels anew in every process, which costs more than they save.
-            pp.runpp(net, numba=False, max_iteration=20, **start)
+            pp.runpp(net, max_iteration=20, **options)
         except pp.LoadflowNotConverged:
             return False
     return True

@@ -60,5 +60,11 @@ def test_portions_give_the_result_of_the_whole(monkeypatch):
     assert [overload.outage for overload in whole.overloads] == ["1-2", None]
 
 
+def test_the_compiled_power_flow_of_a_large_grid_finds_the_same(monkeypatch):
+    monkeypatch.setattr(ac_check, "COMPILED_FROM", 1)
+    assert checked(220).lowest_voltage_pu == pytest.approx(voltage_pu(220, X_PU), rel=1e-6)
+    assert checked(260).unsolved_outages == ("1-2",)
+
+
 def test_parallel_branches_without_a_power_flow_are_named_once():
     assert ac_check.merge_checks([checked(260)] * 2).unsolved_outages == ("1-2",)
