@@ -12,6 +12,14 @@ Place = tuple[float, float]  # MW on the two axes of a nomogram
 Segment = tuple[Place, Place]
 
 
+class HalfStep(Record):
+    """A run in the compiled engine at half of `simulation.step_s`."""
+
+    verdict: Verdict
+    margin: float | None = None
+    detail: str = ""
+
+
 class Replay(Record):
     """One operating point under one contingency, in stock ANDES."""
 
@@ -29,6 +37,7 @@ class Replay(Record):
     measurements: Measurements | None = None
     settled_at_s: float | None = None  # if it ended before its window did
     unconverged_steps: int = 0  # that ANDES accepted although Newton's method went to and fro
+    at_half_step: HalfStep | None = None  # None unless the compiled engine found the run stable
 
 
 class Overload(Record):

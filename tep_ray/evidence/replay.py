@@ -8,7 +8,7 @@ import numpy as np
 
 from tep_ray.dynamics.protocol import Measurements, Outcome, Run, Trajectory, Verdict
 from tep_ray.dynamics.sime import equivalent_machine
-from tep_ray.evidence.records import Swing
+from tep_ray.evidence.records import HalfStep, Swing
 from tep_ray.grid.case import Network
 from tep_ray.grid.digest import digest_of
 from tep_ray.values import Floats
@@ -32,6 +32,7 @@ class Replayed:
     measurements: Measurements | None
     settled_at_s: float | None
     unconverged_steps: int
+    at_half_step: HalfStep | None
 
 
 class Replayer:
@@ -84,7 +85,19 @@ def replay_run(run: Run) -> Replayed:
         measurements=stock.measurements,
         settled_at_s=ended_s if stock.secure and ended_s < run.duration_s - 1e-6 else None,
         unconverged_steps=stock.unconverged_steps,
+        at_half_step=_at_half_step(run) if compiled and compiled.secure else None,
     )
+
+
+def _at_half_step(run: Run) -> HalfStep:
+    """The engines share their step, so their agreement says nothing of its error."""
+    from tep_ray.dynamics.engines import simulator_for
+
+    case, simulation = run.network.case, run.network.case.method.simulation
+    method = replace(case.method, simulation=simulation.model_copy(update={"step_s": simulation.step_s / 2}))
+    network = Network(replace(case, method=method, built_from=None, like=case), run.network.circuits)
+    (outcome,) = simulator_for(network).simulate(run.point[None], run.contingency, window_s=run.window_s)
+    return HalfStep(verdict=outcome.verdict, margin=outcome.margin, detail=outcome.detail)
 
 
 def curves_of(outcome: Outcome) -> Trajectory | None:

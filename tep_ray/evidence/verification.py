@@ -8,7 +8,7 @@ from tep_ray.dispatch.limits import export_limit
 from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dynamics.protocol import Run
 from tep_ray.evidence.ac_check import ac_checks
-from tep_ray.evidence.records import AcCheck, Replay, StageCheck, Verification
+from tep_ray.evidence.records import AcCheck, HalfStep, Replay, StageCheck, Verification
 from tep_ray.evidence.replay import Replayed, Replayer
 from tep_ray.evidence.reported import ReportedStage, reported_stages, transfer_of
 from tep_ray.evidence.sampling import sampled
@@ -189,6 +189,7 @@ def _record(name: Point, run: Run, replayed: Replayed) -> Replay:
         measurements=replayed.measurements,
         settled_at_s=replayed.settled_at_s,
         unconverged_steps=replayed.unconverged_steps,
+        at_half_step=replayed.at_half_step,
     )
 
 
@@ -199,8 +200,11 @@ def _subject(replay: Replay) -> str:
 
 def _is_near_miss(replay: Replay) -> bool:
     """The compiled engine keeps the criterion, and ANDES misses it by less than the two may differ."""
-    allowed = ENGINES_AGREE.get(replay.verdict, 0)
-    return replay.compiled_verdict == "stable" and -allowed < (replay.margin or 0) < 0
+    return replay.compiled_verdict == "stable" and _just_misses(replay)
+
+
+def _just_misses(run: Replay | HalfStep) -> bool:
+    return -ENGINES_AGREE.get(run.verdict, 0) < (run.margin or 0) < 0
 
 
 def _failures(stage: ReportedStage, check: StageCheck) -> Iterator[str]:
@@ -243,6 +247,11 @@ def _disagreements(replays: Sequence[Replay]) -> Iterator[str]:
         if replay.verdict == "stable" and replay.compiled_verdict not in (None, "stable"):
             verdict = VERDICTS[str(replay.compiled_verdict)]
             yield f"{_subject(replay)} is stable in stock ANDES, but not in the compiled engine: {verdict}"
+        if (finer := replay.at_half_step) and finer.verdict != "stable" and not _just_misses(finer):
+            yield (
+                f"at half the time step, {_subject(replay)} is not secure: {VERDICTS[finer.verdict]}"
+                f"{f' ({finer.detail})' if finer.detail else ''}; run again with a shorter simulation.step_s"
+            )
     worst = max(replays, key=lambda replay: replay.engine_difference_deg or 0, default=None)
     if worst is not None and (worst.engine_difference_deg or 0) > ENGINES_AGREE_DEG:
         yield f"the engines differ by {worst.engine_difference_deg:.1f}° for {_subject(worst)}"

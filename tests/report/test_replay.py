@@ -1,12 +1,17 @@
-"""ANDES's Newton iteration can find a false root as a fault clears. That must fail no sound plan."""
+"""A false root of ANDES's Newton iteration must fail no sound plan, nor a long step pass a bad one."""
+
+from collections import Counter
 
 import numpy as np
 
-from tep_ray import load_scenario
+from tep_ray import Build, evaluate, load_scenario
 from tep_ray.dynamics.protocol import Run
+from tep_ray.evidence import verification
 from tep_ray.evidence.replay import replay_run
+from tep_ray.evidence.reported import reported_stages
+from tep_ray.grid.horizon import build_horizon
 from tep_ray.scenario.contingencies import Contingency
-from tests.studies import classical, network_of
+from tests.studies import TABLE_2, classical, network_of
 
 
 def test_a_fault_behind_a_series_capacitor_clears_as_in_the_compiled_engine():
@@ -27,3 +32,26 @@ def test_a_run_whose_solver_fails_is_repeated_and_says_so():
     replayed = replay_run(Run(network, point, fault, window_s=0.5))
     assert (replayed.swing.verdict, replayed.compiled_verdict, replayed.refined) == ("stable", "stable", True)
     assert replayed.engine_difference_deg < 0.5
+
+
+def test_a_limit_that_holds_only_at_its_time_step_is_warned_of():
+    """Table 2's fourth year has a TTC of 1,633 MW at 1/30 s, and of 1,630 MW at 1/200 s."""
+    settings = {"ttc.tolerance_mw": 0.5, "ttc.reliability_margin": 0, "audit.dispatches": 0}
+    scenario = load_scenario("ieee39", settings)
+    builds = [
+        Build(from_bus=start, to_bus=end, year=year, circuits=count)
+        for year, corridors in TABLE_2.items()
+        for (start, end), count in Counter(corridors).items()
+    ]
+    plan = evaluate(scenario, builds)
+
+    def warned(margin):
+        horizon = build_horizon(load_scenario(scenario, {"ttc.reliability_margin": margin}))
+        stage = list(reported_stages(horizon, plan))[3]
+        run = Run(stage.network, stage.point_at(stage.usable_mw), stage.binding, window_s=20)
+        replay = verification._record("limit", run, replay_run(run))
+        return [text for text in verification._disagreements([replay]) if "half the time step" in text]
+
+    [warning] = warned(0)
+    assert "under fault 16-17 is not secure" in warning and "simulation.step_s" in warning
+    assert warned(0.02) == []
