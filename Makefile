@@ -32,9 +32,9 @@ docs: $(VENV)/.installed-dev
 validate: $(VENV)/.installed-dev
 	TEP_RAY_REFERENCE_DATA="$(DATA)" $(BIN)/pytest --numprocesses 2 validation tests/models
 
-# Every figure in docs/performance.md. It needs a quiet machine.
+# Every figure in docs/performance.md. It needs a quiet machine. BENCH holds its options.
 bench: $(VENV)/.installed-bench
-	TEP_RAY_REFERENCE_DATA="$(DATA)" $(BIN)/python -m benchmarks.performance
+	TEP_RAY_REFERENCE_DATA="$(DATA)" $(BIN)/python -m benchmarks.performance $(BENCH)
 
 $(BIN)/python:
 	"$(PYTHON)" -m venv $(VENV)

@@ -11,15 +11,14 @@ import json
 import subprocess
 import sys
 import tempfile
-import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
 
 from benchmarks import engines
+from benchmarks.memory import MemoryWatch
 from tep_ray.dispatch.opf import optimal_dispatch
 from tests.studies import table_2
 
@@ -65,32 +64,6 @@ class StockProbe:
         return np.mean([np.mean(self.seconds[k::count], axis=0) for k in range(count)], axis=0)
 
 
-class MemoryWatch(threading.Thread):
-    """Peak resident MB of the driver and of its largest worker, in each of PARTS."""
-
-    def __init__(self, driver: psutil.Process, every_s: float) -> None:
-        super().__init__(daemon=True)
-        self._driver, self._every_s = driver, every_s
-        self.part, self.peaks = 0, np.zeros((len(PARTS), 2))
-        self.looking = threading.Lock()  # held through a probe, which would otherwise share the interpreter
-
-    def run(self) -> None:
-        with suppress(psutil.NoSuchProcess):
-            while True:
-                with self.looking:
-                    part = self.part
-                    self.peaks[part] = np.maximum(self.peaks[part], self._resident() / 2**20)
-                time.sleep(self._every_s)
-
-    def _resident(self) -> np.ndarray:
-        workers = [0]
-        for process in self._driver.children(recursive=True):
-            with suppress(psutil.Error):
-                if process.name().startswith("ray::") and "Agent" not in process.name():
-                    workers.append(process.memory_info().rss)
-        return np.array([self._driver.memory_info().rss, max(workers)])
-
-
 def measure(out: Path, quick: bool = False) -> list[str]:
     """Print the tables, and return the targets that were missed."""
     scenario, population, generations = ("two_area", 16, 20) if quick else ("ieee39", 100, 100)
@@ -98,7 +71,7 @@ def measure(out: Path, quick: bool = False) -> list[str]:
     command = [sys.executable, "-c", STUDY, scenario, str(out), json.dumps(settings)]
     probe, started = StockProbe(), time.perf_counter()
     with psutil.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as driver:
-        watch = MemoryWatch(driver, 0.1 if quick else 1)
+        watch = MemoryWatch(driver, 0.1 if quick else 1, len(PARTS))
         watch.start()
         for line in driver.stdout:
             if line.startswith("paused "):

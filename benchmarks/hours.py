@@ -1,6 +1,7 @@
 """A year of hours: its speed and memory, its dispatches in stock ANDES, and its cost against PyPSA's.
 
 python -m benchmarks.hours speed PLAN.csv      `ieee39_extended`'s last year, against stock simulations of it
+python -m benchmarks.hours busy FOLDER         a new run of that study, and the cores that its hours fill
 python -m benchmarks.hours stock PLAN.csv      50 random hours of that plan in stock ANDES
 python -m benchmarks.hours pypsa FOLDER        a study that `init` wrote from RTS-GMLC's files
 """
@@ -8,14 +9,13 @@ python -m benchmarks.hours pypsa FOLDER        a study that `init` wrote from RT
 import argparse
 import resource
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import tep_ray
 from benchmarks.engines import CONFIGURATIONS, stock_s
-from benchmarks.whole_projection import noting_waits
+from benchmarks.whole_projection import LEAST_BUSY, Waits, noting_waits
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.protocol import Run
 from tep_ray.dynamics.stock import simulate_run
@@ -28,7 +28,7 @@ from tep_ray.scenario.series import packed, unpacked
 from tep_ray.study.subject import plan_of
 
 MOST_STOCK_SIMULATIONS, MOST_GROWTH, MOST_DRIVER_GB = 60, 10, 2
-RANDOM_HOURS = 50
+RANDOM_HOURS, TARGET_CORES = 50, 1024
 MOST_COST_ERROR, EVERY = 1e-3, 7  # hours; 7 meets every hour of the day
 
 
@@ -38,12 +38,22 @@ def year_s(scenario, plan):
     with start_workers(horizon, 2) as workers, noting_waits() as waits:
         hours = PlanHours(horizon, plan_of(horizon, plan), workers.evaluate, [scenario.years])
         [results] = hours.results(workers.check_hours, lambda done, total: None).values()
-    seconds, blocks = waits.seconds, replace(waits, tasks_s=waits.tasks_s[-1:])
     failing, runs = sum(each.failed for each in results), sum(each.simulations for each in results)
-    print(f"{len(results):,} hours: {seconds:.1f} s, {runs:,} simulations, {failing} hours fail")
-    busy = ", ".join(f"{blocks.busy(cores):.0%} of {cores:,}" for cores in (64, 1024))
-    print(f"Its {len(blocks.tasks_s[0])} blocks are projected to keep busy {busy} cores.", flush=True)
-    return seconds
+    print(f"{len(results):,} hours: {waits.seconds:.1f} s, {runs:,} simulations, {failing} hours fail")
+    return waits.seconds
+
+
+def busy(out):
+    """The projection is of the blocks of hours alone, so the driver's time would lower it."""
+    with noting_waits() as waits:
+        status = tep_ray.run("ieee39_extended", out).status
+    blocks = Waits([blocks_s := max(waits.tasks_s, key=sum)])
+    print(f"`ieee39_extended` takes {waits.seconds / 60:.1f} minutes: {status}.")
+    print(f"Its {len(blocks_s)} blocks take {sum(blocks_s):.0f} s, and the longest {max(blocks_s):.1f} s.\n")
+    print("| Cores | Projected seconds | Busy |\n|---|---|---|")
+    for cores in (64, 256, TARGET_CORES):
+        print(f"| {cores:,} | {blocks.projected_s(cores):.1f} | {blocks.busy(cores):.0%} |", flush=True)
+    return status == "done" and blocks.busy(TARGET_CORES) >= LEAST_BUSY
 
 
 def speed(plan):
@@ -161,7 +171,7 @@ def against_pypsa(folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    checks = {"speed": speed, "stock": stock, "pypsa": against_pypsa}
+    checks = {"speed": speed, "busy": busy, "stock": stock, "pypsa": against_pypsa}
     parser.add_argument("check", choices=checks)
     parser.add_argument("path")
     arguments = parser.parse_args()

@@ -1,7 +1,8 @@
 """`kill -9` the driver at 20 random moments, and then a node: every run must end with the same front.
 
 The study is `two_area` under cuts, with projects and a series of hours. A killed run is continued until it
-ends; the next kills then fall on a new one.
+ends; the next kills then fall on a new one. Its search is brief, so every other kill waits for a random
+number of stored stages, and not for a random time.
 """
 
 import argparse
@@ -44,21 +45,31 @@ def whole_study(folder: Path) -> list[str]:
     return ["two_area", *(f"--set={key}={json.dumps(value)}" for key, value in settings.items())]
 
 
-def attempt(study: list[str], folder: Path, kill_after_s: float | None) -> bool:
-    """Whether the run ended by itself."""
-    command = [sys.executable, "-m", "tep_ray", "run", *study, "--out", str(folder)]
-    try:
-        ended = subprocess.run(command, timeout=kill_after_s, capture_output=True, text=True)
-    except subprocess.TimeoutExpired:  # which sends SIGKILL
-        return False
-    if ended.returncode:
-        sys.exit(f"the run failed with status {ended.returncode}:\n{ended.stderr}")
+def attempt(
+    study: list[str], folder: Path, after_s: float = math.inf, after_stages: float = math.inf
+) -> bool:
+    """Whether the run ended by itself, before either was reached."""
+    command, started = (
+        [sys.executable, "-m", "tep_ray", "run", *study, "--out", str(folder)],
+        time.monotonic(),
+    )
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
+        while True:
+            with suppress(subprocess.TimeoutExpired):
+                _, messages = run.communicate(timeout=0.1)
+                break
+            if time.monotonic() - started >= after_s or len(stored_stages(folder)) >= after_stages:
+                run.kill()
+                return False
+    if run.returncode:
+        sys.exit(f"the run failed with status {run.returncode}:\n{messages}")
     return True
 
 
 def stored_stages(folder: Path) -> dict[str, int]:
     """Each stage's row. One that is computed again gets a new row."""
-    with suppress(sqlite3.OperationalError), closing(sqlite3.connect(folder / "stages.sqlite")) as database:
+    existing = f"{(folder / 'stages.sqlite').as_uri()}?mode=rw"
+    with suppress(sqlite3.OperationalError), closing(sqlite3.connect(existing, uri=True)) as database:
         return dict(database.execute("SELECT key, rowid FROM stages"))
     return {}
 
@@ -67,6 +78,15 @@ def front(folder: Path) -> list:
     """With the choice, and its cost in every hour."""
     result = json.loads((folder / "result.json").read_text())
     return [result["front"], result["selected"], result.get("all_hours")]
+
+
+def moment(
+    rng: random.Random, kills_left: int, whole_s: float, folder: Path, stages: int
+) -> dict[str, float]:
+    """Of the next kill, as arguments for `attempt`."""
+    if kills_left % 2:
+        return {"after_s": rng.uniform(0, whole_s)}
+    return {"after_stages": len(stored_stages(folder)) + rng.randint(1, stages // 2)} if kills_left else {}
 
 
 def lose_a_node(study: list[str], folder: Path, after_stages: int) -> int:
@@ -99,28 +119,24 @@ def main() -> None:
     quick, rng, sound = parser.parse_args().quick, random.Random(1), True
     with tempfile.TemporaryDirectory() as temporary:
         study, kills_left = (QUICK_STUDY, 3) if quick else (whole_study(Path(temporary)), 20)
-        attempt(study, Path(temporary, "compiling"), None)
+        attempt(study, Path(temporary, "compiling"))
         reference, started = Path(temporary, "reference"), time.monotonic()
-        attempt(study, reference, None)
-        whole_s = time.monotonic() - started
-        print(f"`{study[0]}` takes {whole_s:.0f} s and {len(stored_stages(reference))} stages.\n")
-        print("| Killed after (s) | Stages stored at each kill | Of those, repeated | Same front |")
-        print("|---|---|---|---|")
+        attempt(study, reference)
+        whole_s, stages = time.monotonic() - started, len(stored_stages(reference))
+        print(f"`{study[0]}` takes {whole_s:.0f} s and {stages} stages.\n")
+        print("| Stages stored at each kill | Of those, repeated | Same front |\n|---|---|---|")
         while kills_left:
             folder, kills = Path(tempfile.mkdtemp(dir=temporary)), []
-            while not attempt(study, folder, moment := rng.uniform(0, whole_s) if kills_left else None):
-                kills.append((moment, stored_stages(folder)))
+            while not attempt(study, folder, **moment(rng, kills_left, whole_s, folder, stages)):
+                kills.append(stored_stages(folder))
                 kills_left -= 1
             final = stored_stages(folder)
-            repeated = len(
-                {key for _, stored in kills for key, row in stored.items() if final.get(key) != row}
-            )
+            repeated = len({key for stored in kills for key, row in stored.items() if final.get(key) != row})
             same = front(folder) == front(reference)
             sound &= same and not repeated
-            moments = ", ".join(f"{moment:.1f}" for moment, _ in kills) or "never"
-            counts = ", ".join(str(len(stored)) for _, stored in kills)
-            print(f"| {moments} | {counts} | {repeated} | {'yes' if same else 'NO'} |", flush=True)
-        stages, folder = len(stored_stages(reference)), Path(temporary, "node")
+            counts = ", ".join(str(len(stored)) for stored in kills) or "never killed"
+            print(f"| {counts} | {repeated} | {'yes' if same else 'NO'} |", flush=True)
+        folder = Path(temporary, "node")
         stored, same = lose_a_node(study, folder, stages // 3), front(folder) == front(reference)
         print(f"\nA node was lost after {stored} stages: the front {'is the same' if same else 'DIFFERS'}.")
         sound &= same and stored < stages

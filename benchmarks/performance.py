@@ -1,15 +1,20 @@
 """Every figure of docs/performance.md, side by side in one run on a quiet machine.
 
 python -m benchmarks.performance [--only PART ...] [--out DIR]
+
+Each part has a process of its own. They share a new cache, so nothing is left from an earlier run.
 """
 
 import argparse
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import traceback
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -101,29 +106,49 @@ def scaling(out):
     return ["scaling"] * bool(failed or timed([sys.executable, "-m", "benchmarks.scaling", *runs])[1])
 
 
-def apart(name):
-    """A benchmark that needs a process of its own."""
-    return [f"the targets of {name}"] * bool(timed([sys.executable, "-m", f"benchmarks.{name}"])[1])
+def script(name, *arguments):
+    command = [sys.executable, "-m", f"benchmarks.{name}", *arguments]
+    return [f"the targets of {name}"] * bool(timed(command)[1])
+
+
+PARTS = {
+    "engines": lambda _: engines.measure(quick=False),
+    "start-up": start_up,
+    "dispatch": lambda _: secure_dispatch.measure() + script("large_dispatch"),
+    "stage": public_grids.stage,
+    "busy": public_grids.busy,
+    "studies": studies,
+    "large-study": public_grids.whole,
+    "kills": lambda _: script("kill_resume"),
+    "hours": lambda out: script("hours", "busy", out / "hours"),
+    "scaling": scaling,
+}
+
+
+def missed_by(name, out):
+    return PARTS[name](out)
+
+
+def apart(name, out):
+    """A part that fails counts as missed, and the hour's work of the others is kept."""
+    print(f"\n## {name}\n", flush=True)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        part = process.submit(missed_by, name, out)
+    if error := part.exception():
+        traceback.print_exception(error)
+        return [f"all of {name}, which failed"]
+    return part.result()
 
 
 def main():
-    parts = {
-        "engines": lambda _: engines.measure(quick=False),
-        "start-up": start_up,
-        "studies": studies,
-        "scaling": scaling,
-        "dispatch": lambda _: secure_dispatch.measure() + apart("large_dispatch"),
-        "stage": public_grids.stage,
-        "busy": public_grids.busy,
-        "kills": lambda _: apart("kill_resume"),
-        "large-study": public_grids.whole,
-    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--out", type=Path, help="keep the studies in this new folder")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
-        missed = [target for name in options.only for target in parts[name](options.out or Path(temporary))]
+        out = options.out or Path(temporary)
+        os.environ["TEP_RAY_CACHE"] = str(out / "cache")
+        missed = [target for name in options.only for target in apart(name, out)]
     return f"missed: {'; '.join(missed)}" if missed else 0
 
 

@@ -11,16 +11,20 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from subprocess import DEVNULL
+
+import psutil
 
 import tep_ray
 from benchmarks import whole_projection
 from benchmarks.engines import CONFIGURATIONS, stock_s
+from benchmarks.memory import MemoryWatch
 from benchmarks.tripled_grid import write_tripled
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.study.check.trials import serving_stage, try_stage, typical_of
 
 MOST_STOCK_SIMULATIONS = 3
-MOST_MINUTES = {"`init` and `check`": 3, "`run`": 90}
+MOST_FIRST_MINUTES, MOST_RUN_MINUTES, MOST_WORKER_GB = 3, 90, 2
 
 
 def files_of(grid):
@@ -63,18 +67,36 @@ def busy(out):
 
 
 def whole(out):
-    started = time.perf_counter()
-    folder = first_study("activsg2000", out / "activsg2000")
-    problems, checked = tep_ray.check_scenario(folder).problems, time.perf_counter()
-    status = tep_ray.run(folder, out / "activsg2000-run").status
-    minutes = dict(
-        zip(MOST_MINUTES, ((checked - started) / 60, (time.perf_counter() - checked) / 60), strict=True)
-    )
-    print(
-        f"ACTIVSg2000: {', '.join(f'{step} {each:.1f} minutes' for step, each in minutes.items())}; {status}."
-    )
-    missed = [f"{step} within {most} minutes" for step, most in MOST_MINUTES.items() if minutes[step] > most]
-    return missed + ["a verified plan of ACTIVSg2000"] * (bool(problems) or status != "done")
+    """The three commands, from an empty cache."""
+    (raw, dyr), study, run = files_of("activsg2000"), out / "activsg2000", out / "activsg2000-run"
+    commands = {
+        "init": ["--from", raw, "--dynamics", dyr, study],
+        "check": [study],
+        "run": [study, "--out", run],
+    }
+    minutes, worker_gb = {}, 0
+    print("| ACTIVSg2000 | Minutes | Driver (GB) | Largest worker (GB) |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as empty:
+        for name, arguments in commands.items():
+            command, started = [sys.executable, "-m", "tep_ray", name, *arguments], time.perf_counter()
+            with psutil.Popen(command, env=os.environ | {"TEP_RAY_CACHE": empty}, stdout=DEVNULL) as driver:
+                (watch := MemoryWatch(driver, 1)).start()
+            if driver.returncode:
+                return [f"a verified plan of ACTIVSg2000 (`{name}` ended with status {driver.returncode})"]
+            minutes[name], (driver_gb, largest_gb) = (
+                (time.perf_counter() - started) / 60,
+                watch.peaks[0] / 1024,
+            )
+            worker_gb = max(worker_gb, largest_gb)
+            print(f"| `{name}` | {minutes[name]:.1f} | {driver_gb:.1f} | {largest_gb:.1f} |", flush=True)
+    targets = {
+        f"`init` and `check` within {MOST_FIRST_MINUTES} minutes": (
+            minutes["init"] + minutes["check"] > MOST_FIRST_MINUTES
+        ),
+        f"`run` within {MOST_RUN_MINUTES} minutes": minutes["run"] > MOST_RUN_MINUTES,
+        f"workers under {MOST_WORKER_GB} GB": not 0 < worker_gb < MOST_WORKER_GB,
+    }
+    return [target for target, is_missed in targets.items() if is_missed]
 
 
 def tripled(out):

@@ -102,7 +102,9 @@ def measure(scenario, out, workers=None, overrides=None):
         status = tep_ray.run(scenario, out, workers=workers, overrides=overrides).status
     share = sum(verification_s) / waits.seconds
     print(f"The run takes {waits.seconds / 60:.1f} minutes, {share:.0%} of them to verify: {status}.")
-    print(f"The driver waits {len(waits.tasks_s):,} times, for {sum(map(len, waits.tasks_s)):,} tasks.\n")
+    tasks_s = [seconds for each in waits.tasks_s for seconds in each]
+    print(f"The driver waits {len(waits.tasks_s):,} times, for {len(tasks_s):,} tasks.")
+    print(f"They take {sum(tasks_s):.0f} s, and the longest {max(tasks_s):.0f} s.\n")
     print("| Cores | Projected minutes | Busy |\n|---|---|---|")
     for cores in CORES:
         print(f"| {cores:,} | {waits.projected_s(cores) / 60:.1f} | {waits.busy(cores):.0%} |", flush=True)
