@@ -9,6 +9,7 @@ python -m benchmarks.hours pypsa FOLDER        a study that `init` wrote from RT
 import argparse
 import resource
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -35,12 +36,14 @@ MOST_COST_ERROR, EVERY = 1e-3, 7  # hours; 7 meets every hour of the day
 def year_s(scenario, plan):
     """With the representative hours, and without the start of Ray."""
     horizon = build_horizon(scenario)
-    with start_workers(horizon, 2) as workers, noting_waits() as waits:
+    with start_workers(horizon, 2) as workers:
+        started = time.perf_counter()
         hours = PlanHours(horizon, plan_of(horizon, plan), workers.evaluate, [scenario.years])
         [results] = hours.results(workers.check_hours, lambda done, total: None).values()
+        seconds = time.perf_counter() - started
     failing, runs = sum(each.failed for each in results), sum(each.simulations for each in results)
-    print(f"{len(results):,} hours: {waits.seconds:.1f} s, {runs:,} simulations, {failing} hours fail")
-    return waits.seconds
+    print(f"{len(results):,} hours: {seconds:.1f} s, {runs:,} simulations, {failing} hours fail")
+    return seconds
 
 
 def busy(out):

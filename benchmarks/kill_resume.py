@@ -45,14 +45,15 @@ def whole_study(folder: Path) -> list[str]:
     return ["two_area", *(f"--set={key}={json.dumps(value)}" for key, value in settings.items())]
 
 
+def run_command(study: list[str], folder: Path) -> list[str]:
+    return [sys.executable, "-m", "tep_ray", "run", *study, "--out", str(folder)]
+
+
 def attempt(
     study: list[str], folder: Path, after_s: float = math.inf, after_stages: float = math.inf
 ) -> bool:
     """Whether the run ended by itself, before either was reached."""
-    command, started = (
-        [sys.executable, "-m", "tep_ray", "run", *study, "--out", str(folder)],
-        time.monotonic(),
-    )
+    command, started = run_command(study, folder), time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as run:
         while True:
             with suppress(subprocess.TimeoutExpired):
@@ -99,10 +100,10 @@ def lose_a_node(study: list[str], folder: Path, after_stages: int) -> int:
                 time.sleep(0.2)
             raylets = [each for each in cluster.children(recursive=True) if each.name() == "raylet"]
             _, second = sorted(raylets, key=psutil.Process.create_time)
-            command = [sys.executable, "-m", "tep_ray", "run", *study, "--out", str(folder)]
+            command = [*run_command(study, folder), f"--address=127.0.0.1:{gcs}"]
             token = os.environ | {"RAY_AUTH_TOKEN_PATH": str(home / "token")}
             quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-            with subprocess.Popen([*command, f"--address=127.0.0.1:{gcs}"], env=token, **quiet) as run:
+            with subprocess.Popen(command, env=token, **quiet) as run:
                 while (stored := len(stored_stages(folder))) < after_stages and run.poll() is None:
                     time.sleep(0.1)
                 second.kill()

@@ -83,10 +83,8 @@ def whole(out):
                 (watch := MemoryWatch(driver, 1)).start()
             if driver.returncode:
                 return [f"a verified plan of ACTIVSg2000 (`{name}` ended with status {driver.returncode})"]
-            minutes[name], (driver_gb, largest_gb) = (
-                (time.perf_counter() - started) / 60,
-                watch.peaks[0] / 1024,
-            )
+            minutes[name] = (time.perf_counter() - started) / 60
+            driver_gb, largest_gb = watch.peaks[0] / 1024
             worker_gb = max(worker_gb, largest_gb)
             print(f"| `{name}` | {minutes[name]:.1f} | {driver_gb:.1f} | {largest_gb:.1f} |", flush=True)
     targets = {
