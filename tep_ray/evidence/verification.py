@@ -198,6 +198,10 @@ def _subject(replay: Replay) -> str:
     return f"{POINTS[replay.point]}{transfer} under {replay.contingency}"
 
 
+def _why(run: Replay | HalfStep) -> str:
+    return VERDICTS[run.verdict] + (f" ({run.detail})" if run.detail else "")
+
+
 def _is_near_miss(replay: Replay) -> bool:
     """The compiled engine keeps the criterion, and ANDES misses it by less than the two may differ."""
     return replay.compiled_verdict == "stable" and _just_misses(replay)
@@ -219,8 +223,7 @@ def _failures(stage: ReportedStage, check: StageCheck) -> Iterator[str]:
         )
     for replay in check.replays:
         if replay.verdict != "stable" and not _is_near_miss(replay):
-            detail = f" ({replay.detail})" if replay.detail else ""
-            yield f"{_subject(replay)} is not secure in stock ANDES: {VERDICTS[replay.verdict]}{detail}"
+            yield f"{_subject(replay)} is not secure in stock ANDES: {_why(replay)}"
 
 
 def _unsimulated(examined: _Examined, check: StageCheck) -> Iterator[str]:
@@ -249,8 +252,8 @@ def _disagreements(replays: Sequence[Replay]) -> Iterator[str]:
             yield f"{_subject(replay)} is stable in stock ANDES, but not in the compiled engine: {verdict}"
         if (finer := replay.at_half_step) and finer.verdict != "stable" and not _just_misses(finer):
             yield (
-                f"at half the time step, {_subject(replay)} is not secure: {VERDICTS[finer.verdict]}"
-                f"{f' ({finer.detail})' if finer.detail else ''}; run again with a shorter simulation.step_s"
+                f"at half the time step, {_subject(replay)} is not secure: {_why(finer)}; "
+                "run again with a shorter simulation.step_s"
             )
     worst = max(replays, key=lambda replay: replay.engine_difference_deg or 0, default=None)
     if worst is not None and (worst.engine_difference_deg or 0) > ENGINES_AGREE_DEG:
