@@ -70,19 +70,21 @@ def run_ac_job(job: AcJob) -> AcCheck:
     from tep_ray.grid.to_pandapower import to_pandapower
 
     grid = to_pandapower(job.network, job.point)
-    del grid.net.trafo["tap_pos"]  # none is set, and looking for one takes a fifth of a power flow
+    # Neither is set, and looking through them takes a quarter of a power flow.
+    del grid.net.trafo["tap_pos"], grid.net.shunt["step_dependency_table"]
     numba = bool(job.outages and np.count_nonzero(job.network.circuits) >= COMPILED_FROM)
     solve = partial(_solve, grid.net, numba=numba)
     if not any(solve(init=start) for start in ("dc", "flat")):
         return AcCheck(solved=False)
     checks = [_read(grid, job.network, None)]
-    shared, intact = job.network.case.shares_losses, grid.net.res_bus
+    shared = job.network.case.shares_losses
     unbalanced_mw = _slack_excess_mw(grid, job.network) if shared else None
-    warm = {"init_vm_pu": intact.vm_pu.fillna(1), "init_va_degree": intact.va_degree.fillna(0)}
+    intact = grid.net.res_bus.fillna({"vm_pu": 1, "va_degree": 0})
     for row in job.outages:
         grid.take_out(row)
         name = corridor_name(*job.network.case.corridor(row))
-        solved = solve(**warm) or solve(init="dc")
+        grid.net.res_bus = intact.copy()  # from any other start, pandapower makes all its result tables anew
+        solved = solve(init="results") or solve(init="dc")
         if solved and shared:
             solved = _share_losses(grid, job, solve)
         unsolved = AcCheck(solved=True, outages=1, unsolved_outages=(name,))

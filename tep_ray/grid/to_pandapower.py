@@ -1,6 +1,8 @@
 """A network and its operating point as a pandapower net that `runpp` solves with its default options."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -36,7 +38,7 @@ class PandapowerGrid:
 def to_pandapower(network: Network, point: Floats) -> PandapowerGrid:
     """Each circuit is an element of its own, and a link is a load at each of its converters."""
     case = network.case
-    net = pp.create_empty_network(f_hz=case.frequency_hz, sn_mva=case.base_mva)
+    net = deepcopy(_empty_net(case.frequency_hz, case.base_mva))
     numbered = case.bus_ids.min() >= 0 and case.bus_ids.max() < LARGEST_INDEX
     index = case.bus_ids if numbered else np.arange(len(case.bus_ids))
     kv = np.where(case.kv > 0, case.kv, UNKNOWN_KV)
@@ -64,6 +66,12 @@ def to_pandapower(network: Network, point: Floats) -> PandapowerGrid:
         return {"line": values[is_line], "trafo": values[~is_line], "shunt": shunts}
 
     return PandapowerGrid(net, by_table(rows, -1), by_table(first, False), ~np.isnan(case.plants.voltage_pu))
+
+
+@cache
+def _empty_net(frequency_hz: float, base_mva: float) -> Any:
+    """Making one takes as long as several power flows, and a copy does not."""
+    return pp.create_empty_network(f_hz=frequency_hz, sn_mva=base_mva)
 
 
 def _as_controlled(network: Network, point: Floats) -> Network:

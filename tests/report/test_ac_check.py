@@ -16,7 +16,7 @@ def checked(load_mw, circuits=2, rating_mw=0, may_split=False, **settings):
     scenario = Scenario(
         format=1,
         security="adequacy",
-        grid={"buses": [{"bus": 1}, {"bus": 2}, {"bus": 3}], "branches": [branch, spur]},
+        grid={"buses": [{"bus": 1}, {"bus": 2}, {"bus": 3}], "branches": [spur, branch]},
         loads=[{"bus": 2, "p_mw": load_mw}],
         plants=[{"name": "G", "bus": 1, "max_mw": 1000}],
         **settings,
@@ -54,6 +54,7 @@ def test_only_the_outages_that_the_scenario_studies_are_tried():
 
 
 def test_portions_give_the_result_of_the_whole(monkeypatch):
+    """The spur's outage comes first, and what it cuts off must be back for the next."""
     whole = checked(220, rating_mw=100)
     monkeypatch.setattr(ac_check, "OUTAGES_PER_JOB", 1)
     assert checked(220, rating_mw=100) == whole
