@@ -1,0 +1,1 @@
+"""The judge of security: contingencies, the steady state and simulation, against limits and exceptions."""
