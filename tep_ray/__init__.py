@@ -11,6 +11,7 @@ from tep_ray.version import __version__
 
 _PUBLIC = {
     "InputError": "tep_ray.errors",
+    "Notice": "tep_ray.notices",
     "Scenario": "tep_ray.scenario.schema",
     "TepRayError": "tep_ray.errors",
     "load_scenario": "tep_ray.importers.loading",

@@ -14,6 +14,7 @@ from tep_ray.errors import InputError
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import is_large
 from tep_ray.grid.slack import unsimulated_plants
+from tep_ray.notices import Notice
 from tep_ray.numerics.cache import kernel_folder, locked
 from tep_ray.numerics.garbage import seldom_collecting
 from tep_ray.scenario.messages import some
@@ -54,7 +55,7 @@ def compiled_simulator(network: Network) -> "CompiledSimulator":
 
 
 @seldom_collecting()
-def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) -> tuple[str, ...]:
+def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) -> tuple[Notice, ...]:
     """Check the dynamic data and compile what is not in the cache. Return what the user must be told."""
     cases = list(cases)
     if not cases or cases[0].method.security != "dynamic":
@@ -64,35 +65,51 @@ def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) 
     compiled = cases[0].method.engine == "compiled"
     if not (all(map(is_compiled, cases)) and _integrator_is_compiled()):
         _compile(cases, notify or (lambda _: None))
-    warnings: list[str] = []
+    notices: list[Notice] = []
     widened: set[str] = set()
     for case in cases:
         unsupported = program_of(case).unsupported
         if not unsupported:
             widened |= _check_start(case)
-        warnings += [
-            f"The compiled engine cannot take {reason}, so stock ANDES simulates this grid, "
-            "thousands of times more slowly. Replace that model to get the speed back."
+        notices += [
+            Notice.simulation(
+                "stock_andes",
+                f"The compiled engine cannot take {reason}, so stock ANDES simulates this grid, "
+                "thousands of times more slowly.",
+                "Replace that model to get the speed back.",
+            )
             for reason in unsupported * compiled
         ]
     bare = {
         name: None for c in cases for name, m in zip(c.plants.names, c.plants.models, strict=True) if not m
     }
     if bare:
-        warnings.append(f"Plants without dynamic models are simulated as negative loads: {some(bare)}.")
+        notices.append(
+            Notice.simulation(
+                "plant_without_model",
+                f"Plants without dynamic models are simulated as negative loads: {some(bare)}.",
+            )
+        )
     if apart := dict.fromkeys(name for case in cases for name in unsimulated_plants(case)):
-        warnings.append(
-            f"Only the island of the slack, bus {cases[0].bus_ids[cases[0].slack]}, is simulated. Plants in "
-            f"other islands are dispatched, but their stability is not simulated: {some(apart)}."
+        notices.append(
+            Notice.security(
+                "island_not_simulated",
+                f"Only the island of the slack, bus {cases[0].bus_ids[cases[0].slack]}, is simulated. "
+                "Plants in other islands are dispatched, but their stability is not simulated: "
+                f"{some(apart)}.",
+            )
         )
     if widened:
         named = ", ".join(sorted(widened)[:MOST_NAMED]) + f" and {len(widened) - MOST_NAMED} more" * (
             len(widened) > MOST_NAMED
         )
-        warnings.append(
-            f"Where a dispatch starts beyond a limit, both engines widen the limit to it: {named}."
+        notices.append(
+            Notice.simulation(
+                "widened_model_limit",
+                f"Where a dispatch starts beyond a limit, both engines widen the limit to it: {named}.",
+            )
         )
-    return tuple(dict.fromkeys(warnings))
+    return tuple(dict.fromkeys(notices))
 
 
 def _compile(cases: list[Case], notify: Callable[[str], None]) -> None:

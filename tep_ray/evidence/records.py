@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from tep_ray.dynamics.protocol import Criterion, Measurements, Verdict
+from tep_ray.notices import Noticed
 from tep_ray.planning.results import PlanResult
 from tep_ray.values import Record
 
@@ -83,13 +84,12 @@ class StageCheck(Record):
     untested: bool = False  # a dynamic study, but no contingency disturbs this network
 
 
-class Verification(Record):
+class Verification(Noticed):
     """The check of reported plans by independent means. Any failure fails it; warnings do not."""
 
     passed: bool
     plans: tuple[int, ...]
     failures: tuple[str, ...]
-    warnings: tuple[str, ...]
     stages: tuple[StageCheck, ...]
     cases: int | None = None  # operating points under contingencies, of which `stages` has those replayed
 

@@ -13,6 +13,7 @@ from tep_ray.evidence.replay import Replayed, Replayer
 from tep_ray.evidence.reported import ReportedStage, reported_stages, transfer_of
 from tep_ray.evidence.sampling import sampled
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import VERDICTS, counted, listed, what_binds
 from tep_ray.values import Floats
@@ -64,7 +65,7 @@ def verify_plans(horizon: Horizon, plans: dict[int, PlanResult], replayer: Repla
     replayed = iter(replayer.replay([run for one in examined for _, run in one.runs]))
     dispatches = [(one.stage.network, one.stage.snapshot.dispatch.point) for one in examined]
 
-    checks, failures, warnings = [], [], []
+    checks, failures, notices = [], [], []
     for one, ac in zip(examined, ac_checks(dispatches, replayer.map_tasks), strict=True):
         check = StageCheck(
             plan=one.plan,
@@ -81,19 +82,17 @@ def verify_plans(horizon: Horizon, plans: dict[int, PlanResult], replayer: Repla
         corrective = horizon.scenario.n_minus_1.mode == "corrective"
         checks.append(check)
         failures += [f"{where}: {text}." for text in (*one.faults, *_failures(one.stage, check))]
-        warnings += [
-            f"{where}: {text}."
-            for text in (
-                *_unsimulated(one, check),
-                *_disagreements(check.replays),
-                *_ac_warnings(check.ac, corrective),
-            )
-        ]
+        doubts = (
+            *_unsimulated(one, check),
+            *_disagreements(check.replays),
+            *_ac_notices(check.ac, corrective),
+        )
+        notices += [notice.at(where) for notice in doubts]
     return Verification(
         passed=not failures,
         plans=tuple(plans),
         failures=tuple(failures),
-        warnings=tuple(warnings),
+        notices=tuple(notices),
         stages=tuple(checks),
         cases=len(cases),
     )
@@ -226,10 +225,12 @@ def _failures(stage: ReportedStage, check: StageCheck) -> Iterator[str]:
             yield f"{_subject(replay)} is not secure in stock ANDES: {_why(replay)}"
 
 
-def _unsimulated(examined: _Examined, check: StageCheck) -> Iterator[str]:
+def _unsimulated(examined: _Examined, check: StageCheck) -> Iterator[Notice]:
     """Simulations cover the slack's island. What runs in another is vouched for by nothing."""
     if check.untested:
-        yield "no contingency disturbs this network, so its stability was not tested"
+        yield Notice.security(
+            "untested", "no contingency disturbs this network, so its stability was not tested."
+        )
     network, dispatch = examined.stage.network, examined.stage.snapshot.dispatch
     plants = network.case.plants
     apart = [
@@ -238,29 +239,45 @@ def _unsimulated(examined: _Examined, check: StageCheck) -> Iterator[str]:
         if abs(mw) > ROUNDING_MW and not network.synchronous[bus]
     ]
     if apart and examined.stage.contingencies and network.case.method.security == "dynamic":
-        yield f"no AC circuit joins {listed(apart)} to the main grid, so stability there was not simulated"
+        yield Notice.security(
+            "island_not_simulated",
+            f"no AC circuit joins {listed(apart)} to the main grid, so stability there was not simulated.",
+        )
 
 
-def _disagreements(replays: Sequence[Replay]) -> Iterator[str]:
+def _disagreements(replays: Sequence[Replay]) -> Iterator[Notice]:
     for replay in replays:
         if _is_near_miss(replay):
-            yield f"{_subject(replay)} just misses a criterion in stock ANDES, where {replay.detail}"
+            yield Notice.security(
+                "near_miss",
+                f"{_subject(replay)} just misses a criterion in stock ANDES, where {replay.detail}.",
+            )
         if replay.verdict == "stable" and replay.refined:
-            yield f"stock ANDES's solver failed for {_subject(replay)}, but a second, finer run is stable"
+            yield Notice.simulation(
+                "solver_retried",
+                f"stock ANDES's solver failed for {_subject(replay)}, but a second, finer run is stable.",
+            )
         if replay.verdict == "stable" and replay.compiled_verdict not in (None, "stable"):
             verdict = VERDICTS[str(replay.compiled_verdict)]
-            yield f"{_subject(replay)} is stable in stock ANDES, but not in the compiled engine: {verdict}"
+            yield Notice.simulation(
+                "verdicts_differ",
+                f"{_subject(replay)} is stable in stock ANDES, but not in the compiled engine: {verdict}.",
+            )
         if (finer := replay.at_half_step) and finer.verdict != "stable" and not _just_misses(finer):
-            yield (
-                f"at half the time step, {_subject(replay)} is not secure: {_why(finer)}; "
-                "run again with a shorter simulation.step_s"
+            yield Notice.security(
+                "insecure_at_half_step",
+                f"at half the time step, {_subject(replay)} is not secure: {_why(finer)}",
+                "run again with a shorter simulation.step_s.",
             )
     worst = max(replays, key=lambda replay: replay.engine_difference_deg or 0, default=None)
     if worst is not None and (worst.engine_difference_deg or 0) > ENGINES_AGREE_DEG:
-        yield f"the engines differ by {worst.engine_difference_deg:.1f}° for {_subject(worst)}"
+        yield Notice.simulation(
+            "engines_differ",
+            f"the engines differ by {worst.engine_difference_deg:.1f}° for {_subject(worst)}.",
+        )
 
 
-def _ac_warnings(ac: AcCheck, corrective: bool) -> Iterator[str]:
+def _ac_notices(ac: AcCheck, corrective: bool) -> Iterator[Notice]:
     def when(outage: str | None) -> str:
         return (
             f"after the outage of {outage}{', before redispatch' * corrective}"
@@ -269,16 +286,21 @@ def _ac_warnings(ac: AcCheck, corrective: bool) -> Iterator[str]:
         )
 
     if ac.unsolved_outages:
-        yield f"there is no AC power flow {when(listed(ac.unsolved_outages).replace(' and ', ' or '))}"
+        yield Notice.security(
+            "no_power_flow",
+            f"there is no AC power flow {when(listed(ac.unsolved_outages).replace(' and ', ' or '))}.",
+        )
     if ac.overloads:
         worst, count = ac.overloads[0], len({overload.corridor for overload in ac.overloads})
-        yield (
+        yield Notice.security(
+            "ac_overload",
             f"AC overload in {counted(count, 'corridor')}, at worst {worst.loading_percent:.1f} % "
-            f"({worst.excess_mva:,.0f} MVA too much) on {worst.corridor} {when(worst.outage)}"
+            f"({worst.excess_mva:,.0f} MVA too much) on {worst.corridor} {when(worst.outage)}.",
         )
     if ac.voltages:
         lowest, count = ac.voltages[0], len({voltage.bus for voltage in ac.voltages})
-        yield (
+        yield Notice.security(
+            "ac_voltage",
             f"AC voltage out of limits at {counted(count, 'bus', 'buses')}, at worst "
-            f"{lowest.voltage_pu:.3f} pu at bus {lowest.bus} {when(lowest.outage)}"
+            f"{lowest.voltage_pu:.3f} pu at bus {lowest.bus} {when(lowest.outage)}.",
         )

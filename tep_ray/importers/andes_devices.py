@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from tep_ray.errors import InputError
-from tep_ray.importers.draft import OWN_EVENTS, Draft, Unit
+from tep_ray.importers.draft import OWN_EVENTS, UNKNOWN_PARAMETERS, Draft, Unit
 from tep_ray.importers.model_sets import PARENTS, group_of, is_machine, is_source, role_of
 from tep_ray.importers.ranges import is_placeholder
 from tep_ray.models.catalogue import catalogue
+from tep_ray.notices import Notice
 from tep_ray.scenario.messages import shown
 from tep_ray.scenario.places import Placed
 from tep_ray.scenario.rows import LARGEST
@@ -81,7 +82,10 @@ def attach_dynamics(draft: Draft, tables: Devices, static: dict[str, Unit], refe
     """Make a plant of each machine, or of each static generator that has none."""
     owners: dict[str, dict[str, Unit | None]] = {key: {} for key in PARENTS}
     for model in [model for model in tables if model not in (*catalogue(), *_EVENTS)]:
-        draft.warnings.add("ANDES has no such models, so their tables are dropped: {}.", model[:40])
+        draft.notices.add(
+            Notice.simulation("unknown_model", "ANDES has no such models, so their tables are dropped: {}."),
+            model[:40],
+        )
         del tables[model]
 
     def register(model: str, device: Device, unit: Unit | None) -> None:
@@ -104,8 +108,11 @@ def attach_dynamics(draft: Draft, tables: Devices, static: dict[str, Unit], refe
         for model, device in [(model, device) for model, device in rest if key in device]:
             unit = device.look_up(key, owners[key])
             if unit is not None and not device.live:
-                draft.warnings.add(
-                    f"{model} is out of service, and so dropped, at buses {{}}.", unit.row["bus"]
+                draft.notices.add(
+                    Notice.note(
+                        "model_out_of_service", f"{model} is out of service, and so dropped, at buses {{}}."
+                    ),
+                    unit.row["bus"],
                 )
             register(model, device, unit if device.live else None)
             if unit is not None and "syn2" in device:
@@ -156,7 +163,7 @@ def _parameters(draft: Draft, model: str, device: Device, references: References
     parameters: Parameters = {}
     for key in [key for key in device if key not in _STRUCTURE and not key.startswith("Unnamed")]:
         if key not in catalogue()[model].parameters:
-            draft.warnings.add("ANDES has no such parameters, so they are dropped: {}.", f"{model}.{key}")
+            draft.notices.add(UNKNOWN_PARAMETERS, f"{model}.{key}")
         elif not catalogue()[model].parameters[key]:
             continue
         elif key not in references:
@@ -169,10 +176,13 @@ def _parameters(draft: Draft, model: str, device: Device, references: References
 def _report_dropped(draft: Draft, devices: list[tuple[str, Device]]) -> None:
     for model, device in devices:
         if model in _EVENTS:
-            draft.warnings.add(OWN_EVENTS, model)
+            draft.notices.add(OWN_EVENTS, model)
         elif model not in _PASSIVE and device.live:
-            draft.warnings.add(
-                f"{model[:40]} is dropped ({{}}): only plants have dynamic models here. "
-                "Add a load, shunt or link in its place if it matters.",
+            draft.notices.add(
+                Notice.simulation(
+                    "dropped_device",
+                    f"{model[:40]} is dropped ({{}}): only plants have dynamic models here.",
+                    "Add a load, shunt or link in its place if it matters.",
+                ),
                 device.key("idx"),
             )

@@ -8,6 +8,7 @@ from tep_ray.errors import InputError
 from tep_ray.importers.andes_devices import DEFAULT_KV, Device, Devices, attach_dynamics
 from tep_ray.importers.andes_unused import name_unused
 from tep_ray.importers.draft import Draft, Unit, VoltageControl, row
+from tep_ray.notices import Notice
 from tep_ray.scenario.workbooks import read_workbook
 
 _NEVER_NAN = ("p0", "q0", "r", "x", "g", "b", "tap", "phi", "Sn")  # elsewhere ANDES writes NaN for "none"
@@ -86,7 +87,9 @@ class _Buses:
             key, name = device.key("idx"), device.key("name")
             if not key.isdecimal():
                 last += 1
-                draft.warnings.add("Buses without a number got one: {}.", f"{key} is {last}")
+                draft.notices.add(
+                    Notice.note("numbered_bus", "Buses without a number got one: {}."), f"{key} is {last}"
+                )
             number = self.numbers[key] = int(key) if key.isdecimal() else last
             self.kv[number] = device.number("Vn", DEFAULT_KV)
             position = (

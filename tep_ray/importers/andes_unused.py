@@ -5,11 +5,13 @@ from tep_ray.importers.draft import (
     OTHER_RATINGS,
     REACTIVE_LIMITS,
     SHUNT_CONTROL,
+    UNKNOWN_PARAMETERS,
     VOLTAGE_LIMITS,
     Draft,
     limits_reactive_output,
 )
 from tep_ray.models.catalogue import catalogue
+from tep_ray.notices import Notice
 
 _USUAL_VOLTAGES_PU = {"Bus": (0.9, 1.1), "PV": (0.6, 1.4), "Slack": (0.6, 1.4)}
 _STATIC = ("Bus", "PQ", "PV", "Slack", "Line", "Jumper", "Shunt", "ShuntTD", "ShuntSw")
@@ -21,14 +23,15 @@ def name_unused(draft: Draft, tables: Devices, config: list[Device]) -> None:
         for device in [device for device in tables.get(model, []) if device.live]:
             for key in device:
                 if key not in (*catalogue()[model].parameters, "uid", "None") and "Unnamed" not in key:
-                    draft.ignored.add(
-                        "ANDES has no such parameters, so they are dropped: {}.", f"{model}.{key}"
-                    )
+                    draft.ignored.add(UNKNOWN_PARAMETERS, f"{model}.{key}")
             _name_fields(draft, model, device)
     for setting in config:
         if setting.key("key") not in _SETTINGS_READ:
             name = f"{setting.key('section')}.{setting.key('key')}"
-            draft.ignored.add("ANDES's settings in _config are not used: {}.", name[:60])
+            draft.ignored.add(
+                Notice.note("unused_andes_settings", "ANDES's settings in _config are not used: {}."),
+                name[:60],
+            )
 
 
 def _name_fields(draft: Draft, model: str, device: Device) -> None:

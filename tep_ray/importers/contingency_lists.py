@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from tep_ray.importers.psse_con import read_contingencies
+from tep_ray.notices import Notice
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.documents import build
 from tep_ray.scenario.file_format import ContingencyFile, beside
@@ -36,7 +37,7 @@ def join_timed_rows(data: Placed) -> None:
 
 
 def with_con_files(
-    scenario: Scenario, files: tuple[ContingencyFile, ...], data: Placed, folder: Path, warnings: list[str]
+    scenario: Scenario, files: tuple[ContingencyFile, ...], data: Placed, folder: Path, notices: list[Notice]
 ) -> Scenario:
     """Their rows are added to `data` too, so that a later check can point at a line."""
     if not files:
@@ -45,7 +46,7 @@ def with_con_files(
         row
         for each, written in zip(files, data["contingency_files"], strict=True)
         for row in read_contingencies(
-            beside(folder, each.file, written.place), scenario, each.fault_s, warnings
+            beside(folder, each.file, written.place), scenario, each.fault_s, notices
         )
     ]
     data["contingencies"] = [*data.get("contingencies", []), *rows]

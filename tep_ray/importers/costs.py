@@ -8,6 +8,7 @@ import numpy as np
 from tep_ray.errors import InputError
 from tep_ray.grid.cost_curves import cost_per_h
 from tep_ray.importers.draft import Draft, Unit
+from tep_ray.notices import Notice
 
 SEGMENTS = 8  # of a polynomial
 Points = list[tuple[float, float]]
@@ -39,9 +40,12 @@ def set_cost(unit: Unit, draft: Draft) -> None:
         return
     curve = _convex_hull(points)
     if any(abs(cost_per_h(curve, mw) - cost) > 1e-4 * abs(cost) + 1e-6 for mw, cost in points):
-        draft.warnings.add(
-            "Dispatch needs prices that rise with output, so these cost curves are straightened where "
-            "theirs fall: {}.",
+        draft.notices.add(
+            Notice.note(
+                "nonconvex_cost",
+                "Dispatch needs prices that rise with output, so these cost curves are straightened "
+                "where theirs fall: {}.",
+            ),
             row["name"],
         )
     row["price"] = round((cost_per_h(curve, high) - cost_per_h(curve, low)) / (high - low), 9)
@@ -68,7 +72,14 @@ def link_cost(draft: Draft, name: str, terms: Sequence[float], points: Points, m
     most_mw = abs(most_mw) or 1
     at = [cost_per_h(points, mw) if points else float(np.polyval(terms[::-1], mw)) for mw in (0, most_mw)]
     if at[0] or any(terms[2:]) or len(points) > 2:
-        draft.warnings.add("The cost curve of a DC line is taken as one price, its average slope: {}.", name)
+        draft.notices.add(
+            Notice.note(
+                "link_cost_curve", "The cost curve of a DC line is taken as one price, its average slope: {}."
+            ),
+            name,
+        )
     if at[1] < at[0]:
-        draft.warnings.add("A negative cost of a DC line is not used: {}.", name)
+        draft.notices.add(
+            Notice.note("negative_link_cost", "A negative cost of a DC line is not used: {}."), name
+        )
     return max(at[1] - at[0], 0) / most_mw

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from tep_ray.notices import Notice
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.places import Placed
 from tep_ray.scenario.schema import ModelSet
@@ -53,6 +54,21 @@ class Notes(dict[str, list[str]]):
         return [message.replace("{}", some(dict.fromkeys(about))) for message, about in self.items()]
 
 
+class Notices(dict[Notice, list[str]]):
+    """Notices, each with the things that it is about. `{}` in a text stands for their list."""
+
+    def add(self, notice: Notice, *about: object) -> None:
+        self.setdefault(notice, []).extend(map(str, about))
+
+    def filled(self) -> list[Notice]:
+        return [
+            notice.model_copy(update={"text": notice.text.replace("{}", some(dict.fromkeys(about)))})
+            if about
+            else notice
+            for notice, about in self.items()
+        ]
+
+
 @dataclass(eq=False)
 class Draft:
     file: str
@@ -73,8 +89,8 @@ class Draft:
     solution: dict[int, complex] = field(
         default_factory=dict
     )  # bus voltages, if the file holds a solved case
-    warnings: Notes = field(default_factory=Notes)
-    ignored: Notes = field(default_factory=Notes)  # warnings of unused fields, which come last
+    notices: Notices = field(default_factory=Notices)
+    ignored: Notices = field(default_factory=Notices)  # of unused fields, which come last
     assumptions: Notes = field(default_factory=Notes)
 
     def add_shunt(self, place: str, bus: int, admittance_pu: complex, in_service: bool = True) -> None:
@@ -132,8 +148,9 @@ class Draft:
         self.star_buses.add(number)
         return number
 
-    def unused(self, what: str, bus: object, advice: str = "") -> None:
-        self.ignored.add(f"{what} are not used{advice and '; ' + advice}: buses {{}}.", bus)
+    def unused(self, what: str, bus: object, remark: str = "") -> None:
+        aside = remark and f"; {remark}"
+        self.ignored.add(Notice.note("unused_field", f"{what} are not used{aside}: buses {{}}."), bus)
 
 
 def row(place: str, **columns: Any) -> Placed:
@@ -141,20 +158,45 @@ def row(place: str, **columns: Any) -> Placed:
     return Placed(place, {key: value for key, value in columns.items() if value is not None})
 
 
-OWN_EVENTS = "The case's own events are dropped ({}); a study simulates its contingencies."
-REACTIVE_LIMITS = (
-    "Reactive limits are not used without grid.voltage_controls, so plants hold their voltage whatever it "
-    "takes, which can flatter the grid: buses {}."
+OWN_EVENTS = Notice.note(
+    "unused_events", "The case's own events are dropped ({}); a study simulates its contingencies."
 )
-REMOTE_CONTROL = "Remote voltage control (IREG, RMPCT) is not used, so plants hold their own bus: buses {}."
+REACTIVE_LIMITS = Notice.note(
+    "unused_reactive_limits",
+    "Reactive limits are not used, so plants hold their voltage whatever it takes, which can "
+    "flatter the grid: buses {}.",
+    "Set grid.voltage_controls to use them.",
+)
+REMOTE_CONTROL = Notice.note(
+    "unused_remote_control",
+    "Remote voltage control (IREG, RMPCT) is not used, so plants hold their own bus: buses {}.",
+)
 AT_A_LIMIT = "Plants that are at a reactive limit hold the voltage that their bus has in the file: buses {}."
-VOLTAGE_LIMITS = (
-    "The file's voltage limits are not used; ttc.min_voltage_pu and ttc.max_voltage_pu apply: buses {}."
+VOLTAGE_LIMITS = Notice.note(
+    "unused_voltage_limits",
+    "The file's voltage limits are not used; the study's own apply: buses {}.",
+    "Those are ttc.min_voltage_pu and ttc.max_voltage_pu.",
 )
-OTHER_RATINGS = "Emergency and other ratings are not used; the first holds after outages too: branches {}."
-TAP_CONTROL = "Automatic control of taps and phase shifts is not used; they stay as in the file: branches {}."
-SHUNT_CONTROL = "Switched shunts stay at the file's setting, at buses {}."
-VOLTAGE_DEPENDENT = "Voltage-dependent loads are fixed at the file's voltage, at buses {}."
+OTHER_RATINGS = Notice.note(
+    "unused_ratings",
+    "Emergency and other ratings are not used; the first holds after outages too: branches {}.",
+)
+TAP_CONTROL = Notice.note(
+    "unused_tap_control",
+    "Automatic control of taps and phase shifts is not used; they stay as in the file: branches {}.",
+)
+LINK_CONVERTERS = Notice.note(
+    "link_converters", "The converters of DC lines {} hold no voltage here, and draw no reactive power."
+)
+UNKNOWN_PARAMETERS = Notice.note(
+    "unknown_parameter", "ANDES has no such parameters, so they are dropped: {}."
+)
+SHUNT_CONTROL = Notice.note(
+    "unused_shunt_control", "Switched shunts stay at the file's setting, at buses {}."
+)
+VOLTAGE_DEPENDENT = Notice.note(
+    "voltage_dependent_load", "Voltage-dependent loads are fixed at the file's voltage, at buses {}."
+)
 
 
 def limits_reactive_output(least_mvar: float, most_mvar: float) -> bool:

@@ -12,6 +12,7 @@ from tep_ray.importers.model_sets import is_machine, kind_of, prune
 from tep_ray.importers.ranges import set_ranges
 from tep_ray.importers.step_ups import add_step_ups
 from tep_ray.importers.voltage_controls import use_controls
+from tep_ray.notices import Notice
 from tep_ray.scenario.checks import SMALLEST_X_PU
 from tep_ray.scenario.messages import refuse
 from tep_ray.scenario.places import Placed, placed
@@ -29,7 +30,7 @@ def finish(draft: Draft, voltage_controls: bool = False) -> Placed:
     _mend_branches(draft)
     _allow_radial_outages(draft)
     for unit in draft.units:
-        prune(unit, draft.warnings)
+        prune(unit, draft.notices)
         _fix_converter_mvar(unit, draft)
         unit.row.setdefault("kind", kind_of(unit.models))
         _settle_base(unit, draft)
@@ -57,7 +58,7 @@ def finish(draft: Draft, voltage_controls: bool = False) -> Placed:
         "links": draft.links,
         "candidates": draft.candidates,
         "dynamics": {"models": {unit.row["name"]: unit.models for unit in draft.units if unit.models}},
-        "warnings": draft.warnings.lines() + draft.ignored.lines(),
+        "notices": [notice.model_dump() for notice in (*draft.notices.filled(), *draft.ignored.filled())],
         "assumptions": draft.assumptions.lines(),
     }
     return placed(data, draft.file)
@@ -99,7 +100,12 @@ def _choose_slack(draft: Draft) -> None:
     draft.slack_bus = slack
     for bus in sorted(draft.swing_buses - {slack}):
         if island[bus] == island[slack]:
-            draft.warnings.add("There is one slack, so the others are ordinary plants: buses {}.", bus)
+            draft.notices.add(
+                Notice.note(
+                    "several_slacks", "There is one slack, so the others are ordinary plants: buses {}."
+                ),
+                bus,
+            )
 
 
 def _name_plants(draft: Draft) -> None:
@@ -143,10 +149,17 @@ def _mend_branches(draft: Draft) -> None:
         name = f"{branch['from_bus']}-{branch['to_bus']}"
         if branch["from_bus"] == branch["to_bus"]:
             draft.branches.remove(branch)
-            draft.warnings.add("Branches from a bus to itself are dropped: {}.", name)
+            draft.notices.add(
+                Notice.note("self_loop", "Branches from a bus to itself are dropped: {}."), name
+            )
         elif abs(branch["x_pu"]) <= SMALLEST_X_PU:
             branch["x_pu"] = COUPLER_X_PU
-            draft.warnings.add(f"A reactance of zero is replaced by {COUPLER_X_PU:g} per unit: {{}}.", name)
+            draft.notices.add(
+                Notice.note(
+                    "zero_reactance", f"A reactance of zero is replaced by {COUPLER_X_PU:g} per unit: {{}}."
+                ),
+                name,
+            )
         if branch.get("rating_mw", 0) == math.inf:
             del branch["rating_mw"]
 

@@ -13,14 +13,15 @@ from tep_ray.grid.interface import buses_behind
 from tep_ray.grid.project_checks import project_problems
 from tep_ray.importers import imported_keys
 from tep_ray.importers.contingency_lists import join_timed_rows, name_con_file, with_con_files
-from tep_ray.importers.matpower import NONE_STOPS
+from tep_ray.importers.matpower import START_COSTS
 from tep_ray.importers.sources import is_built_in
 from tep_ray.importers.typical import with_typical_data
+from tep_ray.notices import Notice
 from tep_ray.scenario.bundled import find_scenario
 from tep_ray.scenario.checks import problems_of, rows_of
-from tep_ray.scenario.documents import as_mapping, build, read_placed, respell
+from tep_ray.scenario.documents import as_mapping, build, read_placed, respell, withdraw
 from tep_ray.scenario.file_format import ScenarioFile, beside, check_format, read_tables
-from tep_ray.scenario.ignored import warnings_of
+from tep_ray.scenario.ignored import notices_of
 from tep_ray.scenario.messages import refuse
 from tep_ray.scenario.overlay import overlay
 from tep_ray.scenario.overrides import apply_override, names_a_row
@@ -51,33 +52,30 @@ def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | 
 
 
 def load(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Loaded:
-    warnings: list[str] = []
+    notices: list[Notice] = []
     problems: list[str] = []
-    data, folder = _read(source, warnings)
+    data, folder = _read(source, notices)
     packed, overrides = take_packed_series(data, overrides, problems)
     respell(ScenarioFile, data, problems)
     _override(data, {k: v for k, v in overrides.items() if not names_a_row(ScenarioFile, k)}, problems)
     name_series_files(data)
     name_con_file(data)
-    complete = read_tables(ScenarioFile, data, folder, warnings, problems)
+    complete = read_tables(ScenarioFile, data, folder, notices, problems)
     join_timed_rows(data)
     grid_source, imported_places = _import(data, folder, problems)
     if not complete:
         refuse(problems)
     _override(data, {k: v for k, v in overrides.items() if names_a_row(ScenarioFile, k)}, problems)
     file = build(ScenarioFile, data, problems)
-    scenario = with_con_files(_spell_kinds(_resolve(file)), file.contingency_files, data, folder, warnings)
+    scenario = with_con_files(_spell_kinds(_resolve(file)), file.contingency_files, data, folder, notices)
     scenario = scenario.model_copy(update={"series": packed})
     _check(scenario, data)
     scenario = with_series_files(scenario, file.series or (), data, folder)
-    warnings = [*scenario.warnings, *warnings, *warnings_of(scenario)]
+    notices = [*scenario.notices, *notices, *notices_of(scenario)]
     if any(plant.may_stop for plant in scenario.plants):
-        warnings = [warning.replace(f"; {NONE_STOPS}", "") for warning in warnings]
-    notes = {
-        "warnings": tuple(dict.fromkeys(warnings)),
-        "assumptions": tuple(dict.fromkeys(scenario.assumptions)),
-    }
-    return Loaded(scenario.model_copy(update=notes), grid_source, data, imported_places)
+        notices = [n.model_copy(update={"advice": ""}) if n.code == START_COSTS.code else n for n in notices]
+    scenario = scenario.model_copy(update={"assumptions": tuple(dict.fromkeys(scenario.assumptions))})
+    return Loaded(scenario.with_notices(notices), grid_source, data, imported_places)
 
 
 def _import(data: Placed, folder: Path, problems: list[str]) -> tuple[str | Path | None, set[str]]:
@@ -119,18 +117,19 @@ def _resolve(file: ScenarioFile) -> Scenario:
     return with_typical_data(scenario) if file.dynamics.typical else scenario
 
 
-def _read(source: str | Path | Scenario, warnings: list[str]) -> tuple[Placed, Path]:
+def _read(source: str | Path | Scenario, notices: list[Notice]) -> tuple[Placed, Path]:
     if isinstance(source, Scenario):
         data = placed(source.model_dump(mode="json"), f"scenario {source.name}")
-        found_again = set(warnings_of(source)) if not any(problems_of(source)) else set()
-        data["warnings"] = [warning for warning in source.warnings if warning not in found_again]
+        if not any(problems_of(source)):
+            for notice in notices_of(source):  # found again if it still holds
+                withdraw(data, notice)
         return data, Path()
     path = find_scenario(source)
     if path.suffix.lower() in (".raw", ".m", ".mat", ".xlsx", ".dyr"):
         raise InputError(
             f"{path}: a grid file, not a scenario. Make one with `tep-ray init --from {path} DIR`."
         )
-    data = as_mapping(read_placed(path, warnings), path)
+    data = as_mapping(read_placed(path, notices), path)
     check_format(data)
     return data, path.parent
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from tep_ray.errors import InputError
 from tep_ray.importers.costs import Points, checked_points, link_cost
 from tep_ray.importers.draft import (
+    LINK_CONVERTERS,
     OTHER_RATINGS,
     REACTIVE_LIMITS,
     VOLTAGE_LIMITS,
@@ -17,6 +18,7 @@ from tep_ray.importers.draft import (
 )
 from tep_ray.importers.matpower_file import MatpowerCase
 from tep_ray.importers.ranges import is_placeholder
+from tep_ray.notices import Notice
 from tep_ray.scenario.places import Placed
 
 _WIDTHS = {"bus": 11, "gen": 10, "branch": 11, "gencost": 5, "dcline": 17, "dclinecost": 5, "ne_branch": 14}
@@ -27,8 +29,12 @@ _UNUSED_OF_GENERATORS = {
     "Ramp rates": slice(16, 20),
     "Participation factors (APF)": slice(20, 21),
 }
-UNUSED_PARTS = "These parts of the case are not used: {}."
-NONE_STOPS = "every plant in service runs"
+UNUSED_PARTS = Notice.note("unused_case_parts", "These parts of the case are not used: {}.")
+START_COSTS = Notice.note(
+    "unused_start_costs",
+    "Costs of starting and stopping are not used: buses {}.",
+    "Every plant in service runs.",
+)
 _READ = {*_WIDTHS, "version", "baseMVA", "bus_name", "genfuel", "gentype", "areas"}
 KINDS = {
     "ng": "gas",
@@ -53,7 +59,7 @@ def read_matpower(case: MatpowerCase) -> Draft:
     _add_links(draft, case)
     _add_candidates(draft, case)
     for name in sorted({*case.tables, *case.texts} - _READ):
-        draft.warnings.add(UNUSED_PARTS, f"mpc.{name}")
+        draft.notices.add(UNUSED_PARTS, f"mpc.{name}")
     return draft
 
 
@@ -102,7 +108,12 @@ def _add_buses(draft: Draft, case: MatpowerCase) -> dict[int, float]:
 def _add_generators(draft: Draft, case: MatpowerCase, kinds: dict[int, float]) -> None:
     costs, fuels = dict(enumerate(_rows(case, "gencost"))), dict(enumerate(case.texts.get("genfuel", [])))
     if len(costs) > len(case.tables["gen"]):
-        draft.warnings.add("The costs of reactive power, in the further rows of mpc.gencost, are not used.")
+        draft.notices.add(
+            Notice.note(
+                "unused_reactive_costs",
+                "The costs of reactive power, in the further rows of mpc.gencost, are not used.",
+            )
+        )
     for position, (place, values) in enumerate(_rows(case, "gen")):
         bus = _whole(values[0], place)
         plant = row(
@@ -130,7 +141,7 @@ def _add_generators(draft: Draft, case: MatpowerCase, kinds: dict[int, float]) -
             if any(values[columns]):
                 draft.unused(what, bus)
         if position in costs and any(costs[position][1][1:3]):
-            draft.unused("Costs of starting and stopping", bus, NONE_STOPS)
+            draft.ignored.add(START_COSTS, bus)
 
 
 def _cost(place: str, values: list[float]) -> tuple[tuple[float, ...], Points]:
@@ -183,12 +194,14 @@ def _add_links(draft: Draft, case: MatpowerCase) -> None:
         if position in costs and (cost := link_cost(draft, name, *_cost(*costs[position]), values[10])):
             draft.links[-1]["cost"] = cost
             if values[9] < 0:
-                draft.warnings.add(
-                    "The cost of a DC line is paid in both directions, never earned: {}.", name
+                draft.notices.add(
+                    Notice.note(
+                        "two_way_link_cost",
+                        "The cost of a DC line is paid in both directions, never earned: {}.",
+                    ),
+                    name,
                 )
-        draft.warnings.add(
-            "The converters of DC lines {} hold no voltage here, and draw no reactive power.", name
-        )
+        draft.notices.add(LINK_CONVERTERS, name)
         if values[15] and values[2] > 0:
             draft.loads.append(row(place, bus=ends["to_bus"], name=f"loss of DC {name}", p_mw=values[15]))
             draft.assumptions.add("The fixed loss of DC lines {} is a load at the receiving end.", name)
@@ -211,8 +224,12 @@ def _add_candidates(draft: Draft, case: MatpowerCase) -> None:
         ):
             first["max_new"] += 1
         else:
-            draft.warnings.add(
-                "A corridor takes one kind of new circuit, so only its first in mpc.ne_branch is kept: {}.",
+            draft.notices.add(
+                Notice.note(
+                    "dropped_candidate",
+                    "A corridor takes one kind of new circuit, so only its first in mpc.ne_branch is "
+                    "kept: {}.",
+                ),
                 f"{new['from_bus']}-{new['to_bus']}",
             )
     draft.candidates = list(by_corridor.values())

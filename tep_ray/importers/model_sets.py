@@ -2,8 +2,9 @@
 
 import math
 
-from tep_ray.importers.draft import Notes, Unit
+from tep_ray.importers.draft import Notices, Unit
 from tep_ray.models.catalogue import catalogue
+from tep_ray.notices import Notice
 from tep_ray.scenario.schema import ModelSet
 
 # For each parameter by which a device names its parent: the parent's group in ANDES, and what that is.
@@ -39,7 +40,7 @@ def role_of(model: str) -> str:
     return group_of(model) if group_of(model) in _SINGLE else model
 
 
-def prune(unit: Unit, warnings: Notes) -> None:
+def prune(unit: Unit, notices: Notices) -> None:
     """Drop each controller that has nothing to act on."""
     for key, (group, what) in PARENTS.items():
         if group in map(group_of, unit.models):
@@ -47,9 +48,12 @@ def prune(unit: Unit, warnings: Notes) -> None:
         for model in [m for m in unit.models if m in catalogue() and key in catalogue()[m].mandatory]:
             del unit.models[model]
             title = f"stabiliser {model}" if group_of(model) == "PSS" else model
-            warnings.add(
-                f"The {title} is dropped at {{}}: there is no {what} to act on. "
-                "Add one to the dynamic data to keep it.",
+            notices.add(
+                Notice.simulation(
+                    "dropped_controller",
+                    f"The {title} is dropped at {{}}: there is no {what} to act on.",
+                    "Add one to the dynamic data to keep it.",
+                ),
                 unit.row["name"],
             )
 

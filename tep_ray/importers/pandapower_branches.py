@@ -7,6 +7,7 @@ from typing import Any
 
 from tep_ray.errors import InputError
 from tep_ray.importers.draft import Draft, row
+from tep_ray.notices import Notice
 from tep_ray.scenario.messages import shown
 from tep_ray.scenario.places import Placed
 
@@ -64,8 +65,12 @@ def add_branches(draft: Draft, net: Any) -> None:
         if switch["et"] == "b":
             _add_bus_switch(draft, net, switch)
         elif switch["closed"] and (switch.get("in_ka") or switch.get("z_ohm")):
-            draft.warnings.add(
-                "The ratings and impedances of switches on branches are not used: switch {}.", switch["index"]
+            draft.notices.add(
+                Notice.note(
+                    "unused_switch_data",
+                    "The ratings and impedances of switches on branches are not used: switch {}.",
+                ),
+                switch["index"],
             )
     opened = {(switch["et"], switch["element"], switch["bus"]) for switch in switches if not switch["closed"]}
     tables = {table: list(elements(net, table, draft.file)) for table in _SWITCHED}
@@ -162,8 +167,11 @@ def _branch(draft: Draft, element: Element, ends: tuple[int, int], rating: float
     if abs(uneven) > 1e-12:
         draft.add_shunt(element.place, ends[1], uneven, element.live)
     if data[column.BR_R_ASYM] or data[column.BR_X_ASYM]:
-        draft.warnings.add(
-            "Impedances that differ by direction take their forward value: {}.", f"{ends[0]}-{ends[1]}"
+        draft.notices.add(
+            Notice.note(
+                "asymmetric_impedance", "Impedances that differ by direction take their forward value: {}."
+            ),
+            f"{ends[0]}-{ends[1]}",
         )
     draft.branches.append(branch)
     return branch
@@ -182,8 +190,11 @@ def _open_ends(draft: Draft, branch: Placed, is_open: list[bool]) -> None:
 def _warn_of_idle_tap(draft: Draft, table: str, element: Element) -> None:
     moved = element.get("tap_pos", 0) != element.get("tap_neutral", element.get("tap_pos", 0))
     if moved and not element.get("tap_changer_type") and not element.get("tap_dependency_table"):
-        draft.warnings.add(
-            "A tap position with no tap_changer_type has no effect, here as in pandapower: {}. "
-            'Set tap_changer_type to "Ratio" if the tap is meant.',
+        draft.notices.add(
+            Notice.note(
+                "unused_tap",
+                "A tap position with no tap_changer_type has no effect, here as in pandapower: {}.",
+                'Set tap_changer_type to "Ratio" if the tap is meant.',
+            ),
             f"{table} {element['index']}",
         )

@@ -6,9 +6,10 @@ from typing import Any
 
 from tep_ray.errors import InputError
 from tep_ray.importers.costs import Points, checked_points, link_cost
-from tep_ray.importers.draft import Draft, Unit, VoltageControl, row
+from tep_ray.importers.draft import LINK_CONVERTERS, Draft, Unit, VoltageControl, row
 from tep_ray.importers.pandapower_branches import Element, add_branches, elements
 from tep_ray.importers.pandapower_unused import name_unused
+from tep_ray.notices import Notice
 
 Costs = dict[tuple[str, int], Element]  # by table and index
 _KINDS = {"wp": "wind", "wt": "wind", "wind": "wind", "pv": "solar", "solar": "solar", "hydro": "hydro"}
@@ -66,13 +67,19 @@ def _add_demand(draft: Draft, net: Any) -> None:
                 load.live,
             )
             if any(value for key, value in load.items() if key.startswith("const_")):
-                draft.warnings.add(
-                    "Voltage-dependent loads are fixed at their power at 1 per unit: buses {}.", bus
+                draft.notices.add(
+                    Notice.note(
+                        "voltage_dependent_load",
+                        "Voltage-dependent loads are fixed at their power at 1 per unit: buses {}.",
+                    ),
+                    bus,
                 )
             if table == "storage":
                 draft.assumptions.add("Storage is a fixed load at the file's power: buses {}.", bus)
             if table == "xward":
-                draft.warnings.add("Extended wards lose their voltage source: buses {}.", bus)
+                draft.notices.add(
+                    Notice.note("extended_ward", "Extended wards lose their voltage source: buses {}."), bus
+                )
     for shunt in elements(net, "shunt", draft.file):
         bus_kv = net.bus.vn_kv[shunt["bus"]]
         scale = (
@@ -84,7 +91,10 @@ def _add_demand(draft: Draft, net: Any) -> None:
             shunt.place, shunt["bus"], complex(shunt["p_mw"], -shunt["q_mvar"]) * float(scale), shunt.live
         )
         if shunt.get("step_dependency_table"):
-            draft.warnings.add("The step tables of shunts are not used: buses {}.", shunt["bus"])
+            draft.notices.add(
+                Notice.note("unused_shunt_steps", "The step tables of shunts are not used: buses {}."),
+                shunt["bus"],
+            )
 
 
 def _add_plants(draft: Draft, net: Any, costs: Costs) -> None:
@@ -170,9 +180,7 @@ def _add_links(draft: Draft, net: Any, costs: Costs) -> None:
         )
         if cost := costs.get(("dcline", line["index"])):
             draft.links[-1]["cost"] = link_cost(draft, name, *_cost(cost), limit)
-        draft.warnings.add(
-            "The converters of DC lines {} hold no voltage here, and draw no reactive power.", name
-        )
+        draft.notices.add(LINK_CONVERTERS, name)
         if "max_p_mw" not in line:
             draft.assumptions.add(
                 "DC lines with no max_p_mw may carry up to their scheduled power: {}.", name

@@ -8,6 +8,7 @@ from typing import Any
 
 from tep_ray.importers.draft import REACTIVE_LIMITS, VOLTAGE_LIMITS, Draft, limits_reactive_output
 from tep_ray.importers.pandapower_branches import elements
+from tep_ray.notices import Notice
 
 _READ = (
     "bus load storage ward xward shunt ext_grid gen sgen dcline line trafo trafo3w impedance switch "
@@ -38,8 +39,10 @@ def name_unused(draft: Draft, net: Any) -> None:
     for table, columns in _COLUMNS.items():
         for element in [element for element in elements(net, table, draft.file) if element.live]:
             for column in [column for column in columns if element.get(column)]:
-                message = f"`{column}` is not used ({columns[column]}): {table} {{}}."
-                draft.ignored.add(message, element["index"])
+                notice = Notice.note(
+                    "unused_field", f"`{column}` is not used ({columns[column]}): {table} {{}}."
+                )
+                draft.ignored.add(notice, element["index"])
     for table in ("bus", "ext_grid", "gen", "sgen"):
         for element in [element for element in elements(net, table, draft.file) if element.live]:
             bus = element.get("bus", element["index"])
@@ -54,10 +57,17 @@ def name_unused(draft: Draft, net: Any) -> None:
         for cost in elements(net, table, draft.file):
             if cost["et"] not in _PRICED or cost.get("power_type", "p") != "p":
                 draft.ignored.add(
-                    f"Costs of loads, storage and reactive power are not used: {table} {{}}.", cost["index"]
+                    Notice.note(
+                        "unused_costs",
+                        f"Costs of loads, storage and reactive power are not used: {table} {{}}.",
+                    ),
+                    cost["index"],
                 )
     for option in net.get("user_pf_options") or ():
-        draft.ignored.add("The network's user_pf_options are not used: {}.", str(option)[:40])
+        draft.ignored.add(
+            Notice.note("unused_power_flow_options", "The network's user_pf_options are not used: {}."),
+            str(option)[:40],
+        )
 
 
 def _name_tables(draft: Draft, net: Any) -> None:
@@ -67,6 +77,10 @@ def _name_tables(draft: Draft, net: Any) -> None:
             continue
         if table["in_service"].any() if "in_service" in table else len(table):
             draft.ignored.add(
-                "These tables are dropped: {}. Add loads, shunts or links in their place if they matter.",
+                Notice.note(
+                    "dropped_tables",
+                    "These tables are dropped: {}.",
+                    "Add loads, shunts or links in their place if they matter.",
+                ),
                 name[:40],
             )

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from tep_ray.notices import Notice
 from tep_ray.scenario.messages import refuse, shown
 from tep_ray.scenario.places import Placed
 from tep_ray.scenario.schema import Scenario
@@ -21,10 +22,10 @@ _KNOWN = "OPEN BRANCH, DISCONNECT BUS, REMOVE UNIT or LOAD, DECREASE or SET BUS 
 Event = dict[str, Any]
 
 
-def read_contingencies(path: Path, grid: Scenario, fault_s: float, warnings: list[str]) -> list[Placed]:
+def read_contingencies(path: Path, grid: Scenario, fault_s: float, notices: list[Notice]) -> list[Placed]:
     """The actions of one contingency happen together, after a fault at its first bus if that lasts at all."""
     rows, problems, equipment, current = list[Placed](), list[str](), _Equipment(grid), None
-    for place, words in _statements(path, warnings):
+    for place, words in _statements(path, notices):
         keyword = words[0].lower()
         if keyword == "contingency" and current is None:
             current = Placed(place, {"name": " ".join(words[1:]) or place.rpartition(", ")[2], "events": []})
@@ -57,8 +58,8 @@ def read_contingencies(path: Path, grid: Scenario, fault_s: float, warnings: lis
     return rows
 
 
-def _statements(path: Path, warnings: list[str]) -> Iterator[tuple[str, list[str]]]:
-    for number, line in enumerate(read_text(path, warnings).splitlines(), 1):
+def _statements(path: Path, notices: list[Notice]) -> Iterator[tuple[str, list[str]]]:
+    for number, line in enumerate(read_text(path, notices).splitlines(), 1):
         words = [word.strip("'\" ") for word in _WORD.findall(line) if word[0] not in "/#!"]
         if words and words[0].lower() not in ("com", "busnumbers", "echo"):
             yield f"{path}, line {number}", words

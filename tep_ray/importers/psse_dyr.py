@@ -9,6 +9,7 @@ from tep_ray.importers.model_sets import is_machine, role_of
 from tep_ray.importers.psse_conventions import translate
 from tep_ray.importers.psse_records import Record, split_line
 from tep_ray.models.catalogue import layouts
+from tep_ray.notices import Notice
 from tep_ray.scenario.messages import refuse
 from tep_ray.scenario.schema import Parameters
 
@@ -26,12 +27,15 @@ def add_dynamics(draft: Draft, text: str, path: Path) -> None:
     for record in _records(text, path):
         name = record.text(1).upper()
         if name in ("TOGGLE", "FAULT"):
-            draft.warnings.add(OWN_EVENTS, record.text(1))
+            draft.notices.add(OWN_EVENTS, record.text(1))
             continue
         if name not in layouts():
-            draft.warnings.add(
-                f"{path.name}: there is no model {name[:20]}, so it is dropped at buses {{}}. "
-                "Give another model under dynamics.models if it matters.",
+            draft.notices.add(
+                Notice.simulation(
+                    "unknown_model",
+                    f"{path.name}: there is no model {name[:20]}, so it is dropped at buses {{}}.",
+                    "Give another model under dynamics.models if it matters.",
+                ),
                 record.text(0),
             )
             continue
@@ -42,8 +46,11 @@ def add_dynamics(draft: Draft, text: str, path: Path) -> None:
                 _add_model(draft, target, record, units)
             else:
                 where = f"bus {record.bus(0)} unit {record.text(2)}"
-                draft.warnings.add(
-                    f"{path.name}: these records name no generator of the grid, and are dropped: {{}}.",
+                draft.notices.add(
+                    Notice.simulation(
+                        "record_without_generator",
+                        f"{path.name}: these records name no generator of the grid, and are dropped: {{}}.",
+                    ),
                     where,
                 )
         except InputError as error:
@@ -98,8 +105,11 @@ def _add_model(draft: Draft, unit: Unit, record: Record, units: dict[tuple[int, 
         if record.whole(at["BUS1"]):
             parameters["line"] = f"{record.bus(at['BUS1'])}-{record.bus(at['BUS2'])}"
             if record.text(at["CKTID"]) != "1":
-                draft.warnings.add(
-                    "REPCA1's CKTID is ignored, and the corridor's first circuit measured, at buses {}.",
+                draft.notices.add(
+                    Notice.note(
+                        "unused_model_parameter",
+                        "REPCA1's CKTID is ignored, and the corridor's first circuit measured, at buses {}.",
+                    ),
                     unit.row["bus"],
                 )
     if name == "REGFMA1":
@@ -108,6 +118,9 @@ def _add_model(draft: Draft, unit: Unit, record: Record, units: dict[tuple[int, 
         unit.row.setdefault("kind", "hydro")
     for column, harmless in layout.ignored.items():
         if harmless is None or record.number(at[column], None) != harmless:
-            draft.warnings.add(f"{name}'s {column} is ignored, at buses {{}}.", unit.row["bus"])
+            draft.notices.add(
+                Notice.note("unused_model_parameter", f"{name}'s {column} is ignored, at buses {{}}."),
+                unit.row["bus"],
+            )
     translate(draft, name, parameters, unit.row["bus"])
     unit.models[name] = parameters

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from tep_ray.errors import InputError
 from tep_ray.importers.draft import Draft, row
 from tep_ray.importers.psse_records import Record
+from tep_ray.notices import Notice
 
 TYPICAL_REACTIVE_RATIO = 0.5
 
@@ -20,7 +21,10 @@ def add_two_terminal(draft: Draft, records: list[Record]) -> None:
     for line, rectifier, inverter in _triples(records):
         mode, ohms, order, kv = line.whole(1), line.number(2), line.number(3), line.number(4, None)
         if not mode and not kv:
-            draft.warnings.add("Blocked DC lines with no voltage VSCHD are left out: {}.", line.text(0))
+            draft.notices.add(
+                Notice.note("blocked_link", "Blocked DC lines with no voltage VSCHD are left out: {}."),
+                line.text(0),
+            )
             continue
         if kv <= 0 or ohms < 0:
             raise InputError(f"{line.place}: a DC line needs a positive voltage VSCHD, and RDC of 0 or more.")
@@ -44,9 +48,13 @@ def add_two_terminal(draft: Draft, records: list[Record]) -> None:
             )
         )
         if mode and (line.number(5) or line.number(7) or rectifier.number(2) or inverter.number(2)):
-            draft.warnings.add(
-                "The controls of DC lines (mode switch, current margin, firing angles and taps) are not "
-                "used; a link holds its power unless it is given `model: lcc`: {}.",
+            draft.notices.add(
+                Notice.note(
+                    "unused_link_controls",
+                    "The controls of DC lines (mode switch, current margin, firing angles and taps) are "
+                    "not used; a link holds its power unless it is given a converter model: {}.",
+                    "`model: lcc` gives it one.",
+                ),
                 line.text(0),
             )
         draft.assumptions.add(
@@ -110,8 +118,11 @@ def add_voltage_source(draft: Draft, records: list[Record]) -> None:
                 in_service=bool(line.whole(1, 1) and first.whole(1) and second.whole(1)),
             )
         )
-        draft.warnings.add(
-            "VSC lines {} become links with no losses and no voltage control; "
-            "`model: vsc` gives them one in simulation.",
+        draft.notices.add(
+            Notice.note(
+                "vsc_as_link",
+                "VSC lines {} become links with no losses and no voltage control",
+                "`model: vsc` gives them one in simulation.",
+            ),
             line.text(0),
         )

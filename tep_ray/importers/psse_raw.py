@@ -26,6 +26,7 @@ from tep_ray.importers.psse_records import Record
 from tep_ray.importers.psse_transformers import add_transformers
 from tep_ray.importers.psse_unused import corridor_of, first_rating, name_unused
 from tep_ray.importers.voltage_controls import steps_of
+from tep_ray.notices import Notice
 
 _NO_IMPEDANCE_PU = 1e-4  # PSS/E's threshold, THRSHZ
 
@@ -129,8 +130,12 @@ def _add_generators(draft: Draft, records: list[Record], kinds: dict[int, int]) 
         bus, in_service, set_point = record.bus("I"), record.live, record.number("VS", 1)
         if in_service and kinds.get(bus) == 1:
             in_service = False
-            draft.warnings.add(
-                "Generators at a bus of type 1 are out of service, as in PSS/E: buses {}.", bus
+            draft.notices.add(
+                Notice.note(
+                    "generator_at_load_bus",
+                    "Generators at a bus of type 1 are out of service, as in PSS/E: buses {}.",
+                ),
+                bus,
             )
         solved = abs(draft.solution.get(bus, set_point))
         if in_service and record.whole("IREG") not in (0, bus):

@@ -16,6 +16,7 @@ from tep_ray.importers.draft import (
 )
 from tep_ray.importers.psse_file import RawFile
 from tep_ray.importers.psse_records import Record
+from tep_ray.notices import Notice
 
 _DROPPED = {
     "multi_terminal": "multi-terminal DC lines",
@@ -51,20 +52,28 @@ def name_unused(draft: Draft, raw: RawFile, path: Path) -> None:
             unused("Base load flags (BASLOD)", unit.bus("I"), "set min_mw and max_mw to hold a plant")
     for branch in sections["branch"]:
         if branch.whole("BP"):
-            draft.ignored.add("Bypass flags (BP) are not used: branches {}.", corridor_of(branch))
+            draft.ignored.add(
+                Notice.note("unused_bypass", "Bypass flags (BP) are not used: branches {}."),
+                corridor_of(branch),
+            )
     for shunt in sections["switched_shunt"]:
         if shunt.live and shunt.whole("MODSW", 1):
             draft.ignored.add(SHUNT_CONTROL, shunt.bus("I"))
     for area in sections["area"]:
         if area.number("PDES"):
-            draft.ignored.add("Scheduled interchanges (PDES) are not held: areas {}.", area.text("I"))
+            draft.ignored.add(
+                Notice.note("unused_interchange", "Scheduled interchanges (PDES) are not held: areas {}."),
+                area.text("I"),
+            )
     dropped = {
         key: f"{what} are dropped. Put loads or shunts in their place" for key, what in _DROPPED.items()
     }
     for section, what in (dropped | _UNUSED).items():
         if sections[section]:
             line = sections[section][0].place.rpartition(" ")[2]
-            draft.ignored.add(f"{path.name}, line {line}: {what}.")
+            draft.ignored.add(
+                Notice.note(f"unused_{section.lower()}", f"{what}.", place=f"{path.name}, line {line}")
+            )
 
 
 def corridor_of(record: Record) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tep_ray.importers.draft import Draft, Unit
 from tep_ray.importers.model_sets import output_range_pu
+from tep_ray.notices import Notice
 from tep_ray.scenario.places import Placed
 
 HEADROOM = 1.25
@@ -77,7 +78,10 @@ def _replace_placeholders(row: Placed, draft: Draft) -> None:
             )
     if low > high or (low < 0 and is_placeholder(low, mva, output)):
         if live and low > high:
-            draft.warnings.add("A minimum output above the maximum is dropped: {}.", row["name"])
+            draft.notices.add(
+                Notice.note("minimum_above_maximum", "A minimum output above the maximum is dropped: {}."),
+                row["name"],
+            )
         low = min(0, output, high)
     row["min_mw"], row["max_mw"] = low, high
 
@@ -90,8 +94,12 @@ def _admit_output(row: Placed, draft: Draft, is_filler: bool) -> None:
         return
     row["min_mw"], row["max_mw"] = min(low, output), max(high, output)
     if not low - 1e-6 <= output <= high + 1e-6:
-        draft.warnings.add(
-            "The file's output lies outside its own limits, which are widened to it: {}.", row["name"]
+        draft.notices.add(
+            Notice.note(
+                "widened_output_limits",
+                "The file's output lies outside its own limits, which are widened to it: {}.",
+            ),
+            row["name"],
         )
 
 

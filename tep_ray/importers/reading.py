@@ -18,6 +18,7 @@ from tep_ray.importers.pandapower_net import read_network
 from tep_ray.importers.psse_dyr import add_dynamics
 from tep_ray.importers.psse_raw import read_raw
 from tep_ray.importers.sources import PANDAPOWER, file_of
+from tep_ray.notices import Notice
 from tep_ray.scenario.text import decode, read_bytes, read_text
 
 _FORMATS = "PSS/E .raw, MATPOWER .m or .mat, pandapower .json, or ANDES .xlsx or .json"
@@ -32,15 +33,15 @@ _REFUSED |= {".pkl": _REFUSED[".p"], ".pickle": _REFUSED[".p"]}
 
 def read_source(source: str | Path, dynamics: str | Path | None = None) -> tuple[Draft, Any]:
     """The draft, and what was parsed on the way: a MatpowerCase, a pandapower network, or None."""
-    notes: list[str] = []
+    notices: list[Notice] = []
     with guarded(source):
-        draft, parsed = _read_grid(source, notes)
+        draft, parsed = _read_grid(source, notices)
     if dynamics is not None:
         path = file_of(dynamics)
         with guarded(path):
-            add_dynamics(draft, read_text(path, notes), path)
-    for note in notes:
-        draft.warnings.add(note)
+            add_dynamics(draft, read_text(path, notices), path)
+    for notice in notices:
+        draft.notices.add(notice)
     return draft, parsed
 
 
@@ -70,7 +71,7 @@ def guarded(source: str | Path) -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _read_grid(source: str | Path, notes: list[str]) -> tuple[Draft, Any]:
+def _read_grid(source: str | Path, notices: list[Notice]) -> tuple[Draft, Any]:
     if str(source).startswith(PANDAPOWER):
         net = built_in_network(str(source).removeprefix(PANDAPOWER))
         return read_network(net, str(source)), net
@@ -82,20 +83,20 @@ def _read_grid(source: str | Path, notes: list[str]) -> tuple[Draft, Any]:
         raise InputError(f"{path}: no such file. Write a built-in case as pandapower:{path} or andes:{path}.")
     content = read_bytes(path)
     if suffix == ".raw":
-        return read_raw(decode(content, path, notes), path), None
+        return read_raw(decode(content, path, notices), path), None
     if suffix in (".m", ".mat"):
         case: MatpowerCase = (
-            parse_mat(content, path) if suffix == ".mat" else parse_m(decode(content, path, notes), path)
+            parse_mat(content, path) if suffix == ".mat" else parse_m(decode(content, path, notices), path)
         )
         return read_matpower(case), case
     if suffix == ".xlsx":
         return read_andes(tables_of_workbook(content, path), path), None
     if suffix == ".json":
-        return _read_json(decode(content, path, notes), path, notes)
+        return _read_json(decode(content, path, notices), path, notices)
     raise InputError(f"{path}: its name shows no known format ({_FORMATS}).")
 
 
-def _read_json(text: str, path: Path, notes: list[str]) -> tuple[Draft, Any]:
+def _read_json(text: str, path: Path, notices: list[Notice]) -> tuple[Draft, Any]:
     try:
         data = json.loads(text)
     except json.JSONDecodeError as error:
@@ -105,7 +106,10 @@ def _read_json(text: str, path: Path, notes: list[str]) -> tuple[Draft, Any]:
     if not isinstance(data, dict) or not (data.get("_class") == "pandapowerNet" or "bus" in data):
         raise InputError(f"{path}: neither a pandapower network nor an ANDES case.")
     net, left_out = network_of_json(data, path)
-    notes += [
-        f"{path.name}: the table `{table}` holds Python objects, which are not loaded." for table in left_out
+    notices += [
+        Notice.note(
+            "python_objects", f"{path.name}: the table `{table}` holds Python objects, which are not loaded."
+        )
+        for table in left_out
     ]
     return read_network(net, str(path)), net

@@ -22,9 +22,9 @@ MOST_STEPS = 20  # of one block
 
 def use_controls(draft: Draft) -> list[Placed]:
     """Change the units and drop the notes that no longer hold. Returns the switched shunts."""
-    for notes in (draft.ignored, draft.assumptions):
-        for message in (REACTIVE_LIMITS, REMOTE_CONTROL, AT_A_LIMIT):
-            notes.pop(message, None)
+    draft.ignored.pop(REACTIVE_LIMITS, None)
+    draft.ignored.pop(REMOTE_CONTROL, None)
+    draft.assumptions.pop(AT_A_LIMIT, None)
     for unit in draft.units:
         if unit.row["voltage_pu"] is not None and unit.row["in_service"]:
             _control(draft, unit)

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from itertools import count
 
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice, Noticed
 from tep_ray.planning.conventional.cheapest import cheapest_conventional
-from tep_ray.planning.diagnosis import diagnose, island_warnings, violation_mw
+from tep_ray.planning.diagnosis import diagnose, island_notices, violation_mw
 from tep_ray.planning.finalists import Finalists
 from tep_ray.planning.pareto import knee_of
 from tep_ray.planning.plan import Plan, plan_from_builds
@@ -16,20 +17,18 @@ from tep_ray.planning.space import PlanSpace, plan_space
 from tep_ray.planning.stage import StageEvaluator
 from tep_ray.planning.thinning import thin
 from tep_ray.planning.words import counted
-from tep_ray.values import Record
 
 NOTHING_IDLE = "None of its circuits can be dropped or delayed without loss."
 ONLY_THINNED = "Its circuits were too many to try one by one, so some may be idle."
 
 
-class Conclusion(Record):
+class Conclusion(Noticed):
     """What a study reports of its search."""
 
     front: tuple[PlanResult, ...]  # cheapest first; only the least bad plan if none is feasible
     selected: int | None  # None only without any plan
     selection: str
     knee: int | None = None
-    warnings: tuple[str, ...] = ()
     conventional: Conventional | None = None
 
 
@@ -58,14 +57,22 @@ def conclude(
     if audit:
         conventional, pruned = _prune_both(horizon, space, finalists, conventional, evaluate, notify)
     lost = finalists.lost_in_audit
-    warnings = [f"The audit left {lost} of the search's plans without a secure dispatch."] if lost else []
+    notices = (
+        [
+            Notice.cost(
+                "lost_in_audit", f"The audit left {lost} of the search's plans without a secure dispatch."
+            )
+        ]
+        if lost
+        else []
+    )
     if not (front := finalists.front):
         least_bad = min(finalists.entered, key=lambda plan: (violation_mw(plan), plan.investment))
         return Conclusion(
             front=(least_bad,),
             selected=0,
             selection="No feasible plan was found. This one comes nearest.",
-            warnings=(*warnings, *diagnose(least_bad)),
+            notices=(*notices, *diagnose(least_bad)),
             conventional=conventional,
         )
     selected, selection = choose(scenario, front), explain(scenario, front, finalists.result(space.committed))
@@ -77,7 +84,7 @@ def conclude(
         selected=selected,
         selection=selection,
         knee=knee_of(objectives_of(front)),
-        warnings=(*warnings, *island_warnings(horizon, front, selected)),
+        notices=(*notices, *island_notices(horizon, front, selected)),
         conventional=conventional,
     )
 

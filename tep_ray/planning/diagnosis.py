@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from tep_ray.dispatch.result import Shortfall
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult, SnapshotResult
 
@@ -17,17 +18,22 @@ def violation_mw(plan: PlanResult) -> float:
     return sum(s.dispatch.violation_mw + (s.limit.failures if s.limit else 0) for s in stages)
 
 
-def diagnose(plan: PlanResult) -> list[str]:
-    """A sentence for each failure; none for a feasible plan."""
+def diagnose(plan: PlanResult) -> list[Notice]:
+    """Return a notice for each failure; none for a feasible plan."""
     return [
-        f"Year {year.year}{f' ({stage.name})' if len(year.snapshots) > 1 else ''}: {failure}."
+        Notice.security(
+            code,
+            f"{failure}.",
+            place=f"Year {year.year}{f' ({stage.name})' if len(year.snapshots) > 1 else ''}",
+        )
         for year in plan.years
         for stage in year.snapshots
-        for failure in _failures(stage)
+        for code, failure in _failures(stage)
     ]
 
 
-def _failures(stage: SnapshotResult) -> Iterator[str]:
+def _failures(stage: SnapshotResult) -> Iterator[tuple[str, str]]:
+    """Yield the code and the words of each."""
     dispatch, limit = stage.dispatch, stage.limit
     groups: dict[tuple[str | None, bool], list[Shortfall]] = defaultdict(list)
     for shortfall in dispatch.shortfalls:
@@ -40,19 +46,22 @@ def _failures(stage: SnapshotResult) -> Iterator[str]:
         cause = f"if a circuit of {outage} is lost" if outage else "with every circuit in service"
         if limit:  # there is a TTC only if the stage was feasible without it
             cause = f"within the transfer limit of {limit.ttc_mw:,.0f} MW"
-        yield f"{total_mw:,.1f} MW of {what} {_buses(buses)} {cause}"
+        yield "shortfall", f"{total_mw:,.1f} MW of {what} {_buses(buses)} {cause}"
     if len(largest) > MOST_NAMED:
-        yield f"{len(largest) - MOST_NAMED} more outages cause shortfalls"
+        yield "more_shortfalls", f"{len(largest) - MOST_NAMED} more outages cause shortfalls"
     if dispatch.overload_mw:
         corridors = ", ".join(sorted({"{}-{}".format(*each.corridor) for each in dispatch.congestion}))
         what = f"the rating of {corridors}" if corridors else "the transfer limit"
-        yield f"whatever load is shed, flows exceed {what} by {dispatch.overload_mw:,.1f} MW"
+        yield "overload", f"whatever load is shed, flows exceed {what} by {dispatch.overload_mw:,.1f} MW"
     if limit and limit.fails:
         under = f" under {limit.contingency}" if limit.contingency else ""
-        yield f"no dispatch was found secure{under} (limited by {limit.limited_by.replace('_', ' ')})"
+        yield (
+            "no_secure_dispatch",
+            f"no dispatch was found secure{under} (limited by {limit.limited_by.replace('_', ' ')})",
+        )
 
 
-def island_warnings(horizon: Horizon, front: Sequence[PlanResult], selected: int) -> list[str]:
+def island_notices(horizon: Horizon, front: Sequence[PlanResult], selected: int) -> list[Notice]:
     """The dispatch lets local plants carry an island, which a planner may not have meant to allow."""
     islanded = [_islanded(horizon, plan) for plan in front]
     buses = sorted(set().union(*islanded))
@@ -60,9 +69,13 @@ def island_warnings(horizon: Horizon, front: Sequence[PlanResult], selected: int
         return []
     count, chosen = sum(map(bool, islanded)), "among them" if islanded[selected] else "not among them"
     return [
-        f"{count} of the front's {len(front)} plans (the chosen one {chosen}) leave load at "
-        f"{_buses(buses)} on an island, served by its own plants or links and outside every simulation. "
-        "To connect it, list a circuit under `committed`."
+        Notice.security(
+            "islanded_load",
+            f"{count} of the front's {len(front)} plans (the chosen one {chosen}) leave load at "
+            f"{_buses(buses)} on an island, served by its own plants or links and outside every "
+            "simulation.",
+            "To connect it, list a circuit under `committed`.",
+        )
     ]
 
 

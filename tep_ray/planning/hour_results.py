@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice, Noticed
 from tep_ray.planning.costs import discounts
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.stage import StageResult
@@ -16,7 +17,7 @@ WORST_HOURS = 10
 NOTHING, RATING, UNSERVED, INSECURE = "nothing", "a rating", "load not served", "no secure dispatch"
 
 
-class HourResult(Record):
+class HourResult(Noticed):
     cost_per_h: float  # in currency
     security_cost_per_h: float  # above that of the cheapest dispatch
     curtailment_mw: float
@@ -31,7 +32,6 @@ class HourResult(Record):
     kept_cost_per_h: float = 0
     simulations: int = 0
     solver_failures: int = 0
-    warnings: tuple[str, ...] = ()
 
     @staticmethod
     def of(result: StageResult, emissions_t: float) -> "HourResult":
@@ -59,7 +59,7 @@ class HourResult(Record):
             kept_cost_per_h=kept.cost_per_h if kept else 0,
             simulations=limit.simulations if limit else 0,
             solver_failures=limit.solver_failures if limit else 0,
-            warnings=(*limit.warnings, *limit.ac_warnings) if limit else (),
+            notices=(*limit.notices, *limit.ac_notices) if limit else (),
         )
 
     @property
@@ -95,7 +95,7 @@ class YearOfHours(Record):
     transfer_mw: tuple[float, ...]  # empty without an interface
 
 
-class AllHours(Record):
+class AllHours(Noticed):
     """A plan in every hour of every year. Money is in the scenario's unit."""
 
     hours_checked: int
@@ -111,7 +111,6 @@ class AllHours(Record):
     worst: tuple[NotableHour, ...]
     simulations: int
     solver_failures: int
-    warnings: tuple[str, ...]
 
 
 def all_hours_of(horizon: Horizon, plan: PlanResult, by_year: Mapping[int, Sequence[HourResult]]) -> AllHours:
@@ -143,7 +142,7 @@ def all_hours_of(horizon: Horizon, plan: PlanResult, by_year: Mapping[int, Seque
         ],
         simulations=sum(each.simulations for each in every),
         solver_failures=sum(each.solver_failures for each in every),
-        warnings=_warnings(every),
+        notices=_notices(every),
     )
 
 
@@ -182,19 +181,23 @@ def _year_of(
     )
 
 
-def _warnings(every: Sequence[HourResult]) -> list[str]:
-    """Those that begin alike count as one."""
-    kinds, examples = Counter[str](), dict[str, str]()
+def _notices(every: Sequence[HourResult]) -> list[Notice]:
+    """Return the first notice of each kind, with the number of hours that have one."""
+    kinds, examples = Counter[str](), dict[str, Notice]()
     for each in every:
-        for kind, warning in {warning.partition(":")[0]: warning for warning in each.warnings}.items():
-            kinds[kind] += 1
-            examples.setdefault(kind, warning)
-    warnings = [
-        f"In {count:,} of all hours, as in the first of them: {examples[kind]}"
+        kinds.update({notice.kind: 1 for notice in each.notices})
+        for notice in each.notices:
+            examples.setdefault(notice.kind, notice)
+    notices = [
+        examples[kind].at(f"In {count:,} of all hours, as in the first of them")
         for kind, count in kinds.items()
     ]
     if failures := sum(each.solver_failures for each in every):
-        warnings.append(
-            f"The solver failed in {failures:,} of the simulations of all hours. They counted as insecure."
+        notices.append(
+            Notice.simulation(
+                "solver_failures",
+                f"The solver failed in {failures:,} of the simulations of all hours. They counted as "
+                "insecure.",
+            )
         )
-    return warnings
+    return notices

@@ -1,6 +1,9 @@
 """A costed plan, as it appears in JSON. Money is discounted and in the scenario's unit."""
 
+from pydantic import field_validator
+
 from tep_ray.dispatch.result import Dispatch
+from tep_ray.notices import StoredNotice
 from tep_ray.scenario.rows import Build
 from tep_ray.transfer.limit import TransferLimit
 from tep_ray.values import Record
@@ -65,4 +68,9 @@ class Conventional(Record):
     builds: tuple[Build, ...] | None  # None if it found no plan that serves all load
     lower_bound: float | None  # on the investment of every feasible plan; None if there is none
     proven: bool  # the plan is optimal or, without one, none exists
-    note: str = ""  # for the user, unless there is a proven plan
+    note: StoredNotice | None = None  # for the user, unless there is a proven plan
+
+    @field_validator("note", mode="before")
+    @classmethod
+    def _none_if_empty(cls, note: object) -> object:
+        return note or None  # as checkpoints with bare sentences have it

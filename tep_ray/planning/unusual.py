@@ -1,8 +1,9 @@
-"""Measurements in words, and warnings of those that no criterion bounds and a grid code would not accept."""
+"""Measurements in words, and notices of those that no criterion bounds and a grid code would not accept."""
 
 from collections.abc import Iterator, Sequence
 
 from tep_ray.dynamics.protocol import Measurements
+from tep_ray.notices import Notice
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import listed, stage_name
 from tep_ray.scenario.criteria import usual_criteria
@@ -35,8 +36,8 @@ def measurement_words(measured: Measurements) -> str:
     ).replace("%", " %")
 
 
-def unusual(scenario: Scenario, subject: str, measured: Sequence[Placed]) -> Iterator[str]:
-    """One warning, which gives the worst of each kind."""
+def unusual(scenario: Scenario, subject: str, measured: Sequence[Placed]) -> Iterator[Notice]:
+    """Yield one notice, which gives the worst of each kind."""
     usual = usual_criteria(scenario.grid.frequency_hz)
     assert usual.voltage_recovery
     envelope = {
@@ -60,15 +61,19 @@ def unusual(scenario: Scenario, subject: str, measured: Sequence[Placed]) -> Ite
             text = words.format(value).replace("%", " %")
             found.append(f"{text} ({where})" if where else text)
     if found:
-        yield f"{subject} {listed(found)}. Grid codes seldom allow that; `criteria` can forbid it."
+        yield Notice.security(
+            "unusual_measurement",
+            f"{subject} {listed(found)}. Grid codes seldom allow that",
+            "`criteria` can forbid it.",
+        )
 
 
-def unusual_in_limit(scenario: Scenario, limit: TransferLimit) -> Iterator[str]:
+def unusual_in_limit(scenario: Scenario, limit: TransferLimit) -> Iterator[Notice]:
     yield from unusual(scenario, "The final dispatch reaches", [("", limit.worst_at_dispatch)])
     yield from unusual(scenario, "At the TTC, the critical dispatch reaches", [("", limit.worst_at_limit)])
 
 
-def unusual_in_plan(scenario: Scenario, plan: PlanResult, whose: str) -> Iterator[str]:
+def unusual_in_plan(scenario: Scenario, plan: PlanResult, whose: str) -> Iterator[Notice]:
     limits = [(stage_name(year, s), s.limit) for year in plan.years for s in year.snapshots if s.limit]
     final, critical = (
         [(place, getattr(limit, f"worst_at_{at}")) for place, limit in limits] for at in ("dispatch", "limit")

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from itertools import groupby
 
+from tep_ray.importers.typical import TYPICAL
 from tep_ray.planning.hour_results import NOTHING, AllHours
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import (
@@ -17,8 +18,9 @@ from tep_ray.planning.words import (
 )
 from tep_ray.report import summary
 from tep_ray.report.cut_tables import under_cuts
+from tep_ray.report.findings import grouped
 from tep_ray.report.result import StudyResult
-from tep_ray.report.warnings import GRAVEST, grouped
+from tep_ray.scenario.schema import Scenario
 
 MOST_NAMED = 10  # corridors; the schedule has them all
 LEVEL = 0.005  # of the hypervolume, gained in the last quarter of the generations
@@ -125,5 +127,10 @@ def _convergence(result: StudyResult) -> list[str]:
 
 
 def doubts(result: StudyResult) -> int:
-    """How many kinds of warning say that something was not shown to be secure."""
-    return len(grouped(result.warnings).get(GRAVEST, []))
+    """How many kinds of notice say that something was not shown to be secure."""
+    return len(grouped(result.notices).get("security", []))
+
+
+def has_typical_data(scenario: Scenario) -> bool:
+    """Whether typical machine data stand in for a plant's own."""
+    return any(plant.in_service and plant.dynamics in TYPICAL for plant in scenario.plants)

@@ -4,7 +4,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tep_ray.report import warnings
+from tep_ray.report import findings
 from tep_ray.version import __version__
 
 
@@ -16,7 +16,7 @@ def render(template: str, data: dict[str, Any], **context: Any) -> str:
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.globals |= {"grouped": warnings.grouped, "plainly": warnings.plainly}
+    environment.globals |= {"grouped": findings.grouped, "severity_titles": findings.TITLES}
     return environment.get_template(f"{template}.html").render(
         data=data,
         plotly=get_plotlyjs(),

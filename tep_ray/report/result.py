@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from tep_ray.evidence.records import Evidence
+from tep_ray.notices import Noticed
 from tep_ray.planning.hour_results import AllHours
 from tep_ray.planning.results import Generation, PlanResult
 from tep_ray.values import Record
@@ -26,7 +27,7 @@ class Stats(Record):
     unconverged_steps: int = 0  # accepted although Newton's method went to and fro
 
 
-class StudyResult(Record):
+class StudyResult(Noticed):
     """What `run` found."""
 
     format: Literal[1] = 1
@@ -45,6 +46,5 @@ class StudyResult(Record):
     all_hours: AllHours | None = None  # with a series, the chosen plan in every hour
     evidence: Evidence = Evidence()
     assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     versions: dict[str, str] = Field(default_factory=dict)
     stats: Stats = Stats()

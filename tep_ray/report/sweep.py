@@ -1,11 +1,13 @@
 """A sweep's variants side by side."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import Field
 
 from tep_ray.evidence.regret import Regrets
+from tep_ray.notices import Notice
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import corridor_name, counted, listed
 from tep_ray.report.columns import CURTAILMENT
@@ -19,6 +21,7 @@ from tep_ray.report.table import Cell, Column, Table
 from tep_ray.runtime.files import write_atomically
 from tep_ray.values import Record
 
+Note = TypeVar("Note", str, Notice)
 Variant = tuple[str, StudyResult | None, str]  # its name, its result, and its status or error
 REGRET_FILES: dict[str, Callable[[Regrets], Table]] = {
     "regret.csv": lambda regrets: matrix(regrets, "regret"),
@@ -183,23 +186,15 @@ def write_sweep_report(folder: Path, variants: Sequence[Variant], regrets: Regre
         if any(plan.feasible for plan in result.front)
     ]
 
-    def gathered(field: str) -> list[str]:
-        """Each note once, with the variants that have it unless all do."""
-        names: dict[str, list[str]] = {}
-        for name, result in results.items():
-            for note in getattr(result, field):
-                names.setdefault(note, []).append(name)
-        return [
-            note if len(some) == len(results) else f"{listed(some)}: {note}" for note, some in names.items()
-        ]
-
+    assumptions = _gathered({name: result.assumptions for name, result in results.items()})
+    notices = _gathered({name: result.notices for name, result in results.items()})
     page = render(
         "sweep",
         {"fronts": fronts},
         comparison=comparison,
         futures=regrets and _futures_section(regrets),
-        warnings=gathered("warnings"),
-        assumptions=gathered("assumptions"),
+        notices=[_of_variants(notice, whose) for notice, whose in notices.items()],
+        assumptions=[f"{whose}: {text}" if whose else text for text, whose in assumptions.items()],
     )
     write_atomically(folder / "report.html", page)
     write_atomically(folder / "variants.csv", comparison.table().csv())
@@ -209,6 +204,22 @@ def write_sweep_report(folder: Path, variants: Sequence[Variant], regrets: Regre
             write_atomically(folder / name, table_of(regrets).csv())
         else:  # the sweep may have had probabilities before
             (folder / name).unlink(missing_ok=True)
+
+
+def _gathered(by_variant: Mapping[str, Sequence[Note]]) -> dict[Note, str]:
+    """Return each note once, with the variants that have it unless all do."""
+    names: dict[Note, list[str]] = {}
+    for name, notes in by_variant.items():
+        for note in notes:
+            names.setdefault(note, []).append(name)
+    return {note: "" if len(some) == len(by_variant) else listed(some) for note, some in names.items()}
+
+
+def _of_variants(notice: Notice, whose: str) -> Notice:
+    """Return it with its variants named. They are no place, by which unlike notices would be gathered."""
+    if not whose:
+        return notice
+    return notice.at(whose) if notice.place else notice.model_copy(update={"text": f"{whose}: {notice.text}"})
 
 
 def _futures_section(regrets: Regrets) -> dict[str, object]:

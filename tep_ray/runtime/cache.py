@@ -10,6 +10,7 @@ import ray
 from ray.exceptions import RayError
 
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice
 from tep_ray.numerics.rounding import rounding
 from tep_ray.planning.keys import cache_key
 from tep_ray.planning.stage import METHOD_VERSION, Stage, StageResult, stage_key
@@ -18,10 +19,12 @@ from tep_ray.runtime.store import StageStore
 from tep_ray.runtime.tasks import Arrived
 
 OBJECT_BYTES = 8 * 2**20  # of JSON; small objects live in the driver, whose memory must stay flat
-MIXED_ROUNDING = (
-    "Stages come from processors, or versions of NumPy, that round differently: on another node, before the "
-    "run was continued, or in its cache. Every limit holds, but the same seed may not give this front again. "
-    "See 'Different processors' in the manual's page on clusters."
+MIXED_ROUNDING = Notice.note(
+    "mixed_rounding",
+    "Stages come from processors, or versions of NumPy, that round differently: on another node, "
+    "before the run was continued, or in its cache. Every limit holds, but the same seed may not "
+    "give this front again.",
+    "See 'Different processors' in the manual's page on clusters.",
 )
 
 
@@ -86,10 +89,10 @@ class StageCache:
         self._roundings: set[str] = set()  # of the stages that were added here
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def notices(self) -> tuple[Notice, ...]:
         stored = self._store.roundings() if self._store else set()
         mixed = (stored | self._roundings) - {rounding()}
-        return (*(self._store.warnings if self._store else ()), *[MIXED_ROUNDING] * bool(mixed))
+        return (*(self._store.notices if self._store else ()), *[MIXED_ROUNDING] * bool(mixed))
 
     def look_up(self, keys: Sequence[str]) -> dict[str, StageResult]:
         """Those of the results that are known."""

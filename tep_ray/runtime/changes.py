@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from tep_ray.models.catalogue import beyond_andes
+from tep_ray.notices import Notice
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.places import Location
 from tep_ray.scenario.schema import Scenario
 
 IsImported = Callable[[Location], bool]
 OWN_MODELS_SINCE = 3  # the method
-NOTES = ("warnings", "assumptions")
+NOTES = ("assumptions",)
 
 
 class Change(NamedTuple):
@@ -38,7 +39,8 @@ class Change(NamedTuple):
 
 def changes(began: Scenario, given: Scenario) -> list[Change]:
     """Of all that may not change within a run."""
-    old, new = (s.model_dump(mode="json", exclude={"search": {"generations"}}) for s in (began, given))
+    free: dict[str, Any] = {"search": {"generations"}, "notices": True, "warnings": True}
+    old, new = (s.model_dump(mode="json", exclude=free) for s in (began, given))
     return list(_changes(old, new, ()))
 
 
@@ -60,19 +62,22 @@ def _changes(old: Any, new: Any, location: tuple[str | int, ...]) -> Iterator[Ch
         yield Change(location, f"was {json.dumps(old)[:80]} and is now {json.dumps(new)[:80]}")
 
 
-def corrections(began: Scenario, method: int, in_import: Sequence[Change]) -> Iterator[str]:
-    """Warnings for a run that an earlier method began."""
+def corrections(began: Scenario, method: int, in_import: Sequence[Change]) -> Iterator[Notice]:
+    """Notices for a run that an earlier method began."""
     if in_import:
         kinds = Counter(change.kind for change in in_import)
         counted = (kind if times == 1 else f"{kind} ({times} places)" for kind, times in kinds.items())
-        yield (
-            "The run continues with the grid as it was imported when the run began. The import has since "
-            f"been corrected, or its files have changed, in: {some(counted, 40)}. For example, "
-            f"{in_import[0]}. To study the grid as it reads now, name another folder with --out."
+        yield Notice.note(
+            "import_changed",
+            "The run continues with the grid as it was imported when the run began. The import has "
+            f"since been corrected, or its files have changed, in: {some(counted, 40)}. For example, "
+            f"{in_import[0]}.",
+            "To study the grid as it reads now, name another folder with --out.",
         )
     used = (name for models in began.dynamics.models.values() for name in models)
     if method < OWN_MODELS_SINCE and began.security == "dynamic" and (mended := beyond_andes(used)):
-        yield (
-            f"These models have been corrected since the run began: {some(mended, 40)}. The limits that it "
-            "had found with them may be wrong, and are kept."
+        yield Notice.simulation(
+            "models_corrected",
+            f"These models have been corrected since the run began: {some(mended, 40)}. The limits "
+            "that it had found with them may be wrong, and are kept.",
         )

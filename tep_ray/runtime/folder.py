@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
 from tep_ray.errors import InputError, TepRayError
+from tep_ray.notices import Notice
 from tep_ray.planning.stage import METHOD_VERSION
 from tep_ray.runtime.changes import NOTES, IsImported, changes, corrections
 from tep_ray.runtime.files import write_atomically
@@ -83,8 +84,8 @@ class RunFolder:
             raise DamagedFileError(f"{self.manifest_path} is damaged: versions.method: it is not a number")
         return int(stored)
 
-    def begin(self, given: Scenario, is_imported: IsImported = lambda _: False) -> tuple[str, ...]:
-        """Start a run of `given` here, or see that it may continue the one that is here. Returns warnings.
+    def begin(self, given: Scenario, is_imported: IsImported = lambda _: False) -> tuple[Notice, ...]:
+        """Start a run of `given` here, or see that it may continue the one that is here. Returns notices.
 
         A run of an earlier method keeps its own scenario where only an import's corrections differ.
         """
@@ -109,8 +110,12 @@ class RunFolder:
         if self.method > METHOD_VERSION:
             raise InputError(f"{self.path} was computed by a newer method ({unlike}). Upgrade tep-ray.")
         mixed = MIXED_METHODS * (earlier and given.security == "dynamic")
-        warnings = [f"The run was continued with other versions: {unlike}.{mixed}"] if unlike else []
-        return (*warnings, *(corrections(began.scenario, self.method, found) if earlier else ()))
+        notices = (
+            [Notice.note("other_versions", f"The run was continued with other versions: {unlike}.{mixed}")]
+            if unlike
+            else []
+        )
+        return (*notices, *(corrections(began.scenario, self.method, found) if earlier else ()))
 
 
 def open_run(folder: str | Path) -> RunFolder:

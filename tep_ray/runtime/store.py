@@ -10,6 +10,7 @@ from typing import TypeVar
 from filelock import FileLock
 
 from tep_ray.errors import InputError, TepRayError
+from tep_ray.notices import Notice
 
 FORMAT = 1
 FILE_NAME = "stages.sqlite"
@@ -22,7 +23,7 @@ class StageStore:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
-        self.warnings: list[str] = []
+        self.notices: list[Notice] = []
         self._connection: sqlite3.Connection | None = None
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -38,7 +39,11 @@ class StageStore:
                 if isinstance(result, bytes) and _checksum(key, result) == checksum:
                     found[key] = result
                 else:
-                    self._warn(f"{self.path} held damaged results, which were computed again.")
+                    self._warn(
+                        Notice.note(
+                            "damaged_stage", f"{self.path} held damaged results, which were computed again."
+                        )
+                    )
         return found
 
     def write(self, rows: Sequence[tuple[str, bytes, float]]) -> None:
@@ -110,12 +115,15 @@ class StageStore:
             if (part := Path(f"{self.path}{suffix}")).exists():
                 part.rename(f"{kept}{suffix}")
         self._warn(
-            f"{self.path} was damaged ({cause}). It is kept as {kept.name}, and a new cache was begun."
+            Notice.note(
+                "damaged_cache",
+                f"{self.path} was damaged ({cause}). It is kept as {kept.name}, and a new cache was begun.",
+            )
         )
 
-    def _warn(self, warning: str) -> None:
-        if warning not in self.warnings:
-            self.warnings.append(warning)
+    def _warn(self, notice: Notice) -> None:
+        if notice not in self.notices:
+            self.notices.append(notice)
 
 
 def _checksum(key: str, result: bytes) -> int:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from tep_ray.errors import InputError
+from tep_ray.notices import Notice
 from tep_ray.scenario.limits import YAML_BYTES
 from tep_ray.scenario.messages import nearest, refuse, shown
 from tep_ray.scenario.places import Placed, locate, placed, plain
@@ -23,8 +24,8 @@ def read_yaml(path: str | Path) -> Any:
     return plain(read_placed(Path(path), None))
 
 
-def read_placed(path: Path, warnings: list[str] | None) -> Any:
-    text = read_text(path, warnings, YAML_BYTES)
+def read_placed(path: Path, notices: list[Notice] | None) -> Any:
+    text = read_text(path, notices, YAML_BYTES)
     return placed(parse_yaml(text, lambda line: f"{path}, line {line}"), str(path))
 
 
@@ -43,6 +44,13 @@ def as_mapping(data: Any, file: str | Path) -> Placed:
         raise InputError(f"{file}: expected lines of `key: value`, but {found}.")
     data.place = str(file)
     return data
+
+
+def withdraw(data: Placed, notice: Notice) -> None:
+    """Take a notice that may no longer hold out of a scenario's keys, in place."""
+    for key, written in (("notices", notice.model_dump()), ("warnings", str(notice))):
+        if isinstance(data.get(key), list):
+            data[key] = [each for each in data[key] if each != written]
 
 
 def respell(model: type[BaseModel], data: Any, problems: list[str]) -> None:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from tep_ray.errors import InputError
+from tep_ray.notices import Notice
 from tep_ray.scenario.documents import respell
 from tep_ray.scenario.places import Placed
 from tep_ray.scenario.rows import Section
@@ -99,7 +100,7 @@ def beside(folder: Path, written: str, place: str) -> Path:
 
 
 def read_tables(
-    model: type[BaseModel], data: Any, folder: Path, warnings: list[str], problems: list[str]
+    model: type[BaseModel], data: Any, folder: Path, notices: list[Notice], problems: list[str]
 ) -> bool:
     """Replace each table's path with its rows, in place. False if a table could not be read at all."""
     if not isinstance(data, Placed):
@@ -108,7 +109,7 @@ def read_tables(
     for key, value in data.items():
         shape = shapes_of(model)[key]
         if shape.model and not shape.depth:
-            complete &= read_tables(shape.model, value, folder, warnings, problems)
+            complete &= read_tables(shape.model, value, folder, notices, problems)
         elif shape.model:
             several = shape.depth == 2 and isinstance(value, list)
             tables = list(value) if several else [value]
@@ -116,7 +117,7 @@ def read_tables(
                 if isinstance(table, str):
                     try:
                         path = beside(folder, table, data.place_of(key))
-                        tables[position] = read_table(path, shape.model, key, warnings, problems)
+                        tables[position] = read_table(path, shape.model, key, notices, problems)
                         respell(shape.model, tables[position], problems)
                     except InputError as error:
                         problems += error.problems

@@ -1,8 +1,9 @@
-"""Warnings about input that is valid but has no effect, or not the one that its author may expect."""
+"""Notices about input that is valid but has no effect, or not the one that its author may expect."""
 
 from collections.abc import Iterator
 from typing import Any
 
+from tep_ray.notices import Notice
 from tep_ray.scenario.checks import label, rows_of
 from tep_ray.scenario.messages import nearest, some
 from tep_ray.scenario.rows import Build, Ends
@@ -24,65 +25,101 @@ _DATED = (
 )
 
 
-def warnings_of(scenario: Scenario) -> Iterator[str]:
+def notices_of(scenario: Scenario) -> Iterator[Notice]:
     for table in _DATED:
         late = [_name(row) for _, row in rows_of(scenario, table) if _first_year(row) > scenario.years]
         if late:
-            yield f"Dated after year {scenario.years}, the last, and so left out of {table}: {some(late)}."
+            yield Notice.note(
+                "dated_after_horizon",
+                f"Dated after year {scenario.years}, the last, and so left out of {table}: {some(late)}.",
+            )
     yield from _unused(scenario)
     existing = {branch.corridor for branch in scenario.grid.branches}
     unrated = [c.corridor for c in scenario.candidates if c.rating_mw is None and c.corridor not in existing]
     if unrated:
-        yield f"New corridors with no rating_mw have no thermal limit: {some(map(label, unrated))}."
+        yield Notice.note(
+            "unrated_corridor",
+            f"New corridors with no rating have no thermal limit: {some(map(label, unrated))}.",
+            "Give them a rating_mw.",
+        )
     listed = {None, *(row.name for row in scenario.contingencies)}
     if idle := [row.name for row in scenario.projects if row.suggested and row.contingency not in listed]:
-        yield f"These suggested schemes are for contingencies that are no longer listed: {some(idle)}."
+        yield Notice.note(
+            "scheme_without_contingency",
+            f"These suggested schemes are for contingencies that are no longer listed: {some(idle)}.",
+        )
     tested = {link for row in scenario.contingencies for link in row.links}
     untested = [link.name for link in scenario.links if link.in_service and link.name not in tested]
     if untested and scenario.contingencies and scenario.security == "dynamic":
-        yield f"The listed contingencies never block these links: {some(untested)}."
+        yield Notice.security(
+            "link_not_blocked", f"The listed contingencies never block these links: {some(untested)}."
+        )
     first_year = {plant.name: plant.year for plant in scenario.plants}
     if early := [row.plant for row in scenario.expansions if row.year < first_year[row.plant]]:
-        yield f"Expansions dated before their plant take effect with it: {some(early)}."
+        yield Notice.note(
+            "early_expansion", f"Expansions dated before their plant take effect with it: {some(early)}."
+        )
 
 
-def _unused(scenario: Scenario) -> Iterator[str]:
+def _unused(scenario: Scenario) -> Iterator[Notice]:
     used = dict.fromkeys(name for plant in scenario.plants for name in (plant.name, plant.dynamics) if name)
     if unused := [name for name in scenario.dynamics.models if name not in used]:
-        yield f"No plant uses these sets of dynamics.models: {some(unused)}.{nearest(unused[0], used)}"
+        yield Notice.note(
+            "unused_model_set",
+            f"No plant uses these sets of dynamics.models: {some(unused)}.{nearest(unused[0], used)}",
+        )
     kinds = {plant.kind for plant in scenario.plants}
     if unused := [kind for kind in scenario.prices.energy if kind not in kinds]:
-        yield f"No plant is of these kinds in prices.energy: {some(unused)}."
+        yield Notice.note(
+            "unused_price", f"No plant is of these kinds in the prices: {some(unused)}.", "See prices.energy."
+        )
     loaded = {load.bus for load in scenario.loads}
     if unused := [
         str(row.bus) for row in scenario.load_growth if row.bus is not None and row.bus not in loaded
     ]:
-        yield f"load_growth names buses with no load: {some(unused)}."
+        yield Notice.note("unused_growth", f"load_growth names buses with no load: {some(unused)}.")
     idle = {row.name for _, row in rows_of(scenario, "plants", "links") if not row.in_service}
     if unused := [row.name for row in scenario.contingencies if {*row.plants, *row.links} & idle]:
-        yield f"Contingencies of equipment that is out of service are not simulated: {some(unused)}."
+        yield Notice.security(
+            "contingency_out_of_service",
+            f"Contingencies of equipment that is out of service are not simulated: {some(unused)}.",
+        )
     if scenario.criteria.any_set and scenario.security != "dynamic":
-        yield "The criteria have no effect in an adequacy study."
+        yield Notice.note("unused_criteria", "The criteria have no effect in an adequacy study.")
     if scenario.n_minus_1.ac_limits == "required" and (scenario.ttc.method, scenario.security) != (
         "cuts",
         "dynamic",
     ):
-        yield "n_minus_1.ac_limits has no effect without dynamic security and `ttc.method: cuts`."
+        yield Notice.note(
+            "unused_ac_limits",
+            "n_minus_1.ac_limits has no effect without dynamic security and `ttc.method: cuts`.",
+        )
     slack = [p for p in scenario.plants if p.bus == scenario.grid.slack_bus and p.in_service]
     if unused := [p.name for p in slack if {p.min_mvar, p.max_mvar, p.regulated_bus} - {None}]:
-        yield f"Plants at the slack bus hold its voltage with no reactive limits: {some(unused)}."
+        yield Notice.note(
+            "slack_reactive_limits",
+            f"Plants at the slack bus hold its voltage with no reactive limits: {some(unused)}.",
+        )
     emitting = scenario.prices.co2_t_per_mwh or any(plant.co2_t_per_mwh for plant in scenario.plants)
     if scenario.prices.carbon and not emitting:
-        yield "prices.carbon has no effect, as no plant or kind has a co2_t_per_mwh."
+        yield Notice.note(
+            "unused_carbon_price", "prices.carbon has no effect, as no plant or kind has a co2_t_per_mwh."
+        )
     if unused := [kind for kind in scenario.prices.co2_t_per_mwh if kind not in kinds]:
-        yield f"No plant is of these kinds in prices.co2_t_per_mwh: {some(unused)}."
+        yield Notice.note(
+            "unused_emission_rate",
+            f"No plant is of these kinds in the emission rates: {some(unused)}.",
+            "See prices.co2_t_per_mwh.",
+        )
     usual = TtcSettings()
     of_ttc = ("reliability_margin", "plants", "band_mw")
     unused = [f"ttc.{key}" for key in of_ttc if getattr(scenario.ttc, key) != getattr(usual, key)]
     if unused and scenario.ttc.method == "cuts":
-        yield f"These settings of a TTC have no effect on cuts: {some(unused)}."
+        yield Notice.note(
+            "unused_ttc_settings", f"These settings of a TTC have no effect on cuts: {some(unused)}."
+        )
     if isinstance(scenario.budget, tuple) and len(scenario.budget) > scenario.years:
-        yield f"The figures of budget after year {scenario.years} are not used."
+        yield Notice.note("unused_budget", f"The figures of budget after year {scenario.years} are not used.")
 
 
 def _first_year(row: Any) -> int:

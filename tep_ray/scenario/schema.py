@@ -1,9 +1,11 @@
 """A scenario as a whole. Once loaded it is self-contained: every file that it named has been read in."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from tep_ray.notices import Notice, distinct
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.criteria import Criteria
 from tep_ray.scenario.limits import BUSES
@@ -112,7 +114,10 @@ class Scenario(Section):
     name: str = Field("scenario", description="Shown in results.")
     description: str = Field("", description="Shown in the report.")
     assumptions: tuple[str, ...] = Field((), description="Data that had to be assumed; shown in results.")
-    warnings: tuple[str, ...] = Field((), description="Input that was replaced or dropped; shown in results.")
+    notices: tuple[Notice, ...] = Field((), description="What was replaced or left out; shown in results.")
+    warnings: tuple[str, ...] = Field(
+        (), description="The same as bare sentences. One that is not among `notices` counts as the gravest."
+    )
 
     years: int = Field(1, ge=1, le=50, description="Length of the horizon.")
     grid: Grid
@@ -169,3 +174,17 @@ class Scenario(Section):
         "Left out, it replays all or, with `series`, 8 of the rest.",
     )
     compare: bool = Field(True, description="Also find and cost the conventional plan.")
+
+    def with_notices(self, notices: Iterable[Notice]) -> Self:
+        """Return it with these in place of its own."""
+        return self.model_copy(update=_notice_fields(notices))
+
+    @model_validator(mode="after")
+    def _take_in_warnings(self) -> Self:
+        vars(self).update(_notice_fields([*map(Notice.stored, self.warnings), *self.notices]))
+        return self
+
+
+def _notice_fields(notices: Iterable[Notice]) -> dict[str, tuple]:
+    notices = distinct(notices)
+    return {"notices": notices, "warnings": tuple(map(str, notices))}

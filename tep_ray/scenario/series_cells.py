@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tep_ray.errors import InputError
+from tep_ray.notices import Notice
 from tep_ray.scenario.file_format import SeriesFile
 from tep_ray.scenario.limits import SERIES_CELLS, SERIES_HOURS
 from tep_ray.scenario.messages import nearest, shown, some
@@ -55,7 +56,7 @@ _WHOLE_DATE = re.compile(r"\d{1,4}[-./]\d\d?[-./]\d{1,4}")
 class Remarks:
     """What every result shows of how the tables were read."""
 
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
 
 
@@ -94,7 +95,7 @@ def read_cells(path: Path, entry: SeriesFile, remarks: Remarks) -> Table:
             "",
         )
     else:
-        text = decode(content, path, remarks.warnings)
+        text = decode(content, path, remarks.notices)
         separator = _separator(text, path)
         _check_size(text.count(separator) + text.count("\n"), path)
         rows, name, where = list(split_rows(text, separator, path)), path.name, f"{path}, line"

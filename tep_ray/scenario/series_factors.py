@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tep_ray.errors import InputError
+from tep_ray.notices import Notice
 from tep_ray.scenario.messages import shown, some
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.series_cells import UNITS, Remarks
@@ -39,14 +40,20 @@ class Factors:
     def __init__(self, scenario: Scenario, profiles: dict[Target, Profile]) -> None:
         self._scenario, self._profiles = scenario, profiles
         self._assumed: defaultdict[str, list[str]] = defaultdict(list)
-        self._changed: defaultdict[str, list[str]] = defaultdict(list)
+        self._changed: defaultdict[Notice, list[str]] = defaultdict(list)
 
     def report(self, remarks: Remarks) -> None:
-        for notes, into in ((self._assumed, remarks.assumptions), (self._changed, remarks.warnings)):
-            into += [f"{message}: {some(about)}." for message, about in notes.items()]
+        remarks.assumptions += [f"{message}: {some(about)}." for message, about in self._assumed.items()]
+        remarks.notices += [
+            notice.model_copy(update={"text": f"{notice.text}: {some(about)}."})
+            for notice, about in self._changed.items()
+        ]
 
-    def _note(self, notes: dict[str, list[str]], profile: Profile, message: str, detail: str = "") -> None:
-        notes[f"{profile.hours.table.name}: {message}"].append(profile.match.column.heading + detail)
+    def _assume(self, profile: Profile, message: str, detail: str = "") -> None:
+        self._assumed[f"{profile.hours.table.name}: {message}"].append(profile.match.column.heading + detail)
+
+    def _note(self, profile: Profile, notice: Notice, detail: str = "") -> None:
+        self._changed[notice.at(profile.hours.table.name)].append(profile.match.column.heading + detail)
 
     def _in_units(self, profile: Profile, largest_share: float, base_mw: float) -> tuple[Floats, bool]:
         """The values, and whether they are MW. A few stray ones do not decide an unnamed unit."""
@@ -65,7 +72,7 @@ class Factors:
                 f"against {base_mw:g} MW, it could be in MW or a share. Add (MW) or (share) to its heading.",
             )
         unit = "MW" if is_mw else "shares"
-        self._note(self._assumed, profile, f"columns that name no unit are taken as {unit}, by their size")
+        self._assume(profile, f"columns that name no unit are taken as {unit}, by their size")
         return profile.values, is_mw
 
     def availability(self) -> dict[str, Floats]:
@@ -85,7 +92,9 @@ class Factors:
             else:
                 continue
             if not (live := [plant for plant in covered if plant.in_service]):
-                self._note(self._changed, profile, "these columns apply to no plant in service")
+                self._note(
+                    profile, Notice.note("column_without_plant", "these columns apply to no plant in service")
+                )
                 continue
             first = [plant for plant in live if plant.year == 1] or live
             shares[target.name] = self._share(profile, sum(capacity[plant.name] for plant in first))
@@ -110,7 +119,7 @@ class Factors:
                 line = profile.hours.table.lines[profile.hours.rows[worst]]
                 what = "negative values" if side == "negative" else "values above capacity"
                 detail = f" ({count:,}, at worst {values[worst]:g} at line {line})"
-                self._note(self._changed, profile, f"{what} are clipped to {limit}", detail)
+                self._note(profile, Notice.note(f"clipped_{side}", f"{what} are clipped to {limit}"), detail)
         return np.clip(share, 0, 1)
 
     def loads(self) -> dict[str, Any]:
@@ -153,7 +162,12 @@ class Factors:
         factor, rest_mw = values, sum(mw for bus, mw in base.items() if bus not in at_bus)
         parts = [mw * at_bus[bus] for bus, mw in base.items() if mw and bus in at_bus]
         if is_mw and not rest_mw and parts:
-            self._note(self._changed, profile, "these columns are not used, as others give all their load")
+            self._note(
+                profile,
+                Notice.note(
+                    "unused_load_column", "these columns are not used, as others give all their load"
+                ),
+            )
             return None, True
         if is_mw and not rest_mw and values.any():
             raise profile.error(None, "the scenario has no load there in year 1 for it to scale. Add one.")
@@ -162,7 +176,9 @@ class Factors:
             if not _USUAL_LOAD_FACTORS[0] <= factor.max() <= _USUAL_LOAD_FACTORS[1]:
                 detail = f" ({factor.max() * rest_mw:,.6g} against {rest_mw:,.6g} MW)"
                 self._note(
-                    self._changed, profile, "check the unit, as peaks are far from the grid's load", detail
+                    profile,
+                    Notice.note("unlikely_peak", "check the unit, as peaks are far from the grid's load"),
+                    detail,
                 )
         if factor[worst := factor.argmin()] < -_ROUNDING:
             cause = (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tep_ray.errors import InputError
+from tep_ray.notices import Notice
 from tep_ray.scenario.limits import SERIES_HOURS
 from tep_ray.scenario.messages import shown, some
 from tep_ray.scenario.series import HOURS_A_LEAP_YEAR, HOURS_A_YEAR
@@ -41,9 +42,13 @@ def consecutive_hours(
         _refuse_if_long(table, len(values), " Rows shorter than an hour need timestamps.")
         skipped = np.flatnonzero(np.diff(table.lines) > 1) + 1
         if len(skipped) and len(rows) not in (HOURS_A_YEAR, HOURS_A_LEAP_YEAR):
-            remarks.warnings.append(
-                f"{table.name}: rows without values count as no hour, and the table has no times to show "
-                f"whether one is missing: above line {some(table.lines[row] for row in skipped)}."
+            remarks.notices.append(
+                Notice.note(
+                    "empty_rows",
+                    "rows without values count as no hour, and the table has no times to show whether "
+                    f"one is missing: above line {some(table.lines[row] for row in skipped)}.",
+                    place=table.name,
+                )
             )
         return Hours(table, _filled(table, values.copy(), rows, headings, remarks), rows, None)
     if (step := step_of(stamps.minutes)) > HOUR and len(rows) > 2:
@@ -68,9 +73,13 @@ def consecutive_hours(
         )
         partial = (counts < HOUR // step) | (np.add.reduceat(~known.all(axis=1), starts) > 0)
         if step < HOUR and partial.any():
-            remarks.warnings.append(
-                f"{table.name}: some values are missing in these hours, and the others are averaged: "
-                f"{some(_named(hourly, minutes) for minutes in hourly.minutes[present[partial]].tolist())}."
+            names = [_named(hourly, minutes) for minutes in hourly.minutes[present[partial]].tolist()]
+            remarks.notices.append(
+                Notice.note(
+                    "partial_hours",
+                    f"some values are missing in these hours, and the others are averaged: {some(names)}.",
+                    place=table.name,
+                )
             )
     row_of_hour = rows[starts][np.searchsorted(present, np.arange(len(means)), "right") - 1]
     absent = _fill_gaps(table, hourly, present, means, row_of_hour, remarks)
@@ -107,9 +116,12 @@ def _in_order(table: Table, stamps: Stamps, step: int, remarks: Remarks) -> tupl
 
     minutes, rows = stamps.minutes.copy(), np.arange(len(stamps.minutes))
     if back := sorted({*(np.flatnonzero(np.diff(minutes) < 0) + 1).tolist()} - {*changes(minutes, -HOUR)}):
-        remarks.warnings.append(
-            f"{table.name}: the rows are not in order of time, first at line {table.lines[back[0]]}, "
-            "and are sorted."
+        remarks.notices.append(
+            Notice.note(
+                "unsorted_rows",
+                f"the rows are not in order of time, first at line {table.lines[back[0]]}, and are sorted.",
+                place=table.name,
+            )
         )
         rows = np.argsort(minutes, kind="stable")
         minutes = minutes[rows]
@@ -142,10 +154,18 @@ def _without_doubles(
             )
     if repeated:
         lines = some(table.lines[rows[k]] for k in repeated)
-        remarks.warnings.append(f"{table.name}: rows that repeat another are left out: line {lines}.")
+        remarks.notices.append(
+            Notice.note(
+                "repeated_rows", f"rows that repeat another are left out: line {lines}.", place=table.name
+            )
+        )
     if averaged:
-        remarks.warnings.append(
-            f"{table.name}: {some(averaged)} is there twice, as at a clock change, and is averaged."
+        remarks.notices.append(
+            Notice.note(
+                "repeated_hour",
+                f"{some(averaged)} is there twice, as at a clock change, and is averaged.",
+                place=table.name,
+            )
         )
     return np.delete(minutes, repeated), np.delete(rows, repeated)
 
@@ -159,7 +179,13 @@ def _fill_gaps(
         first, after = present[k] + 1, present[k + 1]
         if after - first == 24 <= first and f"{moment(hourly.minutes[first]):%m-%d %H}" == "02-29 00":
             means[first:after] = means[first - 24 : first]
-            remarks.warnings.append(f"{table.name}: 29 February is missing, and repeats the day before.")
+            remarks.notices.append(
+                Notice.note(
+                    "missing_leap_day",
+                    "29 February is missing, and repeats the day before.",
+                    place=table.name,
+                )
+            )
         elif after - first > LONGEST_GAP_HOURS:
             raise InputError(
                 f"{table.place(rows[after])}: a gap of {after - first:,} hours is missing before this row, "
@@ -173,7 +199,11 @@ def _fill_gaps(
             _named(hourly, minutes) + (" (a clock change?)" if _may_be_clock_change(hourly, minutes) else "")
             for minutes in hourly.minutes[absent]
         ]
-        remarks.warnings.append(f"{table.name}: gaps of missing hours are interpolated: {some(names)}.")
+        remarks.notices.append(
+            Notice.note(
+                "missing_hours", f"gaps of missing hours are interpolated: {some(names)}.", place=table.name
+            )
+        )
     return absent
 
 
@@ -201,5 +231,7 @@ def _filled(
             f"{heading} at line {table.lines[rows[k]]}" for k in np.setdiff1d(hours, absent or []).tolist()
         ]
     if found:
-        remarks.warnings.append(f"{table.name}: empty cells are interpolated: {some(found)}.")
+        remarks.notices.append(
+            Notice.note("empty_cells", f"empty cells are interpolated: {some(found)}.", place=table.name)
+        )
     return values

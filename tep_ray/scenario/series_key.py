@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from tep_ray.errors import InputError
-from tep_ray.scenario.documents import build
+from tep_ray.notices import Notice
+from tep_ray.scenario.documents import build, withdraw
 from tep_ray.scenario.file_format import SeriesFile, beside
 from tep_ray.scenario.places import Placed, placed, whereabouts
 from tep_ray.scenario.rows import Section
@@ -15,7 +16,11 @@ from tep_ray.scenario.series_cells import Remarks, read_cells
 from tep_ray.scenario.series_reader import with_series
 from tep_ray.scenario.shapes import key_of
 
-_SNAPSHOTS_IGNORED = "`snapshots` are ignored, as the scenario has a `series`. `--set series=null` uses them."
+_SNAPSHOTS_IGNORED = Notice.note(
+    "unused_snapshots",
+    "`snapshots` are ignored, as the scenario has a `series`.",
+    "`--set series=null` uses them.",
+)
 
 
 class _Packed(Section):
@@ -29,8 +34,8 @@ def take_packed_series(
     place, others = data.place_of("series"), dict(overrides)
     written = data.pop("series") if _is_packed(data.get("series")) else None
     for key in [key for key in overrides if key_of(key) == "series"]:
-        if written is not None and isinstance(data.get("warnings"), list):
-            data["warnings"] = [warning for warning in data["warnings"] if warning != _SNAPSHOTS_IGNORED]
+        if written is not None:
+            withdraw(data, _SNAPSHOTS_IGNORED)
         value, place = overrides[key], f"--set {key}"
         written = value if _is_packed(value) else None
         if written is not None:
@@ -65,7 +70,7 @@ def with_series_files(
     """A checked scenario with its hourly tables read in."""
     if not files:
         return scenario
-    remarks = Remarks(warnings=[_SNAPSHOTS_IGNORED] if "snapshots" in data else [])
+    remarks = Remarks(notices=[_SNAPSHOTS_IGNORED] if "snapshots" in data else [])
     places = [whereabouts(data, ("series", position, "file"))[0] for position in range(len(files))]
     tables = [
         read_cells(beside(folder, entry.file, place), entry, remarks)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tep_ray.errors import InputError
+from tep_ray.notices import Notice
 from tep_ray.scenario.documents import build
 from tep_ray.scenario.limits import SERIES_CELLS
 from tep_ray.scenario.messages import refuse, shown, some
@@ -44,10 +45,9 @@ def with_series(scenario: Scenario, tables: Sequence[Table], remarks: Remarks) -
     fields |= {key: _packed(values) for key, values in columns.items() if values is not None}
     changes = {
         "series": build(Series, Placed(tables[0].place(), {"count": count, **fields}), []),
-        "warnings": (*scenario.warnings, *remarks.warnings),
         "assumptions": (*scenario.assumptions, *remarks.assumptions),
     }
-    return scenario.model_copy(update=changes)
+    return scenario.model_copy(update=changes).with_notices((*scenario.notices, *remarks.notices))
 
 
 def _packed(values: Floats | dict[Any, Floats]) -> str | dict[Any, str]:
@@ -76,8 +76,11 @@ def _profiles(
     timelines = []
     for table, headings in matched:
         if not (matches := [match for match in headings.matches if match.target != _NAME]):
-            remarks.warnings.append(
-                f"{table.name} is not used, as no column gives a load or an availability."
+            remarks.notices.append(
+                Notice.note(
+                    "unused_series_table",
+                    f"{table.name} is not used, as no column gives a load or an availability.",
+                )
             )
             continue
         stamps = read_stamps(table, headings.times, remarks)
@@ -183,7 +186,11 @@ def _weights(given: Profile | None, count: int, remarks: Remarks) -> Floats | No
             f"they add up to {total:,g}, which is more than a year. If it counts the rows, call it `hour`.",
         )
     if round(total) < HOURS_A_YEAR:
-        remarks.warnings.append(
-            f"{given.hours.table.name}: its `hours` add up to {total:,g}, so other hours cost nothing."
+        remarks.notices.append(
+            Notice.note(
+                "short_year",
+                f"its `hours` add up to {total:,g}, so other hours cost nothing.",
+                place=given.hours.table.name,
+            )
         )
     return given.values

@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from tep_ray.errors import InputError
+from tep_ray.notices import Notice
 from tep_ray.scenario.limits import TABLE_COLUMNS, TABLE_ROWS
 from tep_ray.scenario.messages import nearest, refuse, shown, some
 from tep_ray.scenario.numbers import decimal_marks, read_number
@@ -40,7 +41,7 @@ _ROW_KEYS = (
 
 
 def read_table(
-    path: Path, model: type[BaseModel], name: str, warnings: list[str], problems: list[str]
+    path: Path, model: type[BaseModel], name: str, notices: list[Notice], problems: list[str]
 ) -> list[Placed]:
     """The rows of table `name`, without their empty cells. `book.xlsx#Sheet` names a sheet.
 
@@ -53,7 +54,7 @@ def read_table(
         sheet = _choose_sheet(sheets, sheet, name, model, path)
         rows, where, separator = sheets[sheet], f"{path}, sheet {sheet}, row", ""
     else:
-        text = decode(content, path, warnings)
+        text = decode(content, path, notices)
         separator = max(_SEPARATORS, key=lambda s: _find_header(first_rows(text, s, path), model)[0])
         rows, where = list(split_rows(text, separator, path)), f"{path}, line"
     known, at = _find_header(rows, model)

@@ -1,19 +1,19 @@
 """The one place where a user's file becomes bytes or text."""
 
 import codecs
+import math
 import re
 from pathlib import Path
 
+import charset_normalizer
+
 from tep_ray.errors import InputError
+from tep_ray.notices import Notice
 from tep_ray.scenario.limits import FILE_BYTES
 from tep_ray.scenario.messages import nearest
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # only these have zero bytes
+_CODE_PAGES = ["cp1252", "latin_1"]  # the second takes the five bytes that the first lacks
 
 
 def read_bytes(path: Path, limit: int = FILE_BYTES) -> bytes:
@@ -32,34 +32,31 @@ def read_bytes(path: Path, limit: int = FILE_BYTES) -> bytes:
     return content
 
 
-def read_text(path: Path, warnings: list[str] | None, limit: int = FILE_BYTES) -> str:
-    return decode(read_bytes(path, limit), path, warnings)
+def read_text(path: Path, notices: list[Notice] | None, limit: int = FILE_BYTES) -> str:
+    return decode(read_bytes(path, limit), path, notices)
 
 
-def decode(content: bytes, path: Path, warnings: list[str] | None) -> str:
-    """Text with plain line ends. A code page is a guess, so it needs `warnings` to be reported in."""
-    encoding = _unicode_encoding(content)
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{path}: damaged {encoding.upper()} text. Save it as UTF-8.") from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        line = content.count(b"\n", 0, error.start) + 1
-        cause = f"line {line}: not UTF-8, and a file does not say which code page it is in"
-        if warnings is None:
-            raise InputError(f"{path}, {cause}. Save it as UTF-8.") from None
-        warnings.append(f"{path.name}, {cause}. Read as Windows-1252; if names look wrong, save it as UTF-8.")
-    if "\0" in text:
-        raise InputError(f"{path}: not a text file.")
-    return re.sub(r"\r{0,2}\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-
-
-def _unicode_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[0:400:2], content[1:400:2]
-    if odd.count(0) > len(odd) / 2 and not even.count(0):
-        return "utf-16-le"
-    return "utf-16-be" if even.count(0) > len(even) / 2 and not odd.count(0) else "utf-8"
+def decode(content: bytes, path: Path, notices: list[Notice] | None) -> str:
+    """Return text with plain line ends. A code page is a guess, so it needs `notices` to be reported in."""
+    encodings = _WIDE if b"\0" in content else ["utf_8", *_CODE_PAGES]
+    # Tables are no prose: the library's measure of mess would refuse some, and take a UTF-8 "€" for cp1252.
+    matches = charset_normalizer.from_bytes(
+        content.removeprefix(codecs.BOM_UTF8),
+        cp_isolation=encodings,
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    match = min(
+        matches, key=lambda each: (each.encoding in _CODE_PAGES, each.encoding == "latin_1"), default=None
+    )
+    if match is None or "\0" in (text := str(match)):
+        raise InputError(f"{path}: not a text file, or one in an unknown encoding. Save it as UTF-8.")
+    text = re.sub(r"\r{0,2}\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    if match.encoding in _CODE_PAGES and not text.isascii():
+        line = next(number for number, each in enumerate(text.split("\n"), 1) if not each.isascii())
+        cause = "not UTF-8, and a file does not say which code page it is in"
+        if notices is None:
+            raise InputError(f"{path}, line {line}: {cause}. Save it as UTF-8.")
+        guess, advice = f"{cause}. Read as Windows-1252", "if names look wrong, save it as UTF-8."
+        notices.append(Notice.note("code_page", guess, advice, place=f"{path.name}, line {line}"))
+    return text

@@ -74,17 +74,17 @@ def evaluate(
             check = partial(check_here, horizon) if pool is None else pool.check_hours
             by_year = PlanHours(horizon, subject.plan, evaluator).results(check, hours_progress(notify))
             summary = all_hours_of(horizon, result, by_year)
-    warnings = [
-        f"In {stage_name(year, snapshot)}: {warning}"
+    notices = [
+        notice.at(f"In {stage_name(year, snapshot)}")
         for year in result.years
         for snapshot in year.snapshots
         if snapshot.limit is not None
-        for warning in (*snapshot.limit.warnings, *snapshot.limit.ac_warnings)
+        for notice in (*snapshot.limit.notices, *snapshot.limit.ac_notices)
     ]
-    warnings += unusual_in_plan(horizon.scenario, result, "this plan")
+    notices += unusual_in_plan(horizon.scenario, result, "this plan")
     figures = dict(result)
     if summary is not None:
-        warnings += summary.warnings
+        notices += summary.notices
         figures |= summary.model_dump(include={"operation", "hours_checked", "hours_insecure"})
         figures |= {"all_hours": summary, "feasible": not summary.hours_insecure}
-    return Evaluation(**figures, unit=horizon.scenario.prices.unit, **subject.notes(*warnings))
+    return Evaluation(**figures, unit=horizon.scenario.prices.unit, **subject.notes(*notices))

@@ -11,6 +11,7 @@ from tep_ray.evidence.schemes import scheme_failures
 from tep_ray.evidence.verification import verify_plans
 from tep_ray.evidence.worth import worth_of
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice
 from tep_ray.planning.costs import discounts, evaluate_plans
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
@@ -52,23 +53,30 @@ def gather_evidence(
         scheme_failures=scheme_failures(horizon, chosen, map_tasks) if scenario.security == "dynamic" else (),
     )
     doubts = [
-        f"Year {c.year}: in the comparison the chosen plan is not secure at {c.transfer_mw:,.0f} MW, "
-        f"below its TTC, under {c.contingency}: {fate(c.chosen)}."
+        Notice.security(
+            "insecure_below_ttc",
+            f"in the comparison the chosen plan is not secure at {c.transfer_mw:,.0f} MW, below its TTC, "
+            f"under {c.contingency}: {fate(c.chosen)}.",
+            place=f"Year {c.year}",
+        )
         for c in evidence.comparisons
         if c.chosen.verdict != "stable" and scenario.ttc.method != "cuts"
     ]
     doubts += [
-        f"Year {c.year}: in stock ANDES the final dispatch is not secure under {c.contingency}: "
-        f"{fate(c.chosen)}."
+        Notice.security(
+            "insecure_in_andes",
+            f"in stock ANDES the final dispatch is not secure under {c.contingency}: {fate(c.chosen)}.",
+            place=f"Year {c.year}",
+        )
         for c in evidence.comparisons
         if c.chosen.verdict != "stable" and scenario.ttc.method == "cuts" and verification is None
     ]
     doubts += _unresolved(horizon, chosen, evidence)
-    result = result.model_copy(update={"evidence": evidence, "warnings": (*result.warnings, *doubts)})
+    result = result.model_copy(update={"evidence": evidence, "notices": (*result.notices, *doubts)})
     return result if verification is None else with_verification(result, verification)
 
 
-def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> list[str]:
+def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> list[Notice]:
     """The circuits whose merit is within the precision of the search for a secure dispatch."""
     scale = discounts(horizon) / horizon.scenario.prices.currency_per_unit
     yearly = scale * [
@@ -86,9 +94,13 @@ def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> lis
         return []
     unit = horizon.scenario.prices.unit
     return [
-        f"Under cuts, operating cost is resolved to about {money(yearly.sum())} {unit}. "
-        f"What {listed(dict.fromkeys(doubtful))} save beyond their cost is less than that, "
-        "so they may not pay. A smaller ttc.tolerance_mw resolves more."
+        Notice.cost(
+            "unresolved_benefit",
+            f"Under cuts, operating cost is resolved to about {money(yearly.sum())} {unit}. What "
+            f"{listed(dict.fromkeys(doubtful))} save beyond their cost is less than that, so they may "
+            "not pay.",
+            "A smaller ttc.tolerance_mw resolves more.",
+        )
     ]
 
 
@@ -100,9 +112,9 @@ def verification_of(
 
 
 def with_verification(result: StudyResult, verification: Verification) -> StudyResult:
-    """The result with this verification, its messages and its verdict, in place of any earlier one's."""
-    earlier = set(_messages(result.evidence.verification))
-    kept = [warning for warning in result.warnings if warning not in earlier]
+    """The result with this verification, its notices and its verdict, in place of any earlier one's."""
+    earlier = set(map(str, _notices(result.evidence.verification)))
+    kept = [notice for notice in result.notices if str(notice) not in earlier]
     status = result.status
     if status in ("done", "verification_failed"):
         every_hour = result.all_hours is None or not result.all_hours.hours_insecure
@@ -110,11 +122,14 @@ def with_verification(result: StudyResult, verification: Verification) -> StudyR
     return result.model_copy(
         update={
             "status": status,
-            "warnings": (*kept, *_messages(verification)),
+            "notices": (*kept, *_notices(verification)),
             "evidence": result.evidence.model_copy(update={"verification": verification}),
         }
     )
 
 
-def _messages(verification: Verification | None) -> Iterable[str]:
-    return () if verification is None else (*verification.failures, *verification.warnings)
+def _notices(verification: Verification | None) -> Iterable[Notice]:
+    if verification is None:
+        return ()
+    failures = (Notice.security("verification_failed", failure) for failure in verification.failures)
+    return (*failures, *verification.notices)

@@ -97,7 +97,7 @@ def _critical_interface(
         for stage in subject.stages(number, snapshot):
             network = stage.network(horizon)
             for link, name in enumerate(network.case.links.names):
-                subject = replace(subject, warnings=prepare_engine([network.case], notify))
+                subject = replace(subject, notices=prepare_engine([network.case], notify))
                 cuts = _after_blocking(scenario, network, link)
                 if isinstance(cuts, str):
                     obstacles.append(f"year {number}, link {name}: {cuts}")

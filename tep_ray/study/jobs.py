@@ -179,4 +179,5 @@ def folder_of(scenario: Scenario) -> str:
 def run_digest(scenario: Scenario) -> str:
     """It names a job's folder, so that the same scenario continues there, also with more generations."""
     search = {key: value for key, value in counted_fields(scenario.search).items() if key != "generations"}
-    return digest_of(counted_fields(scenario) | {"search": search})
+    keys = {key: value for key, value in counted_fields(scenario).items() if key != "notices"}
+    return digest_of(keys | {"search": search})

@@ -32,7 +32,7 @@ from tep_ray.scenario.schema import Scenario
 from tep_ray.study.hours import series_of
 from tep_ray.study.opening import open_subject
 from tep_ray.study.subject import Notes, Notify, Placement, PlanSource, Subject, dynamic_scenario, index_of
-from tep_ray.study.ttc import explained_limits, shortfall_warning
+from tep_ray.study.ttc import explained_limits, shortfall_notice
 from tep_ray.transfer.limit import TransferLimit, usable_mw
 from tep_ray.transfer.region import Region
 from tep_ray.values import Floats
@@ -137,7 +137,7 @@ def simulate(
     trajectory = curves_of(outcome)
     return Simulation(
         **subject.notes(
-            *shortfall_warning(base),
+            *shortfall_notice(base),
             *unusual(subject.horizon.scenario, "The run reaches", [("", outcome.measurements)]),
         ),
         **dict(outcome.measurements or Measurements()),

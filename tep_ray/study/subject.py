@@ -12,6 +12,7 @@ from tep_ray.grid.case import Case
 from tep_ray.grid.dc import is_large
 from tep_ray.grid.horizon import Horizon
 from tep_ray.importers.loading import load_scenario
+from tep_ray.notices import Notice, Noticed, distinct
 from tep_ray.planning.plan import Plan, plan_from_builds, stages_of
 from tep_ray.planning.results import BuiltProject
 from tep_ray.planning.stage import Stage
@@ -19,18 +20,16 @@ from tep_ray.planning.words import listed
 from tep_ray.scenario.plan_file import read_plan
 from tep_ray.scenario.rows import Build
 from tep_ray.scenario.schema import Scenario
-from tep_ray.values import Record
 
 PlanSource = str | Path | Iterable[Build | BuiltProject] | None
 Notify = Callable[[str], None] | None
 
 
-class Notes(Record):
+class Notes(Noticed):
     """What every answer carries."""
 
     format: Literal[1] = 1
     assumptions: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Subject:
     horizon: Horizon
     plan: Plan
     cases: Sequence[Case]  # those that will be looked at
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
     def stages(self, year: int, snapshot: str | None) -> list[Stage]:
         """A year's stages: all of them, or the named snapshot's."""
@@ -50,11 +49,11 @@ class Subject:
     def place(self, stage: Stage) -> dict[str, Any]:
         return {"year": stage.year, "snapshot": self.horizon.scenario.snapshots[stage.snapshot].name}
 
-    def notes(self, *warnings: str) -> dict[str, Any]:
+    def notes(self, *notices: Notice) -> dict[str, Any]:
         """The fields of `Notes`."""
         scenario = self.horizon.scenario
-        every = dict.fromkeys((*scenario.warnings, *self.warnings, *warnings))
-        return {"assumptions": scenario.assumptions, "warnings": tuple(every)}
+        every = distinct((*scenario.notices, *self.notices, *notices))
+        return {"assumptions": scenario.assumptions, "notices": every}
 
 
 def dynamic_scenario(
@@ -94,7 +93,7 @@ def index_of(kind: str, name: str, names: Sequence[str]) -> int:
     )
 
 
-def prepare_engine(cases: Sequence[Case], notify: Notify) -> tuple[str, ...]:
+def prepare_engine(cases: Sequence[Case], notify: Notify) -> tuple[Notice, ...]:
     from tep_ray.dynamics.engines import prepare
 
     return prepare(cases, notify)
@@ -132,15 +131,15 @@ class Placement:
         return lending(self.workers, self.address, self.notify)
 
     @contextmanager
-    def prepared(self, cases: Sequence[Case]) -> Iterator[tuple[str, ...]]:
+    def prepared(self, cases: Sequence[Case]) -> Iterator[tuple[Notice, ...]]:
         """`prepare_engine`, and then `spare_cores`. On a large grid those help to compile."""
         with ExitStack() as stack:
             if large := any(map(is_large, cases)):
                 stack.enter_context(self.spare_cores(cases))
-            warnings = prepare_engine(cases, self.notify)
+            notices = prepare_engine(cases, self.notify)
             if not large:
                 stack.enter_context(self.spare_cores(cases))
-            yield warnings
+            yield notices
 
     @property
     def _is_given(self) -> bool:

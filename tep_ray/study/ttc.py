@@ -12,6 +12,7 @@ from tep_ray.dynamics.engines import simulator_for
 from tep_ray.errors import InputError
 from tep_ray.evidence.reported import transfer_of
 from tep_ray.grid.operating import as_dispatched
+from tep_ray.notices import Notice
 from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.costs import with_yearly_costs
 from tep_ray.planning.stage import Stage, StageResult, evaluate_stage, under_ttc
@@ -85,9 +86,9 @@ def explained_limits(subject: Subject, stages: Sequence[Stage], placement: Place
                 ExplainedLimit(
                     **dict(limit)
                     | subject.notes(
-                        *shortfall_warning(base),
-                        *limit.warnings,
-                        *limit.ac_warnings,
+                        *shortfall_notice(base),
+                        *limit.notices,
+                        *limit.ac_notices,
                         *unusual_in_limit(scenario, limit),
                     ),
                     **subject.place(stage),
@@ -122,12 +123,13 @@ def _limited(subject: Subject, stage: Stage) -> StageResult:
     return StageResult(base=result.base, limit=limit, dispatch=final)
 
 
-def shortfall_warning(base: Dispatch) -> list[str]:
+def shortfall_notice(base: Dispatch) -> list[Notice]:
     if not base.violation_mw:
         return []
-    return [
-        f"This network is infeasible: {base.unserved_mw:,.1f} MW of load cannot be served"
-        + (f" and {base.trapped_mw:,.1f} MW of must-run output is trapped" if base.trapped_mw else "")
-        + ". The answer starts from its least bad dispatch: buses that are not connected are left out, "
-        "and the slack covers the rest. Give a plan that reinforces the network."
-    ]
+    trapped = f" and {base.trapped_mw:,.1f} MW of must-run output is trapped" if base.trapped_mw else ""
+    text = (
+        f"This network is infeasible: {base.unserved_mw:,.1f} MW of load cannot be served{trapped}. "
+        "The answer starts from its least bad dispatch: buses that are not connected are left out, "
+        "and the slack covers the rest."
+    )
+    return [Notice.security("infeasible_network", text, "Give a plan that reinforces the network.")]

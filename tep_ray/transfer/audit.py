@@ -12,6 +12,7 @@ import numpy as np
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.protocol import Simulator
 from tep_ray.grid.case import Network
+from tep_ray.notices import Notice
 from tep_ray.transfer.boundary import Failure, Trials
 from tep_ray.transfer.explain import explained
 from tep_ray.transfer.limit import TransferLimit, Worst, usable_mw
@@ -36,7 +37,7 @@ def audited_limit(
     trials, current, tried = Trials(Region(network, base_point), simulator, confirming=True), limit, 0
     wanted = dispatches if simulator.width > 1 else -(-dispatches // STOCK_SHARE)
     random = np.random.default_rng([int(network.case.digest[:16], 16), *network.circuits.tolist()])
-    unsettled: tuple[str, ...] = ()
+    unsettled: tuple[Notice, ...] = ()
     held: set[bytes] = set()  # vertices come up again and again
     for _ in range(MAX_RESTARTS):
         own = _own_dispatches(trials, current)
@@ -66,7 +67,10 @@ def audited_limit(
             break
     else:
         unsettled = (
-            f"The audit still found insecure dispatches after lowering the limit {MAX_RESTARTS} times.",
+            Notice.security(
+                "audit_not_converged",
+                f"The audit still found insecure dispatches after lowering the limit {MAX_RESTARTS} times.",
+            ),
         )
     return current.model_copy(
         update={
@@ -77,7 +81,7 @@ def audited_limit(
             "secure": current.secure and not unsettled,
             "audit_dispatches": tried,
             "audit_lowered_mw": limit.mw - current.mw,
-            "warnings": current.warnings + unsettled,
+            "notices": current.notices + unsettled,
         }
     )
 

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from tep_ray.dynamics.protocol import Criterion, Measurements
 from tep_ray.grid.case import Case
+from tep_ray.notices import Notice, Noticed
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Corridor
 from tep_ray.values import Record
@@ -91,7 +92,7 @@ class AcViolation(Record):
     corridors: tuple[Corridor, ...]  # where a circuit is likeliest to ease it
 
 
-class TransferLimit(Record):
+class TransferLimit(Noticed):
     """What limits one stage: its TTC or, under `ttc.method: cuts`, its binding cuts."""
 
     ttc_mw: float | None  # under cuts, what the secure dispatch transfers; None without an interface
@@ -108,7 +109,6 @@ class TransferLimit(Record):
     solver_failures: int = 0
     audit_dispatches: int = 0
     audit_lowered_mw: float = 0
-    warnings: tuple[str, ...] = ()
     untested: bool = False  # no contingency applies, so it is not `secure` although nothing failed
     cuts: tuple[Cut, ...] | None = None  # the dearest first; None for a TTC
     resolution_per_h: float | None = None  # where cuts bind: a saving smaller than this was not sought
@@ -128,10 +128,14 @@ class TransferLimit(Record):
         return [*(self.cuts or ()), *self.ac_violations]
 
     @property
-    def ac_warnings(self) -> list[str]:
+    def ac_notices(self) -> list[Notice]:
         """For a result that has no verification to give them."""
         unmended = some([each.detail for each in self.ac_violations], 3)
-        return [f"No dispatch was found that mends these: {unmended}."] if self.ac_violations else []
+        return (
+            [Notice.security("ac_violation", f"No dispatch was found that mends these: {unmended}.")]
+            if self.ac_violations
+            else []
+        )
 
     @property
     def failures(self) -> int:

@@ -86,7 +86,7 @@ def test_a_trip_that_cuts_off_a_plant_and_a_plant_without_models_agree_too():
         network, case=case, circuits=network.circuits * 2 - (np.arange(len(network.circuits)) == 1)
     )
     assert difference_deg(network, point, cut) < 1
-    assert "negative loads: G4" in prepare([case])[0]
+    assert "negative loads: G4" in prepare([case])[0].text
 
 
 @pytest.mark.parametrize("engine", ["compiled", "andes"])
@@ -165,14 +165,14 @@ def test_a_link_that_cannot_be_fed_is_a_solver_failure_and_not_instability(engin
 def test_a_model_that_cannot_be_compiled_falls_back_to_andes_with_a_warning():
     network, point = two_area({"ACE": {}}, **{"simulation.duration_s": 0.3})
     [warning, *_] = prepare([network.case])
-    assert "plant G1 (GENROU, ACE) uses a Sampling block" in warning
+    assert "plant G1 (GENROU, ACE) uses a Sampling block" in warning.text
     assert uses_stock_andes(network.case)
     assert simulator_for(network).simulate(np.array([point]), None)[0].verdict == "stable"
 
 
 def test_a_limit_that_a_dispatch_starts_beyond_is_named():
     network, _ = two_area({"SEXS": {"TE": 0.05, "EMIN": 4}})
-    assert "SEXS.EMIN of plant G1" in prepare([network.case])[0]
+    assert "SEXS.EMIN of plant G1" in prepare([network.case])[0].text
     assert prepare([two_area()[0].case]) == ()
 
 

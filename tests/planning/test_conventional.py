@@ -29,7 +29,7 @@ def costed(horizon, builds):
 def test_the_milp_proves_the_published_optima(name, overrides, optimum):
     horizon = build_horizon(load_scenario(name, overrides))
     found = conventional_plan(horizon)
-    assert (found.proven, found.lower_bound, found.note) == (True, optimum, "")
+    assert (found.proven, found.lower_bound, found.note) == (True, optimum, None)
     plan = costed(horizon, found.builds)
     assert (plan.feasible, plan.investment) == (True, optimum)
 
@@ -92,7 +92,7 @@ def test_too_little_effort_gives_a_valid_bound_and_says_so():
     )
     found = conventional_plan(horizon)
     assert not found.proven
-    assert "search.milp_effort" in found.note
+    assert "search.milp_effort" in found.note.advice
     plan = costed(horizon, found.builds)
     assert plan.feasible
     assert 0 < found.lower_bound <= 180 <= plan.investment
@@ -103,4 +103,4 @@ def test_too_little_effort_gives_a_valid_bound_and_says_so():
 def test_a_model_too_large_for_its_effort_is_given_up(effort):
     found = conventional_plan(build_horizon(load_scenario("ieee24", {"search.milp_effort": effort})))
     assert (found.builds, found.lower_bound, found.proven) == (None, 0, False)
-    assert "search.milp_effort" in found.note
+    assert "search.milp_effort" in found.note.advice

@@ -135,7 +135,7 @@ def test_the_headline_does_not_pass_annuities_off_as_the_price(assets, cost):
     plan = plan_from_builds(horizon, [Build(year=2, from_bus=5, to_bus=6)])
     [costed] = evaluate_plans(horizon, [plan], local_evaluator(horizon))
     found = SimpleNamespace(
-        front=(costed,), selected=0, selection="", knee=None, conventional=None, warnings=()
+        front=(costed,), selected=0, selection="", knee=None, conventional=None, notices=()
     )
     result = concluded_result(horizon, SimpleNamespace(history=()), found)
     assert headline(result) == f"Build 1 circuit for {cost.format(unit=result.unit)}."

@@ -1,17 +1,15 @@
 """Money and warnings as the person who signs reads them."""
 
-import re
-
 import numpy as np
 import pytest
 
 from tep_ray.evidence.records import Worth
-from tep_ray.planning.conventional.solve import ADVICE
+from tep_ray.notices import Notice
 from tep_ray.planning.words import money
 from tep_ray.report import brief
+from tep_ray.report.findings import grouped
 from tep_ray.report.table import Column, Table
-from tep_ray.report.warnings import grouped, plainly
-from tep_ray.study.run.result import limit_warnings
+from tep_ray.study.run.result import limit_notices
 from tep_ray.study.run.steps import _first_front
 
 
@@ -42,41 +40,61 @@ def test_a_column_of_money_keeps_its_rows_apart_and_its_csv_exact():
     assert "27345678.9" in table.rounded().csv()
 
 
-def test_warnings_are_ranked_merged_and_name_no_setting():
-    warnings = [
-        "Reactive limits are not used without grid.voltage_controls, so plants hold their voltage: buses 1.",
-        f"The MILP was skipped. {ADVICE}",
-        "Year 1: AC overload in 1 corridor, at worst 104.0 % (12 MVA too much) on 1-2 with no outage.",
-        "Year 2: the engines differ by 1.4° for the final dispatch under trip_G1.",
-        "Year 2, snapshot 3 May 04:00: AC overload in 3 corridors, at worst 109.0 % on 2-3 with no outage.",
-        "The dispatches of the chosen plan reach 1.20 Hz/s. Grid codes seldom allow that; `criteria` can "
-        "forbid it.",
+NOTICES = (
+    Notice.note("unused_reactive_limits", "Reactive limits are not used.", "Set grid.voltage_controls."),
+    Notice.cost("milp_skipped", "The MILP was skipped.", "Raise search.milp_effort."),
+    Notice.security("ac_overload", "AC overload on 1-2.", place="Year 1"),
+    Notice.simulation("engines_differ", "the engines differ.", place="Year 2"),
+    Notice.security("ac_overload", "AC overload on 2-3.", place="Year 2"),
+    Notice.security("unusual_measurement", "Grid codes seldom allow that", "`criteria` can forbid it."),
+)
+
+
+def test_notices_are_ranked_merged_and_shown_without_advice():
+    assert [(key, [(f.text, *f.alike) for f in found]) for key, found in grouped(NOTICES).items()] == [
+        (
+            "security",
+            [
+                ("Year 1: AC overload on 1-2.", "Year 2: AC overload on 2-3."),
+                ("Grid codes seldom allow that.",),
+            ],
+        ),
+        ("simulation", [("Year 2: the engines differ.",)]),
+        ("cost", [("The MILP was skipped.",)]),
+        ("note", [("Reactive limits are not used.",)]),
     ]
-    groups = grouped(warnings)
-    assert [[finding.text[:18] for finding in findings] for findings in groups.values()] == [
-        ["Year 1: AC overloa", "The dispatches of "],
-        ["Year 2: the engine"],
-        ["The MILP was skipp"],
-        ["Reactive limits ar"],
+
+
+@pytest.mark.parametrize(
+    "wording", ["is not simulated", "are not simulated", "The solver failed", "may exist", "All is well"]
+)
+def test_rewording_a_notice_changes_neither_its_severity_nor_its_group(wording):
+    def layout(notices):
+        return {severity: [len(f.alike) for f in found] for severity, found in grouped(notices).items()}
+
+    reworded = [
+        getattr(Notice, each.severity)(each.code, f"{number} {wording}.", wording, place=each.place)
+        for number, each in enumerate(NOTICES)
     ]
-    assert groups["Not shown to be secure"][0].alike == (warnings[4],)
-    assert not any(re.search(r"`|[a-z]\.[a-z]", plainly(warning)) for warning in warnings)
-    assert "trip_G1" in plainly(warnings[3])
+    read_back = [Notice.model_validate_json(each.model_dump_json()) for each in reworded]
+    assert [each.severity for each in read_back] == [each.severity for each in NOTICES]
+    assert layout(read_back) == layout(NOTICES)
 
 
 def test_a_warning_about_another_plan_says_so_and_is_not_among_the_gravest(result):
-    def saying(*warnings):
+    def saying(*notices):
         year = (plan := result.front[result.selected]).years[-1]
-        limit = year.snapshots[0].limit.model_copy(update={"warnings": warnings, "solver_failures": 0})
+        limit = year.snapshots[0].limit.model_copy(update={"notices": notices, "solver_failures": 0})
         snapshots = (year.snapshots[0].model_copy(update={"limit": limit}),)
         return plan.model_copy(update={"years": (year.model_copy(update={"snapshots": snapshots}),)})
 
-    shared, other = "No transfer is secure.", "No dispatch was found that withstands trip G1."
-    marked = f"In the conventional plan, but not in the chosen plan: {other}"
-    warnings = list(limit_warnings([saying(shared, other)], "the conventional plan", saying(shared)))
-    assert warnings == [shared, marked]
-    assert [[each.text for each in group] for group in grouped(warnings).values()] == [[shared], [marked]]
-    assert list(limit_warnings([saying(other)], "the front", None)) == [other]
+    shared, other = Notice.security("a", "No transfer is secure."), Notice.security("b", "G1 slips.")
+    notices = limit_notices([saying(shared, other)], "the conventional plan", saying(shared))
+    assert {severity: [each.text for each in found] for severity, found in grouped(notices).items()} == {
+        "security": ["No transfer is secure."],
+        "note": ["In the conventional plan, but not in the chosen plan: G1 slips."],
+    }
+    assert list(limit_notices([saying(other)], "the front", None)) == [other]
 
 
 def test_the_brief_says_when_the_search_had_not_levelled_off(result):

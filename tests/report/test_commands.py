@@ -43,7 +43,7 @@ def test_ttc_gives_the_limit_that_the_run_reported(command, run_folder, result):
     status, out, err = command(*arguments, "--json")
     limit, reported = json.loads(out), result.front[result.selected].years[1].snapshots[0].limit
     assert status == 0
-    shared = set(type(reported).model_fields) - {"warnings"}  # a run gives those of the whole plan at once
+    shared = set(type(reported).model_fields) - {"notices"}  # a run gives those of the whole plan at once
     assert tep_ray.ExplainedLimit(**limit).model_dump(include=shared) == reported.model_dump(include=shared)
     assert (limit["limited_by"], limit["contingency"], limit["critical_machines"]) == (
         "stability",

@@ -53,5 +53,5 @@ def test_a_limit_that_holds_only_at_its_time_step_is_warned_of():
         return [text for text in verification._disagreements([replay]) if "half the time step" in text]
 
     [warning] = warned(0)
-    assert "under fault 16-17 is not secure" in warning and "simulation.step_s" in warning
+    assert "under fault 16-17 is not secure" in warning.text and "simulation.step_s" in warning.advice
     assert warned(0.02) == []

@@ -30,7 +30,7 @@ def test_a_run_warns_of_stages_from_another_processor(launcher, small_arguments,
         process = launcher.tep_ray("run", *arguments, **environment)
         errors = process.communicate()[1]
         assert process.returncode == 0, errors
-        return MIXED_ROUNDING in json.loads((out / "result.json").read_text())["warnings"]
+        return str(MIXED_ROUNDING) in json.loads((out / "result.json").read_text())["warnings"]
 
     assert not warns(tmp_path / "moved", 0, **OLD)
     assert warns(tmp_path / "borrowing", 0, "--cache", tmp_path / "moved")

@@ -31,14 +31,14 @@ def execute(path, statement):
 def test_another_process_reads_what_was_written(stored):
     with closing(StageStore(stored.parent)) as store:
         assert store.read([*KEYS, "absent"]) == {key: result for key, result, _ in ROWS}
-        assert not store.warnings
+        assert not store.notices
 
 
 def test_an_altered_result_is_a_miss_with_a_warning(stored):
     execute(stored, "UPDATE stages SET result = replace(result, '7', '8') WHERE key = 'key 7'")
     with closing(StageStore(stored.parent)) as store:
         assert set(store.read(KEYS)) == set(KEYS) - {"key 7"}
-        assert "damaged" in store.warnings[0]
+        assert "damaged" in store.notices[0].text
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_damaged_file_is_set_aside_and_a_new_one_begun(stored, damage):
         store.write(ROWS[:1])
         assert list(store.read(KEYS)) == KEYS[:1]
     (kept,) = stored.parent.glob("stages.damaged-*.sqlite")
-    assert kept.name in store.warnings[0] and kept.stat().st_size == len(damaged)
+    assert kept.name in store.notices[0].text and kept.stat().st_size == len(damaged)
 
 
 def test_a_newer_format_is_refused_and_left_alone(stored):

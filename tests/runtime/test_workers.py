@@ -272,6 +272,6 @@ def test_short_tasks_are_left_to_end_since_cancelling_one_as_it_ends_aborts_the_
 def test_a_worker_that_rounds_differently_is_warned_of(horizon, stages, monkeypatch):
     with start_workers(horizon) as workers:
         workers.evaluate(stages)
-        assert not workers._pool.cache.warnings
+        assert not workers._pool.cache.notices
         monkeypatch.setattr(cache, "rounding", lambda: "the driver's")
-        assert workers._pool.cache.warnings == (cache.MIXED_ROUNDING,)
+        assert workers._pool.cache.notices == (cache.MIXED_ROUNDING,)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from pydantic import BaseModel
 
@@ -5,6 +7,7 @@ from tep_ray import InputError, Scenario, load_scenario
 from tep_ray.scenario.bundled import bundled_scenarios
 from tep_ray.scenario.documents import read_yaml, validate
 from tep_ray.scenario.overrides import parse_overrides
+from tep_ray.scenario.text import decode
 
 
 @pytest.mark.parametrize("name", bundled_scenarios())
@@ -59,6 +62,26 @@ def test_unicode_encodings_and_line_ends_read_like_the_clean_file(folder, encodi
     clean, file = load_scenario(folder), folder / "scenario.yaml"
     file.write_bytes(file.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
     assert load_scenario(folder) == clean
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize(
+    "text",
+    ["name;kv\n€/MWh;1,5\n", "name: 25°\n", "format: 1\nsecurity: adeq€/MWhuacy\n", "load\n" + "0.5\n" * 99],
+    ids=len,
+)
+def test_short_tables_and_symbols_are_not_taken_for_another_encoding(text, encoding):
+    notices = []
+    assert decode(text.encode(encoding), Path("a.csv"), notices) == text
+    assert len(notices) == (encoding == "cp1252" and not text.isascii())
+
+
+def test_a_file_in_another_code_page_keeps_its_numbers():
+    notices = []
+    assert decode("bus,name,kv\n1,東京　Ａ,500\n".encode("shift_jis"), Path("a.csv"), notices).endswith(
+        ",500\n"
+    )
+    assert [each.code for each in notices] == ["code_page"]
 
 
 def test_a_code_page_is_read_and_named_as_a_guess(folder):

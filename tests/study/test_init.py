@@ -105,4 +105,4 @@ def test_ac_limits_that_the_file_s_own_case_fails_are_only_warned_of(export_mw, 
     sending, receiving = (967 + 300 + export_mw) / 2, (1767 - 294 - export_mw) / 2
     ignore_ac_limits_if_unmet(network, np.array([sending, sending, receiving, receiving, 300]), study)
     assert study.ac_limits == setting
-    assert any("after the outage of" in warning for warning in study.warnings) == (setting == "ignored")
+    assert any("after the outage of" in notice.text for notice in study.notices) == (setting == "ignored")

@@ -7,6 +7,7 @@ import numpy as np
 from tep_ray.dispatch.opf import falls_short, secure_solutions
 from tep_ray.dispatch.outages import INTACT
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice
 from tep_ray.planning.archive import Archive
 from tep_ray.planning.conventional.greedy import complete
 from tep_ray.planning.conventional.milp import ExpansionModel, State
@@ -33,13 +34,19 @@ def conventional_plan(horizon: Horizon) -> Conventional:
     committed = investment_of(horizon, space.committed)
     if not effort:
         return Conventional(
-            builds=None, lower_bound=committed, proven=False, note=f"The MILP was skipped. {ADVICE}"
+            builds=None,
+            lower_bound=committed,
+            proven=False,
+            note=Notice.cost("milp_skipped", "The MILP was skipped.", ADVICE),
         )
     best = _completed(horizon, space, space.committed)
     ceiling = np.inf if best is None else investment_of(horizon, best) - committed
     attempt, bound = _solve(horizon, space, ceiling)
     if bound == np.inf:
-        note = "No plan within the candidates and the budget serves all load: the MILP is infeasible."
+        note = Notice.cost(
+            "milp_infeasible",
+            "No plan within the candidates and the budget serves all load: the MILP is infeasible.",
+        )
         return Conventional(builds=None, lower_bound=None, proven=True, note=note)
     found = [best, None if attempt is None else _completed(horizon, space, attempt)]
     best = min(
@@ -47,7 +54,11 @@ def conventional_plan(horizon: Horizon) -> Conventional:
     )
     bound += committed
     if best is None:
-        note = f"The MILP reached its limit on effort before it had a conventional plan. {ADVICE}"
+        note = Notice.cost(
+            "milp_without_plan",
+            "The MILP reached its limit on effort before it had a conventional plan.",
+            ADVICE,
+        )
         return Conventional(builds=None, lower_bound=bound, proven=False, note=note)
     return reported(horizon, best, bound)
 
@@ -56,16 +67,19 @@ def reported(horizon: Horizon, plan: Plan, bound: float | None) -> Conventional:
     """A plan that serves all load, with its gap to the MILP's `bound` (None if it was infeasible)."""
     builds, cost = builds_of(horizon, plan), investment_of(horizon, plan)
     if bound is None or cost < bound * (1 - 10 * SAME_COST):
-        note = (
-            "The search found a feasible plan that the MILP had ruled out, so the MILP's bound is not "
-            "reported, and a cheaper conventional plan may exist."
+        note = Notice.cost(
+            "milp_bound_refuted",
+            "The search found a feasible plan that the MILP had ruled out, so the MILP's bound is "
+            "not reported, and a cheaper conventional plan may exist.",
         )
         return Conventional(builds=builds, lower_bound=None, proven=False, note=note)
     if cost <= bound * (1 + 10 * SAME_COST):
         return Conventional(builds=builds, lower_bound=cost, proven=True)
-    note = (
+    note = Notice.cost(
+        "milp_gap",
         "The MILP reached its limit on effort: a conventional plan may exist that is up to "
-        f"{np.ceil(100 * (1 - bound / cost)):.0f} % cheaper than the one found. {ADVICE}"
+        f"{np.ceil(100 * (1 - bound / cost)):.0f} % cheaper than the one found.",
+        ADVICE,
     )
     return Conventional(builds=builds, lower_bound=bound, proven=False, note=note)
 

@@ -10,6 +10,7 @@ from pydantic import Field
 from tep_ray.errors import InputError
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.importers.loading import load
+from tep_ray.notices import Notice, Noticed, distinct
 from tep_ray.numerics.threads import allowed_cores, one_thread
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.scenario.checks import label
@@ -28,15 +29,13 @@ from tep_ray.study.check.stages import (
 )
 from tep_ray.study.interface import resolve_interface
 from tep_ray.study.subject import Placement
-from tep_ray.values import Record
 
 
-class CheckResult(Record):
+class CheckResult(Noticed):
     """A scenario can be run if `problems` is empty. One that cannot be read has nothing but problems."""
 
     format: Literal[1] = 1
     problems: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     name: str | None = None
     counts: dict[str, int] = Field(default_factory=dict)  # of buses, circuits, plants and so on
@@ -66,7 +65,7 @@ def check_scenario(
         loaded = load(scenario, overrides or {})
     except InputError as error:
         return CheckResult(problems=error.problems)
-    findings, horizon = Findings(warnings=list(loaded.scenario.warnings)), build_horizon(loaded.scenario)
+    findings, horizon = Findings(notices=list(loaded.scenario.notices)), build_horizon(loaded.scenario)
     found: dict[str, Any] = {"power_flow": _compare(loaded.grid_source, findings)}
     try:
         for number, builds in enumerate(horizon.scenario.search.starts, 1):
@@ -75,8 +74,8 @@ def check_scenario(
         check_supply(horizon, found["years"], findings)
         each, once_s = StageSeconds(dispatch_seconds(horizon)), 0.0
         if horizon.scenario.security == "dynamic":
-            with placement.prepared([case for cases in horizon.cases for case in cases]) as warnings:
-                findings.warnings += warnings
+            with placement.prepared([case for cases in horizon.cases for case in cases]) as notices:
+                findings.notices += notices
                 if (resolved := resolve_interface(horizon.scenario, notify=notify)) is not horizon.scenario:
                     horizon = build_horizon(resolved)
                 _require_contingencies(horizon)
@@ -94,7 +93,7 @@ def check_scenario(
         findings.problems += error.problems
     return CheckResult(
         problems=tuple(findings.problems),
-        warnings=tuple(dict.fromkeys(findings.warnings)),
+        notices=distinct(findings.notices),
         assumptions=horizon.scenario.assumptions,
         name=horizon.scenario.name,
         counts=_counts(horizon),
@@ -123,14 +122,18 @@ def _compare(source: str | Path | None, findings: Findings) -> FlowComparison | 
             f"The power flow is not compared, as the source is unusable by itself: {error.problems[0]}"
         )
     if isinstance(comparison, str):
-        findings.warnings.append(comparison)
+        findings.notices.append(Notice.note("power_flow_not_compared", comparison))
         return None
     if not comparison.agrees:
-        findings.warnings.append(
-            f"Our power flow differs from {comparison.tool} by up to {comparison.voltage_pu:.3g} per unit "
-            f"(bus {comparison.voltage_bus}) and {comparison.angle_deg:.3g}° (bus {comparison.angle_bus}). "
-            "Look there for equipment that the warnings and assumptions name, or solve the case in its own "
-            "tool and save it."
+        findings.notices.append(
+            Notice.simulation(
+                "power_flow_differs",
+                f"Our power flow differs from {comparison.tool} by up to {comparison.voltage_pu:.3g} per "
+                f"unit (bus {comparison.voltage_bus}) and {comparison.angle_deg:.3g}° (bus "
+                f"{comparison.angle_bus}).",
+                "Look there for equipment that the warnings and assumptions name, or solve the case in "
+                "its own tool and save it.",
+            )
         )
     return comparison
 

@@ -10,6 +10,7 @@ from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.sharing import usual_point
+from tep_ray.notices import Notice
 from tep_ray.planning.stage import Stage
 from tep_ray.planning.words import counted
 from tep_ray.study.check.duration import replay_seconds
@@ -85,9 +86,12 @@ class SecurityTrials:
         case = stage.network(self.horizon).case
         simulations = STOCK_SIMULATIONS_PER_LIMIT + len(case.contingencies)
         self.limit_seconds.append(simulations * replay_seconds(case, case.method.simulation.duration_s))
-        self.findings.warnings.append(
-            "Whether a secure dispatch exists was not tried, as that takes minutes in stock ANDES. "
-            "`tep-ray ttc` finds out."
+        self.findings.notices.append(
+            Notice.security(
+                "security_not_tried",
+                "Whether a secure dispatch exists was not tried, as that takes minutes in stock ANDES.",
+                "`tep-ray ttc` finds out.",
+            )
         )
 
     def _secure(self, stage: Stage) -> Trial | None:
@@ -104,11 +108,15 @@ class SecurityTrials:
         found = trial if trial.feasible or better is None else better
         self._time(first if first.feasible else found)
         limit = found.result.limit
-        self.findings.warnings += limit.warnings if limit and not self.findings.problems else ()
+        self.findings.notices += limit.notices if limit and not self.findings.problems else ()
         if found is not trial:
-            self.findings.warnings.append(
-                f"{self._place(stage)}: {_failure(trial)}, unless circuits are built. A trial with "
-                f"{counted(sum(found.stage.added), 'new circuit')} is feasible."
+            self.findings.notices.append(
+                Notice.security(
+                    "insecure_unless_built",
+                    f"{_failure(trial)}, unless circuits are built. A trial with "
+                    f"{counted(sum(found.stage.added), 'new circuit')} is feasible.",
+                    place=self._place(stage),
+                )
             )
         return found
 

@@ -10,6 +10,7 @@ from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dynamics.protocol import Outcome
 from tep_ray.grid.dc import is_large
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.space import plan_space
@@ -43,7 +44,7 @@ class FlatRun(Record):
 @dataclass
 class Findings:
     problems: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def summarise_years(horizon: Horizon) -> Iterator[YearSummary]:
@@ -69,8 +70,11 @@ def check_supply(horizon: Horizon, years: Sequence[YearSummary], findings: Findi
         trials = (serving_stage(horizon, year, snapshot) for snapshot in snapshots)
         if left_mw := max(dispatch.violation_mw for _, dispatch in trials):
             unserved.append(year)
-            findings.warnings.append(
-                f"Year {year} falls {left_mw:,.1f} MW short even with every candidate built."
+            findings.notices.append(
+                Notice.security(
+                    "unserved_load",
+                    f"Year {year} falls {left_mw:,.1f} MW short even with every candidate built.",
+                )
             )
     limited = bool(short) and bool(np.isfinite(plan_space(horizon).budget).any())
     if not (unserved or limited) or (conventional := conventional_plan(horizon)).builds is not None:
@@ -83,8 +87,11 @@ def check_supply(horizon: Horizon, years: Sequence[YearSummary], findings: Findi
     elif conventional.proven:
         findings.problems.append("budget: no plan within it serves all load. Raise it.")
     else:
-        findings.warnings.append(
-            "No plan was found that serves all load within the budget; there may be none."
+        findings.notices.append(
+            Notice.security(
+                "no_plan_in_budget",
+                "No plan was found that serves all load within the budget; there may be none.",
+            )
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from tep_ray.grid.dc import MOST_DENSE_BUSES
 from tep_ray.grid.interface import exporting_buses
 from tep_ray.importers.draft import COUPLER_X_PU
+from tep_ray.notices import Notice
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.criteria import Criteria, usual_criteria
 from tep_ray.scenario.messages import some
@@ -54,7 +55,7 @@ class FirstStudy:
     voltage_controls: bool = False
     search: SearchSettings = field(default_factory=SearchSettings)
     assumptions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def first_study(grid: Scenario, typical: bool) -> tuple[FirstStudy, Scenario]:

@@ -2,6 +2,7 @@
 
 from tep_ray.dynamics.protocol import Criterion, Outcome
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice
 from tep_ray.planning.words import LIMITS
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.study.check.own_dispatch import own_outcomes
@@ -54,10 +55,14 @@ def _without_runaways(runs: Runs, nominal_hz: float, study: FirstStudy) -> Runs:
         return runs
     for name, what in runaways.items():
         study.left_out[name] = f"In the file's own case {what}."
-        study.warnings.append(
-            f"The contingency {name} is NOT studied: in the file's own case {what}, far past where plants "
-            "would be disconnected. It is commented out in scenario.yaml. Check that the dynamic data have "
-            "governors and exciters, then put it back."
+        study.notices.append(
+            Notice.security(
+                "contingency_left_out",
+                f"The contingency {name} is NOT studied: in the file's own case {what}, far past where "
+                "plants would be disconnected.",
+                "It is commented out in scenario.yaml. Check that the dynamic data have governors and "
+                "exciters, then put it back.",
+            )
         )
     return [run for run in runs if run[0].name not in runaways]
 
@@ -80,7 +85,10 @@ def _frequency_keys(study: FirstStudy, outcome: Outcome) -> list[str]:
 
 def _leave_out(study: FirstStudy, name: str, keys: tuple[str, ...], why: str) -> None:
     study.unmet_criteria |= dict.fromkeys(keys, f"Not applied: {why}.")
-    study.warnings.append(
-        f"The usual criterion on {LIMITS[name]} is NOT applied: {why}. It is commented out in scenario.yaml. "
-        "Put your grid code's value in its place."
+    study.notices.append(
+        Notice.security(
+            "criterion_left_out",
+            f"The usual criterion on {LIMITS[name]} is NOT applied: {why}.",
+            "It is commented out in scenario.yaml. Put your grid code's value in its place.",
+        )
     )

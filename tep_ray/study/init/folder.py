@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Literal
 
 from tep_ray.errors import InputError
+from tep_ray.notices import Noticed
 from tep_ray.numerics.threads import one_thread
 from tep_ray.scenario.bundled import SCENARIO_FILE, bundled_scenarios
 from tep_ray.scenario.messages import nearest
 from tep_ray.scenario.text import read_bytes
-from tep_ray.values import Record
 
 
-class NewScenario(Record):
+class NewScenario(Noticed):
     """What `init` wrote, and what its user should look over."""
 
     format: Literal[1] = 1
@@ -20,7 +20,6 @@ class NewScenario(Record):
     files: tuple[str, ...]
     security: Literal["dynamic", "adequacy"]
     assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
 
 
 def copy_scenario(name: str, folder: str | Path | None = None) -> NewScenario:
@@ -72,7 +71,7 @@ def scenario_from_grid(
     imported = with_hours(imported, hourly, grid, typical_dynamics, voltage_controls=not unfit)
     study, priced = first_study(imported, typical_dynamics)
     study.voltage_controls = not unfit
-    study.warnings += [*unfit, *hourly.remarks.warnings]
+    study.notices += [*unfit, *hourly.remarks.notices]
     study.assumptions += hourly.remarks.assumptions
     choose_by_trial(priced, study, placement)
     given = {"grid": grid, "dynamics": dynamics}
@@ -100,5 +99,5 @@ def _write(folder: Path, files: dict[str, bytes]) -> NewScenario:
         if not (folder / name).exists():
             (folder / name).write_bytes(files[name])
     scenario = load_scenario(folder / SCENARIO_FILE)
-    notes = {"assumptions": scenario.assumptions, "warnings": scenario.warnings}
+    notes = {"assumptions": scenario.assumptions, "notices": scenario.notices}
     return NewScenario(folder=folder, files=tuple(sorted(files)), security=scenario.security, **notes)

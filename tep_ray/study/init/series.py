@@ -11,6 +11,7 @@ from tep_ray.importers.plant_names import renewable_kind_in
 from tep_ray.importers.reading import read_source
 from tep_ray.importers.typical import CONVERTER, typical_set
 from tep_ray.importers.voltage_controls import reactive_limits
+from tep_ray.notices import Notice
 from tep_ray.scenario.bundled import SCENARIO_FILE
 from tep_ray.scenario.file_format import SeriesFile
 from tep_ray.scenario.messages import refuse, shown, some
@@ -130,10 +131,14 @@ def _match(grid: Scenario, hourly: HourlyInput) -> set[str]:
             entry = SeriesFile(file=table.entry.file, columns=dict.fromkeys(headings.unmatched, "ignore"))
             hourly.tables[position] = replace(table, entry=entry)
             heading, why = next(iter(headings.unmatched.items()))
-            hourly.remarks.warnings.append(
-                f"{entry.file}: these columns could not be matched, and are IGNORED: "
-                f"{some(map(shown, headings.unmatched), 40)}. Under `series`, write what each is in place of "
-                f"`ignore`. As to {shown(heading)}, {why}"
+            hourly.remarks.notices.append(
+                Notice.note(
+                    "unmatched_columns",
+                    "these columns could not be matched, and are IGNORED: "
+                    f"{some(map(shown, headings.unmatched), 40)}.",
+                    f"Under `series`, write what each is in place of `ignore`. As to {shown(heading)}, {why}",
+                    place=entry.file,
+                )
             )
     return {m.target.name for _, headings in matched for m in headings.matches if m.target.what == "plant"}
 

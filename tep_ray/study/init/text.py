@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from tep_ray.notices import Notice
 from tep_ray.report.table import csv_text
 from tep_ray.scenario.bundled import SCENARIO_FILE
 from tep_ray.scenario.rows import Candidate, Corridor
@@ -21,7 +22,7 @@ name: {name}
 # Every result shows these. Delete a line once you have put your own data in its place.
 assumptions:
 {assumptions}
-{warnings}
+{notices}
 grid:
   source: {grid}
   losses: shared  # the plants are dispatched for the AC losses too
@@ -111,7 +112,7 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
     ends = study.candidates[0].corridor if study.candidates else (1, 2)
     dynamics = [f"  source: {_quoted(sources['dynamics'])}\n"] if "dynamics" in sources else []
     dynamics += ["  typical: true  # typical data for plants that have none\n"] if study.typical else []
-    warnings = [_folded(warning) for warning in study.warnings]
+    notices = [line for notice in study.notices for line in _notice_lines(notice)]
     text = _SCENARIO.format(
         study=study,
         title=_quoted(sources["grid"]),
@@ -132,7 +133,7 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
         interface=_interface(study),
         sample=VERIFY_SAMPLE,
         ac_limits=_AC_LIMITS if study.dynamic and study.ac_limits == "ignored" else "",
-        warnings="".join(f"{line}\n" for line in ["warnings:", *warnings]) if warnings else "",
+        notices="".join(f"{line}\n" for line in ["notices:", *notices]) if notices else "",
         renewable=", ".join(RENEWABLE_KINDS),
         starts=_starts(study),
         plant_names=_PLANT_NAMES if hourly.plant_names else "",
@@ -206,6 +207,15 @@ def _lines(sentence: str) -> list[str]:
 
 def _folded(sentence: str) -> str:
     return "  - >-\n" + "\n".join(f"    {line}" for line in _lines(sentence))
+
+
+def _notice_lines(notice: Notice) -> Iterator[str]:
+    yield f"  - code: {notice.code}"
+    yield f"    severity: {notice.severity}"
+    for key in ("place", "text", "advice"):
+        if lines := _lines(getattr(notice, key)):
+            yield f"    {key}: >-"
+            yield from (f"      {line}" for line in lines)
 
 
 def _corridors(corridors: Iterable[Corridor]) -> str:

@@ -12,6 +12,7 @@ from tep_ray.grid.horizon import Horizon, build_horizon, without_series
 from tep_ray.grid.interface import link_blocks
 from tep_ray.grid.screening import screened_contingencies
 from tep_ray.importers.typical import with_typical_data
+from tep_ray.notices import Notice
 from tep_ray.planning.plan import builds_of
 from tep_ray.planning.words import counted
 from tep_ray.scenario.messages import some
@@ -184,16 +185,26 @@ def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:
         if name is None or limit is None or len(study.left_out) + 1 >= len(study.contingencies):
             break
         study.left_out[name] = f"No dispatch of today's grid was found to withstand this ({cause_of(limit)})."
-        study.warnings.append(
-            f"The contingency {name} is NOT studied: no dispatch of today's grid was found to withstand it "
-            f"({cause_of(limit)}). It is commented out in scenario.yaml. Check its clearing time and the "
-            "dynamic data there, then put it back: `tep-ray check` says whether building can mend it."
+        study.notices.append(
+            Notice.security(
+                "contingency_left_out",
+                f"The contingency {name} is NOT studied: no dispatch of today's grid was found to "
+                f"withstand it ({cause_of(limit)}).",
+                "It is commented out in scenario.yaml. Check its clearing time and the dynamic data "
+                "there, then put it back: `tep-ray check` says whether building can mend it.",
+            )
         )
     if trial.feasible:
         return trial
     if better := mended(horizon, trial, everywhere=False):
         return better
-    study.warnings.append("No trial found a feasible dispatch in today's grid; `tep-ray check` says why.")
+    study.notices.append(
+        Notice.security(
+            "no_feasible_trial",
+            "No trial found a feasible dispatch in today's grid",
+            "`tep-ray check` says why.",
+        )
+    )
     return trial
 
 

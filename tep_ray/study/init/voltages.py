@@ -3,6 +3,7 @@
 from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.grid.ac import power_flow
 from tep_ray.grid.case import Network
+from tep_ray.notices import Notice
 from tep_ray.planning.words import counted
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.transfer.cuts.ac_limits import AcLimits
@@ -35,8 +36,12 @@ def ignore_ac_limits_if_unmet(network: Network, point: Floats, study: FirstStudy
     violations = map(limits.violation, limits.breaches(point))
     if unmet := [each for each in violations if each.outage and each.cause != "overload"]:
         study.ac_limits = "ignored"
-        study.warnings.append(
-            "AC ratings and voltages after outages are NOT kept, only warned of: the file's own case fails "
-            f"after {counted(len({each.outage for each in unmet}), 'outage')} ({unmet[0].detail}). Add the "
-            "voltage support that it lacks, then set n_minus_1.ac_limits."
+        study.notices.append(
+            Notice.security(
+                "ac_limits_ignored",
+                "AC ratings and voltages after outages are NOT kept, only warned of: the file's own "
+                f"case fails after {counted(len({each.outage for each in unmet}), 'outage')} "
+                f"({unmet[0].detail}).",
+                "Add the voltage support that it lacks, then set n_minus_1.ac_limits.",
+            )
         )

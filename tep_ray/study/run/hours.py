@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from tep_ray.grid.horizon import Horizon, build_horizon
+from tep_ray.notices import Notice
 from tep_ray.planning.all_hours import PlanHours
 from tep_ray.planning.choice import Conclusion, conclude
 from tep_ray.planning.conventional.solve import conventional_plan
@@ -25,7 +26,7 @@ class Outcome:
     horizon: Horizon  # with the hours that have joined
     conclusion: Conclusion
     all_hours: AllHours | None = None  # None if no plan passes the representative hours
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
 
 def in_all_hours(
@@ -40,14 +41,17 @@ def in_all_hours(
         hours = PlanHours(horizon, plan_from_builds(horizon, chosen.builds), workers.evaluate)
         if not (rounds_left and (failed := hours.failures(workers.check_hours, progress))):
             summary = all_hours_of(horizon, chosen, hours.results(workers.check_hours, progress))
-            return Outcome(horizon, conclusion, summary, (*summary.warnings, *_unmended(summary)))
+            return Outcome(horizon, conclusion, summary, (*summary.notices, *_unmended(summary)))
         joined += map(series.name_of, failed)
         notify(f"It fails in {listed(map(series.name_of, failed))}; the search goes on with those hours too")
         extra = (*horizon.scenario.extra_hours, *(hour + 1 for hour in failed))
         horizon = build_horizon(horizon.scenario.model_copy(update={"extra_hours": extra}))
         conclusion = _searched_again(horizon, conclusion, workers, notify)
-    note = f"A plan that passed the first representative hours failed in {listed(joined)}, which joined them."
-    return Outcome(horizon, conclusion, warnings=(note,) if joined else ())
+    note = Notice.note(
+        "hours_joined",
+        f"A plan that passed the first representative hours failed in {listed(joined)}, which joined them.",
+    )
+    return Outcome(horizon, conclusion, notices=(note,) if joined else ())
 
 
 def _searched_again(
@@ -71,11 +75,14 @@ def _searched_again(
     return conclude(horizon, search.front(), workers.evaluate_or_reject, True, search.conventional, notify)
 
 
-def _unmended(summary: AllHours) -> list[str]:
+def _unmended(summary: AllHours) -> list[Notice]:
     if not summary.hours_insecure:
         return []
     return [
-        f"The chosen plan still fails in {counted(summary.hours_insecure, 'hour')} after "
-        f"{MOST_ROUNDS} further searches. Name the worst in extra_hours, offer more candidates, or search "
-        "for longer."
+        Notice.security(
+            "insecure_hours",
+            f"The chosen plan still fails in {counted(summary.hours_insecure, 'hour')} after "
+            f"{MOST_ROUNDS} further searches.",
+            "Name the worst in extra_hours, offer more candidates, or search for longer.",
+        )
     ]

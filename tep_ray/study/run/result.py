@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from tep_ray.grid.horizon import Horizon
+from tep_ray.notices import Notice, distinct
 from tep_ray.planning.choice import Conclusion
 from tep_ray.planning.costs import whole_cost
 from tep_ray.planning.plan import plan_from_builds
@@ -12,7 +13,6 @@ from tep_ray.planning.search.generations import Search
 from tep_ray.planning.unusual import unusual_in_plan
 from tep_ray.report.result import Stats, StudyResult
 from tep_ray.report.summary import chosen_plan
-from tep_ray.report.warnings import NOT_CHOSEN
 from tep_ray.runtime.versions import all_versions
 from tep_ray.runtime.workers import Workers
 from tep_ray.scenario.schema import Scenario
@@ -30,7 +30,7 @@ def empty_result(scenario: Scenario) -> StudyResult:
         selected=None,
         selection="The run stopped before it had a front.",
         assumptions=scenario.assumptions,
-        warnings=scenario.warnings,
+        notices=scenario.notices,
         versions=all_versions(),
     )
 
@@ -52,34 +52,42 @@ def concluded_result(horizon: Horizon, search: Search, conclusion: Conclusion) -
         found["whole_cost"] = whole_cost(horizon, plan_from_builds(horizon, chosen.builds))
         notes += unusual_in_plan(scenario, chosen, "the chosen plan")
     result = empty_result(scenario).model_copy(update=found)
-    doubts = limit_warnings(conclusion.front, "the front", chosen_plan(result))
-    return warned(result, (*conclusion.warnings, *notes, *doubts))
+    doubts = limit_notices(conclusion.front, "the front", chosen_plan(result))
+    return warned(result, (*conclusion.notices, *notes, *doubts))
 
 
 def with_all_hours(result: StudyResult, outcome: Outcome) -> StudyResult:
     failing = outcome.all_hours is not None and outcome.all_hours.hours_insecure
     changes = {"all_hours": outcome.all_hours, "status": "verification_failed" if failing else result.status}
-    return warned(result.model_copy(update=changes), outcome.warnings)
+    return warned(result.model_copy(update=changes), outcome.notices)
 
 
-def warned(result: StudyResult, warnings: Iterable[str]) -> StudyResult:
-    return result.model_copy(update={"warnings": tuple(dict.fromkeys((*result.warnings, *warnings)))})
+def warned(result: StudyResult, notices: Iterable[Notice]) -> StudyResult:
+    return result.model_copy(update={"notices": distinct((*result.notices, *notices))})
 
 
-def limit_warnings(plans: Sequence[PlanResult], whose: str, chosen: PlanResult | None) -> Iterator[str]:
+def limit_notices(plans: Sequence[PlanResult], whose: str, chosen: PlanResult | None) -> Iterator[Notice]:
     """What the limits of these plans have to say. What does not hold for the chosen plan is marked so."""
     failures: Counter[int] = Counter()
-    its_own = {warning for _, limit in _limits([chosen] if chosen else plans) for warning in limit.warnings}
+    its_own = {notice for _, limit in _limits([chosen] if chosen else plans) for notice in limit.notices}
     for year, limit in _limits(plans):
         failures[year] += limit.solver_failures
-        for warning in limit.warnings:
-            yield warning if warning in its_own else f"In {whose}, {NOT_CHOSEN}: {warning}"
+        for notice in limit.notices:
+            yield notice if notice in its_own else _of_other_plans(notice, whose)
     if failures.total():
         years = ", ".join(str(year) for year in sorted(+failures))
-        yield (
-            f"The solver failed in {failures.total()} of the simulations behind the limits of {whose} "
-            f"(year {years}). They counted as insecure, so those limits may be too low."
+        yield Notice.simulation(
+            "solver_failures",
+            f"The solver failed in {failures.total()} of the simulations behind the limits of "
+            f"{whose} (year {years}). They counted as insecure, so those limits may be too low.",
         )
+
+
+def _of_other_plans(notice: Notice, whose: str) -> Notice:
+    """Return it as one that says nothing against the security of the chosen plan."""
+    if notice.severity == "security":
+        notice = notice.model_copy(update={"severity": "note"})
+    return notice.at(f"In {whose}, but not in the chosen plan")
 
 
 def _limits(plans: Sequence[PlanResult]) -> Iterable[tuple[int, TransferLimit]]:

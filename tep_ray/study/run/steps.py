@@ -9,6 +9,7 @@ from typing import Literal
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.importers.loading import Loaded
+from tep_ray.notices import Notice
 from tep_ray.planning.choice import conclude
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.costs import evaluate_plans
@@ -32,7 +33,7 @@ from tep_ray.study.run.progress import Progress, ProgressListener, Reporter
 from tep_ray.study.run.result import (
     concluded_result,
     empty_result,
-    limit_warnings,
+    limit_notices,
     stats_of,
     warned,
     with_all_hours,
@@ -73,7 +74,7 @@ class Study:
     ) -> None:
         self._started, given = time.monotonic(), loaded.scenario
         self._scenario, self._folder, self._stop, self._timeout_s = given, folder, stop, stage_timeout_s
-        self._warnings = list(folder.begin(given, loaded.is_imported))
+        self._notices = list(folder.begin(given, loaded.is_imported))
         self._checkpoint = self._read_checkpoint()
         first = Progress(study=name, message="", generations=given.search.generations)
         self._reporter = Reporter(first, folder.log_path, listener, self._stats)
@@ -101,7 +102,7 @@ class Study:
             except Stopped:
                 self._reporter.step(f"Stopped by {self._stop.reason}; saving the best front so far")
                 result = self._best_so_far(cache)
-            result = self._save(warned(result, cache.warnings))
+            result = self._save(warned(result, cache.notices))
         except Exception as error:
             self._reporter.log(f"Failed: {error if isinstance(error, TepRayError) else format_exc()}")
             raise
@@ -148,7 +149,7 @@ class Study:
             plan = plan_from_builds(horizon, conclusion.conventional.builds)
             (conventional,) = evaluate_plans(horizon, [plan], workers.evaluate, "audit")
             result = result.model_copy(update={"conventional": conventional})
-            doubts = limit_warnings([conventional], "the conventional plan", chosen_plan(result))
+            doubts = limit_notices([conventional], "the conventional plan", chosen_plan(result))
             result = self._audited = warned(result, doubts)
         return gather_evidence(horizon, result, workers.evaluate, workers.map, self._reporter.step)
 
@@ -168,7 +169,7 @@ class Study:
                 from tep_ray.dynamics.engines import prepare  # an adequacy study needs no engine
 
                 cases = [case for year in horizon.cases for case in year]
-                self._warnings += prepare(cases, self._reporter.step)
+                self._notices += prepare(cases, self._reporter.step)
         return horizon
 
     def _search(self, horizon: Horizon, workers: Workers) -> Search:
@@ -222,12 +223,13 @@ class Study:
                 )
                 result = concluded_result(horizon, search, conclusion)
         note = f"The run was stopped by {self._stop.reason}" + (f", so {undone}" if result.front else "")
-        return warned(
-            result.model_copy(update={"status": "stopped"}), [f"{note}. The same command continues it."]
-        )
+        rated = Notice.security if result.front else Notice.note  # a front that is shown is not verified
+        stopped = rated("stopped", f"{note}.", "The same command continues it.")
+        return warned(result.model_copy(update={"status": "stopped"}), [stopped])
 
     def _save(self, result: StudyResult) -> StudyResult:
-        result = warned(result, (*self._warnings, *self._given_up()))
+        given_up = (Notice.cost("stage_given_up", stage) for stage in self._given_up())
+        result = warned(result, (*self._notices, *given_up))
         result = result.model_copy(update={"stats": self._stats()})
         if not result.front and self._folder.result_path.exists():
             return result  # it has nothing to put in the place of the earlier one
@@ -255,7 +257,12 @@ class Study:
         try:
             checkpoint = read_record(path, Checkpoint) if path.exists() else None
         except DamagedFileError as error:
-            self._warnings.append(f"{error}. The search was repeated from its start, with the cached stages.")
+            self._notices.append(
+                Notice.note(
+                    "damaged_checkpoint",
+                    f"{error}. The search was repeated from its start, with the cached stages.",
+                )
+            )
             return None
         if checkpoint and checkpoint.generation > wanted:
             raise InputError(

@@ -12,6 +12,7 @@ from tep_ray.dynamics.events import phases
 from tep_ray.dynamics.verdicts import MODEL_FAILURE
 from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map
+from tep_ray.notices import Notice
 from tep_ray.scenario.rows import Corridor
 from tep_ray.transfer.cuts.ac_limits import AcLimit, AcLimits
 from tep_ray.transfer.cuts.search import CutSearch, Plane
@@ -64,7 +65,7 @@ def explained(search: CutSearch, base: Dispatch, ac: AcLimits) -> tuple[Transfer
         worst_at_dispatch=Worst.of(measured),
         unconverged_steps=trials.unconverged_steps,
         ac_violations=violations,
-        warnings=(_hopeless(failure),) if failure else _doubts(search, [cut for cut, _ in cuts]),
+        notices=(_hopeless(failure),) if failure else _doubts(search, [cut for cut, _ in cuts]),
     )
     return with_coverage(network, limit), dispatch
 
@@ -185,36 +186,50 @@ def reactance_removed(network: Network, weights: Floats, test: Test) -> Floats:
     return share**2 * np.abs(case.branches.x_pu) / np.maximum(after.circuits * (after.circuits + 1), 1)
 
 
-def _hopeless(failure: Crossing) -> str:
+def _hopeless(failure: Crossing) -> Notice:
     if failure.test is None:
-        return (
-            f"No dispatch was found with a sound steady state: {failure.outcome.detail}. Look at the plants' "
-            "voltage_pu, the shunts and ttc.min_voltage_pu and max_voltage_pu, or offer candidates there."
+        return Notice.security(
+            "no_steady_state",
+            f"No dispatch was found with a sound steady state: {failure.outcome.detail}.",
+            "Look at the plants' voltage_pu, the shunts and ttc.min_voltage_pu and max_voltage_pu, "
+            "or offer candidates there.",
         )
-    return (
-        f"No dispatch was found that withstands {failure.test.name}: {_detail(failure)}. Offer "
-        "candidates that strengthen the grid there, check its clearing time and the dynamic data, or take it "
-        "off `contingencies`."
+    return Notice.security(
+        "no_secure_dispatch",
+        f"No dispatch was found that withstands {failure.test.name}: {_detail(failure)}.",
+        "Offer candidates that strengthen the grid there, check its clearing time and the dynamic "
+        "data, or take it off `contingencies`.",
     )
 
 
-def _doubts(search: CutSearch, cuts: list[Cut]) -> tuple[str, ...]:
+def _doubts(search: CutSearch, cuts: list[Cut]) -> tuple[Notice, ...]:
     doubts = [
-        f"A solver failure, not proven instability, sets a cut under {cut.contingency}: {cut.detail}."
+        Notice.simulation(
+            "solver_sets_limit",
+            f"A solver failure, not proven instability, sets a cut under {cut.contingency}: {cut.detail}.",
+        )
         for cut in cuts
         if cut.cause == "solver_failure"
     ]
     doubts += [
-        f"Dispatches that fail to initialise set a cut: {cut.detail}."
+        Notice.simulation(
+            "failed_initialisation", f"Dispatches that fail to initialise set a cut: {cut.detail}."
+        )
         for cut in cuts
         if cut.cause == "initialisation"
     ]
     if search.gave_up:
         doubts.append(
-            "The cuts did not settle, so the search's secure start is costed. It may be far too dear."
+            Notice.cost(
+                "cuts_not_converged",
+                "The cuts did not settle, so the search's secure start is costed. It may be far too dear.",
+            )
         )
     elif search.unfinished:
         doubts.append(
-            "The cuts were still gaining when their rounds ran out: a cheaper dispatch may be secure."
+            Notice.cost(
+                "cuts_iteration_limit",
+                "The cuts were still gaining when their rounds ran out: a cheaper dispatch may be secure.",
+            )
         )
     return tuple(dict.fromkeys(doubts))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tep_ray.notices import Notice
 from tep_ray.transfer.cuts.explain import ZERO_PRICE, inequality
 from tep_ray.transfer.cuts.stage import Secured
 from tep_ray.transfer.explain import CAUSES, with_coverage
@@ -9,9 +10,10 @@ from tep_ray.transfer.hours.borrowing import Borrowed
 from tep_ray.transfer.hours.hour import Hour, failure_words
 from tep_ray.transfer.limit import Cut, TransferLimit, Worst
 
-NOT_SEARCHED = (
-    "Once the search for a secure dispatch had failed in one of a network's hours, not all its other "
-    "insecure hours were searched by themselves."
+NOT_SEARCHED = Notice.note(
+    "hours_not_searched",
+    "Once the search for a secure dispatch had failed in one of a network's hours, not all its "
+    "other insecure hours were searched by themselves.",
 )
 
 
@@ -48,7 +50,7 @@ def given_up(hour: Hour) -> Secured:
         secure=False,
         cuts=(),
         detail=failure_words(outcome) if outcome else "an AC rating or voltage limit is broken",
-        warnings=(NOT_SEARCHED,),
+        notices=(NOT_SEARCHED,),
         **vars(hour.tally),
     )
     return limit, hour.base
