@@ -50,7 +50,7 @@ def test_a_limit_that_holds_only_at_its_time_step_is_warned_of():
         stage = list(reported_stages(horizon, plan))[3]
         run = Run(stage.network, stage.point_at(stage.usable_mw), stage.binding, window_s=20)
         replay = verification._record("limit", run, replay_run(run))
-        return [text for text in verification._disagreements([replay]) if "half the time step" in text]
+        return [n for n in verification._disagreements([replay]) if n.code == "insecure_at_half_step"]
 
     [warning] = warned(0)
     assert "under fault 16-17 is not secure" in warning.text and "simulation.step_s" in warning.advice
