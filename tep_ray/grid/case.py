@@ -8,8 +8,9 @@ import numpy as np
 
 from tep_ray.grid.digest import digest_of
 from tep_ray.grid.equipment import OUTSIDE, Branches, Converters, Links, LoadMix, Plants, SwitchedShunts
-from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.contingencies import Category, Contingency
 from tep_ray.scenario.criteria import Criteria
+from tep_ray.scenario.exceptions import Excepted
 from tep_ray.scenario.rows import Corridor
 from tep_ray.scenario.schema import ModelSet
 from tep_ray.scenario.settings import SimulationSettings, TtcSettings
@@ -39,6 +40,22 @@ class Method:
     simulation: SimulationSettings
     criteria: Criteria = NO_CRITERIA
     ac_limits: Literal["ignored", "where_possible", "required"] = "where_possible"
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """Which contingencies are judged, against which limits, and what is excepted."""
+
+    listed: bool = False  # whether `Case.contingencies` has a list of the user's
+    categories: tuple[Category, ...] = ("P1",)  # to generate
+    exceptions: tuple[Excepted, ...] = ()
+    outage_band_pu: tuple[float, float] | None = None  # None for that of the intact network
+    max_fault_ka: tuple[tuple[int, float], ...] = ()  # the buses that have a limit, and that limit
+    star_points: tuple[int, ...] = ()  # buses
+    plants_that_never_fail: tuple[str, ...] = ()
+
+
+EVERY_SINGLE_OUTAGE = Scope()
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +112,7 @@ class Case:
     max_scheme_mw: float | None = None
     armed: tuple[Armed, ...] = ()
     hourly: bool = False  # an hour of a series
+    scope: Scope = field(default=EVERY_SINGLE_OUTAGE, compare=False)
     built_from: "tuple[Case, tuple[int, ...]] | None" = None  # the template, and the projects that stand
     like: "Case | None" = field(default=None, compare=False)  # with other loads, or other plants running
 
@@ -164,6 +182,11 @@ class Case:
             *self.plants.models,
             {name: {} for name in others + ["MixedLoad"] * (self.load_mix is not None)},
         )
+
+    def voltage_band_pu(self, intact: bool) -> tuple[float, float]:
+        """The least and the most bus voltage in the steady state."""
+        normal = self.method.ttc.min_voltage_pu, self.method.ttc.max_voltage_pu
+        return normal if intact else self.scope.outage_band_pu or normal
 
     def criteria_for(self, contingency: Contingency | None) -> Criteria:
         return self.method.criteria.overlaid(contingency.criteria if contingency else None)

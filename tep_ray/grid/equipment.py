@@ -1,6 +1,6 @@
 """A case's equipment as arrays. Buses are positions in `Case.bus_ids`; powers are in MW."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -30,6 +30,14 @@ class Branches:
     never_fails: Bools | None = None
     angle_rad: Floats | None = None  # [least or most, row], of `from_bus` ahead of `to_bus`; inf for no limit
     names: tuple[str, ...] = ()  # only where a contingency names a circuit
+    emergency_rating_mw: Floats | None = None  # None if no row has one above its `rating_mw`
+    # Such as `4-5` and `4-5 circuit 2`. Identical parallel circuits share one.
+    labels: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def outage_rating_mw(self) -> Floats:
+        """The rating after a contingency."""
+        return np.maximum(self.rating_mw, 0 if self.emergency_rating_mw is None else self.emergency_rating_mw)
 
     @property
     def can_fail(self) -> Bools:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from tep_ray.grid import controls, interface
-from tep_ray.grid.case import Boundary, Case, Method
+from tep_ray.grid.case import Boundary, Case, Method, Scope
+from tep_ray.grid.circuit_names import circuit_labels, likeness
 from tep_ray.grid.equipment import OUTSIDE, Branches, Links, Plants
 from tep_ray.grid.operating import Year
 from tep_ray.grid.project_rules import charged_shares, name_of, rule_pairs
@@ -16,9 +17,9 @@ from tep_ray.grid.projects import Kind, kind_of
 from tep_ray.grid.representative import representative_snapshots
 from tep_ray.grid.screening import screened_contingencies
 from tep_ray.grid.slack import slack_of
-from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.contingencies import Category, Contingency
 from tep_ray.scenario.projects import Project
-from tep_ray.scenario.rows import Branch, Candidate, Corridor, Plant, Snapshot
+from tep_ray.scenario.rows import Branch, Bus, Candidate, Corridor, Plant, Snapshot
 from tep_ray.scenario.schema import ModelSet, Scenario
 from tep_ray.values import Floats, Ints
 
@@ -109,6 +110,8 @@ def _new_circuit(candidate: Candidate, alike: list[Branch]) -> Branch:
     if not alike:
         return Branch(**given)
     first = next((branch for branch in alike if branch.in_service), alike[0])
+    if candidate.rating_mw is not None:
+        given.setdefault("emergency_rating_mw", None)
     if first.from_bus != candidate.from_bus:
         if candidate.tap is None and candidate.shift_deg is None:
             given.update(from_bus=first.from_bus, to_bus=first.to_bus)
@@ -163,7 +166,8 @@ def _year(
     scale = (1 + growth) ** (year - 1)
     loads, shunts = present(scenario.loads), present(scenario.grid.shunts)
     existing = present(scenario.grid.branches)
-    branches, candidate_row = _branches(existing, new_circuits, at)
+    labels = circuit_labels(scenario.grid.branches, new_circuits)
+    branches, candidate_row = _branches(existing, new_circuits, at, labels)
     if any(event.circuit is not None for each in listed for event in each.sequence):
         branches = replace(branches, names=tuple(row.name for row in existing))
     plant_rows = [_expanded(scenario, plant, year) for plant in present(scenario.plants)]
@@ -223,12 +227,27 @@ def _year(
         projects=tuple(kinds),
         max_scheme_mw=scenario.max_scheme_mw,
         hourly=scenario.series is not None,
+        scope=_scope(scenario, buses),
     )
     given = scenario.grid.slack_bus
     case = _with_contingencies(case, listed)
     case = replace(case, slack=slack_of(case, None if given is None else at.get(given)))
     areas, plant_kinds = tuple(bus.area for bus in buses), tuple(row.kind for row in plant_rows)
     return Year(case, first_load, scale, areas, plant_kinds)
+
+
+def _scope(scenario: Scenario, buses: list[Bus]) -> Scope:
+    usual: tuple[Category, ...] = () if scenario.contingencies else ("P1",)
+    categories = usual if scenario.categories is None else scenario.categories
+    return Scope(
+        listed=bool(scenario.contingencies),
+        categories=tuple(sorted(set(categories))),
+        exceptions=scenario.exceptions,
+        outage_band_pu=scenario.outage_band_pu,
+        max_fault_ka=tuple((k, bus.max_fault_ka) for k, bus in enumerate(buses) if bus.max_fault_ka),
+        star_points=tuple(k for k, bus in enumerate(buses) if bus.star_point),
+        plants_that_never_fail=tuple(plant.name for plant in scenario.plants if plant.never_fails),
+    )
 
 
 def _with_contingencies(case: Case, listed: tuple[Contingency, ...]) -> Case:
@@ -252,7 +271,7 @@ def _ends(row: Any) -> list[str]:
 
 
 def _branches(
-    existing: list[Branch], new_circuits: list[Branch], at: dict[int, int]
+    existing: list[Branch], new_circuits: list[Branch], at: dict[int, int], labels: dict[tuple[Any, ...], str]
 ) -> tuple[Branches, Ints]:
     """The branch rows, and each candidate's row. A new circuit like an existing one shares its row."""
 
@@ -270,6 +289,8 @@ def _branches(
             if candidate_row[k] == len(rows):
                 rows.append(circuit)
     never_fails = np.array([row.never_fails for row in rows], bool)
+    rating_mw = _floats(row.rating_mw or row.emergency_rating_mw or np.inf for row in rows)
+    emergency_mw = np.maximum(rating_mw, _floats(row.emergency_rating_mw or 0 for row in rows))
     branches = Branches(
         from_bus=_ints(at[row.from_bus] for row in rows),
         to_bus=_ints(at[row.to_bus] for row in rows),
@@ -279,11 +300,13 @@ def _branches(
         b_pu=_floats(row.b_pu for row in rows),
         tap=_floats(row.tap for row in rows),
         shift_rad=np.radians(_floats(row.shift_deg for row in rows)),
-        rating_mw=_floats(row.rating_mw or np.inf for row in rows),
+        rating_mw=rating_mw,
         may_split=np.array([row.may_split for row in rows], bool),
         existing=_ints(row.circuits * (i < len(existing)) for i, row in enumerate(rows)),
         never_fails=never_fails if never_fails.any() else None,
         angle_rad=_angle_limits_rad(rows),
+        emergency_rating_mw=emergency_mw if (emergency_mw > rating_mw).any() else None,
+        labels=tuple(labels[likeness(row)] for row in rows),
     )
     return branches, candidate_row
 

@@ -154,9 +154,16 @@ class Uprate(Kind):
     required = "corridor rating_mw"
 
     def built(self, case: Case) -> Case:
-        rows, rating_mw = case.rows_between(self._given("corridor")), case.branches.rating_mw
-        rating_mw = _with(rating_mw, rows, np.maximum(rating_mw[rows], self._given("rating_mw")))
-        return replace(case, branches=replace(case.branches, rating_mw=rating_mw))
+        """An emergency rating rises in proportion."""
+        rows, branches = case.rows_between(self._given("corridor")), case.branches
+        rows = rows[branches.rating_mw[rows] < self._given("rating_mw")]
+        rating_mw = _with(branches.rating_mw, rows, self._given("rating_mw"))
+        if (emergency_mw := branches.emergency_rating_mw) is not None:
+            ratio = emergency_mw[rows] / branches.rating_mw[rows]
+            emergency_mw = _with(emergency_mw, rows, ratio * rating_mw[rows])
+        return replace(
+            case, branches=replace(branches, rating_mw=rating_mw, emergency_rating_mw=emergency_mw)
+        )
 
     def promise(self, binding: Binding) -> int:
         return LIKELY * (tuple(sorted(self._given("corridor"))) in binding.overloaded)

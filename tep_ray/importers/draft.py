@@ -146,6 +146,7 @@ class Draft:
         number = self.new_bus(place, beside, name)
         self.assumptions.add("Three-winding transformers have a new bus at their star point: {}.", number)
         self.star_buses.add(number)
+        self.buses[-1]["star_point"] = True
         return number
 
     def unused(self, what: str, bus: object, remark: str = "") -> None:

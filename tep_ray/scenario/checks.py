@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
 from tep_ray.scenario.contingencies import DISTURBANCE_S, Event
+from tep_ray.scenario.exceptions import INTACT
 from tep_ray.scenario.messages import nearest, shown, some
 from tep_ray.scenario.places import Location
 from tep_ray.scenario.rows import Corridor, Ends, Link
@@ -110,6 +111,11 @@ def _ranges(scenario: Scenario) -> Problems:
         if row.min_mw > row.max_mw:
             yield (*at, "min_mw"), f"{row.min_mw:g} is above max_mw, {row.max_mw:g}."
     for at, row in rows_of(scenario, "grid.branches", "candidates"):
+        if 0 < (row.emergency_rating_mw or 0) < (row.rating_mw or 0):
+            yield (
+                (*at, "emergency_rating_mw"),
+                f"{row.emergency_rating_mw:g} is below rating_mw, {row.rating_mw:g}.",
+            )
         if None not in (row.min_angle_deg, row.max_angle_deg) and row.min_angle_deg > row.max_angle_deg:
             yield (
                 (*at, "min_angle_deg"),
@@ -123,6 +129,9 @@ def _ranges(scenario: Scenario) -> Problems:
     for at, row in rows_of(scenario, "plants", "grid.branches"):
         if row.retires is not None and row.retires <= row.year:
             yield (*at, "retires"), f"must be after its first year, {row.year}."
+    for at, row in rows_of(scenario, "grid.buses"):
+        if row.max_fault_ka is not None and not row.kv:
+            yield (*at, "max_fault_ka"), "needs the bus's `kv`."
     for at, row in rows_of(scenario, "grid.switched_shunts"):
         if row.min_pu > row.max_pu:
             yield (*at, "min_pu"), f"{row.min_pu:g} is above max_pu, {row.max_pu:g}."
@@ -138,6 +147,8 @@ def _ranges(scenario: Scenario) -> Problems:
         yield ("budget",), "must not be negative."
     if scenario.ttc.min_voltage_pu >= scenario.ttc.max_voltage_pu:
         yield ("ttc", "min_voltage_pu"), "must be below max_voltage_pu."
+    elif (band := scenario.outage_band_pu)[0] >= band[1]:
+        yield ("n_minus_1",), "min_voltage_pu, {:g}, must be below max_voltage_pu, {:g}.".format(*band)
     if scenario.simulation.duration_s <= 0.1 + scenario.simulation.step_s:
         yield ("simulation", "duration_s"), "ends before the disturbance, which is at 0.1 s, can act."
     if not any(plant.in_service for plant in scenario.plants):
@@ -226,6 +237,9 @@ def _contingencies(scenario: Scenario) -> Problems:
     plants, links = ([row.name for row in rows] for rows in (scenario.plants, scenario.links))
     links += [row.name for row in scenario.projects if row.kind == "link"]
     loaded = {load.bus for load in scenario.loads}
+    for at, row in rows_of(scenario, "contingencies"):
+        if row.name.lower() == INTACT:
+            yield (*at, "name"), f"`{INTACT}` stands for the undisturbed network. Choose another name."
     for at, event in events_of(scenario):
         yield from unknown((*at, "plant"), "plant", [event.plant], plants)
         yield from unknown((*at, "link"), "link", [event.link], links)

@@ -8,6 +8,8 @@ from tep_ray.scenario.criteria import Criteria
 from tep_ray.scenario.rows import Corridor, Corridors, Section, read_corridor
 
 DISTURBANCE_S = 0.1
+LISTED = "listed"  # the category of a contingency that the user wrote
+Category = Literal["P1", "P2", "P3", "P6", "P7"]  # of NERC TPL-001
 EventKind = Literal[
     "fault",
     "trip",
@@ -31,6 +33,16 @@ _COLUMNS = {
     "sequence": "events",
 }
 _CHECKED = "bus link plant trip line circuit r_pu position far_end_s share change_mw events"
+
+
+def _read_categories(written: Any) -> Any:
+    """They may be written as `P1, P2`, in either case."""
+    if isinstance(written, str):
+        written = written.replace(",", " ").replace(";", " ").split()
+    return [str(each).upper() for each in written] if isinstance(written, list | tuple) else written
+
+
+Categories = Annotated[tuple[Category, ...] | None, BeforeValidator(_read_categories)]
 
 
 def read_optional_corridor(written: Any) -> Corridor | None:
@@ -118,6 +130,10 @@ class Contingency(Event, Named):
     @classmethod
     def _events_make_a_sequence(cls, data: Any) -> Any:
         return {"kind": "sequence", **data} if isinstance(data, dict) and data.get("events") else data
+
+    @property
+    def category(self) -> str:
+        return LISTED
 
     @property
     def sequence(self) -> tuple[Event, ...]:

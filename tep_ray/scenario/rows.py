@@ -117,6 +117,12 @@ class Bus(Section):
     name: str = Field("", description="Shown beside the number.")
     kv: float = Field(0, ge=0, description="Nominal voltage; 0 if unknown.")
     area: str = Field("1", description="Groups buses for load growth and the interface.")
+    max_fault_ka: float | None = Field(
+        None, gt=0, description="The most current that a three-phase fault here may draw."
+    )
+    star_point: bool = Field(
+        False, description="That of a three-winding transformer, whose windings trip together."
+    )
     year: Year = 1
     x: float | None = Field(None, description="Position in the report's map, eastwards.")
     y: float | None = Field(None, description="Position in the report's map, northwards.")
@@ -146,6 +152,9 @@ class Branch(Ends):
     tap: float = Field(1, gt=0, description="Off-nominal ratio at `from_bus`, as in MATPOWER.")
     shift_deg: float = Field(0, description="Phase shift; positive delays `to_bus`.")
     rating_mw: float = Field(0, ge=0, description="Thermal limit of one circuit; 0 means none.")
+    emergency_rating_mw: float | None = Field(
+        None, ge=0, description="That after an outage; left out or 0, `rating_mw`. Alone, it holds always."
+    )
     min_angle_deg: float | None = Field(
         None, description="Least angle of `from_bus` ahead of `to_bus`, before any outage."
     )
@@ -168,6 +177,9 @@ class Candidate(Investment, Ends):
     tap: float | None = Field(None, gt=0, description="Off-nominal ratio at `from_bus`.")
     shift_deg: float | None = Field(None, description="Phase shift; positive delays `to_bus`.")
     rating_mw: float | None = Field(None, ge=0, description="Thermal limit of one circuit; 0 means none.")
+    emergency_rating_mw: float | None = Field(
+        None, ge=0, description="That after an outage. It is not copied beside a `rating_mw` of its own."
+    )
     min_angle_deg: float | None = Field(None, description="As for a branch.")
     max_angle_deg: float | None = Field(None, description="As for a branch.")
     may_split: bool | None = Field(None, description="As for a branch.")
@@ -284,9 +296,12 @@ class Plant(Section):
     voltage_pu: float | None = Field(1.0, gt=0, description="Set point; null for a fixed `q_mvar`.")
     q_mvar: float = Field(0, description="Reactive output of a plant that holds no voltage.")
     min_mvar: float | None = Field(None, description="Least reactive output while it holds a voltage.")
-    max_mvar: float | None = Field(None, description="The most. Plants at the slack bus have no limits.")
+    max_mvar: float | None = Field(None, description="The most.")
     regulated_bus: int | None = Field(None, description="The bus held at `voltage_pu`; left out, its own.")
     p_mw: float | None = Field(None, description="Output in the source case, where `cuts` and `check` start.")
+    never_fails: bool = Field(
+        False, description="No trip of it is generated, as for the equivalent of a neighbouring system."
+    )
     dynamics: str | None = Field(None, description="A set of models under `dynamics.models`.")
     co2_t_per_mwh: float | None = Field(None, ge=0, description="Left out, that of its kind.")
     year: Year = 1

@@ -6,8 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tep_ray.notices import Notice, distinct
-from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.contingencies import Categories, Contingency
 from tep_ray.scenario.criteria import Criteria
+from tep_ray.scenario.exceptions import Excepted
 from tep_ray.scenario.limits import BUSES
 from tep_ray.scenario.projects import Assets, Project
 from tep_ray.scenario.rows import (
@@ -155,6 +156,12 @@ class Scenario(Section):
     contingencies: tuple[Contingency, ...] = Field(
         (), description="Left out, generated from the interfaces, or else by a screening."
     )
+    categories: Categories = Field(
+        None,
+        description="The contingencies to generate: any of `P1`, `P2`, `P3`, `P6` and `P7`. "
+        "Left out, `P1`, unless `contingencies` are listed.",
+    )
+    exceptions: tuple[Excepted, ...] = Field((), description="Violations that are allowed.")
 
     criteria: Criteria = Criteria()
     security: Literal["dynamic", "adequacy"] = Field("dynamic", description="With or without the TTC.")
@@ -183,6 +190,12 @@ class Scenario(Section):
     def _take_in_warnings(self) -> Self:
         vars(self).update(_notice_fields([*map(Notice.stored, self.warnings), *self.notices]))
         return self
+
+    @property
+    def outage_band_pu(self) -> tuple[float, float]:
+        """The least and the most bus voltage after a contingency."""
+        least, most = self.n_minus_1.min_voltage_pu, self.n_minus_1.max_voltage_pu
+        return self.ttc.min_voltage_pu if least is None else least, most or self.ttc.max_voltage_pu
 
 
 def _notice_fields(notices: Iterable[Notice]) -> dict[str, tuple]:

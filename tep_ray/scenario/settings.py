@@ -50,6 +50,10 @@ class OutageSettings(Section):
         description="Under `cuts`, ratings in MVA and voltages in the AC power flow, also after preventive "
         "outages: only warned of, mended by dispatch where it can, or a condition of feasibility.",
     )
+    min_voltage_pu: float | None = Field(
+        None, ge=0, description="The least bus voltage after a contingency; left out, that under `ttc`."
+    )
+    max_voltage_pu: float | None = Field(None, gt=0, description="The most; left out, likewise.")
 
 
 class AuditSettings(Section):

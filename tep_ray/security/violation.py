@@ -1,12 +1,13 @@
 """What the judge finds: one limit that one contingency breaks."""
 
+from tep_ray.scenario.exceptions import INTACT
 from tep_ray.values import Record
 
-INTACT = "intact"  # in the place of a contingency's name, for the undisturbed network
+__all__ = ["INTACT", "Violation"]
 
 
 class Violation(Record):
-    """`value` and `limit` are in the kind's own unit, and None for a kind that has no size."""
+    """`value` and `limit` are in the unit that `scenario.exceptions.KINDS` gives, or None without a size."""
 
     contingency: str
     category: str  # of TPL-001, P0 to P7, or `listed`

@@ -1,0 +1,70 @@
+"""The kinds of violation, and the rows of `exceptions` that allow some of them."""
+
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from tep_ray.scenario.messages import nearest, shown
+from tep_ray.scenario.rows import Section
+from tep_ray.scenario.shapes import key_of
+
+INTACT = "intact"  # in the place of a contingency's name, for the undisturbed network
+
+
+class ViolationKind(NamedTuple):
+    test: Literal["steady_state", "simulation"]
+    unit: str = ""
+    worse: Literal["higher", "lower", "outside"] | None = None  # None if it has no size
+
+
+KINDS = {
+    "overload": ViolationKind("steady_state", "% of the rating that applies", "higher"),
+    "voltage": ViolationKind("steady_state", "pu", "outside"),
+    "no_power_flow": ViolationKind("steady_state"),
+    "plant_limit": ViolationKind("steady_state", "MW or Mvar", "outside"),
+    "fault_current": ViolationKind("steady_state", "kA", "higher"),
+    "synchronism": ViolationKind("simulation"),
+    "damping": ViolationKind("simulation", "ratio", "lower"),
+    "voltage_recovery": ViolationKind("simulation", "pu", "outside"),
+    "frequency": ViolationKind("simulation", "Hz", "outside"),
+    "rocof": ViolationKind("simulation", "Hz/s", "higher"),
+    "short_circuit_ratio": ViolationKind("simulation", "ratio", "lower"),
+    "growing_swing": ViolationKind("simulation", "damping ratio", "lower"),
+    "voltage_collapse": ViolationKind("simulation", "pu", "lower"),
+    "frequency_runaway": ViolationKind("simulation", "Hz", "outside"),
+    "solver_failure": ViolationKind("simulation"),
+    "initialisation": ViolationKind("simulation"),
+}
+
+
+def _read_kind(written: str) -> str:
+    if (kind := key_of(written)) not in KINDS:
+        raise ValueError(f"{shown(written)} is no kind of violation.{nearest(kind, KINDS)}".rstrip("."))
+    return kind
+
+
+def _read_contingency(written: str) -> str:
+    return INTACT if written.lower() == INTACT else written
+
+
+def _empty_is_any(written: Any) -> Any:
+    return "" if written is None else written
+
+
+class Excepted(Section):
+    """A violation that is allowed, up to its size ([security.md](security.md#exceptions))."""
+
+    contingency: Annotated[str, AfterValidator(_read_contingency)] = Field(
+        min_length=1, description="Its name, or `intact` for the undisturbed network."
+    )
+    kind: Annotated[str, AfterValidator(_read_kind)] = Field(description="The kind of violation.")
+    element: Annotated[str, BeforeValidator(_empty_is_any)] = Field(
+        "", description="The branch, bus or plant, as results name it; left out, any."
+    )
+    value: float | None = Field(None, description="The worst that is allowed; left out, any.")
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        if self.value is not None and KINDS[self.kind].worse is None:
+            raise ValueError(f"{self.kind} has no size, so leave `value` empty")
+        return self
