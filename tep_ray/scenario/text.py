@@ -12,7 +12,7 @@ from tep_ray.notices import Notice
 from tep_ray.scenario.limits import FILE_BYTES
 from tep_ray.scenario.messages import nearest
 
-_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # only these have zero bytes
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]  # these are full of zero bytes
 _CODE_PAGES = ["cp1252", "latin_1"]  # the second takes the five bytes that the first lacks
 
 
@@ -38,7 +38,7 @@ def read_text(path: Path, notices: list[Notice] | None, limit: int = FILE_BYTES)
 
 def decode(content: bytes, path: Path, notices: list[Notice] | None) -> str:
     """Return text with plain line ends. A code page is a guess, so it needs `notices` to be reported in."""
-    encodings = _WIDE if b"\0" in content else ["utf_8", *_CODE_PAGES]
+    encodings = _WIDE if content.count(0) > len(content) / 10 else ["utf_8", "utf_16", *_CODE_PAGES]
     # Tables are no prose: the library's measure of mess would refuse some, and take a UTF-8 "€" for cp1252.
     matches = charset_normalizer.from_bytes(
         content.removeprefix(codecs.BOM_UTF8),

@@ -162,3 +162,9 @@ def test_a_no_break_space_in_text_is_text(folder):
     file = folder / "scenario.yaml"
     file.write_text(file.read_text("utf-8") + "description: 5\u00a0MW", "utf-8")
     assert load_scenario(folder).description == "5\u00a0MW"
+
+
+@pytest.mark.parametrize("content", [b"bus,name\n1,A\0B\n30,C\n", b"bus,name\n1,A\0B\n3,C\n"])
+def test_a_stray_zero_byte_is_not_taken_for_utf_16(content):
+    with pytest.raises(InputError, match="not a text file"):
+        decode(content, Path("a.csv"), [])
