@@ -100,9 +100,7 @@ def _load(case: Case, idx: str, bus: int, p_mw: float, q_mvar: float) -> Row:
 
 def _loads(network: Network, flow: PowerFlow, last: Phase) -> list[Row]:
     """ANDES turns a load into an impedance once the simulation starts, unless a model takes its place."""
-    case, rows, shunt_mvar = network.case, [], network.case.shunt_mvar
-    if case.switched_shunts is not None:
-        shunt_mvar = shunt_mvar + np.bincount(case.switched_shunts.bus, flow.shunt_mvar, len(shunt_mvar))
+    case, rows, shunt_mvar = network.case, [], flow.all_shunts_mvar(network.case)
     drawn = drawn_pu(case, flow.voltage_pu).reshape(-1, 2) * case.base_mva
     terms = load_terms(case, flow.voltage_pu, case.load_pu).reshape(3, -1, 2)
     for bus in np.flatnonzero(network.synchronous).tolist():
@@ -113,14 +111,19 @@ def _loads(network: Network, flow: PowerFlow, last: Phase) -> list[Row]:
             mix = dict(zip(("Pz", "Qz", "Pi", "Qi", "Pp", "Qp"), terms[:, bus].ravel().tolist(), strict=True))
             mix |= {"Vi": HOLDS_CURRENT_PU, "Vp": HOLDS_POWER_PU}
             rows.append(("MixedLoad", {"idx": idx, "bus": int(case.bus_ids[bus]), "pq": idx, **mix}))
-        if case.shunt_mw[bus] or shunt_mvar[bus]:
+        if case.shunt_mw[bus] or shunt_mvar[bus] or bus in last.lost_shunts:
             g, b = (float(values[bus]) / case.base_mva for values in (case.shunt_mw, shunt_mvar))
-            rows.append(("Shunt", {**_at(case, bus), "Sn": case.base_mva, "g": g, "b": b}))
+            shunt = {"idx": _shunt_id(case, bus), **_at(case, bus), "Sn": case.base_mva, "g": g, "b": b}
+            rows.append(("Shunt", shunt))
     return rows
 
 
 def _load_id(case: Case, bus: int) -> str:
     return f"load_{case.bus_ids[bus]}"
+
+
+def _shunt_id(case: Case, bus: int) -> str:
+    return f"shunt_{case.bus_ids[bus]}"
 
 
 def converter_row(case: Case, converter: int) -> dict[str, Any]:
@@ -193,6 +196,8 @@ def _switching(network: Network, before: Phase, after: Phase) -> list[Row]:
     for plant in np.flatnonzero(before.running & ~after.running).tolist():
         model = main_model(case, plant)
         targets.append((model, device_id(model, plant)) if model else ("PQ", static_id(plant)))
+    tripped = sorted({*after.lost_shunts} - {*before.lost_shunts})
+    targets += [("Shunt", _shunt_id(case, bus)) for bus in tripped if network.synchronous[bus]]
     rows: list[Row] = [
         ("Toggle", {"model": model, "dev": device, "t": after.start_s}) for model, device in targets
     ]

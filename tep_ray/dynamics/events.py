@@ -40,6 +40,7 @@ class Phase:
     # is an impedance, which stands for its voltage-dependent current limit.
     links_hold_power: bool = True
     faults: tuple[FaultPath, ...] = ()
+    lost_shunts: tuple[int, ...] = ()  # buses
     event_s: float = 0  # the latest event or clearing; a link's own recovery is none
 
 
@@ -47,9 +48,9 @@ class Phase:
 def phases(network: Network, contingency: Contingency | None) -> tuple[Phase, ...]:
     """The undisturbed state, then each change."""
     case, live = network.case, network.synchronous
-    if case.like is not None and (
-        shared := _shared_phases(network.wiring, _with_all_running(case), contingency)
-    ):
+    whole = _with_all_running(case)
+    alike = whole is not case and whole.links is case.links and whole.slack == case.slack
+    if alike and (shared := _shared_phases(network.wiring, whole, contingency)):
         if not (stopped := case.plants.stopped).any():
             return shared
         return tuple(replace(phase, running=phase.running & ~stopped) for phase in shared)
@@ -90,6 +91,7 @@ def disturbs(network: Network, contingency: Contingency) -> bool:
         any(path.bus is not None and normal.live[path.bus] for path in phase.faults)
         or (phase.circuits != normal.circuits)[normal.live[case.branches.from_bus]].any()
         or (phase.running != normal.running).any()
+        or normal.live[list(phase.lost_shunts)].any()
         or (phase.load_share[loaded] != 1).any()
         or (phase.link_share != normal.link_share)[links].any()
         or phase.link_change_mw[links].any()
@@ -151,6 +153,8 @@ def _applied(case: Case, phase: Phase, event: Event) -> Phase:
             return replace(phase, circuits=phase.circuits * ~joined, live=phase.live & ~at_bus)
         case "plant_trip":
             return replace(phase, running=phase.running & (np.array(case.plants.names) != event.plant))
+        case "shunt_trip":
+            return replace(phase, lost_shunts=tuple({*phase.lost_shunts, *np.flatnonzero(at_bus).tolist()}))
         case "link_change":
             return replace(phase, link_change_mw=phase.link_change_mw + hit * event.change_mw)
         case "load_loss":
@@ -169,7 +173,7 @@ def _circuit_row(case: Case, circuits: Ints, corridor: Corridor, name: str | Non
     """That of the named circuit, or else of the strongest. None if the corridor has no such circuit left."""
     rows = [row for row in case.rows_between(corridor).tolist() if circuits[row]]
     if name is not None:
-        rows = [row for row in rows if case.branches.names[row : row + 1] == (name,)]
+        rows = [row for row in rows if case.branches.is_named(row, name)]
     return min(rows, key=lambda row: abs(case.branches.x_pu[row]), default=None)
 
 

@@ -7,6 +7,7 @@ reactances, S_i = 1 / |Z_ii| is the fault level at 1 per unit, and P is what eac
 """
 
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from tep_ray.dynamics.events import Phase
 from tep_ray.dynamics.links import converter_powers
 from tep_ray.grid.ac import NEGLIGIBLE_MW, PowerFlow
 from tep_ray.grid.case import Case, Network, Wiring
+from tep_ray.grid.equipment import Branches
 from tep_ray.models.catalogue import catalogue
 from tep_ray.scenario.schema import ModelSet
 from tep_ray.values import Bools, Complexes, Floats, Ints
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import SuperLU
 
 LEAKAGE_PU = 1e-9  # to ground, so that an island with no source has an impedance
 
@@ -32,7 +37,7 @@ def _source_reactance(models: ModelSet) -> float:
 
 
 @lru_cache(maxsize=64)
-def _sources(case: Case) -> tuple[Floats, Bools]:
+def sources_of(case: Case) -> tuple[Floats, Bools]:
     """By plant: its susceptance to ground, and whether it is a converter that follows the grid."""
     reactance = np.array([_source_reactance(models) for models in case.plants.models])
     converter = [
@@ -45,7 +50,7 @@ def _sources(case: Case) -> tuple[Floats, Bools]:
 def _following(case: Case, phase: Phase) -> tuple[Ints, Ints, Ints]:
     """The plants and the links' ends that follow the grid, and the buses of both."""
     converters = case.converters
-    plants = np.flatnonzero(_sources(case.skeleton)[1] & phase.running)
+    plants = np.flatnonzero(sources_of(case.skeleton)[1] & phase.running)
     ends = np.flatnonzero(phase.live[converters.bus] & (phase.link_share[converters.link] > 0))
     return plants, ends, np.append(case.plants.bus[plants], converters.bus[ends])
 
@@ -85,7 +90,7 @@ class Strength:
 
         A source of admittance y at bus b takes `Z_ib Z_bj / (Z_bb + 1 / y)` off each `Z_ij`.
         """
-        case, admittance = self._case, _sources(self._case.skeleton)[0]
+        case, admittance = self._case, sources_of(self._case.skeleton)[0]
         left = [k for k in costs if admittance[k] and self._phase.live[case.plants.bus[k]]]
         buses, place = np.unique(np.append(self.buses, case.plants.bus[left]), return_inverse=True)
         mw = np.bincount(place[: len(self.buses)], np.abs(point[self._positions]) * self._shares, len(buses))
@@ -115,22 +120,25 @@ def strength_of(case: Case, phase: Phase) -> Strength:
     return Strength(case, phase)
 
 
-@lru_cache(maxsize=256)
-def _impedances(wiring: Wiring, running: bytes, between: bytes, case: Case) -> Complexes:
-    """Z between some buses. Hours with the same plants running share it."""
+def factorised_admittance(branches: Branches, circuits: Ints, ground_pu: np.ndarray) -> "SuperLU":
+    """Return the factors of the series admittances, with these susceptances from each bus to ground."""
     from scipy.sparse import coo_array
     from scipy.sparse.linalg import splu
 
-    branches, count, buses = wiring.branches, len(case.bus_ids), np.frombuffer(between, np.int64)
-    if not len(buses):
-        return np.zeros((0, 0), complex)
-    series = wiring.network.circuits / (branches.r_pu + 1j * branches.x_pu)
-    start, end, every = branches.from_bus, branches.to_bus, np.arange(count)
-    ground = (
-        np.bincount(case.plants.bus, _sources(case)[0] * np.frombuffer(running, bool), count) + LEAKAGE_PU
-    )
+    series, ground = circuits / (branches.r_pu + 1j * branches.x_pu), ground_pu + LEAKAGE_PU
+    start, end, every = branches.from_bus, branches.to_bus, np.arange(len(ground))
     values = [series / branches.tap**2, series, -series / branches.tap, -series / branches.tap, -1j * ground]
     places = np.concatenate([start, end, start, end, every]), np.concatenate([start, end, end, start, every])
-    factors = splu(coo_array((np.concatenate(values), places), (count, count)).tocsc())
+    return splu(coo_array((np.concatenate(values), places), (len(ground),) * 2).tocsc())
+
+
+@lru_cache(maxsize=256)
+def _impedances(wiring: Wiring, running: bytes, between: bytes, case: Case) -> Complexes:
+    """Z between some buses. Hours with the same plants running share it."""
+    count, buses = len(case.bus_ids), np.frombuffer(between, np.int64)
+    if not len(buses):
+        return np.zeros((0, 0), complex)
+    ground = np.bincount(case.plants.bus, sources_of(case)[0] * np.frombuffer(running, bool), count)
+    factors, every = factorised_admittance(wiring.branches, wiring.network.circuits, ground), np.arange(count)
     distinct, place = np.unique(buses, return_inverse=True)
     return factors.solve((every[:, None] == distinct).astype(complex))[np.ix_(buses, place)]

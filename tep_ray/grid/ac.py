@@ -50,6 +50,13 @@ class PowerFlow:
     converter_mvar: Floats
     shunt_mvar: Floats  # of each switched shunt, at 1 per unit
 
+    def all_shunts_mvar(self, case: Case) -> Floats:
+        """Return what each bus's fixed and switched shunts supply at 1 per unit."""
+        mvar = (np.zeros_like(self.voltage_pu).T + case.shunt_mvar).T
+        if case.switched_shunts is not None:
+            np.add.at(mvar, case.switched_shunts.bus, self.shunt_mvar)
+        return mvar
+
     def lane(self, lane: int) -> "PowerFlow":
         return PowerFlow(*(values[:, lane].copy() for values in vars(self).values()))
 
@@ -70,7 +77,8 @@ def power_flow(network: Network, points: Floats) -> list[PowerFlow | None]:
 
 
 @lru_cache(maxsize=64)
-def _structure(case: Case) -> tuple[Pattern, Elimination, dict[Entry, int]]:
+def structure_of(case: Case) -> tuple[Pattern, Elimination, dict[Entry, int]]:
+    """Return the pattern of a case's Jacobian, the plan of its factors, and where each entry is stored."""
     admittance = admittance_of(case)
     plan, place = _analysed(2 * len(case.bus_ids), (*admittance.jacobian_entries(), *sensed_entries(case)))
     return admittance.pattern(place), plan, place
@@ -92,7 +100,7 @@ class PowerFlowSolver:
         case, live = network.case, network.synchronous
         plants, count = case.plants, len(case.bus_ids)
         self._network, self._map = network, flow_map(network)
-        self._pattern, self._plan, self._place = _structure(case.skeleton)
+        self._pattern, self._plan, self._place = structure_of(case.skeleton)
         self._admittance = admittance_of(case).values(network.circuits)
         regulating = ~np.isnan(plants.voltage_pu) & live[plants.bus]
         self._regulators, self._shunts = Regulators(network, self._place), ShuntSteps(network)

@@ -60,4 +60,6 @@ class Admittance:
 
 @lru_cache(maxsize=64)
 def admittance_of(case: Case) -> Admittance:
-    return admittance_of(case.like) if case.like and case.like.branches is case.branches else Admittance(case)
+    like = case.like
+    shares = like is not None and like.branches is case.branches and like.shunt_mvar is case.shunt_mvar
+    return admittance_of(like) if shares else Admittance(case)

@@ -39,6 +39,10 @@ class Branches:
         """The rating after a contingency."""
         return np.maximum(self.rating_mw, 0 if self.emergency_rating_mw is None else self.emergency_rating_mw)
 
+    def is_named(self, row: int, name: str) -> bool:
+        """Return whether a contingency's `circuit` means this row."""
+        return name in (*self.names[row : row + 1], self.labels[row])
+
     @property
     def can_fail(self) -> Bools:
         return np.ones(len(self.x_pu), bool) if self.never_fails is None else ~self.never_fails
@@ -70,6 +74,14 @@ class Plants:
     @property
     def standing(self) -> Bools:
         return np.ones(len(self.names), bool) if self.built is None else self.built
+
+    @property
+    def reactive_range(self) -> Floats:
+        """[least or most, plant]: in Mvar while it holds a voltage, and else its fixed output."""
+        holding = ~np.isnan(self.voltage_pu) | self.supporting
+        return np.where(
+            holding, [[-np.inf], [np.inf]] if self.mvar_range is None else self.mvar_range, self.q_mvar
+        )
 
     @property
     def may_stop(self) -> Bools:

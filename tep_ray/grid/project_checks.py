@@ -73,13 +73,7 @@ def _corridor(scenario: Scenario, at: Location, row: Project, others: list[Proje
 
 
 def _actions(scenario: Scenario, at: Location, row: Project) -> Problems:
-    listed = interface.contingencies(scenario, interface.exporting_buses(scenario))
     links = [link.name for link in scenario.links] + [p.name for p in scenario.projects if p.kind == "link"]
-    unresolved = not scenario.contingencies and scenario.interface and scenario.interface.corridors == "auto"
-    if not (unresolved or row.suggested):
-        yield from unknown(
-            (*at, "contingency"), "contingency", [row.contingency], [each.name for each in listed]
-        )
     yield from unknown((*at, "trip"), "plant", row.trip, [plant.name for plant in scenario.plants])
     yield from unknown((*at, "shed"), "load at a bus", row.shed, [str(load.bus) for load in scenario.loads])
     yield from unknown((*at, "link"), "link", [row.link], links)

@@ -10,7 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from tep_ray.grid.case import Armed, Case
-from tep_ray.scenario.contingencies import Action, Contingency
+from tep_ray.grid.generated import generated_as
+from tep_ray.scenario.contingencies import Action, Contingency, Event
 from tep_ray.scenario.projects import Equipment
 from tep_ray.scenario.rows import Corridor, Link, Plant
 from tep_ray.scenario.schema import ModelSet
@@ -225,13 +226,13 @@ class Scheme(Kind):
         actions += [Action(kind="load_loss", bus=bus, share=row.share or 1, at_s=at) for bus in shed]
         if row.link in case.links.names:
             actions.append(Action(kind="link_change", link=row.link, change_mw=row.change_mw or 0, at_s=at))
-        if not (hit := next((each for each in case.contingencies if each.name == row.contingency), None)):
+        own = {each.name: each for each in case.contingencies}
+        if not (hit := own.get(self._given("contingency")) or generated_as(case, self._given("contingency"))):
             return case
-        whole = Contingency(
-            name=hit.name, kind="sequence", events=(*hit.sequence, *actions), criteria=hit.criteria
-        )
+        kept = {key: value for key, value in hit if key not in Event.model_fields}
+        whole = type(hit)(**kept | {"kind": "sequence", "events": (*hit.sequence, *actions)})
         armed = [*(each for each in case.armed if each.contingency != hit.name), _armed(case, whole)]
-        contingencies = tuple(whole if each is hit else each for each in case.contingencies)
+        contingencies = tuple((own | {hit.name: whole}).values())
         return replace(case, contingencies=contingencies, armed=tuple(armed))
 
     def promise(self, binding: Binding) -> int:

@@ -1,5 +1,7 @@
 """Which bus is the slack. Only its island is simulated, so that must be the island under study."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tep_ray.grid.case import Case, Network
@@ -53,3 +55,41 @@ def _disturbed_buses(case: Case) -> Ints:
 def unsimulated_plants(case: Case) -> list[str]:
     """The plants that no circuit, existing or candidate, joins to the slack's island."""
     return [case.plants.names[k] for k in np.flatnonzero(~case.connectable[case.plants.bus])]
+
+
+def main_slack(case: Case, island: Ints, running: Bools) -> int:
+    """Return a slack for the island that has a running plant and the most load, or else the most plant.
+
+    It is the case's own if that will do, and otherwise the bus of the largest plant, by preference of one
+    that holds a voltage.
+    """
+    plants, count = case.plants, island.max() + 1
+    sources = running & (plants.max_mw > 0)
+    if not (sources := sources if sources.any() else running).any():
+        return case.slack
+    load_mw = np.bincount(island, case.load_mw.clip(0), count)
+    size_mva = np.bincount(island[plants.bus], plants.mva * sources, count)
+    main = np.lexsort((np.arange(count) == island[case.slack], size_mva, load_mw, size_mva > 0))[-1]
+    within = running & (island[plants.bus] == main)
+    holding = within & ~np.isnan(plants.voltage_pu)
+    if (holding & (plants.bus == case.slack)).any():
+        return case.slack
+    return int(plants.bus[np.argmax(plants.mva * (holding if holding.any() else within))])
+
+
+def with_main_slack(network: Network) -> Network:
+    """Return the network with a slack that an AC power flow can use, which an adequacy study may lack.
+
+    Its slack may wait for a circuit, away from the load, or no plant may hold a voltage. The largest in the
+    main island then holds 1 per unit.
+    """
+    case, plants = network.case, network.case.plants
+    if case.method.security == "dynamic":
+        return network
+    slack = main_slack(case, network.island, plants.standing)
+    there = (plants.bus == slack) & plants.standing
+    if there.any() and np.isnan(plants.voltage_pu[there]).all():
+        plants = replace(plants, voltage_pu=np.where(there, 1.0, plants.voltage_pu))
+    if slack == case.slack and plants is case.plants:
+        return network
+    return Network(replace(case, slack=slack, plants=plants, built_from=None, like=case), network.circuits)

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from tep_ray.errors import InputError
 from tep_ray.grid.interface import buses_behind
 from tep_ray.grid.project_checks import project_problems
+from tep_ray.grid.scope_checks import CODES, scheme_problems, scope_notices
 from tep_ray.importers import imported_keys
 from tep_ray.importers.contingency_lists import join_timed_rows, name_con_file, with_con_files
 from tep_ray.importers.matpower import START_COSTS
@@ -71,7 +72,7 @@ def load(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Loaded:
     scenario = scenario.model_copy(update={"series": packed})
     _check(scenario, data)
     scenario = with_series_files(scenario, file.series or (), data, folder)
-    notices = [*scenario.notices, *notices, *notices_of(scenario)]
+    notices = [*scenario.notices, *notices, *notices_of(scenario), *scope_notices(scenario)]
     if any(plant.may_stop for plant in scenario.plants):
         notices = [n.model_copy(update={"advice": ""}) if n.code == START_COSTS.code else n for n in notices]
     scenario = scenario.model_copy(update={"assumptions": tuple(dict.fromkeys(scenario.assumptions))})
@@ -121,7 +122,8 @@ def _read(source: str | Path | Scenario, notices: list[Notice]) -> tuple[Placed,
     if isinstance(source, Scenario):
         data = placed(source.model_dump(mode="json"), f"scenario {source.name}")
         if not any(problems_of(source)):
-            for notice in notices_of(source):  # found again if it still holds
+            of_scope = [notice for notice in source.notices if notice.code in CODES]
+            for notice in (*notices_of(source), *of_scope):  # found again if it still holds
                 withdraw(data, notice)
         return data, Path()
     path = find_scenario(source)
@@ -174,6 +176,6 @@ def _check(scenario: Scenario, data: Placed) -> None:
                 problems += [
                     place + problem.removeprefix("interface.corridors") for problem in error.problems
                 ]
-    if not problems:
-        problems = [f"{locate(data, at)}: {cause}" for at, cause in project_problems(scenario)]
+    for check in (project_problems, scheme_problems):
+        problems = problems or [f"{locate(data, at)}: {cause}" for at, cause in check(scenario)]
     refuse(problems)

@@ -237,6 +237,7 @@ def _contingencies(scenario: Scenario) -> Problems:
     plants, links = ([row.name for row in rows] for rows in (scenario.plants, scenario.links))
     links += [row.name for row in scenario.projects if row.kind == "link"]
     loaded = {load.bus for load in scenario.loads}
+    shunted = {row.bus for _, row in rows_of(scenario, "grid.shunts", "grid.switched_shunts", "projects")}
     for at, row in rows_of(scenario, "contingencies"):
         if row.name.lower() == INTACT:
             yield (*at, "name"), f"`{INTACT}` stands for the undisturbed network. Choose another name."
@@ -254,6 +255,8 @@ def _contingencies(scenario: Scenario) -> Problems:
             )
         if event.line and opened[0] in transformers:
             yield (*at, "line"), f"{label(event.line)} is a transformer. Put the fault at one of its buses."
+        if event.kind == "shunt_trip" and event.bus not in shunted:
+            yield (*at, "bus"), f"bus {event.bus} has no shunt."
         if event.kind == "load_loss" and event.bus not in loaded:
             yield (*at, "bus"), f"bus {event.bus} has no load to lose."
         if event.kind == "fault" and DISTURBANCE_S + event.end_s >= scenario.simulation.duration_s:

@@ -19,6 +19,7 @@ EventKind = Literal[
     "commutation_failure",
     "link_change",
     "plant_trip",
+    "shunt_trip",
     "load_loss",
 ]
 # For each kind the column that it needs, and the others of those below that it takes.
@@ -27,6 +28,7 @@ _COLUMNS = {
     "line fault": "line trip circuit r_pu position far_end_s",
     "trip": "trip circuit",
     "bus_trip": "bus",
+    "shunt_trip": "bus",
     "plant_trip": "plant",
     "load_loss": "bus share",
     "link_change": "link change_mw",
@@ -54,7 +56,7 @@ class Event(Section):
 
     kind: EventKind = Field(description="What happens.")
     at_s: float = Field(0, ge=0, le=100, description="How long after the contingency's start.")
-    bus: int | None = Field(None, description="Of a fault, a `bus_trip` or a `load_loss`.")
+    bus: int | None = Field(None, description="Of a fault, a `bus_trip`, a `shunt_trip` or a `load_loss`.")
     line: Annotated[Corridor | None, BeforeValidator(read_optional_corridor)] = Field(
         None, description="In place of `bus`: the corridor along which a circuit is faulted, and then opened."
     )

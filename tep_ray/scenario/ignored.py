@@ -42,15 +42,9 @@ def notices_of(scenario: Scenario) -> Iterator[Notice]:
             f"New corridors with no rating have no thermal limit: {some(map(label, unrated))}.",
             "Give them a rating_mw.",
         )
-    listed = {None, *(row.name for row in scenario.contingencies)}
-    if idle := [row.name for row in scenario.projects if row.suggested and row.contingency not in listed]:
-        yield Notice.note(
-            "scheme_without_contingency",
-            f"These suggested schemes are for contingencies that are no longer listed: {some(idle)}.",
-        )
     tested = {link for row in scenario.contingencies for link in row.links}
     untested = [link.name for link in scenario.links if link.in_service and link.name not in tested]
-    if untested and scenario.contingencies and scenario.security == "dynamic":
+    if untested and scenario.contingencies and not scenario.categories and scenario.security == "dynamic":
         yield Notice.security(
             "link_not_blocked", f"The listed contingencies never block these links: {some(untested)}."
         )

@@ -55,6 +55,10 @@ class Demand:
         if case.switched_shunts is not None:
             by_row, supplied = schedule.impedance.swapaxes(0, 1), flow.shunt_mvar[:, None] / case.base_mva
             np.subtract.at(by_row, 2 * case.switched_shunts.bus + 1, supplied)
+        for k, phase in enumerate(self._changes):
+            for bus in phase.lost_shunts:
+                schedule.impedance[k, 2 * bus] -= case.shunt_mw[bus] / case.base_mva
+                schedule.impedance[k, 2 * bus + 1] += flow.all_shunts_mvar(case)[bus] / case.base_mva
         for k, phase in enumerate(self._changes if case.links.controls else ()):
             schedule.inputs[k] = link_inputs(case, phase, flow).reshape(-1, LANES)
 

@@ -1,0 +1,164 @@
+"""What the steady state is held to, as one vector: ratings, voltages, plants' limits and fault currents."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tep_ray.grid.case import Case
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.exceptions import INTACT
+from tep_ray.security.exceptions import exceptions_of
+from tep_ray.security.violation import Violation
+from tep_ray.values import Floats, Ints
+
+PER_PU = 3.0  # so that a voltage's excess compares with a share of a rating
+ROUND_OFF = 1e-6  # of an excess
+KINDS = ("overload", "voltage", "plant_limit", "fault_current")
+
+
+class Limits(NamedTuple):
+    """By element, in its kind's unit; infinite where there is none."""
+
+    least: Floats
+    most: Floats
+
+
+class Elements:
+    """The layout of that vector, which all networks of a case share.
+
+    `rows` are loadings in per cent, `buses` voltages, `plant_mw` and `plant_mvar` outputs, `deficit` the MW
+    that the plants lack together, and `fault_currents` those of the buses that have a limit.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self._case, plants = case, case.plants
+        self.fault_buses = np.array([bus for bus, _ in case.scope.max_fault_ka], np.int64)
+        self._most_ka = np.array([most for _, most in case.scope.max_fault_ka], float)
+        sizes = len(case.branches.x_pu), len(case.bus_ids), *(len(plants.bus),) * 2, 1, len(self._most_ka)
+        starts = np.cumsum([0, *sizes]).tolist()
+        self.count, blocks = starts[-1], map(slice, starts, starts[1:])
+        self.rows, self.buses, self.plant_mw, self.plant_mvar, self.deficit, self.fault_currents = blocks
+        self._per_unit = self._joined(
+            0.01, PER_PU, 1 / plants.mva, 1 / plants.mva, 1 / plants.mva.max(initial=1), 1 / self._most_ka
+        )
+        self._limits = {intact: self._plain_limits(intact) for intact in (True, False)}
+        self._exceptions = exceptions_of(case)
+
+    def limits(self, contingency: Contingency | None) -> Limits:
+        """Return those that apply before any exception."""
+        return self._limits[contingency is None]
+
+    def allowed(self, contingency: Contingency | None) -> Limits:
+        """Return the limits, widened by the contingency's exceptions."""
+        name, limits = name_of(contingency), self.limits(contingency)
+        if name not in self._exceptions:
+            return limits
+        if self.may_be_unsolved(contingency):
+            return Limits(np.full(self.count, -np.inf), np.full(self.count, np.inf))
+        least, most = limits.least.copy(), limits.most.copy()
+        for kind in KINDS:
+            for row in self._exceptions.rows(name, kind):
+                at = self._places.get((kind, row.element), [])
+                least[at] = np.minimum(least[at], -np.inf if row.value is None else row.value)
+                most[at] = np.maximum(most[at], np.inf if row.value is None else row.value)
+        return Limits(least, most)
+
+    def may_be_unsolved(self, contingency: Contingency | None) -> bool:
+        return self._exceptions.covers(name_of(contingency), "steady_state")
+
+    def excess(self, values: Floats, limits: Limits) -> Floats:
+        """Return how far `[..., element]` lie beyond their limits; -inf for a value that is NaN."""
+        beyond = np.maximum(limits.least - values, values - limits.most)
+        return np.fmax(beyond * self._per_unit - ROUND_OFF, -np.inf)
+
+    def violation(
+        self, contingency: Contingency | None, element: int, value: float, excepted: bool
+    ) -> Violation:
+        """Return an element's value against its nearer limit, in words too."""
+        kind, name = self.names[element]
+        least, most = (float(side[element]) for side in self.limits(contingency))
+        limit, margin = (most, most - value) if most - value <= value - least else (least, value - least)
+        if kind == "overload":
+            what = f"{name} carries {value:.1f} % of its rating"
+        elif kind == "voltage":
+            what = f"bus {name} is at {value:.3f} pu, against a limit of {limit:g}"
+        elif kind == "fault_current":
+            what = f"a fault at bus {name} draws {value:.1f} kA, against a limit of {limit:g}"
+        elif element == self.deficit.start:
+            what = f"the running plants {'lack' if value > 0 else 'have a reserve of'} {abs(value):,.1f} MW"
+        else:
+            plant, unit = (name[:-5], "Mvar") if element >= self.plant_mvar.start else (name, "MW")
+            what = f"{plant} gives {value:,.1f} {unit}, against a limit of {limit:,g}"
+        sizes = {"value": round(value, 7), "limit": limit, "margin": round(margin, 7)}
+        return _violation(contingency, kind, what, excepted, element=name, **sizes)
+
+    def unsolved(self, contingency: Contingency | None) -> Violation:
+        """Return that there is no power flow."""
+        excepted = self.may_be_unsolved(contingency)
+        return _violation(contingency, "no_power_flow", "there is no AC power flow", excepted)
+
+    def buses_at(self, element: int) -> Ints:
+        """Return the ends of a branch, or the bus of anything else; none for the deficit."""
+        case = self._case
+        if element < self.rows.stop:
+            return np.array([case.branches.from_bus[element], case.branches.to_bus[element]])
+        every, plants = np.arange(len(case.bus_ids)), case.plants.bus
+        bus = np.concatenate([every, plants, plants, [-1], self.fault_buses])[element - self.rows.stop]
+        return np.array([bus] if bus >= 0 else [], np.int64)
+
+    def index(self, kind: str, name: str) -> int:
+        """Return the element that a violation names."""
+        return self.names.index((kind, name))
+
+    @cached_property
+    def names(self) -> list[tuple[str, str]]:
+        """Each element's kind of violation, and its name in one."""
+        case = self._case
+        return [
+            *(("overload", label) for label in case.branches.labels),
+            *(("voltage", str(bus)) for bus in case.bus_ids.tolist()),
+            *(("plant_limit", name + part) for part in ("", " Mvar") for name in case.plants.names),
+            ("plant_limit", ""),
+            *(("fault_current", str(bus)) for bus in case.bus_ids[self.fault_buses].tolist()),
+        ]
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, str], list[int]]:
+        """The elements that an exception's kind and element match."""
+        places: dict[tuple[str, str], list[int]] = {}
+        for element, (kind, name) in enumerate(self.names):
+            for key in {(kind, name), (kind, "")}:
+                places.setdefault(key, []).append(element)
+        return places
+
+    def _plain_limits(self, intact: bool) -> Limits:
+        case, plants = self._case, self._case.plants
+        (least_pu, most_pu), (least_mvar, most_mvar) = case.voltage_band_pu(intact), plants.reactive_range
+        return Limits(
+            self._joined(-np.inf, least_pu, plants.min_mw, least_mvar, -np.inf, -np.inf),
+            self._joined(100, most_pu, plants.max_mw, most_mvar, 0, self._most_ka),
+        )
+
+    def _joined(self, *parts: Floats | float) -> Floats:
+        values = np.empty(self.count)
+        blocks = self.rows, self.buses, self.plant_mw, self.plant_mvar, self.deficit, self.fault_currents
+        for block, part in zip(blocks, parts, strict=True):
+            values[block] = part
+        return values
+
+
+def name_of(contingency: Contingency | None) -> str:
+    return INTACT if contingency is None else contingency.name
+
+
+def _violation(
+    contingency: Contingency | None, kind: str, what: str, excepted: bool, **fields: object
+) -> Violation:
+    category, when = (
+        ("P0", "with no outage")
+        if contingency is None
+        else (contingency.category, f"after {contingency.name}")
+    )
+    named = {"contingency": name_of(contingency), "category": category, "kind": kind, "excepted": excepted}
+    return Violation.model_validate(named | fields | {"detail": f"{when}, {what}"})

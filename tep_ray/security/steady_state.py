@@ -1,0 +1,140 @@
+"""The steady-state half of the judge: the power flow of each state, against limits and exceptions."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from tep_ray.grid.ac import PowerFlowSolver
+from tep_ray.grid.case import Network
+from tep_ray.grid.outage import Outage, Outages
+from tep_ray.grid.slack import with_main_slack
+from tep_ray.numerics.vector_ir import LANES
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.rows import Corridor
+from tep_ray.security.contingencies import is_listed
+from tep_ray.security.elements import Elements
+from tep_ray.security.readings import AcReadings, DcReadings, Reading
+from tep_ray.security.violation import Violation
+from tep_ray.values import Floats
+
+
+class SteadyState:
+    """Of one network. `flows` may be a solver of it that the caller has already.
+
+    An *excess* is positive beyond an element's limit after exceptions: a share of a rating, 3 times per unit
+    of voltage, or a share of a plant's MVA. It is -inf for an element that is not watched. A state with no
+    power flow has a row of NaN, unless that is excepted.
+    """
+
+    def __init__(self, network: Network, flows: PowerFlowSolver | None = None) -> None:
+        self.network = with_main_slack(network)
+        self.elements, self._outages = Elements(self.network.case), Outages(self.network)
+        self._in_ac = network.case.method.ac_limits != "ignored"
+        self._readings: AcReadings | DcReadings
+        if self._in_ac:
+            flows = flows if flows and self.network is network else PowerFlowSolver(self.network)
+            self._readings = AcReadings(self.network, self.elements, flows)
+        else:
+            self._readings = DcReadings(self.network, self.elements)
+        self._outage = lru_cache(maxsize=1 << 14)(self._outages.after)
+
+    def tests(self, contingency: Contingency) -> bool:
+        """Return whether the study gives this contingency a test in the steady state."""
+        case = self.network.case
+        if is_listed(case, contingency):
+            return True
+        return case.method.n_minus_1 != "none" and (
+            self._in_ac or contingency.category not in ("P1", "listed")
+        )
+
+    def violations(self, point: Floats, contingencies: Sequence[Contingency]) -> list[Violation]:
+        """Return every element that is beyond its limit, intact and then under each contingency.
+
+        Where the intact network has no power flow, nothing more is tried.
+        """
+        point = np.asarray(point, float)
+        values, solved = self._readings.intact(point[None])
+        found = self._violations(None, values[0], solved[0])
+        by_place: dict[int, list[Violation]] = {}
+        for places, values, is_solved in self._states(point, contingencies) if solved[0] else ():
+            by_place |= {k: self._violations(contingencies[k], values, is_solved) for k in places}
+        return found + [violation for k in sorted(by_place) for violation in by_place[k]]
+
+    def excess(self, points: Floats, contingency: Contingency | None) -> Floats:
+        """Return `[point, element]` under one contingency, or with None in the intact network."""
+        if contingency is not None and not self.tests(contingency):
+            return np.full((len(points), self.elements.count), -np.inf)
+        values, solved = self._read(np.asarray(points, float), contingency)
+        excess = self.elements.excess(values, self.elements.allowed(contingency))
+        excess[~solved] = -np.inf if self.elements.may_be_unsolved(contingency) else np.nan
+        return excess
+
+    def excess_under(self, point: Floats, contingencies: Sequence[Contingency]) -> Floats:
+        """Return `[contingency, element]` at one point."""
+        elements, excess = self.elements, np.full((len(contingencies), self.elements.count), -np.inf)
+        for places, values, solved in self._states(np.asarray(point, float), contingencies):
+            for k in places:
+                if solved:
+                    excess[k] = elements.excess(values, elements.allowed(contingencies[k]))
+                elif not elements.may_be_unsolved(contingencies[k]):
+                    excess[k] = np.nan
+        return excess
+
+    def violation(self, contingency: Contingency | None, element: int | None, point: Floats) -> Violation:
+        """Return how a watched element stands at a point, with a positive margin if it keeps its limit.
+
+        With None for the element, or where the point has no power flow, it says that there is none.
+        """
+        if element is not None:
+            [values], [solved] = self._read(np.asarray(point, float)[None], contingency)
+            if solved:
+                limits = self.elements.limits(contingency), self.elements.allowed(contingency)
+                beyond, unexcused = (self.elements.excess(values, each)[element] > 0 for each in limits)
+                return self.elements.violation(
+                    contingency, element, values[element], beyond and not unexcused
+                )
+        return self.elements.unsolved(contingency)
+
+    def corridors_near(
+        self, element: int | None, contingency: Contingency | None = None
+    ) -> tuple[Corridor, ...]:
+        """Return where a circuit might help: a branch's corridor or those at a bus, then those that open."""
+        case, near = self.network.case, list[Corridor]()
+        if element is not None and len(buses := self.elements.buses_at(element)):
+            touching = np.isin([case.branches.from_bus, case.branches.to_bus], buses).sum(axis=0) == len(
+                buses
+            )
+            near += map(case.corridor, np.flatnonzero(touching & (self.network.circuits > 0)).tolist())
+        return tuple(dict.fromkeys(near + (contingency.corridors if contingency else [])))
+
+    def _read(self, points: Floats, contingency: Contingency | None) -> Reading:
+        packs = [points[first : first + LANES] for first in range(0, len(points), LANES)]
+        if contingency is None:
+            readings = list(map(self._readings.intact, packs))
+        else:
+            readings = [self._readings.after(pack, [self._outage(contingency)] * len(pack)) for pack in packs]
+        return Reading(*map(np.concatenate, zip(*readings, strict=True)))
+
+    def _states(
+        self, point: Floats, contingencies: Sequence[Contingency]
+    ) -> Iterator[tuple[list[int], Floats, bool]]:
+        """Yield each distinct state: its contingencies' places, its values, and whether it is solved."""
+        places: dict[Outage, list[int]] = {}
+        for k, contingency in enumerate(contingencies):
+            if self.tests(contingency):
+                places.setdefault(self._outage(contingency), []).append(k)
+        outages = list(places)
+        for first in range(0, len(outages), LANES):
+            pack = outages[first : first + LANES]
+            values, solved = self._readings.after(point[None], pack)
+            yield from zip(map(places.__getitem__, pack), values, solved.tolist(), strict=True)
+
+    def _violations(self, contingency: Contingency | None, values: Floats, solved: bool) -> list[Violation]:
+        elements = self.elements
+        if not solved:
+            return [elements.unsolved(contingency)]
+        if not len(beyond := np.flatnonzero(elements.excess(values, elements.limits(contingency)) > 0)):
+            return []
+        excepted = (elements.excess(values, elements.allowed(contingency)) <= 0).tolist()
+        return [elements.violation(contingency, k, float(values[k]), excepted[k]) for k in beyond.tolist()]
