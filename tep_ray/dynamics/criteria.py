@@ -1,10 +1,10 @@
 """What is measured in a run that holds synchronism, and each criterion's signed margin, for both engines."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,9 +15,11 @@ from tep_ray.dynamics.protocol import (
     LOWEST_BUS,
     LOWEST_PU,
     SLACK_RAD,
+    SPREAD_RAD,
     Criterion,
     Measurements,
     Outcome,
+    Reading,
     Trajectory,
 )
 from tep_ray.dynamics.ringdown import Mode, least_damped_mode
@@ -39,11 +41,6 @@ GRAVITY = {
 }
 
 
-class Margin(NamedTuple):
-    value: float  # in the criterion's own unit
-    words: str  # of where it is least
-
-
 class Signal(NamedTuple):
     """A quantity over time, and its bounds then, which are infinite where there are none."""
 
@@ -53,11 +50,27 @@ class Signal(NamedTuple):
     lower: Floats
     upper: Floats
 
-    def tightest(self) -> tuple[float, int, bool]:
-        """The least room, its step, and whether that is below the upper bound."""
-        room = np.array([self.low - self.lower, self.upper - self.high])
-        side, step = np.unravel_index(room.argmin(), room.shape)
-        return float(room[side, step]), int(step), bool(side)
+    def tightest(self) -> Iterator[tuple[int, float, float, bool]]:
+        """Yield, for each side that has a bound, where the room is least: step, value, bound and side."""
+        for values, bounds, is_upper in ((self.low, self.lower, False), (self.high, self.upper, True)):
+            step = int((bounds - values if is_upper else values - bounds).argmin())
+            if math.isfinite(bounds[step]):
+                yield step, float(values[step]), float(bounds[step]), is_upper
+
+
+def judged_by(outcome: Outcome, readings: Iterable[Reading]) -> Outcome:
+    """Return the outcome of a run in synchronism with the margins and the verdict that these give."""
+    readings, least = tuple(readings), dict[Criterion, Reading]()
+    for reading in readings:
+        if reading.margin < least.setdefault(kind := cast(Criterion, reading.kind), reading).margin:
+            least[kind] = reading
+    margins = {kind: reading.margin for kind, reading in least.items()}
+    findings = {kind: reading.words for kind, reading in least.items()}
+    outcome = replace(outcome, margins=margins, findings=findings, readings=readings)
+    gravest = min(margins, key=lambda kind: margins[kind] / GRAVITY[kind], default=None)
+    if gravest is None or margins[gravest] >= 0:
+        return replace(outcome, verdict="stable", margin=None, detail="")
+    return replace(outcome, verdict=gravest, margin=margins[gravest], detail=findings[gravest])
 
 
 def short_circuit_ratios(case: Case, changes: Sequence[Phase], flow: PowerFlow) -> dict[str, float]:
@@ -70,24 +83,21 @@ def short_circuit_ratios(case: Case, changes: Sequence[Phase], flow: PowerFlow) 
     return ratios
 
 
-def _strength_margin(ratios: dict[str, float], least: float) -> Margin:
-    weakest = min(ratios, key=ratios.__getitem__)
-    return Margin(ratios[weakest] - least, f"{weakest} has a short-circuit ratio of {ratios[weakest]:.2f}")
+def _strength_readings(ratios: dict[str, float], least: float) -> Iterator[Reading]:
+    """Of the weakest converter, and of each other that is too weak."""
+    weakest = min(ratios.values(), default=0)
+    for place, ratio in ratios.items():
+        if ratio < least or ratio == weakest:
+            words = f"{place} has a short-circuit ratio of {ratio:.2f}"
+            yield Reading("short_circuit_ratio", place, ratio, least, False, words)
 
 
 def strength_outcome(network: Network, contingency: Contingency, flow: PowerFlow) -> Outcome:
     """The one criterion that needs no simulation. A pass says nothing of the others."""
-    least = network.case.criteria_for(contingency).min_short_circuit_ratio
-    if not (least and (ratios := short_circuit_ratios(network.case, phases(network, contingency), flow))):
+    if not (least := network.case.criteria_for(contingency).min_short_circuit_ratio):
         return Outcome("stable")
-    value, words = _strength_margin(ratios, least)
-    margin = round(value, 9)
-    found = Outcome(
-        "stable", margins={"short_circuit_ratio": margin}, findings={"short_circuit_ratio": words}
-    )
-    return (
-        found if margin >= 0 else replace(found, verdict="short_circuit_ratio", margin=margin, detail=words)
-    )
+    ratios = short_circuit_ratios(network.case, phases(network, contingency), flow)
+    return judged_by(Outcome("stable"), _strength_readings(ratios, least))
 
 
 class Judged:
@@ -103,16 +113,9 @@ class Judged:
         self._since_s = run.time_s - np.array([p.event_s for p in self._phases])[self._phase]
 
     def outcome(self) -> Outcome:
-        margins = dict(self._margins())
-        values = {name: round(margin.value, 9) for name, margin in margins.items()}
-        gravest = min(values, key=lambda name: values[name] / GRAVITY[name], default=None)
-        findings = {name: margin.words for name, margin in margins.items()}
-        held = Outcome("stable", margins=values, findings=findings, measurements=self._measurements())
-        if gravest is None or values[gravest] >= 0:
-            return held
-        return replace(
-            held, verdict=gravest, margin=values[gravest], trajectory=self.run, detail=findings[gravest]
-        )
+        held = Outcome("stable", measurements=self._measurements(), angle_room=self._angle_room())
+        outcome = judged_by(held, self._readings())
+        return outcome if outcome.secure else replace(outcome, trajectory=self.run)
 
     @cached_property
     def mode(self) -> Mode | None:
@@ -159,30 +162,33 @@ class Judged:
     def short_circuit_ratios(self) -> dict[str, float]:
         return short_circuit_ratios(self._case, self._phases, self._flow)
 
-    def _margins(self) -> list[tuple[Criterion, Margin]]:
-        criteria, found = self.criteria, list[tuple[Criterion, Margin]]()
+    def _readings(self) -> Iterator[Reading]:
+        criteria = self.criteria
         if criteria.min_damping is not None and (mode := self.mode):
             words = f"the swing of {mode.frequency_hz:.2f} Hz has {100 * mode.damping_ratio:.1f} % damping"
-            found.append(("damping", Margin(mode.damping_ratio - criteria.min_damping, words)))
+            yield Reading("damping", "", mode.damping_ratio, criteria.min_damping, False, words)
         if criteria.voltage_recovery:
-            room, step, above = self.voltage.tightest()
-            pu, bus = self.run.extremes[step, [HIGHEST_PU, HIGHEST_BUS] if above else [LOWEST_PU, LOWEST_BUS]]
-            words = f"bus {self._case.bus_ids[int(bus)]} is at {pu:.3f} per unit"
-            words += f" after {self._since_s[step]:.2f} s"
-            found.append(("voltage_recovery", Margin(room, words)))
+            for step, pu, bound, is_upper in self.voltage.tightest():
+                bus = self._case.bus_ids[
+                    int(self.run.extremes[step, HIGHEST_BUS if is_upper else LOWEST_BUS])
+                ]
+                words = f"bus {bus} is at {pu:.3f} per unit after {self._since_s[step]:.2f} s"
+                yield Reading("voltage_recovery", str(bus), pu, bound, is_upper, words)
         if criteria.min_frequency_hz or criteria.max_frequency_hz:
-            room, step, _ = self.frequency.tightest()
-            found.append(
-                ("frequency", Margin(room, f"the frequency reaches {self.frequency.low[step]:.3f} Hz"))
-            )
+            for _, hz, bound, is_upper in self.frequency.tightest():
+                yield Reading("frequency", "", hz, bound, is_upper, f"the frequency reaches {hz:.3f} Hz")
         if criteria.max_rocof_hz_s:
-            room, step, _ = self.rocof.tightest()
-            found.append(
-                ("rocof", Margin(room, f"the frequency changes by {self.rocof.low[step]:+.3f} Hz/s"))
-            )
-        if criteria.min_short_circuit_ratio and (ratios := self.short_circuit_ratios):
-            found.append(("short_circuit_ratio", _strength_margin(ratios, criteria.min_short_circuit_ratio)))
-        return [(name, margin) for name, margin in found if math.isfinite(margin.value)]
+            rate = float(self.rocof.low[np.abs(self.rocof.low).argmax()])
+            words = f"the frequency changes by {rate:+.3f} Hz/s"
+            yield Reading("rocof", "", abs(rate), criteria.max_rocof_hz_s, True, words)
+        if criteria.min_short_circuit_ratio:
+            yield from _strength_readings(self.short_circuit_ratios, criteria.min_short_circuit_ratio)
+
+    def _angle_room(self) -> float | None:
+        spread = self.run.extremes[:, SPREAD_RAD]
+        if len(self.run.machines) < 2:
+            return None
+        return float(1 - (spread.max() - spread[0]) / max(math.pi - spread[0], math.pi / 4))
 
     def _measurements(self) -> Measurements:
         after = min(np.searchsorted(self.run.time_s, self._phases[-1].event_s + 1e-7), len(self._phase) - 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Protocol, get_args
+from typing import Literal, NamedTuple, Protocol, get_args
 
 from tep_ray.grid.case import Network
 from tep_ray.scenario.contingencies import Contingency
@@ -29,6 +29,22 @@ class Measurements(Record):
     max_frequency_hz: float | None = None
     rocof_hz_s: float | None = None  # the most over any 0.5 s of the whole run
     short_circuit_ratio: float | None = None  # the least, before or after the contingency
+
+
+class Reading(NamedTuple):
+    """One side of one limit, where a run comes nearest to it or goes furthest beyond it."""
+
+    kind: Criterion | Literal["initialisation", "voltage"]
+    element: str  # the bus, converter or controller; empty for the grid as a whole
+    value: float
+    limit: float
+    is_upper: bool
+    words: str
+
+    @property
+    def margin(self) -> float:
+        """From the value to the limit, in their unit: negative beyond it."""
+        return round(self.limit - self.value if self.is_upper else self.value - self.limit, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +81,9 @@ class Outcome:
     findings: dict[Criterion, str] = field(default_factory=dict)  # where each margin is least, in words
     measurements: Measurements | None = None  # if they were asked for, or a criterion is set
     unconverged_steps: int = 0  # accepted although Newton's method went to and fro
+    readings: tuple[Reading, ...] = ()  # behind `margins`, or of the limits that the start lies beyond
+    angle_room: float | None = None  # share of the way to a spread of 180° that a judged run leaves
+    from_start: "Outcome | None" = None  # of a start beyond limits: the run with those moved out to it
 
     @property
     def secure(self) -> bool:

@@ -5,10 +5,11 @@ from typing import Literal
 import numpy as np
 
 from tep_ray.dynamics.events import Phase
-from tep_ray.dynamics.protocol import Outcome, Trajectory
+from tep_ray.dynamics.protocol import Outcome, Reading, Trajectory
 from tep_ray.dynamics.sime import unstable_margin
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import flow_map
+from tep_ray.scenario.exceptions import INTACT
 from tep_ray.values import Floats, Ints
 
 NO_POWER_FLOW = Outcome("no_power_flow", detail="the AC power flow has no solution")
@@ -24,13 +25,29 @@ def voltage_outcomes(network: Network, voltage_pu: Floats) -> list[Outcome | Non
     outcomes: list[Outcome | None] = [None] * voltage_pu.shape[1]
     if limits.min_voltage_pu <= voltage_pu.min() and voltage_pu.max() <= limits.max_voltage_pu:
         return outcomes
-    room = np.minimum(voltage_pu - limits.min_voltage_pu, limits.max_voltage_pu - voltage_pu)
+    least, most = _allowed_pu(network.case)
+    room = np.minimum(voltage_pu - least[:, None], most[:, None] - voltage_pu)
     room[~network.synchronous] = np.inf
     for k in np.flatnonzero(room.min(axis=0) < 0):
         bus = np.argmin(room[:, k])
-        detail = f"bus {network.case.bus_ids[bus]} is at {voltage_pu[bus, k]:.3f} per unit"
-        outcomes[k] = Outcome("voltage", margin=float(room[bus, k]), detail=detail)
+        name, pu = str(network.case.bus_ids[bus]), float(voltage_pu[bus, k])
+        is_upper, detail = pu > limits.max_voltage_pu, f"bus {name} is at {pu:.3f} per unit"
+        limit = limits.max_voltage_pu if is_upper else limits.min_voltage_pu
+        reading = Reading("voltage", name, pu, limit, is_upper, detail)
+        outcomes[k] = Outcome("voltage", margin=float(room[bus, k]), detail=detail, readings=(reading,))
     return outcomes
+
+
+def _allowed_pu(case: Case) -> tuple[Floats, Floats]:
+    """Return each bus's band with its exceptions: an excepted voltage must still be simulated."""
+    band = case.method.ttc.min_voltage_pu, case.method.ttc.max_voltage_pu
+    least, most = (np.full(len(case.bus_ids), float(pu)) for pu in band)
+    for row in case.scope.exceptions:
+        if (row.contingency, row.kind) == (INTACT, "voltage"):
+            at = case.bus_ids.astype(str) == row.element if row.element else slice(None)
+            least[at] = np.minimum(least[at], -np.inf if row.value is None else row.value)
+            most[at] = np.maximum(most[at], np.inf if row.value is None else row.value)
+    return least, most
 
 
 def angle_offsets(network: Network, plants: Ints, rotor_rad: Floats, bus_rad: Floats) -> Floats:

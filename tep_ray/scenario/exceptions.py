@@ -15,6 +15,7 @@ class ViolationKind(NamedTuple):
     test: Literal["steady_state", "simulation"]
     unit: str = ""
     worse: Literal["higher", "lower", "outside"] | None = None  # None if it has no size
+    worst_only: bool = False  # only the worst element is known, so a row holds for whichever that is
 
 
 KINDS = {
@@ -23,17 +24,17 @@ KINDS = {
     "no_power_flow": ViolationKind("steady_state"),
     "plant_limit": ViolationKind("steady_state", "MW or Mvar", "outside"),
     "fault_current": ViolationKind("steady_state", "kA", "higher"),
-    "synchronism": ViolationKind("simulation"),
+    "synchronism": ViolationKind("simulation", worst_only=True),
     "damping": ViolationKind("simulation", "ratio", "lower"),
-    "voltage_recovery": ViolationKind("simulation", "pu", "outside"),
+    "voltage_recovery": ViolationKind("simulation", "pu", "outside", worst_only=True),
     "frequency": ViolationKind("simulation", "Hz", "outside"),
     "rocof": ViolationKind("simulation", "Hz/s", "higher"),
     "short_circuit_ratio": ViolationKind("simulation", "ratio", "lower"),
     "growing_swing": ViolationKind("simulation", "damping ratio", "lower"),
-    "voltage_collapse": ViolationKind("simulation", "pu", "lower"),
+    "voltage_collapse": ViolationKind("simulation", "pu", "lower", worst_only=True),
     "frequency_runaway": ViolationKind("simulation", "Hz", "outside"),
     "solver_failure": ViolationKind("simulation"),
-    "initialisation": ViolationKind("simulation"),
+    "initialisation": ViolationKind("simulation", "pu", "outside"),
 }
 
 

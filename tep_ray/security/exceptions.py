@@ -40,7 +40,8 @@ class Exceptions:
         """
         if self.covers(contingency, KINDS[kind].test):
             return ANY_SIZE
-        values = [row.value for row in self.rows(contingency, kind) if row.element in ("", element)]
+        rows = self.rows(contingency, kind)
+        values = [row.value for row in rows if KINDS[kind].worst_only or row.element in ("", element)]
         sizes = [value for value in values if value is not None]
         if len(sizes) < len(values):
             return ANY_SIZE
