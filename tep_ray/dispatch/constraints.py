@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array, csr_array
 
 from tep_ray.dispatch.columns import columns_of
-from tep_ray.dispatch.limits import Limit, fixed_limits, step_limits
+from tep_ray.dispatch.limits import Constraint, fixed_limits, step_limits
 from tep_ray.dispatch.outages import FlowLimits
 from tep_ray.grid.case import Case, Network
 from tep_ray.values import Floats
@@ -55,7 +56,7 @@ def branch_ratings(case: Case, limits: FlowLimits) -> Rows:
     return Rows(by_column, limits.bound_mw + limits.by_bus @ columns.demand_mw, limits.by_bus)
 
 
-def stability_limits(case: Case, limits: Sequence[Limit]) -> Rows:
+def stability_limits(case: Case, limits: Sequence[Constraint]) -> Rows:
     """(26), P_AC + P_DC <= TTC, or cuts, sum_i w_i x_i <= b."""
     return _stacked(case, limits)
 
@@ -70,7 +71,25 @@ def cost_curve_segments(case: Case) -> Rows:
     return _stacked(case, step_limits(case))
 
 
-def _stacked(case: Case, limits: Sequence[Limit]) -> Rows:
+def unit_commitment(case: Case, first_binary: int) -> csr_array:
+    """least_k u_k <= P_k <= most_k u_k for each plant k that may stop, as rows that are at most 0.
+
+    A cost curve's steps open with their plant, which keeps the relaxation tight.
+    """
+    plants, columns, rows = case.plants, columns_of(case), list[dict[int, float]]()
+    assert plants.least_stable_mw is not None
+    for u, k in enumerate(np.flatnonzero(plants.may_stop).tolist(), first_binary):
+        own = np.flatnonzero(columns.steps.plant == k)
+        stepped = (columns.stepped.start + own).tolist()
+        first_mw = columns.steps.start_mw[own[0]] if len(own) else plants.max_mw[k]
+        rows.append({k: -1, u: min(plants.least_stable_mw[k], plants.max_mw[k])})
+        rows.append({k: 1, u: -first_mw} | dict.fromkeys(stepped, -1))
+        rows += [{step: 1, u: -mw} for step, mw in zip(stepped, columns.steps.width_mw[own], strict=True)]
+    entries = np.array([(i, j, value) for i, row in enumerate(rows) for j, value in row.items()])
+    return coo_array((entries[:, 2], tuple(entries[:, :2].T.astype(np.int32)))).tocsr()
+
+
+def _stacked(case: Case, limits: Sequence[Constraint]) -> Rows:
     return Rows(
         np.array([limit.by_column for limit in limits]).reshape(len(limits), len(columns_of(case).cost)),
         np.array([limit.bound_mw for limit in limits]),

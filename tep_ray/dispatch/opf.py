@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tep_ray.dispatch.columns import columns_of
-from tep_ray.dispatch.limits import Limit, export_limit, point_limit, transfer_limit
+from tep_ray.dispatch.limits import Constraint, export_limit, point_limit, transfer_limit
 from tep_ray.dispatch.outages import INTACT, TOLERANCE_MW, FlowLimits, States, states_of
 from tep_ray.dispatch.program import Program, Solution
 from tep_ray.dispatch.result import Congestion, Dispatch, Shortfall
@@ -36,25 +36,30 @@ def optimal_dispatch(network: Network, transfer_limit_mw: float | None = None) -
 class Dispatcher:
     """One network's dispatches under changing limits. Each starts from what those before it found."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, fixed: Sequence[Constraint] = ()) -> None:
+        self._fixed = fixed
         self.network, self.columns, self.states = network, columns_of(network.case), states_of(network)
         corrective = network.case.method.n_minus_1 == "corrective"
         self._studied = self.states.every[:1] if corrective else self.states.every
-        self.standing: list[Limit] = []  # which every dispatch keeps, after its own
+        self.standing: list[Constraint] = []  # which every dispatch keeps, after its own
         self._flow_limits: list[FlowLimits] = []
         self._losses_mw: Floats | None = None
 
-    def cheapest(self, limits: Sequence[Limit] = (), within: tuple[Floats, Floats] | None = None) -> Solution:
-        return self._solve(Program(self.network, [*limits, *self.standing], within=within))
+    def cheapest(
+        self, limits: Sequence[Constraint] = (), within: tuple[Floats, Floats] | None = None
+    ) -> Solution:
+        return self._solve(Program(self.network, [*limits, *self.standing, *self._fixed], within=within))
 
-    def nearest(self, point: Floats, limits: Sequence[Limit] = ()) -> Solution:
-        return self._solve(Program(self.network, [*limits, *self.standing], cost=0, near=point))
+    def nearest(self, point: Floats, limits: Sequence[Constraint] = ()) -> Solution:
+        return self._solve(Program(self.network, [*limits, *self.standing, *self._fixed], cost=0, near=point))
 
-    def lowest(self, weights: Floats, limits: Sequence[Limit] = ()) -> Solution:
+    def lowest(self, weights: Floats, limits: Sequence[Constraint] = ()) -> Solution:
         """The dispatch with the least `weights @ point`."""
         return self._solve(
             Program(
-                self.network, [*limits, *self.standing], point_limit(self.network.case, weights, 0).by_column
+                self.network,
+                [*limits, *self.standing, *self._fixed],
+                point_limit(self.network.case, weights, 0).by_column,
             )
         )
 

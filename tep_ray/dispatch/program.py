@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from highspy import HighsModelStatus
@@ -10,19 +11,21 @@ from highspy import HighsModelStatus
 from tep_ray.dispatch import constraints
 from tep_ray.dispatch.columns import columns_of
 from tep_ray.dispatch.constraints import Rows
-from tep_ray.dispatch.limits import Limit
+from tep_ray.dispatch.limits import Constraint
 from tep_ray.dispatch.marginal_losses import MarginalLosses, marginal_losses
 from tep_ray.dispatch.outages import ENOUGH_ROWS, TOLERANCE_MW, FlowLimits, States
 from tep_ray.dispatch.solver import add_rows, make_integer, new_solver, run
 from tep_ray.dispatch.ties import level
 from tep_ray.errors import TepRayError
 from tep_ray.grid.case import Network
+from tep_ray.grid.cost_curves import segments_between
 from tep_ray.grid.dc import is_large
 from tep_ray.values import Floats, Ints
 
 # Against prices scaled to at most 1. The slacks open only once there is no solution without them.
 SLACK_PRICE = 1e4
 OVERLOAD_PRICE = 1e8
+IDLE_COST = 1e-5  # of a running plant, so that one that gains nothing by running stops
 ZERO_DUAL = 1e-7
 MOST_ROUNDS = 500
 CLOSE = 0.5  # of a rating
@@ -41,6 +44,12 @@ class Solution:
     losses_mw: Floats  # by bus
 
 
+class Relaxation(NamedTuple):
+    cost_per_h: float
+    status: Floats  # of each plant that may stop
+    injection_mw: Floats
+
+
 class Program:
     """(21): min sum_g c_g P_g + sum_g c_curtailment (available_g - P_g), under `dispatch.constraints`.
 
@@ -53,7 +62,7 @@ class Program:
     def __init__(
         self,
         network: Network,
-        limits: Sequence[Limit] = (),
+        limits: Sequence[Constraint] = (),
         cost: Floats | float | None = None,
         within: tuple[Floats, Floats] | None = None,
         near: Floats | None = None,
@@ -120,11 +129,6 @@ class Program:
         if close := states.broken(near.injection_mw, studied, -CLOSE * states.rating_mw):
             self.add_flow_limits(close)
         return self.solve(states, studied)
-
-    def allow_shortfalls(self) -> None:
-        self._open_slacks(self.upper)
-        every = np.arange(len(self.upper), dtype=np.int32)
-        self.highs.changeColsBounds(len(every), every, self.lower, self.upper)
 
     def set_losses(self, losses_mw: Floats) -> None:
         """Serve these too, as loads."""
@@ -249,3 +253,42 @@ class Program:
     def _binding(self, prices: Floats) -> tuple[FlowLimits, Floats]:
         priced = prices > (1e-3 * SLACK_PRICE if self.shedding else ZERO_DUAL)
         return FlowLimits.joined(self.flow_limits).only(priced), prices[priced]
+
+
+class CommitmentProgram(Program):
+    """The same with a status u in [0, 1] for each plant that may stop, which pays its no-load cost u times.
+
+    Its slacks are open from the start.
+    """
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self._open_slacks(self.upper)
+        every = np.arange(len(self.upper), dtype=np.int32)
+        self.highs.changeColsBounds(len(every), every, self.lower, self.upper)
+        plants, self._first = network.case.plants, self.highs.getNumCol()
+        no_load = np.zeros(len(plants.names)) if plants.no_load_cost is None else plants.no_load_cost.copy()
+        for k, curve in plants.cost_curves:
+            no_load[k] += segments_between(curve, plants.min_mw[k], plants.max_mw[k])[2][0]
+        self._fixed_cost = self.columns.fixed_cost - no_load @ (plants.may_stop & (plants.max_mw > 0))
+        cost = no_load[plants.may_stop] / self.price_scale + IDLE_COST
+        none, zeros = np.zeros(0, np.int32), np.zeros(len(cost))
+        self.highs.addCols(len(cost), cost, zeros, zeros + 1, 0, none, none, np.zeros(0))
+        rows = constraints.unit_commitment(network.case, self._first)
+        add_rows(self.highs, rows, np.full(rows.shape[0], -np.inf), np.zeros(rows.shape[0]))
+
+    def relaxation(self, lower: Floats, upper: Floats, states: States, studied: Ints) -> Relaxation:
+        """Solve with the statuses within these bounds. The cost is infinite if there is no solution."""
+        highs, first = self.highs, self._first
+        highs.changeColsBounds(len(lower), first + np.arange(len(lower), dtype=np.int32), lower, upper)
+        for _ in range(MOST_ROUNDS):
+            if run(highs) != HighsModelStatus.kOptimal:
+                return Relaxation(np.inf, upper, -self.columns.demand_mw)
+            values = np.array(highs.getSolution().col_value)
+            injection_mw = self.columns.by_bus @ values[: first - 1] - self.columns.demand_mw - self.losses_mw
+            broken = states.broken(injection_mw, studied, values[first - 1]) if len(studied) else None
+            if broken is None or self.has(broken):
+                break
+            self.add_flow_limits(broken)
+        cost_per_h = highs.getObjectiveValue() * self.price_scale + self._fixed_cost
+        return Relaxation(float(cost_per_h), values[first:], injection_mw)

@@ -1,15 +1,12 @@
 """Choose a case's engine, and get it ready."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tep_ray.dynamics.compiler.program import Unit
-from tep_ray.dynamics.compiler.stored import is_compiled, program_of, store_units
+from tep_ray.dynamics.compiler.stored import is_compiled, program_of
 from tep_ray.dynamics.protocol import Simulator
-from tep_ray.dynamics.spare import spare_cores
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import is_large
@@ -23,7 +20,6 @@ if TYPE_CHECKING:
     from tep_ray.dynamics.engine.simulator import CompiledSimulator
 
 MOST_NAMED, MOST_MOVES = 8, 8
-MOST_HELPERS = 8
 
 
 def uses_stock_andes(case: Case) -> bool:
@@ -120,8 +116,6 @@ def _compile(cases: list[Case], notify: Callable[[str], None]) -> None:
     def tell(step: int, what: str) -> None:
         notify(f"Compiling the simulator, once for this grid and machine. Step {step} of 4: {what}")
 
-    if is_large(cases[-1]):
-        spare_cores().ahead(partial(compile_ahead, cases[-1].skeleton), range(MOST_HELPERS))
     tell(1, "ANDES's model library")
     andes_options()
     tell(2, f"the equations of {len(cases[-1].plants.names):,} plants")
@@ -130,18 +124,6 @@ def _compile(cases: list[Case], notify: Callable[[str], None]) -> None:
     for case in supported:
         layout_of(case.skeleton)
     tell(4, "the power flow and the integrator")  # which `_check_start` then runs
-
-
-@seldom_collecting()
-def compile_ahead(case: Case, seed: int) -> None:
-    """Put the plants' programs and machine code in the cache, where the process that needs them looks."""
-    from tep_ray.dynamics.engine.machine_code import address_of
-
-    def to_machine_code(unit: Unit) -> None:
-        for kernel in (unit.start, unit.residual, unit.jacobian, unit.memory):
-            address_of(kernel.listing)
-
-    store_units(case, seed, to_machine_code)
 
 
 def _check_slack(case: Case) -> None:

@@ -1,12 +1,18 @@
 """What both engines take and return."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Protocol, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
+
+import numpy as np
 
 from tep_ray.grid.case import Network
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats, Record
+
+if TYPE_CHECKING:
+    from tep_ray.grid.ac import PowerFlow
 
 Criterion = Literal["damping", "voltage_recovery", "frequency", "rocof", "short_circuit_ratio"]
 Verdict = Literal[
@@ -90,10 +96,34 @@ class Outcome:
         return self.verdict == "stable"
 
 
-class Simulator(Protocol):
-    """An engine bound to one stage's network. A point's outcome never depends on the others in its batch."""
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One operating point under one contingency, as a value that can be sent to another process."""
 
-    width: int  # how many points cost about as much as one
+    network: Network
+    point: Floats
+    contingency: Contingency | None
+    record: Recording = False
+    window_s: float | None = None
+    may_settle: bool = False  # and end early; otherwise it is measured
+    flow: "PowerFlow | None" = None  # the point's power flow, if it is known
+
+    @property
+    def duration_s(self) -> float:
+        return self.window_s or self.network.case.method.simulation.duration_s
+
+
+class Simulator(ABC):
+    """An engine for one network, in any of its hours. A run's outcome never depends on the others."""
+
+    width: int  # how many runs cost about as much as one
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    @abstractmethod
+    def run(self, runs: Sequence[Run]) -> Iterator[Outcome]:
+        """Simulate each from its AC power flow. Little is run before it is asked for."""
 
     def simulate(
         self,
@@ -103,31 +133,7 @@ class Simulator(Protocol):
         window_s: float | None = None,
         measure: bool = False,
     ) -> list[Outcome]:
-        """Run each row of `points` from its AC power flow; `record` keeps the curves.
-
-        The window is `simulation.duration_s` unless one is given. A run that has clearly settled ends early,
-        unless it is recorded or measured, or a criterion is set.
-        """
-        ...
-
-    def under_each(
-        self, point: Floats, contingencies: Sequence[Contingency], window_s: float, measure: bool
-    ) -> Iterator[Outcome]:
-        """The same for one point under several contingencies. Little is run before it is asked for."""
-        ...
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """One simulation in stock ANDES, as a value that can be sent to another process."""
-
-    network: Network
-    point: Floats
-    contingency: Contingency | None
-    record: bool = False
-    window_s: float | None = None
-    may_settle: bool = False  # and end early
-
-    @property
-    def duration_s(self) -> float:
-        return self.window_s or self.network.case.method.simulation.duration_s
+        """Run each row of `points`, for `simulation.duration_s` unless a window is given."""
+        settles = not (record or measure)
+        points = np.asarray(points, float)
+        return list(self.run([Run(self.network, x, contingency, record, window_s, settles) for x in points]))

@@ -17,9 +17,8 @@ from tep_ray.dynamics.andes_setup import new_system
 from tep_ray.dynamics.criteria import Judged
 from tep_ray.dynamics.devices import device_id, main_model
 from tep_ray.dynamics.events import phases
-from tep_ray.dynamics.protocol import Outcome, Recording, Run, Trajectory
+from tep_ray.dynamics.protocol import Outcome, Run, Simulator, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, has_settled
-from tep_ray.dynamics.spare import spare_cores
 from tep_ray.dynamics.stock_limits import keeps_limits
 from tep_ray.dynamics.stock_newton import QuickSteps
 from tep_ray.dynamics.verdicts import (
@@ -30,10 +29,8 @@ from tep_ray.dynamics.verdicts import (
     voltage_outcomes,
 )
 from tep_ray.grid.ac import power_flow
-from tep_ray.grid.case import Network
 from tep_ray.grid.dc import is_large
 from tep_ray.numerics.garbage import seldom_collecting
-from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
 # ANDES can crawl for minutes on ever shorter steps. Counting them bounds that without looking at the clock.
@@ -43,30 +40,13 @@ ASTRAY_RAD = 0.8
 FALSE_ROOT_S = 0.05  # after a fault clears, in which a negative voltage is Newton's doing
 
 
-class StockSimulator:
+class StockSimulator(Simulator):
     """Every run builds its own ANDES system, since a simulation changes the one that it ran in."""
 
     width = 1
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-
-    def simulate(
-        self,
-        points: Floats,
-        contingency: Contingency | None,
-        record: Recording = False,
-        window_s: float | None = None,
-        measure: bool = False,
-    ) -> list[Outcome]:
-        may_settle = not (record or measure)
-        runs = [Run(self._network, x, contingency, bool(record), window_s, may_settle) for x in points]
-        return spare_cores().map(simulate_run, runs)
-
-    def under_each(
-        self, point: Floats, contingencies: Sequence[Contingency], window_s: float, measure: bool
-    ) -> Iterator[Outcome]:
-        return (self.simulate(point[None], each, False, window_s, measure)[0] for each in contingencies)
+    def run(self, runs: Sequence[Run]) -> Iterator[Outcome]:
+        return map(simulate_run, runs)
 
 
 def simulate_run(run: Run, refined: bool = False, guide: Trajectory | None = None) -> Outcome:

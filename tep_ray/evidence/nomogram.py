@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from tep_ray.dispatch.opf import optimal_dispatch
-from tep_ray.dynamics.engines import simulator_for, uses_stock_andes
+from tep_ray.dynamics.engines import uses_stock_andes
 from tep_ray.evidence.records import Axis, Nomogram, Segment
 from tep_ray.evidence.replay import TaskMapper
 from tep_ray.evidence.reported import ReportedStage, reported_stages
@@ -15,8 +15,8 @@ from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.sharing import connected_plants, moved, surplus_mw
 from tep_ray.planning.results import PlanResult
+from tep_ray.security.judge import Judge
 from tep_ray.transfer.cuts.groups import singly
-from tep_ray.transfer.cuts.trials import Trials
 from tep_ray.transfer.limit import Cut
 from tep_ray.values import Bools, Floats
 
@@ -45,17 +45,17 @@ def stage_nomogram(stage: ReportedStage) -> Nomogram | None:
         return None
     plane = _Plane(network, dispatch, axes, weights)
     tests = [each for each in stage.contingencies if each.name in {cut.contingency for cut in cuts}]
-    trials = Trials(network, simulator_for(network), network.case.method.ttc.tolerance_mw)
+    judge = Judge(network)
 
     def secure(places: Floats) -> Bools:
         points, holds = plane.points(places), np.ones(len(places), bool)
         for test in (None, *tests):
             if holds.any():
-                holds[holds] = [outcome.secure for outcome in trials.run(points[holds], test, trials.long_s)]
+                holds[holds] = [outcome.secure for outcome in judge.outcomes(points[holds], test)]
         return holds
 
     def inside(k: int) -> Callable[[Floats], Bools]:
-        return lambda places: trials.settled(plane.points(places)) @ weights[k] <= cuts[k].bound_mw
+        return lambda places: judge.settled(plane.points(places)) @ weights[k] <= cuts[k].bound_mw
 
     grid = plane.grid(base)
     possible = plane.balanced(grid.reshape(-1, 2)).reshape(grid.shape[:2])

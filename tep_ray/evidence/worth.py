@@ -9,12 +9,12 @@ from tep_ray.dispatch.columns import columns_of
 from tep_ray.evidence.records import Worth
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.costs import discounts, evaluate_plans
+from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import Plan, newly_built, plan_from_builds, stages_of
+from tep_ray.planning.pruning import dearest_builds
 from tep_ray.planning.results import PlanResult, SnapshotResult
 from tep_ray.planning.space import PlanSpace, plan_space
-from tep_ray.planning.stage import StageEvaluator
 from tep_ray.planning.summary import Summaries
-from tep_ray.planning.thinning import affordable_networks
 from tep_ray.planning.words import tightest, what_binds
 from tep_ray.transfer.limit import usable_mw
 
@@ -27,13 +27,12 @@ def worth_of(
 ) -> tuple[tuple[Worth, ...], tuple[Worth, ...]]:
     """For each corridor or project and year in which the plan builds; and for the alternatives.
 
-    Where not all can be afforded, the dearest of the former and the likeliest of the latter.
+    `search.examined_builds` bounds the former, to the dearest, and the latter, to the likeliest.
     """
     built, space = plan_from_builds(horizon, plan.builds), plan_space(horizon)
-    removals, additions = list(_removals(space, built)), list(_additions(horizon, space, built, evaluate))
-    most = affordable_networks(horizon, plan)
-    dearest = _within(sorted(removals, key=lambda change: -space.cost[change[1]]), built, most)
-    removals, additions = sorted(dearest, key=lambda change: change[:2]), _within(additions, built, most / 2)
+    examined = dearest_builds(space, built, most := horizon.scenario.search.examined_builds)
+    removals = [change for change in _removals(space, built) if change[1] in examined]
+    additions = list(_additions(horizon, space, built, evaluate))[:most]
     whole, *others = evaluate_plans(
         horizon, [built, *(plan for *_, plan in removals + additions)], evaluate, "limit"
     )
@@ -43,19 +42,6 @@ def worth_of(
     ]
     alternatives = sorted(found[len(removals) :], key=lambda each: -(each.benefit_to_cost or 0))
     return tuple(found[: len(removals)]), tuple(alternatives)
-
-
-def _within(changes: list[Change], built: Plan, networks: float) -> list[Change]:
-    """The first, as many as have so many new networks between them."""
-    taken, seen = [], set[tuple[int, bytes]]()
-    for change in changes:
-        seen |= {
-            (t, change[2][t].tobytes()) for t in np.flatnonzero((change[2] != built).any(axis=1)).tolist()
-        }
-        if len(seen) > networks:
-            break
-        taken.append(change)
-    return taken
 
 
 def _removals(space: PlanSpace, built: Plan) -> Iterator[Change]:
@@ -68,7 +54,7 @@ def _removals(space: PlanSpace, built: Plan) -> Iterator[Change]:
 def _additions(horizon: Horizon, space: PlanSpace, built: Plan, evaluate: StageEvaluator) -> Iterator[Change]:
     """Each from the first year in which a limit points to it. It takes the place of what it excludes."""
     stages, summaries, circuits = (
-        stages_of(horizon, built),
+        stages_of(built),
         Summaries(horizon),
         len(horizon.candidates.corridors),
     )

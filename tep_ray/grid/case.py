@@ -13,7 +13,7 @@ from tep_ray.scenario.criteria import Criteria
 from tep_ray.scenario.exceptions import Excepted
 from tep_ray.scenario.rows import Corridor
 from tep_ray.scenario.schema import ModelSet
-from tep_ray.scenario.settings import SimulationSettings, TtcSettings
+from tep_ray.scenario.settings import CommitmentSettings, SimulationSettings, TtcSettings
 from tep_ray.values import Bools, Floats, Ints
 
 NO_CRITERIA = Criteria()
@@ -40,6 +40,7 @@ class Method:
     simulation: SimulationSettings
     criteria: Criteria = NO_CRITERIA
     ac_limits: Literal["ignored", "where_possible", "required"] = "where_possible"
+    commitment: CommitmentSettings = field(default_factory=CommitmentSettings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ class Case:
     max_scheme_mw: float | None = None
     armed: tuple[Armed, ...] = ()
     hourly: bool = False  # an hour of a series
-    scope: Scope = field(default=EVERY_SINGLE_OUTAGE, compare=False)
+    scope: Scope = EVERY_SINGLE_OUTAGE
     built_from: "tuple[Case, tuple[int, ...]] | None" = None  # the template, and the projects that stand
     like: "Case | None" = field(default=None, compare=False)  # with other loads, or other plants running
 

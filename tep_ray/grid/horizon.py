@@ -215,6 +215,7 @@ def _year(
             scenario.simulation,
             scenario.criteria,
             scenario.n_minus_1.ac_limits,
+            commitment=scenario.commitment,
         ),
         shares_losses=scenario.grid.losses == "shared",
         interfaces=tuple(

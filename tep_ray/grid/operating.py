@@ -1,5 +1,6 @@
 """One year's case under each snapshot or hour, and with only some of its plants running."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,14 @@ import numpy as np
 from tep_ray.grid.case import Case, Network
 from tep_ray.scenario.rows import Snapshot
 from tep_ray.values import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """Some hours of one network. Snapshots are a period too."""
+
+    network: Network  # with the year's loads in full, and every plant available
+    hours: tuple[Network, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +27,11 @@ class Year:
     growth: Floats  # by bus
     areas: tuple[str | None, ...]  # by bus
     kinds: tuple[str, ...]  # by plant
+
+    def period(self, added: tuple[int, ...], snapshots: Sequence[Snapshot]) -> Period:
+        network = self.case.network(added)
+        hours = (Network(self.under(snapshot, network.case), network.circuits) for snapshot in snapshots)
+        return Period(network, tuple(hours))
 
     def under(self, snapshot: Snapshot, case: Case | None = None) -> Case:
         """`case` may be the year's with projects built. The result can then build no others."""

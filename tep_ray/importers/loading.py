@@ -24,9 +24,10 @@ from tep_ray.scenario.documents import as_mapping, build, read_placed, respell, 
 from tep_ray.scenario.file_format import ScenarioFile, beside, check_format, read_tables
 from tep_ray.scenario.ignored import notices_of
 from tep_ray.scenario.messages import refuse
+from tep_ray.scenario.migrations import migrated
 from tep_ray.scenario.overlay import overlay
 from tep_ray.scenario.overrides import apply_override, names_a_row
-from tep_ray.scenario.places import Location, Placed, locate, placed, places_in, whereabouts
+from tep_ray.scenario.places import Location, Placed, is_written, locate, placed, places_in, whereabouts
 from tep_ray.scenario.schema import Dynamics, Grid, Scenario
 from tep_ray.scenario.series_key import name_series_files, take_packed_series, with_series_files
 
@@ -38,9 +39,12 @@ class Loaded:
     data: Placed
     imported_places: set[str]  # those in `data` that lie in that source
 
-    def is_imported(self, location: Location) -> bool:
-        """Whether the value there came from `grid.source`, and not from the scenario's own keys."""
-        return whereabouts(self.data, location)[0] in self.imported_places
+    def is_given(self, location: Location) -> bool:
+        """Whether the scenario's own keys set the value there, and not `grid.source` or a default."""
+        return (
+            is_written(self.data, location)
+            and whereabouts(self.data, location)[0] not in self.imported_places
+        )
 
 
 def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -56,6 +60,7 @@ def load(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Loaded:
     notices: list[Notice] = []
     problems: list[str] = []
     data, folder = _read(source, notices)
+    data, overrides = migrated(data), migrated(dict(overrides))
     packed, overrides = take_packed_series(data, overrides, problems)
     respell(ScenarioFile, data, problems)
     _override(data, {k: v for k, v in overrides.items() if not names_a_row(ScenarioFile, k)}, problems)

@@ -2,13 +2,11 @@
 
 import hashlib
 import os
-import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeVar
 
 from filelock import FileLock
 
@@ -16,12 +14,13 @@ from tep_ray.errors import TepRayError
 
 _PACKAGE = Path(__file__).parents[1]
 _KERNEL_SOURCES = (
-    "numerics/*.py",
+    *(f"numerics/{name}.py" for name in ("jit", "lanes", "s*", "vector_ir")),
     "grid/ac_kernels.py",
     "dispatch/screening.py",
     "dynamics/sime.py",
     "dynamics/settling.py",
-    "dynamics/engine/*.py",
+    "dynamics/engine/[!s]*.py",  # the simulator only packs runs
+    "dynamics/engine/system.py",
 )
 _PROGRAM_SOURCES = (
     "dynamics/devices.py",
@@ -30,15 +29,12 @@ _PROGRAM_SOURCES = (
     "dynamics/compiler/*.py",
     "models/system.py",
 )
-_RESULT_SOURCES = (
-    "dispatch/*.py",
-    "dynamics/**/*.py",
-    "grid/*.py",
-    "numerics/*.py",
-    "transfer/**/*.py",
+_METHOD_SOURCES = (
+    *(f"{package}/**/*.py" for package in ("numerics", "models", "grid", "dispatch", "dynamics")),
+    *(f"{package}/**/*.py" for package in ("security", "transfer")),
+    *(f"scenario/{name}.py" for name in ("contingencies", "criteria", "settings", "series", "series/*")),
     "planning/stage.py",
 )
-T = TypeVar("T")
 
 
 def cache_folder(name: str) -> Path:
@@ -73,17 +69,23 @@ def program_folder() -> Path:
     return cache_folder(f"programs-{_code_version(_PROGRAM_SOURCES)}")
 
 
+@cache
+def method_version() -> str:
+    """Hash the source and the tools that compute a stage, so that no result outlives a change to them."""
+    return hashlib.sha256(f"{_code_version(_METHOD_SOURCES)} {version('highspy')}".encode()).hexdigest()[:16]
+
+
 def results_folder() -> Path:
-    return cache_folder(f"cuts-{_code_version(_RESULT_SOURCES)}-highs-{version('highspy')}")
+    return cache_folder(f"cuts-{method_version()}")
 
 
-def kept_result(digest: str, compute: Callable[[], T]) -> T:
-    """Worked out once on this machine. A process that comes meanwhile waits for it."""
+def kept_result(digest: str, compute: Callable[[], bytes]) -> bytes:
+    """Compute it once on this machine. A process that comes meanwhile waits for it."""
     path = results_folder() / digest
     with FileLock(path.with_suffix(".lock")):
         if (stored := fetch(path)) is None:
-            store(path, stored := pickle.dumps(compute()))
-    return pickle.loads(stored)
+            store(path, stored := compute())
+    return stored
 
 
 @contextmanager

@@ -59,10 +59,8 @@ class Archive:
     def learn(self, plans: Ints, depth: Depth) -> None:
         """Evaluate, in one batch, whatever is not yet known of these plans at this depth."""
         keys, stages = self.unknown(plans, depth)
-        results = list(map(self.summaries.of, stages, self.evaluate(stages))) if keys else []
-        count = len(self.horizon.scenario.snapshots)
-        for i, key in enumerate(keys):
-            self.known[key] = self._network(key, results[i * count : (i + 1) * count], depth)
+        for key, stage, result in zip(keys, stages, self.evaluate(stages) if keys else (), strict=True):
+            self.known[key] = self._network(key, self.summaries.of(stage, result), depth)
 
     def unknown(self, plans: Ints, depth: Depth) -> tuple[list[Key], list[Stage]]:
         """The networks that `learn` would evaluate, and their stages."""
@@ -71,25 +69,20 @@ class Archive:
             for key in dict.fromkeys(key for plan in keys_of(plans) for key in plan)
             if key not in self.known or (depth != "dispatch" and not self.known[key].exact)
         ]
-        snapshots = range(len(self.horizon.scenario.snapshots))
-        return keys, [Stage(year, s, tuple(added), depth) for year, added in keys for s in snapshots]
+        return keys, [Stage(year, tuple(added), depth) for year, added in keys]
 
-    def _network(self, key: Key, results: Sequence[StageSummary], depth: Depth) -> YearNetwork:
-        """Where any snapshot fails, only those say where to build."""
+    def _network(self, key: Key, summary: StageSummary, depth: Depth) -> YearNetwork:
         year, added = key
-        congested, nearby = set[int](), set[int]()
-        for result in [result for result in results if result.failing] or results:
-            congested.update(result.congested, [k for k in result.connecting if not added[k]])
-            nearby.update(result.nearby)
+        congested = {*summary.congested, *(k for k in summary.connecting if not added[k])}
         return YearNetwork(
             year=year,
             built=np.arange(len(added)).repeat(np.frombuffer(added, np.int8)).tolist(),
-            operation=operation_of(self.horizon, year, results),
-            violation_mw=sum(result.violation_mw for result in results),
+            operation=operation_of(self.horizon, year, summary.costs_per_h),
+            violation_mw=summary.violation_mw,
             exact=depth != "dispatch" or self.horizon.scenario.security == "adequacy",
             congested=tuple(sorted(congested)),
-            nearby=tuple(sorted(nearby - congested)),
-            ttc_binds=any(result.ttc_binds for result in results),
+            nearby=tuple(sorted(set(summary.nearby) - congested)),
+            ttc_binds=summary.ttc_binds,
         )
 
     def years_of(self, plans: Ints) -> list[list[YearNetwork]]:

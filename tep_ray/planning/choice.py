@@ -8,18 +8,19 @@ from tep_ray.notices import Notice, Noticed
 from tep_ray.planning.conventional.cheapest import cheapest_conventional
 from tep_ray.planning.diagnosis import diagnose, island_notices, violation_mw
 from tep_ray.planning.finalists import Finalists
+from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.pareto import knee_of
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.pruning import neighbours, prune
 from tep_ray.planning.results import Conventional, PlanResult
 from tep_ray.planning.rules import choose, explain, objectives_of
 from tep_ray.planning.space import PlanSpace, plan_space
-from tep_ray.planning.stage import StageEvaluator
-from tep_ray.planning.thinning import thin
 from tep_ray.planning.words import counted
 
 NOTHING_IDLE = "None of its circuits can be dropped or delayed without loss."
-ONLY_THINNED = "Its circuits were too many to try one by one, so some may be idle."
+SOME_UNTRIED = (
+    "Only its dearest circuits were tried for removal (search.examined_builds), so some may be idle."
+)
 
 
 class Conclusion(Noticed):
@@ -78,7 +79,7 @@ def conclude(
     selected, selection = choose(scenario, front), explain(scenario, front, finalists.result(space.committed))
     if audit and neighbours(space, finalists.plan):
         built = "circuits or projects" if front[selected].projects else "circuits"
-        selection += " " + (NOTHING_IDLE if pruned else ONLY_THINNED).replace("circuits", built)
+        selection += " " + (NOTHING_IDLE if pruned else SOME_UNTRIED).replace("circuits", built)
     return Conclusion(
         front=tuple(front),
         selected=selected,
@@ -117,8 +118,7 @@ def _prune_both(
     while True:
         if seeds_the_search and conventional and conventional.builds is not None:
             finalists.enter([plan_from_builds(horizon, conventional.builds)])
-        if pruned := bool(finalists.front) and thin(horizon, space, finalists, on_round):
-            prune(space, finalists, on_round)
+        pruned = bool(finalists.front) and prune(space, finalists, on_round, settings.examined_builds)
         before, conventional = conventional, improved(conventional)
         if conventional == before:
             return conventional, pruned

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon, co2_t_per_mwh
+from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import Plan, builds_of, newly_built, stages_of
 from tep_ray.planning.results import BuiltProject, PlanResult, SnapshotResult, YearResult
-from tep_ray.planning.stage import Depth, StageEvaluator, StageResult
-from tep_ray.planning.summary import StageSummary
+from tep_ray.planning.stage import Depth, HourOperation, Operation
 from tep_ray.transfer.limit import TransferLimit
 from tep_ray.values import Floats, Ints
 
@@ -44,10 +44,10 @@ def whole_cost(horizon: Horizon, plan: Plan) -> float | None:
     return float(total(built @ horizon.candidates.cost))
 
 
-def operation_of(horizon: Horizon, year: int, results: Sequence[StageResult | StageSummary]) -> float:
+def operation_of(horizon: Horizon, year: int, costs_per_h: Sequence[float]) -> float:
     """One year's term of (21): sum_s hours_s cost_s / (1 + r)^(t-1), over its snapshots s."""
     scenario = horizon.scenario
-    cost = sum(s.hours * result.cost_per_h for s, result in zip(scenario.snapshots, results, strict=True))
+    cost = sum(s.hours * per_h for s, per_h in zip(scenario.snapshots, costs_per_h, strict=True))
     return cost / scenario.prices.currency_per_unit / (1 + scenario.discount_rate) ** (year - 1)
 
 
@@ -62,7 +62,7 @@ def evaluate_plans(
     horizon: Horizon, plans: Sequence[Plan], evaluate: StageEvaluator, depth: Depth = "limit"
 ) -> list[PlanResult]:
     """Cost the plans, with all their stages in one batch."""
-    stages = [stages_of(horizon, plan, depth) for plan in plans]
+    stages = [stages_of(plan, depth) for plan in plans]
     distinct = list(dict.fromkeys(stage for own in stages for stage in own))
     result_of = dict(zip(distinct, evaluate(distinct), strict=True))
     return [
@@ -71,11 +71,11 @@ def evaluate_plans(
     ]
 
 
-def plan_result(horizon: Horizon, plan: Plan, results: Sequence[StageResult]) -> PlanResult:
+def plan_result(horizon: Horizon, plan: Plan, results: Sequence[Operation]) -> PlanResult:
     """A plan's figures, from the results of `stages_of` it."""
-    count, investment = len(horizon.scenario.snapshots), yearly_investment(horizon, plan)
+    investment = yearly_investment(horizon, plan)
     years = tuple(
-        _year_result(horizon, t + 1, float(total(spent[None])), results[t * count : (t + 1) * count])
+        _year_result(horizon, t + 1, float(total(spent[None])), results[t].hours)
         for t, spent in enumerate(investment)
     )
     builds = builds_of(horizon, plan)
@@ -92,7 +92,7 @@ def plan_result(horizon: Horizon, plan: Plan, results: Sequence[StageResult]) ->
 
 
 def _year_result(
-    horizon: Horizon, year: int, investment: float, results: Sequence[StageResult]
+    horizon: Horizon, year: int, investment: float, results: Sequence[HourOperation]
 ) -> YearResult:
     snapshots = tuple(
         SnapshotResult(
@@ -111,7 +111,7 @@ def _year_result(
     return YearResult(
         year=year,
         investment=investment,
-        operation=operation_of(horizon, year, results),
+        operation=operation_of(horizon, year, [result.cost_per_h for result in results]),
         curtailment_mw=sum(s.hours / hours * s.dispatch.curtailment_mw for s in snapshots),
         unserved_mw=max(s.dispatch.unserved_mw for s in snapshots),
         transfer_mw=tightest.dispatch.transfer_mw,

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.costs import evaluate_plans
+from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import Plan
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.rules import choose, feasible_front, total_cost
-from tep_ray.planning.stage import Depth, Stage, StageEvaluator, StageResult
+from tep_ray.planning.stage import Depth, Operation, Stage
 
 
 class Finalists:
@@ -21,7 +22,7 @@ class Finalists:
         self._plans: dict[bytes, Plan] = {}
         self._results: dict[bytes, PlanResult] = {}
         self._front: list[bytes] = []
-        self._final: dict[Stage, StageResult] = {}  # at `depth`, by the stage at depth "limit"
+        self._final: dict[Stage, Operation] = {}  # at `depth`, by the stage at depth "limit"
         self._admitted: set[bytes] = set()  # each only once, so that plans of equal cost cannot take turns
         self._cheapest: tuple[float, Plan] | None = None
         self.lost_in_audit = 0
@@ -95,7 +96,7 @@ class Finalists:
     def _estimates(self, plans: Sequence[Plan]) -> list[PlanResult]:
         """Their costs with the audits that have been made so far, and no others."""
 
-        def evaluate(stages: Sequence[Stage]) -> list[StageResult]:
+        def evaluate(stages: Sequence[Stage]) -> list[Operation]:
             others = [stage for stage in stages if stage not in self._final]
             unaudited = dict(zip(others, self._evaluate(others), strict=True))
             return [self._final.get(stage) or unaudited[stage] for stage in stages]
@@ -107,7 +108,7 @@ class Finalists:
         return results
 
     def _audited(self, plans: Sequence[Plan]) -> list[PlanResult]:
-        def evaluate(stages: Sequence[Stage]) -> list[StageResult]:
+        def evaluate(stages: Sequence[Stage]) -> list[Operation]:
             new = [stage for stage in stages if stage not in self._final]
             self._final |= zip(new, self._evaluate([s._replace(depth=self._depth) for s in new]), strict=True)
             return [self._final[stage] for stage in stages]

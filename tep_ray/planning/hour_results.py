@@ -9,7 +9,7 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice, Noticed
 from tep_ray.planning.costs import discounts
 from tep_ray.planning.results import PlanResult
-from tep_ray.planning.stage import StageResult
+from tep_ray.planning.stage import HourOperation
 from tep_ray.planning.words import LIMITS
 from tep_ray.values import Record
 
@@ -34,7 +34,7 @@ class HourResult(Noticed):
     solver_failures: int = 0
 
     @staticmethod
-    def of(result: StageResult, emissions_t: float) -> "HourResult":
+    def of(result: HourOperation, emissions_t: float) -> "HourResult":
         dispatch, limit, kept = result.dispatch, result.limit, result.dispatch.kept_running
         added = max(result.cost_per_h - result.base.cost_per_h, 0)
         limited = limit and (limit.fails or (limit.cuts if limit.cuts is not None else added and not kept))

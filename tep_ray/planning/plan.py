@@ -102,10 +102,6 @@ def builds_of(horizon: Horizon, plan: Plan) -> tuple[Build, ...]:
     )
 
 
-def stages_of(horizon: Horizon, plan: Plan, depth: Depth = "limit") -> list[Stage]:
-    """The plan's stages, year by year and within a year by snapshot."""
-    return [
-        Stage(year, snapshot, tuple(added), depth)
-        for year, added in enumerate(plan.tolist(), 1)
-        for snapshot in range(len(horizon.scenario.snapshots))
-    ]
+def stages_of(plan: Plan, depth: Depth = "limit") -> list[Stage]:
+    """Return the plan's stages, one for each year."""
+    return [Stage(year, tuple(added), depth) for year, added in enumerate(plan.tolist(), 1)]

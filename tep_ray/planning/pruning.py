@@ -56,14 +56,28 @@ def neighbours(space: PlanSpace, plan: Plan) -> dict[Delay, Plan]:
     return {delay: neighbour for delay, neighbour in delayed.items() if neighbour is not None}
 
 
-def prune(space: PlanSpace, judge: Judge, on_round: Callable[[], None] = lambda: None) -> None:
-    """Until the judge admits no neighbour of its plan.
+def dearest_builds(space: PlanSpace, plan: Plan, most: int | None) -> list[int]:
+    """Return so many of the candidates that the plan builds, or all."""
+    built = np.flatnonzero(plan[-1])
+    return built[np.argsort(-space.cost[built], kind="stable")][:most].tolist()
+
+
+def prune(
+    space: PlanSpace, judge: Judge, on_round: Callable[[], None] = lambda: None, most: int | None = None
+) -> bool:
+    """Delay the `most` dearest builds until the judge admits no neighbour. Return whether that tried all.
 
     A round evaluates all neighbours in one batch, which is most of the work. It then makes the delays that
     looked promising, many at a time while that pays, so that few rounds are needed.
     """
     changed = True
-    while changed and (nearby := neighbours(space, judge.plan)):
+    while changed:
+        every, examined = (
+            neighbours(space, judge.plan),
+            dearest_builds(space, judge.plan - space.committed, most),
+        )
+        if not (nearby := {delay: plan for delay, plan in every.items() if delay.candidate in examined}):
+            break
         changed, delays = False, list(nearby)
         on_round()
         waiting = [delays[i] for i in judge.promising(list(nearby.values()))]
@@ -73,6 +87,7 @@ def prune(space: PlanSpace, judge: Judge, on_round: Callable[[], None] = lambda:
             taken = next((step for step in (*options, steps[0]) if judge.admit(step[1])), None)
             changed |= taken is not None
             waiting = waiting[(taken or steps[0])[0] + 1 :]
+    return len(nearby) == len(every)
 
 
 def _one_after_another(space: PlanSpace, plan: Plan, delays: Sequence[Delay]) -> list[tuple[int, Plan]]:

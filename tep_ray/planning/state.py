@@ -45,5 +45,4 @@ class SearchState(Record):
         WaitingOffspring, ...
     ] = ()  # bred ahead under `search.overlap`, the next generation's first
     reference: tuple[float, float] | None = None  # fixed by the first generation with a feasible plan
-    skipped: int = 0  # unused; stored checkpoints have it
     conventional: Conventional | None = None

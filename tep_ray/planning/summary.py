@@ -10,24 +10,23 @@ from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.projects import LIKELY, MAYBE, Binding, kind_of
-from tep_ray.planning.stage import Stage, StageResult
+from tep_ray.planning.stage import HourOperation, Operation, Stage
 from tep_ray.transfer.limit import TransferLimit
 
 
 class StageSummary(NamedTuple):
-    cost_per_h: float
+    """Where any hour's dispatch is infeasible, only such hours say where to build."""
+
+    costs_per_h: tuple[float, ...]
     violation_mw: float  # summed over the outages, so that in corrective mode mending any one of them counts
-    failing: bool  # whether the dispatch itself is infeasible
     ttc_binds: bool
-    congested: tuple[
-        int, ...
-    ]  # candidates beside a limit that binds, and projects that are likely to ease one
+    congested: tuple[int, ...]  # candidates beside a limit that binds, and projects likely to ease one
     connecting: tuple[int, ...]  # those that would open a corridor at a stranded plant or a shortfall
     nearby: tuple[int, ...]  # all that end at one of these places
 
 
 # A `StageEvaluator` that may give a summary in the place of any result.
-StageSummariser = Callable[[Sequence[Stage]], Sequence[StageResult | StageSummary]]
+StageSummariser = Callable[[Sequence[Stage]], Sequence[Operation | StageSummary]]
 
 
 def binding_of(case: Case, dispatch: Dispatch, limit: TransferLimit | None) -> Binding:
@@ -63,10 +62,23 @@ class Summaries:
         served = {branch.corridor for branch in horizon.scenario.grid.branches if branch.in_service}
         self._new = {k for corridor, k in self._position.items() if corridor not in served}
 
-    def of(self, stage: Stage, result: StageResult | StageSummary) -> StageSummary:
+    def of(self, stage: Stage, result: Operation | StageSummary) -> StageSummary:
         if isinstance(result, StageSummary):
             return result
-        case, base, dispatch = self._cases[stage.year - 1][stage.snapshot], result.base, result.dispatch
+        hours = list(map(self._of_hour, self._cases[stage.year - 1], result.hours))
+        failing = [each for each, hour in zip(hours, result.hours, strict=True) if hour.dispatch.violation_mw]
+        hints = zip(
+            *((each.congested, each.connecting, each.nearby) for each in failing or hours), strict=True
+        )
+        return StageSummary(
+            tuple(hour.cost_per_h for hour in result.hours),
+            sum(each.violation_mw for each in hours),
+            any(each.ttc_binds for each in hours),
+            *(tuple(set().union(*some)) for some in hints),
+        )
+
+    def _of_hour(self, case: Case, result: HourOperation) -> StageSummary:
+        base, dispatch = result.base, result.dispatch
         ttc_binds = dispatch.cost_per_h > base.cost_per_h or result.violation_mw > base.violation_mw
         held_by = binding_of(case, dispatch, result.limit if ttc_binds else None)
         binding = {ends for limit in dispatch.congestion for ends in (limit.corridor, limit.outage) if ends}
@@ -78,9 +90,8 @@ class Summaries:
             idle = case.plants.curtailable & (case.plants.max_mw > 0) & (np.array(dispatch.plant_mw) <= 0)
             stranded = set(case.bus_ids[case.plants.bus[idle]].tolist())
         return StageSummary(
-            cost_per_h=result.cost_per_h,
+            costs_per_h=(result.cost_per_h,),
             violation_mw=max(result.violation_mw, sum(abs(each.mw) for each in dispatch.shortfalls)),
-            failing=bool(dispatch.violation_mw),
             ttc_binds=ttc_binds,
             congested=(
                 *(self._position[ends] for ends in binding if ends in self._position),

@@ -20,7 +20,6 @@ class Stats(Record):
     seconds: float = 0
     solver_failures: int = 0
     stages_computed: int = 0
-    bound_skips: int = 0  # unused; stored results have it
     retries: int = 0  # tasks that crashed or were lost, and were sent again
     nodes: int = 0  # that computed a stage
     worker_seconds: float = 0  # spent on stages, summed over the workers

@@ -2,18 +2,16 @@
 
 import pickle
 from collections import OrderedDict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import ray
 from ray.exceptions import RayError
 
-from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice
 from tep_ray.numerics.rounding import rounding
-from tep_ray.planning.keys import cache_key
-from tep_ray.planning.stage import METHOD_VERSION, Stage, StageResult, stage_key
+from tep_ray.planning.stage import Operation, Stage
 from tep_ray.planning.summary import StageSummary, Summaries
 from tep_ray.runtime.store import StageStore
 from tep_ray.runtime.tasks import Arrived
@@ -31,24 +29,28 @@ MIXED_ROUNDING = Notice.note(
 class Computed(NamedTuple):
     """What a task returns for one stage. The driver can store and count it without reading the result."""
 
-    result: bytes  # a StageResult as JSON, so that it reads the same from a task as from the disk
+    result: bytes  # an Operation as JSON, so that it reads the same from a task as from the disk
     seconds: float
     node: str
     rounding: str
     simulations: int
     solver_failures: int
     unconverged_steps: int
-    summary: StageSummary
+    summary: StageSummary | None  # None unless a search may ask for it
 
     @staticmethod
-    def of(stage: Stage, result: StageResult, summaries: Summaries, seconds: float, node: str) -> "Computed":
-        limit = result.limit
-        counts = (limit.simulations, limit.solver_failures, limit.unconverged_steps) if limit else (0, 0, 0)
-        encoded = result.model_dump_json().encode()
-        return Computed(encoded, seconds, node, rounding(), *counts, summaries.of(stage, result))
+    def of(stage: Stage, result: Operation, summaries: Summaries, seconds: float, node: str) -> "Computed":
+        limits = [hour.limit for hour in result.hours if hour.limit]
+        counted = ("simulations", "solver_failures", "unconverged_steps")
+        simulations, failures, unconverged = (sum(getattr(limit, key) for limit in limits) for key in counted)
+        summary, encoded = (
+            None if stage.hours else summaries.of(stage, result),
+            result.model_dump_json().encode(),
+        )
+        return Computed(encoded, seconds, node, rounding(), simulations, failures, unconverged, summary)
 
     def plain(self) -> tuple:
-        return (*self[:-1], tuple(self.summary))
+        return (*self[:-1], self.summary and tuple(self.summary))
 
 
 def packed(batch: Iterable[Computed]) -> bytes:
@@ -57,7 +59,9 @@ def packed(batch: Iterable[Computed]) -> bytes:
 
 
 def unpacked(batch: bytes) -> list[Computed]:
-    return [Computed._make((*row[:-1], StageSummary._make(row[-1]))) for row in pickle.loads(batch)]
+    return [
+        Computed._make((*row[:-1], row[-1] and StageSummary._make(row[-1]))) for row in pickle.loads(batch)
+    ]
 
 
 class Recent(OrderedDict):
@@ -94,30 +98,12 @@ class StageCache:
         mixed = (stored | self._roundings) - {rounding()}
         return (*(self._store.notices if self._store else ()), *[MIXED_ROUNDING] * bool(mixed))
 
-    def look_up(self, keys: Sequence[str]) -> dict[str, StageResult]:
+    def look_up(self, keys: Sequence[str]) -> dict[str, Operation]:
         """Those of the results that are known."""
         encoded = self._from_objects(keys)
         if self._store:
             encoded |= self._store.read([key for key in keys if key not in encoded])
-        return {key: StageResult.model_validate_json(result) for key, result in encoded.items()}
-
-    def look_up_since(
-        self, method: int, horizon: Horizon, stages: Mapping[str, Stage]
-    ) -> dict[str, StageResult]:
-        """The same, by the caller's names, also among what earlier releases and methods stored.
-
-        The earliest method's result counts.
-        """
-
-        def stored(keys: dict[str, str]) -> dict[str, StageResult]:
-            results = self.look_up(list(set(keys.values())))
-            return {name: results[key] for name, key in keys.items() if key in results}
-
-        found: dict[str, StageResult] = {}
-        for each in range(method, METHOD_VERSION + 1):
-            for key_of in (cache_key, stage_key) if self._store else (cache_key,):
-                found |= stored({k: key_of(horizon, s, each) for k, s in stages.items() if k not in found})
-        return found
+        return {key: Operation.model_validate_json(result) for key, result in encoded.items()}
 
     def add(self, tasks: Sequence[Arrived[str]]) -> dict[str, Computed]:
         """Keep what these tasks have returned, on disk before anything else."""
@@ -136,14 +122,6 @@ class StageCache:
             for position, key in enumerate(task.items):
                 self._objects.keep(key, (task.reference, position), len(arrived[key].result))
         return arrived
-
-    def stored_text(self, key: str) -> bytes | None:
-        """JSON that is no stage's. It is kept on disk only."""
-        return self._store.read([key]).get(key) if self._store else None
-
-    def store_text(self, key: str, text: bytes) -> None:
-        if self._store:
-            self._store.write([(key, text, 0)])
 
     def drop_objects(self) -> None:
         """Objects die with their Ray session."""

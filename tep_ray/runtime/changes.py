@@ -5,14 +5,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from tep_ray.models.catalogue import beyond_andes
 from tep_ray.notices import Notice
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.places import Location
 from tep_ray.scenario.schema import Scenario
 
-IsImported = Callable[[Location], bool]
-OWN_MODELS_SINCE = 3  # the method
+IsGiven = Callable[[Location], bool]
 NOTES = ("assumptions",)
 
 
@@ -25,10 +23,11 @@ class Change(NamedTuple):
         steps = (f"[row {step + 1}]" if isinstance(step, int) else f".{step}" for step in self.location)
         return f"{''.join(steps)[1:]} {self.words}"
 
-    def comes_from(self, is_imported: IsImported) -> bool:
+    def is_edit(self, is_given: IsGiven) -> bool:
+        """Whether the user made it, and not a new default or a corrected import."""
         if self.new_rows is None:
-            return is_imported(self.location)
-        return all(is_imported((*self.location, row)) for row in self.new_rows or [0])
+            return is_given(self.location)
+        return any(is_given((*self.location, row)) for row in self.new_rows or [0])
 
     @property
     def kind(self) -> str:
@@ -62,22 +61,15 @@ def _changes(old: Any, new: Any, location: tuple[str | int, ...]) -> Iterator[Ch
         yield Change(location, f"was {json.dumps(old)[:80]} and is now {json.dumps(new)[:80]}")
 
 
-def corrections(began: Scenario, method: int, in_import: Sequence[Change]) -> Iterator[Notice]:
-    """Notices for a run that an earlier method began."""
-    if in_import:
-        kinds = Counter(change.kind for change in in_import)
+def corrections(found: Sequence[Change]) -> Iterator[Notice]:
+    """Tell a run that an earlier release began of what would be read otherwise now."""
+    if found:
+        kinds = Counter(change.kind for change in found)
         counted = (kind if times == 1 else f"{kind} ({times} places)" for kind, times in kinds.items())
-        yield Notice.note(
-            "import_changed",
-            "The run continues with the grid as it was imported when the run began. The import has "
-            f"since been corrected, or its files have changed, in: {some(counted, 40)}. For example, "
-            f"{in_import[0]}.",
-            "To study the grid as it reads now, name another folder with --out.",
-        )
-    used = (name for models in began.dynamics.models.values() for name in models)
-    if method < OWN_MODELS_SINCE and began.security == "dynamic" and (mended := beyond_andes(used)):
         yield Notice.simulation(
-            "models_corrected",
-            f"These models have been corrected since the run began: {some(mended, 40)}. The limits "
-            "that it had found with them may be wrong, and are kept.",
+            "import_changed",
+            "The run continues with the scenario as it was read when the run began. A default or the import "
+            f"has since been corrected, or its files have changed, in: {some(counted, 40)}. For example, "
+            f"{found[0]}.",
+            "To study the scenario as it reads now, name another folder with --out.",
         )

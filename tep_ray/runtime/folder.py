@@ -15,8 +15,8 @@ from pydantic import BaseModel, ValidationError
 
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.notices import Notice
-from tep_ray.planning.stage import METHOD_VERSION
-from tep_ray.runtime.changes import NOTES, IsImported, changes, corrections
+from tep_ray.numerics.cache import method_version
+from tep_ray.runtime.changes import NOTES, IsGiven, changes, corrections
 from tep_ray.runtime.files import write_atomically
 from tep_ray.runtime.versions import all_versions, differences
 from tep_ray.scenario.schema import Scenario
@@ -24,10 +24,6 @@ from tep_ray.values import Record
 
 FORMAT = 1
 MOST_CHANGES_SHOWN = 5
-MIXED_METHODS = (
-    " It keeps the limits that it had found, and finds new ones by the present method, "
-    "so a fresh run may give another front."
-)
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -76,18 +72,10 @@ class RunFolder:
         """The resolved scenario."""
         return read_record(self.scenario_path, Scenario)
 
-    @cached_property
-    def method(self) -> int:
-        """The version of the method that the run began with."""
-        stored = read_record(self.manifest_path, Manifest).versions.get("method", "")
-        if not stored.isdecimal():
-            raise DamagedFileError(f"{self.manifest_path} is damaged: versions.method: it is not a number")
-        return int(stored)
-
-    def begin(self, given: Scenario, is_imported: IsImported = lambda _: False) -> tuple[Notice, ...]:
+    def begin(self, given: Scenario, is_given: IsGiven = lambda _: True) -> tuple[Notice, ...]:
         """Start a run of `given` here, or see that it may continue the one that is here. Returns notices.
 
-        A run of an earlier method keeps its own scenario where only an import's corrections differ.
+        A run of an earlier method keeps its own scenario where only defaults or the import differ.
         """
         if not self.manifest_path.exists():
             require_unused(self.path)
@@ -96,9 +84,9 @@ class RunFolder:
             write_record(self.manifest_path, Manifest(versions=all_versions(), scenario=given))
             return ()
         began = read_record(self.manifest_path, Manifest)
-        earlier = self.method < METHOD_VERSION
+        earlier = began.versions.get("method") != method_version()
         found = [c for c in changes(began.scenario, given) if not (earlier and c.location[0] in NOTES)]
-        if edits := [str(change) for change in found if not (earlier and change.comes_from(is_imported))]:
+        if edits := [str(change) for change in found if not earlier or change.is_edit(is_given)]:
             more = len(edits) - MOST_CHANGES_SHOWN
             raise InputError(
                 f"{self.path} holds a run of a different scenario:",
@@ -107,15 +95,10 @@ class RunFolder:
                 f"Name another folder with --out. With --cache {self.path} it reuses what is alike.",
             )
         unlike = differences(all_versions(), began.versions, "when the run began")
-        if self.method > METHOD_VERSION:
-            raise InputError(f"{self.path} was computed by a newer method ({unlike}). Upgrade tep-ray.")
-        mixed = MIXED_METHODS * (earlier and given.security == "dynamic")
-        notices = (
-            [Notice.note("other_versions", f"The run was continued with other versions: {unlike}.{mixed}")]
-            if unlike
-            else []
-        )
-        return (*notices, *(corrections(began.scenario, self.method, found) if earlier else ()))
+        text = f"The run was continued with other versions: {unlike}."
+        if earlier:
+            text += " Its plans were kept and costed again, so a fresh run may give another front."
+        return (*([Notice.note("other_versions", text)] if unlike else ()), *corrections(found))
 
 
 def open_run(folder: str | Path) -> RunFolder:

@@ -4,21 +4,18 @@ import pickle
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
 from typing import Any
 
 import ray
 
-from tep_ray.dynamics.spare import lent
 from tep_ray.errors import TepRayError
 from tep_ray.grid.horizon import Horizon, build_horizon
-from tep_ray.planning.all_hours import Block, checked
-from tep_ray.planning.stage import Stage, evaluate_stage
+from tep_ray.planning.local import compute
+from tep_ray.planning.stage import Operation, Stage
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime.cache import Computed, Recent, packed
-from tep_ray.runtime.lending import IdleCores
 from tep_ray.runtime.parcels import unpacked_in
-from tep_ray.runtime.tasks import Scheduler, as_task, reset_watchdog, watchdog
+from tep_ray.runtime.tasks import as_task, watchdog
 from tep_ray.runtime.unused import hold_compiled_code
 from tep_ray.runtime.versions import differences, stage_versions
 
@@ -52,16 +49,12 @@ class Study:
 
 
 def evaluate_stages(study: Study, stages: bytes) -> bytes:
-    """From the driver's pickle of some stages, as plain tuples, to their `packed` results."""
+    """Evaluate the driver's pickle of stages, each a tuple with its start's JSON, and pack the results."""
     summaries = Summaries(study.horizon())
-    return packed(_evaluate(study, Stage(*stage), summaries) for stage in pickle.loads(stages))
+    return packed(_evaluate(study, Stage(*stage), start, summaries) for stage, start in pickle.loads(stages))
 
 
 evaluate_batch = as_task(evaluate_stages)
-
-
-def check_block(study: Study, block: Block) -> bytes:
-    return checked(study.horizon(), block)
 
 
 def with_horizon(study: Study, function: Callable[[Horizon], object]) -> object:
@@ -72,16 +65,10 @@ def with_parcel(function: Callable[[Any], object], study: Study, parcel: bytes) 
     return function(unpacked_in(study.horizon(), parcel))
 
 
-def _evaluate(study: Study, stage: Stage, summaries: Summaries) -> Computed:
+def _evaluate(study: Study, stage: Stage, start: bytes | None, summaries: Summaries) -> Computed:
     horizon = study.horizon()
     started = time.perf_counter()
-    with watchdog(study.timeout_s), lent(_idle_cores(study.timeout_s)):
-        result = evaluate_stage(horizon, stage)
+    with watchdog(study.timeout_s):
+        result = compute(horizon, stage, Operation.model_validate_json(start) if start else None)
     node = ray.get_runtime_context().get_node_id()
     return Computed.of(stage, result, summaries, time.perf_counter() - started, node)
-
-
-@cache
-def _idle_cores(timeout_s: float) -> IdleCores:
-    """A stage that waits for stock ANDES is not hung: each of those tasks has a watchdog of its own."""
-    return IdleCores(Scheduler(timeout_s, poll=partial(reset_watchdog, timeout_s)))

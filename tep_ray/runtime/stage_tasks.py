@@ -8,7 +8,7 @@ import ray
 
 from tep_ray.errors import TepRayError
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.stage import Stage, shares_work
+from tep_ray.planning.stage import Stage
 from tep_ray.runtime.cache import Computed
 from tep_ray.runtime.pool import Pool
 from tep_ray.runtime.remote import Study, evaluate_batch
@@ -43,16 +43,18 @@ class StageTasks:
         self.arrived: dict[str, Computed] = {}  # until they are taken
         self.given_up: dict[str, str] = {}  # those that raise an exception, with the cause, in words
         self._pool, self._horizon, self._study = pool, horizon, study
-        self._queue: TaskQueue[str] = TaskQueue(scheduler, self._submit, self._seconds_of, self._share_work)
+        self._queue: TaskQueue[str] = TaskQueue(scheduler, self._submit, self._seconds_of)
         self._open: dict[str, Stage] = {}
-        self._seconds: dict[tuple[int, str], float] = {}  # a running mean, by year and depth
+        self._starts: dict[str, bytes] = {}  # the JSON of their warm starts
+        self._seconds: dict[tuple[int, str, bool], float] = {}  # a running mean, by `_kind_of`
 
     def __bool__(self) -> bool:
         return bool(self._open)
 
-    def start(self, stages: Mapping[str, Stage], later: bool = False) -> None:
+    def start(self, stages: Mapping[str, Stage], starts: Mapping[str, bytes], later: bool) -> None:
         """The longest go first, so that few cores are idle at the end."""
         self._open |= stages
+        self._starts |= starts
         self._pool.claimed |= stages.keys()
         self._queue.add(sorted(stages, key=self._seconds_of, reverse=True), later)
 
@@ -81,21 +83,16 @@ class StageTasks:
         self._close(list(self._open))
 
     def _submit(self, keys: Sequence[str]) -> ray.ObjectRef:
-        stages = pickle.dumps([tuple(self._open[key]) for key in keys])  # far quicker than Ray's pickling
-        return evaluate_batch.remote(self._study, stages)
+        stages = [(tuple(self._open[key]), self._starts.get(key)) for key in keys]
+        return evaluate_batch.remote(self._study, pickle.dumps(stages))  # far quicker than Ray's pickling
 
     def _seconds_of(self, key: str) -> float:
-        return self._seconds.get((self._open[key].year, self._open[key].depth), BATCH_S)
-
-    def _share_work(self, key: str, following: str) -> bool:
-        stage, other = self._open[key], self._open[following]
-        alike = stage._replace(snapshot=0) == other._replace(snapshot=0)
-        return alike and shares_work(self._horizon.cases[stage.year - 1][0], stage.depth)
+        return self._seconds.get(_kind_of(self._open[key]), BATCH_S)
 
     def _keep(self, tasks: Sequence[Arrived[str]]) -> None:
         results = self._pool.cache.add(tasks)
         for key, computed in results.items():
-            kind = self._open[key].year, self._open[key].depth
+            kind = _kind_of(self._open[key])
             self._seconds[kind] = 0.8 * self._seconds.get(kind, computed.seconds) + 0.2 * computed.seconds
             self.stats.stages_computed += 1
             self.stats.worker_seconds += computed.seconds
@@ -108,9 +105,8 @@ class StageTasks:
 
     def _failure(self, ended: GivenUp[str]) -> str:
         stage, names = self._open[ended.item], self._horizon.candidates.names
-        built = ", ".join(f"{n} × {name}" for name, n in zip(names, stage.added, strict=True) if n)
-        snapshot = self._horizon.scenario.snapshots[stage.snapshot].name
-        place = f"year {stage.year} (snapshot {snapshot}) with {built or 'no new circuits'}"
+        built = ", ".join(f"{n} × {name}" for name, n in zip(names, stage.added, strict=False) if n)
+        place = f"year {stage.year} with {built or 'no new circuits'}"
         return f"The stage of {place} could not be evaluated: {ended.cause}."
 
     def _give_up(self, ended: GivenUp[str]) -> None:
@@ -122,4 +118,9 @@ class StageTasks:
     def _close(self, keys: Sequence[str]) -> None:
         for key in keys:
             del self._open[key]
+            self._starts.pop(key, None)
             self._pool.claimed.discard(key)
+
+
+def _kind_of(stage: Stage) -> tuple[int, str, bool]:
+    return stage.year, stage.depth, bool(stage.hours)

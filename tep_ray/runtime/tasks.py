@@ -123,9 +123,7 @@ class TaskQueue(Generic[Item]):
         scheduler: Scheduler,
         submit: Callable[[Sequence[Item]], ray.ObjectRef],
         seconds_of: Callable[[Item], float] = lambda item: BATCH_S,
-        share_work: Callable[[Item, Item], bool] = lambda item, following: False,
     ) -> None:
-        self._share_work = share_work
         self._scheduler, self._load, self._submit, self._seconds_of = (
             scheduler,
             scheduler.load,
@@ -203,8 +201,6 @@ class TaskQueue(Generic[Item]):
             if (seconds := seconds + self._seconds_of(waiting[0])) > most_s:
                 break
             batch.append(waiting.popleft())
-        while waiting and self._share_work(batch[-1], waiting[0]):
-            batch.append(waiting.popleft())
         return batch
 
     def _ready(self, needed: Set[Item]) -> list[ray.ObjectRef]:
@@ -259,15 +255,11 @@ def _is_lost(error: RayError) -> bool:
 @contextmanager
 def watchdog(timeout_s: float) -> Iterator[None]:
     """End this worker if the block hangs. The timer is a C thread, so it fires inside a solver too."""
-    reset_watchdog(timeout_s)
+    faulthandler.dump_traceback_later(timeout_s, exit=True, file=2)
     try:
         yield
     finally:
         faulthandler.cancel_dump_traceback_later()
-
-
-def reset_watchdog(timeout_s: float) -> None:
-    faulthandler.dump_traceback_later(timeout_s, exit=True, file=2)
 
 
 @as_task

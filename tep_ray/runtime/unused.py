@@ -8,14 +8,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 
 from tep_ray.errors import TepRayError
 from tep_ray.numerics import cache as compiled
 
 DOOMED = ".pruned-"  # before the name of a folder whose removal has begun
-COMPILED_FOLDER = re.compile(r"(kernels|programs)-[0-9a-f]{16}|cuts-[0-9a-f]{16}-highs-[\w.+]+")
+COMPILED_FOLDER = re.compile(r"(kernels|programs|cuts)-[0-9a-f]{16}(-highs-[\w.+]+)?")
 COMPILED_FILE = re.compile(
     r"\.lock|integrator-ready|k?[0-9a-f]{32,64}(\.(o|txt|program|unit|lock|\d+\.partial))?"
     r"|\w+_[0-9a-f]{40}/[^/]+\.nb[ic](\.tmp\.\w+)?"  # numba's
@@ -49,7 +48,7 @@ def present_compiled_folders() -> set[str]:
     return {
         f"kernels-{compiled._code_version(compiled._KERNEL_SOURCES)}",
         f"programs-{compiled._code_version(compiled._PROGRAM_SOURCES)}",
-        f"cuts-{compiled._code_version(compiled._RESULT_SOURCES)}-highs-{version('highspy')}",
+        f"cuts-{compiled.method_version()}",
     }
 
 

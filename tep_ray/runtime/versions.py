@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 
-from tep_ray.planning.stage import METHOD_VERSION
+from tep_ray.numerics.cache import method_version
 from tep_ray.version import __version__
 
 # Where these differ between two nodes, a stage's result could depend on the node that ran it.
@@ -15,7 +15,7 @@ STAGE_PACKAGES = ("andes", "highspy", "numba", "numpy", "scipy")
 @cache
 def stage_versions() -> dict[str, str]:
     """What every node of a cluster must have alike."""
-    return {"tep-ray": __version__, "method": str(METHOD_VERSION)} | {p: version(p) for p in STAGE_PACKAGES}
+    return {"tep-ray": __version__, "method": method_version()} | {p: version(p) for p in STAGE_PACKAGES}
 
 
 def all_versions() -> dict[str, str]:

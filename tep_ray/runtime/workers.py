@@ -12,28 +12,26 @@ from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon
 from tep_ray.numerics.garbage import seldom_collecting
-from tep_ray.planning.all_hours import Block
-from tep_ray.planning.keys import cache_key
-from tep_ray.planning.stage import METHOD_VERSION, Stage, StageNotice, StageResult
+from tep_ray.planning.keys import StageKeys
+from tep_ray.planning.local import StageNotice
+from tep_ray.planning.stage import HourOperation, Operation, Stage, start_of
 from tep_ray.planning.summary import StageSummary
 from tep_ray.runtime.cache import Computed, Recent, StageCache
 from tep_ray.runtime.parcels import packed_for
 from tep_ray.runtime.pool import Pool, open_pool
-from tep_ray.runtime.remote import Study, check_block, with_horizon, with_parcel
+from tep_ray.runtime.remote import Study, with_horizon, with_parcel
 from tep_ray.runtime.stage_tasks import StageTasks, Work
 from tep_ray.runtime.stopping import Stop
 from tep_ray.runtime.tasks import STAGE_TIMEOUT_S, Scheduler
 
 LONGEST_S = 1e8
-SUMMARY_BYTES = 16 * 2**20
+STAGES_AHEAD = 16  # for each core, while results are taken in order
+SUMMARY_BYTES = START_BYTES = 16 * 2**20
 T = TypeVar("T")
 
 
 class Workers:
-    """`on_poll` is called several times a second while tasks run.
-
-    A run that began under an earlier `method` still uses what that stored. No other run does.
-    """
+    """`on_poll` is called several times a second while tasks run."""
 
     def __init__(
         self,
@@ -41,9 +39,8 @@ class Workers:
         horizon: Horizon,
         timeout_s: float = STAGE_TIMEOUT_S,
         on_poll: Callable[[], None] = lambda: None,
-        method: int = METHOD_VERSION,
     ) -> None:
-        self._pool, self._on_poll, self._method = pool, on_poll, method
+        self._pool, self._on_poll = pool, on_poll
         self._scheduler = Scheduler(timeout_s, self._poll, pool.waiting, pool.load)
         self.stats = Work()
         self.given_up: dict[str, str] = {}
@@ -53,34 +50,37 @@ class Workers:
         """Work on this horizon from now on. No stage may be under way."""
         self._horizon, self._study = horizon, Study.put(horizon, self._scheduler.timeout_s)
         self._tasks = StageTasks(self._pool, horizon, self._study, self._scheduler, self.stats)
+        self._key_of, self._starts = StageKeys(horizon), Recent(START_BYTES)
         self._tasks.given_up, self._summaries = self.given_up, Recent(SUMMARY_BYTES)
 
     @property
     def retries(self) -> int:
         return self._scheduler.retries
 
-    def evaluate(self, stages: Sequence[Stage]) -> list[StageResult]:
+    def evaluate(self, stages: Sequence[Stage]) -> list[Operation]:
         """A `StageEvaluator`. A stage that keeps crashing is an error."""
         keys, results = self._results(stages)
         if failed := [key for key in keys if key not in results]:
             raise TepRayError(self.given_up[failed[0]])
         return [_whole(results[key]) for key in keys]
 
-    def evaluate_or_reject(self, stages: Sequence[Stage]) -> list[StageResult]:
+    def evaluate_or_reject(self, stages: Sequence[Stage]) -> list[Operation]:
         """A stage that raises an exception must not end a search: it is infeasible, and in `given_up`.
 
         One that runs out of time or loses its worker at every attempt raises `TaskLostError` here too.
         """
         return [_whole(result) for result in self._or_rejected(stages)]
 
-    def summarise(self, stages: Sequence[Stage]) -> list[StageResult | StageSummary]:
+    def summarise(self, stages: Sequence[Stage]) -> list[Operation | StageSummary]:
         """The same as a `StageSummariser`. A search often returns to a stage, so it remembers the latest."""
         found = self._summaries.among(stages)
         new = [stage for stage in stages if stage not in found]
         for stage, result in zip(new, self._or_rejected(new), strict=True):
-            found[stage] = result.summary if isinstance(result, Computed) else result
-            if isinstance(result, Computed):
+            if isinstance(result, Computed) and result.summary:
+                found[stage] = result.summary
                 self._summaries.keep(stage, result.summary, _bytes(stage, result.summary))
+            else:
+                found[stage] = result
         self.stats.stage_lookups += len(stages) - len(new)
         self.stats.cache_hits += len(stages) - len(new)
         return [found[stage] for stage in stages]
@@ -90,17 +90,14 @@ class Workers:
         task = update_wrapper(partial(with_parcel, function, self._study), function)
         return self._scheduler.map(task, [packed_for(self._horizon, item) for item in items])
 
-    def check_hours(self, blocks: Sequence[Block]) -> Iterator[tuple[int, bytes]]:
-        """A `BlockMapper`. Each block is stored as it arrives, so an interrupted check continues."""
-        missing = []
-        for position, block in enumerate(blocks):
-            if (stored := self._pool.cache.stored_text(block.key)) is None:
-                missing.append(position)
-            else:
-                yield position, stored
-        for k, text in self._scheduler.each(partial(check_block, self._study), [blocks[k] for k in missing]):
-            self._pool.cache.store_text(blocks[missing[k]].key, text)
-            yield missing[k], text
+    def stream(self, stages: Sequence[Stage]) -> Iterator[Operation]:
+        """A `StageStream`. Each result is stored as it arrives, so an interrupted check continues."""
+        with self._cancelled_on_error():
+            for k, stage in enumerate(stages):
+                ahead = STAGES_AHEAD * self._pool.load.cores
+                if k % max(ahead // 2, 1) == 0:
+                    self._start(self._by_key(stages[k : k + ahead])[1])
+                yield self.evaluate([stage])[0]
 
     def call(self, function: Callable[[Horizon], T]) -> T:
         """`function(horizon)` as one task. It must bound its own effort: no stage's timeout applies."""
@@ -121,7 +118,7 @@ class Workers:
     def _expect(self, stages: Sequence[Stage]) -> None:
         self._start(self._by_key([s for s in stages if s not in self._summaries])[1], later=True)
 
-    def _or_rejected(self, stages: Sequence[Stage]) -> list[StageResult | Computed]:
+    def _or_rejected(self, stages: Sequence[Stage]) -> list[Operation | Computed]:
         keys, results = self._results(stages)
         if self.given_up and not self.stats.stages_computed + self.stats.cache_hits:
             raise TepRayError(next(iter(self.given_up.values())))
@@ -130,9 +127,9 @@ class Workers:
             for key, stage in zip(keys, stages, strict=True)
         ]
 
-    def _results(self, stages: Sequence[Stage]) -> tuple[list[str], dict[str, StageResult | Computed]]:
+    def _results(self, stages: Sequence[Stage]) -> tuple[list[str], dict[str, Operation | Computed]]:
         tasks, (keys, missing), computed = self._tasks, self._by_key(stages), 0
-        results: dict[str, StageResult | Computed] = {}
+        results: dict[str, Operation | Computed] = {}
         with self._cancelled_on_error():
             self._poll()
             while True:
@@ -148,16 +145,28 @@ class Workers:
         return keys, results
 
     def _by_key(self, stages: Sequence[Stage]) -> tuple[list[str], dict[str, Stage]]:
-        key_of = {stage: cache_key(self._horizon, stage) for stage in dict.fromkeys(stages)}
+        key_of = {stage: self._key_of(stage) for stage in dict.fromkeys(stages)}
         return [key_of[stage] for stage in stages], {key: stage for stage, key in key_of.items()}
 
-    def _start(self, stages: dict[str, Stage], later: bool = False) -> dict[str, StageResult]:
+    def _start(self, stages: dict[str, Stage], later: bool = False) -> dict[str, Operation]:
         """Of the stages that no study has in hand, return those in the cache and send off the others."""
-        claimed, arrived = self._pool.claimed, self._tasks.arrived
-        new = {k: s for k, s in stages.items() if not (k in claimed or k in arrived or k in self.given_up)}
-        stored = self._pool.cache.look_up_since(self._method, self._horizon, new)
-        self._tasks.start({key: stage for key, stage in new.items() if key not in stored}, later)
+        stored = self._pool.cache.look_up(list(self._unclaimed(stages)))
+        new = {key: stage for key, stage in self._unclaimed(stages).items() if key not in stored}
+        starts = {key: start for key, stage in new.items() if (start := start_of(self._horizon, stage))}
+        wanted = list(dict.fromkeys(starts.values()))
+        known = self._starts.among(wanted)
+        if missing := [start for start in wanted if start not in known]:
+            for start, result in zip(missing, self.evaluate(missing), strict=True):
+                known[start] = result.model_copy(update={"hours": ()}).model_dump_json().encode()
+                self._starts.keep(start, known[start], len(known[start]))
+            stored |= self._pool.cache.look_up(list(self._unclaimed(new)))  # another study had its turn
+            new = {key: stage for key, stage in self._unclaimed(new).items() if key not in stored}
+        self._tasks.start(new, {key: known[starts[key]] for key in new if key in starts}, later)
         return stored
+
+    def _unclaimed(self, stages: dict[str, Stage]) -> dict[str, Stage]:
+        taken = self._pool.claimed, self._tasks.arrived, self.given_up
+        return {key: stage for key, stage in stages.items() if not any(key in keys for keys in taken)}
 
     def _wait_for(self, keys: set[str]) -> None:
         """Until no study is computing any of them."""
@@ -193,13 +202,13 @@ def _bytes(stage: Stage, summary: StageSummary) -> int:
     return 600 + 8 * (len(stage.added) + len(summary.congested) + len(summary.nearby))
 
 
-def _whole(result: StageResult | Computed) -> StageResult:
-    return StageResult.model_validate_json(result.result) if isinstance(result, Computed) else result
+def _whole(result: Operation | Computed) -> Operation:
+    return Operation.model_validate_json(result.result) if isinstance(result, Computed) else result
 
 
-def _rejection(horizon: Horizon, stage: Stage) -> StageResult:
+def _rejection(horizon: Horizon, stage: Stage) -> Operation:
     """A stage that serves no load, and so ranks behind any that was evaluated."""
-    case = stage.network(horizon).case
+    case = horizon.years[stage.year - 1].case
     nothing = Dispatch(
         plant_mw=(0,) * len(case.plants.names),
         link_mw=(0,) * len(case.links.names),
@@ -209,7 +218,7 @@ def _rejection(horizon: Horizon, stage: Stage) -> StageResult:
         trapped_mw=0,
         transfer_mw=None if case.exporting is None else 0,
     )
-    return StageResult(base=nothing, dispatch=nothing)
+    return Operation(hours=[HourOperation(base=nothing, dispatch=nothing)] * len(horizon.scenario.snapshots))
 
 
 @contextmanager

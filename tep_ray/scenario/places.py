@@ -62,3 +62,13 @@ def whereabouts(data: Placed, location: Location) -> tuple[str, list[str]]:
             place = node.places.get(str(step), place)
             node = node.get(str(step))
     return place, names
+
+
+def is_written(data: Any, location: Location) -> bool:
+    for step in location:
+        if step not in (
+            range(len(data)) if isinstance(data, list) else data if isinstance(data, dict) else ()
+        ):
+            return not isinstance(data, list | dict)  # a short form, such as a corridor, stands for its parts
+        data = data[step]
+    return True

@@ -1,7 +1,7 @@
 """A scenario as a whole. Once loaded it is self-contained: every file that it named has been read in."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -10,6 +10,7 @@ from tep_ray.scenario.contingencies import Categories, Contingency
 from tep_ray.scenario.criteria import Criteria
 from tep_ray.scenario.exceptions import Excepted
 from tep_ray.scenario.limits import BUSES
+from tep_ray.scenario.migrations import migrated
 from tep_ray.scenario.projects import Assets, Project
 from tep_ray.scenario.rows import (
     Branch,
@@ -32,6 +33,7 @@ from tep_ray.scenario.rows import (
 from tep_ray.scenario.series import Series
 from tep_ray.scenario.settings import (
     AuditSettings,
+    CommitmentSettings,
     OutageSettings,
     SearchSettings,
     SimulationSettings,
@@ -169,6 +171,7 @@ class Scenario(Section):
     ttc: TtcSettings = TtcSettings()
     simulation: SimulationSettings = SimulationSettings()
     n_minus_1: OutageSettings = OutageSettings()
+    commitment: CommitmentSettings = CommitmentSettings()
     search: SearchSettings = SearchSettings()
     audit: AuditSettings = AuditSettings()
     choice: Literal["least_curtailment", "least_total", "knee"] = Field(
@@ -185,6 +188,11 @@ class Scenario(Section):
     def with_notices(self, notices: Iterable[Notice]) -> Self:
         """Return it with these in place of its own."""
         return self.model_copy(update=_notice_fields(notices))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrated(cls, data: Any) -> Any:
+        return migrated(data) if isinstance(data, dict) else data
 
     @model_validator(mode="after")
     def _take_in_warnings(self) -> Self:

@@ -25,6 +25,28 @@ class TtcSettings(Section):
     )
     min_voltage_pu: float = Field(0.9, ge=0, description="A dispatch with a lower bus voltage is insecure.")
     max_voltage_pu: float = Field(1.15, gt=0, description="A dispatch with a higher bus voltage is insecure.")
+    rounds: int = Field(40, ge=0, le=10_000, description="Under `cuts`, the most iterations of a search.")
+    warm_start_rounds: int | None = Field(
+        8,
+        ge=0,
+        description="The same for a network that starts from the cuts of its year's base case. Null searches "
+        "every network from nothing.",
+    )
+    resolves: int = Field(
+        6,
+        ge=0,
+        description="Hours of a stage that get a search of their own although reused cuts secure them.",
+    )
+    commitment_trials: int = Field(
+        2, ge=0, description="Further unit commitments that are searched where none is known to be secure."
+    )
+
+
+class CommitmentSettings(Section):
+    """The branch and bound of each hour's unit commitment."""
+
+    mip_gap: float = Field(0.001, ge=0, lt=1, description="Share of the cost that is not worth seeking.")
+    mip_nodes: int = Field(48, ge=1, description="It stops after so many nodes, once it has a solution.")
 
 
 class SimulationSettings(Section):
@@ -73,7 +95,6 @@ class SearchSettings(Section):
     milp_effort: float = Field(
         1, ge=0, le=10**6, description="Scales the MILP's limit on work, which no clock affects; 0 skips it."
     )
-    bound: bool = Field(True, description="Has no effect; accepted so that older scenarios load.")
     new_networks: float | None = Field(
         0.7,
         gt=0,
@@ -91,4 +112,9 @@ class SearchSettings(Section):
         None, ge=1, description="Stop once this many generations have not raised the hypervolume."
     )
     stall_tolerance: float = Field(1e-4, ge=0, description="A smaller relative gain counts as none.")
+    examined_builds: int | None = Field(
+        None,
+        ge=0,
+        description="The chosen plan's dearest builds that are tried for removal and valued. Left out, all.",
+    )
     starts: tuple[tuple[Build, ...], ...] = Field((), description="Plans to start from.")

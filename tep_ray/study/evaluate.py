@@ -1,27 +1,21 @@
 """A given plan's costs, limits and curtailment."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tep_ray.importers.loading import load_scenario
 from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.all_hours import PlanHours
 from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.hour_results import AllHours, all_hours_of
-from tep_ray.planning.local import local_evaluator
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.unusual import unusual_in_plan
 from tep_ray.planning.words import stage_name
 from tep_ray.scenario.schema import Scenario
-from tep_ray.study.hours import check_here, hours_progress, series_of
+from tep_ray.study.hours import hours_progress, series_of
 from tep_ray.study.opening import open_subject
-from tep_ray.study.subject import Notes, Notify, PlanSource, is_slow
-
-if TYPE_CHECKING:
-    from tep_ray.runtime.workers import Workers
+from tep_ray.study.subject import Notes, Notify, Placement, PlanSource, is_slow
 
 FEW_HOURS = 400  # take less time than starting Ray
 
@@ -54,25 +48,15 @@ def evaluate(
     grid is spread over `workers` or the cluster at `address`, as in `run`. With a `cache` folder an
     interrupted call continues.
     """
+    placement = Placement(workers, address, None if cache is None else Path(cache))
     loaded = load_scenario(scenario, overrides)
     long = all_hours and loaded.years * series_of(loaded, "all hours").count > FEW_HOURS
     subject = open_subject(loaded, plan, notify)
     horizon, summary = subject.horizon, None
-    with ExitStack() as stack:
-        pool: Workers | None = None
-        if long or is_slow(subject.cases) or (workers, address, cache) != (None, None, None):
-            from tep_ray.runtime.session import check_placement
-            from tep_ray.runtime.workers import start_workers
-
-            check_placement(workers, address)
-            pool = stack.enter_context(
-                start_workers(horizon, workers, address, None if cache is None else Path(cache))
-            )
-        evaluator = local_evaluator(horizon) if pool is None else pool.evaluate
-        (result,) = evaluate_plans(horizon, [subject.plan], evaluator, "audit")
+    with placement.evaluator(horizon, long or is_slow(subject.cases)) as evaluator:
+        (result,) = evaluate_plans(horizon, [subject.plan], evaluator.evaluate, "audit")
         if all_hours:
-            check = partial(check_here, horizon) if pool is None else pool.check_hours
-            by_year = PlanHours(horizon, subject.plan, evaluator).results(check, hours_progress(notify))
+            by_year = PlanHours(horizon, subject.plan, evaluator.stream).results(hours_progress(notify))
             summary = all_hours_of(horizon, result, by_year)
     notices = [
         notice.at(f"In {stage_name(year, snapshot)}")

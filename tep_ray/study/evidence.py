@@ -13,9 +13,9 @@ from tep_ray.evidence.worth import worth_of
 from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice
 from tep_ray.planning.costs import discounts, evaluate_plans
+from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
-from tep_ray.planning.stage import StageEvaluator
 from tep_ray.planning.words import listed, money
 from tep_ray.report.evidence_tables import fate
 from tep_ray.report.result import StudyResult

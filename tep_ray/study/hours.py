@@ -1,10 +1,9 @@
 """What the commands that look at a plan's hours share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 
 from tep_ray.errors import InputError
-from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.all_hours import Block, Progress, checked
+from tep_ray.planning.all_hours import Progress
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.series import Series
 
@@ -27,8 +26,3 @@ def series_of(scenario: Scenario, wanted_for: str) -> Series:
     if scenario.series is None:
         raise InputError(f"{wanted_for}: scenario {scenario.name} has no `series` of hours")
     return scenario.series
-
-
-def check_here(horizon: Horizon, blocks: Sequence[Block]) -> Iterator[tuple[int, bytes]]:
-    """A `BlockMapper` that needs no workers, once it is given its horizon."""
-    return ((position, checked(horizon, block)) for position, block in enumerate(blocks))

@@ -94,15 +94,15 @@ def _critical_interface(
     subject, obstacles = Subject(horizon, plan_of(horizon, plan), (), ()), []
     for number in range(1, scenario.years + 1) if year is None else [year]:
         found = []
-        for stage in subject.stages(number, snapshot):
-            network = stage.network(horizon)
+        for position in subject.snapshots(snapshot):
+            network = horizon.cases[number - 1][position].network(subject.plan[number - 1])
             for link, name in enumerate(network.case.links.names):
                 subject = replace(subject, notices=prepare_engine([network.case], notify))
                 cuts = _after_blocking(scenario, network, link)
                 if isinstance(cuts, str):
                     obstacles.append(f"year {number}, link {name}: {cuts}")
                 else:
-                    found += [(cut, stage) for cut in cuts]
+                    found += [(cut, position) for cut in cuts]
         if found:
             found.sort(key=lambda pair: -pair[0].energy_mw_rad)
             distinct: dict[tuple[Corridor, ...], CutSet] = {}
@@ -111,7 +111,7 @@ def _critical_interface(
             best, *others = distinct.values()
             return CriticalInterface(
                 **dict(best),
-                **subject.place(found[0][1]),
+                **subject.place(number, found[0][1]),
                 **subject.notes(),
                 alternatives=tuple(others[:MOST_ALTERNATIVES]),
             )

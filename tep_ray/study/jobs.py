@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from tep_ray.errors import InputError, TepRayError
-from tep_ray.grid.digest import counted_fields, digest_of
+from tep_ray.grid.digest import digest_of
 from tep_ray.importers.loading import load_scenario
 from tep_ray.report.result import StudyResult
 from tep_ray.runtime.files import write_atomically
@@ -178,6 +178,5 @@ def folder_of(scenario: Scenario) -> str:
 
 def run_digest(scenario: Scenario) -> str:
     """It names a job's folder, so that the same scenario continues there, also with more generations."""
-    search = {key: value for key, value in counted_fields(scenario.search).items() if key != "generations"}
-    keys = {key: value for key, value in counted_fields(scenario).items() if key != "notices"}
-    return digest_of(keys | {"search": search})
+    given = scenario.model_dump(exclude={"search": {"generations"}}, exclude_defaults=True)
+    return digest_of({"search": {}} | given)

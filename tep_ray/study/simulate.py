@@ -21,8 +21,8 @@ from tep_ray.evidence.reported import transfer_of
 from tep_ray.grid.case import Network
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.numerics.threads import one_thread
-from tep_ray.planning.all_hours import PlanHours, hour_network
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.all_hours import PlanHours
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.stage import Stage
 from tep_ray.planning.unusual import unusual
 from tep_ray.planning.words import VERDICTS
@@ -116,14 +116,14 @@ def simulate(
     at = at or ("base" if hour is None else "final")
     index_of("operating point", at, get_args(At))
     subject = open_subject(dynamic_scenario(scenario, overrides), plan, notify, year)
-    stage = subject.stages(year, snapshot)[0]
-    contingencies = stage.network(subject.horizon).case.contingencies
+    stage, position = subject.stage(year), subject.snapshots(snapshot)[0]
+    contingencies = stage.period(subject.horizon).network.case.contingencies
     event = contingencies[
         index_of(f"contingency in year {year} named", contingency, [c.name for c in contingencies])
     ]
-    place = subject.place(stage)
+    place = subject.place(year, position)
     if hour is None:
-        network, base, point = _of_stage(subject, stage, at)
+        network, base, point = _of_snapshot(subject, stage, position, at)
     elif snapshot is None:
         network, base, point = _of_hour(subject, stage, hour, at)
         place["snapshot"] = series_of(subject.horizon.scenario, "hour").name_of(hour - 1)
@@ -162,13 +162,14 @@ def simulate(
     )
 
 
-def _of_stage(subject: Subject, stage: Stage, at: At) -> tuple[Network, Dispatch, Floats]:
+def _of_snapshot(subject: Subject, stage: Stage, snapshot: int, at: At) -> tuple[Network, Dispatch, Floats]:
     """The network with the plants that run, the cheapest dispatch, and the point."""
-    network, base = economic_dispatch(stage.network(subject.horizon))
+    uncommitted = stage.period(subject.horizon).hours[snapshot]
+    network, base = economic_dispatch(uncommitted)
     if at == "base":
         return network, base, base.point
-    (limit,) = explained_limits(subject, [stage], Placement())
-    network = as_dispatched(stage.network(subject.horizon), limit.stopped)
+    (limit,) = explained_limits(subject, stage.year, [snapshot], Placement())
+    network = as_dispatched(uncommitted, limit.stopped)
     if at == "final" and limit.cuts is None:
         return network, base, optimal_dispatch(network, usable_mw(network.case, limit)).point
     return network, base, _beside_limit(network, limit, at, f"year {stage.year}")
@@ -179,11 +180,11 @@ def _of_hour(subject: Subject, stage: Stage, hour: int, at: At) -> tuple[Network
     horizon, series = subject.horizon, series_of(subject.horizon.scenario, f"hour {hour}")
     if not 1 <= hour <= series.count:
         raise InputError(f"hour {hour}: the series has hours 1 to {series.count:,}")
-    network = hour_network(horizon, stage.year, stage.added, series.snapshot(hour - 1))
+    [network] = stage._replace(hours=(hour - 1,)).period(horizon).hours
     if at == "base":
         network, base = economic_dispatch(network)
         return network, base, base.point
-    result = PlanHours(horizon, subject.plan, local_evaluator(horizon), [stage.year]).stage_of(
+    result = PlanHours(horizon, subject.plan, LocalEvaluator(horizon).stream, [stage.year]).operation_of(
         stage.year, hour - 1
     )
     network = as_dispatched(network, result.dispatch.stopped)

@@ -1,11 +1,11 @@
 """What the commands that explain a result look at: a scenario, a plan, and perhaps one of its stages."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case
@@ -13,9 +13,10 @@ from tep_ray.grid.dc import is_large
 from tep_ray.grid.horizon import Horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.notices import Notice, Noticed, distinct
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import Plan, plan_from_builds, stages_of
 from tep_ray.planning.results import BuiltProject
-from tep_ray.planning.stage import Stage
+from tep_ray.planning.stage import Operation, Stage
 from tep_ray.planning.words import listed
 from tep_ray.scenario.plan_file import read_plan
 from tep_ray.scenario.rows import Build
@@ -39,15 +40,16 @@ class Subject:
     cases: Sequence[Case]  # those that will be looked at
     notices: tuple[Notice, ...]
 
-    def stages(self, year: int, snapshot: str | None) -> list[Stage]:
-        """A year's stages: all of them, or the named snapshot's."""
-        names = [each.name for each in self.horizon.scenario.snapshots]
-        wanted = range(len(names)) if snapshot is None else [index_of("snapshot", snapshot, names)]
-        stages = stages_of(self.horizon, self.plan, "audit")
-        return [stage for stage in stages if stage.year == year and stage.snapshot in wanted]
+    def stage(self, year: int) -> Stage:
+        return stages_of(self.plan, "audit")[year - 1]
 
-    def place(self, stage: Stage) -> dict[str, Any]:
-        return {"year": stage.year, "snapshot": self.horizon.scenario.snapshots[stage.snapshot].name}
+    def snapshots(self, name: str | None) -> list[int]:
+        """Return the positions of all snapshots, or of the named one."""
+        names = [each.name for each in self.horizon.scenario.snapshots]
+        return list(range(len(names))) if name is None else [index_of("snapshot", name, names)]
+
+    def place(self, year: int, snapshot: int) -> dict[str, Any]:
+        return {"year": year, "snapshot": self.horizon.scenario.snapshots[snapshot].name}
 
     def notes(self, *notices: Notice) -> dict[str, Any]:
         """The fields of `Notes`."""
@@ -108,13 +110,25 @@ def is_slow(cases: Sequence[Case]) -> bool:
     return any(is_large(case) or uses_stock_andes(case) for case in cases)
 
 
+class Evaluator(Protocol):
+    """This process, or Ray's workers."""
+
+    def take(self, horizon: Horizon) -> None: ...
+
+    def evaluate(self, stages: Sequence[Stage]) -> list[Operation]: ...
+
+    def stream(self, stages: Sequence[Stage]) -> Iterable[Operation]: ...
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]: ...
+
+
 @dataclass(frozen=True)
 class Placement:
-    """Where a command that evaluates its stages itself finds other cores for their simulations."""
+    """Where a command evaluates its stages."""
 
     workers: int | None = None
     address: str | None = None
-    notify: Notify = None
+    cache: Path | None = None
 
     def __post_init__(self) -> None:
         if self._is_given:
@@ -122,25 +136,17 @@ class Placement:
 
             check_placement(self.workers, self.address)
 
-    def spare_cores(self, cases: Sequence[Case]) -> AbstractContextManager[object]:
-        """None, unless they were asked for or these cases are slow."""
-        if not (self._is_given or is_slow(cases)):
-            return nullcontext()
-        from tep_ray.runtime.lending import lending
-
-        return lending(self.workers, self.address, self.notify)
-
     @contextmanager
-    def prepared(self, cases: Sequence[Case]) -> Iterator[tuple[Notice, ...]]:
-        """`prepare_engine`, and then `spare_cores`. On a large grid those help to compile."""
-        with ExitStack() as stack:
-            if large := any(map(is_large, cases)):
-                stack.enter_context(self.spare_cores(cases))
-            notices = prepare_engine(cases, self.notify)
-            if not large:
-                stack.enter_context(self.spare_cores(cases))
-            yield notices
+    def evaluator(self, horizon: Horizon, slow: bool = False) -> Iterator[Evaluator]:
+        """Give Ray's workers if they were asked for or the work is `slow`, and otherwise this process."""
+        if not (self._is_given or slow):
+            yield LocalEvaluator(horizon)
+            return
+        from tep_ray.runtime.workers import start_workers
+
+        with start_workers(horizon, self.workers, self.address, self.cache) as workers:
+            yield workers
 
     @property
     def _is_given(self) -> bool:
-        return (self.workers, self.address) != (None, None)
+        return (self.workers, self.address, self.cache) != (None, None, None)

@@ -10,11 +10,12 @@ from tep_ray.errors import InputError, TepRayError
 from tep_ray.evidence.regret import Future, Outcome, Regrets, RivalPlan, regrets_of
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.keys import cache_key
+from tep_ray.planning.keys import StageKeys
+from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.rules import total_cost
-from tep_ray.planning.stage import METHOD_VERSION, Stage, StageEvaluator, StageResult
+from tep_ray.planning.stage import Operation, Stage
 from tep_ray.planning.words import counted, shortcomings
 from tep_ray.report.result import StudyResult
 from tep_ray.report.sweep import finished_plan
@@ -164,9 +165,9 @@ def _outcome(rival: RivalPlan, result: PlanResult) -> Outcome:
     )
 
 
-def _stored(cache: StageCache, horizon: Horizon, stages: Sequence[Stage]) -> list[StageResult]:
-    keys = [cache_key(horizon, stage) for stage in stages]
-    found = cache.look_up_since(METHOD_VERSION, horizon, dict(zip(keys, stages, strict=True)))
+def _stored(cache: StageCache, horizon: Horizon, stages: Sequence[Stage]) -> list[Operation]:
+    keys = list(map(StageKeys(horizon), stages))
+    found = cache.look_up(keys)
     if not found.keys() >= set(keys):
         raise _NotStoredError
     return [found[key] for key in keys]

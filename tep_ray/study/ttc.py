@@ -8,16 +8,17 @@ from typing import Any, Literal
 from pydantic import Field
 
 from tep_ray.dispatch.result import Dispatch, KeptRunning
-from tep_ray.dynamics.engines import simulator_for
 from tep_ray.errors import InputError
 from tep_ray.evidence.reported import transfer_of
+from tep_ray.grid.case import Network
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.notices import Notice
 from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.costs import with_yearly_costs
-from tep_ray.planning.stage import Stage, StageResult, evaluate_stage, under_ttc
+from tep_ray.planning.stage import HourOperation
 from tep_ray.planning.unusual import unusual_in_limit
 from tep_ray.scenario.schema import Scenario
+from tep_ray.security.judge import Judge
 from tep_ray.study.opening import open_subject
 from tep_ray.study.subject import (
     Notes,
@@ -28,6 +29,7 @@ from tep_ray.study.subject import (
     dynamic_scenario,
 )
 from tep_ray.transfer.limit import TransferLimit
+from tep_ray.transfer.methods import under_ttc
 
 
 class ExplainedLimit(Notes, TransferLimit):
@@ -63,64 +65,67 @@ def ttc(
 ) -> ExplainedLimit:
     """The audited TTC of a year, as `run` reports it: that of `snapshot`, or else the lowest of all.
 
-    Under `ttc.method: cuts` it gives the binding cuts, of the snapshot in which they cost most. On a large
-    grid, or if they are given, `workers` or the cluster at `address` share the simulations.
+    Under `ttc.method: cuts` it gives the binding cuts, of the snapshot in which they cost most. It is
+    found on `workers` or the cluster at `address`, if either is given.
     """
-    placement = Placement(workers, address, notify)
+    placement = Placement(workers, address)
     subject = open_subject(dynamic_scenario(scenario, overrides), plan, notify, year)
-    limits = explained_limits(subject, subject.stages(year, snapshot), placement)
+    limits = explained_limits(subject, year, subject.snapshots(snapshot), placement)
     return min(limits, key=lambda limit: limit.tightness)
 
 
-def explained_limits(subject: Subject, stages: Sequence[Stage], placement: Placement) -> list[ExplainedLimit]:
-    scenario, limits = subject.horizon.scenario, []
-    with placement.spare_cores(subject.cases):
-        for stage in stages:
-            network = stage.network(subject.horizon)
-            started = time.perf_counter()
-            result = _limited(subject, stage)
-            base, limit, final = result.base, result.limit, result.dispatch
-            assert limit is not None
-            limit = with_yearly_costs(subject.horizon, scenario.snapshots[stage.snapshot].hours, limit)
-            limits.append(
-                ExplainedLimit(
-                    **dict(limit)
-                    | subject.notes(
-                        *shortfall_notice(base),
-                        *limit.notices,
-                        *limit.ac_notices,
-                        *unusual_in_limit(scenario, limit),
-                    ),
-                    **subject.place(stage),
-                    method=scenario.ttc.method,
-                    base_dispatch_mw=dict(zip(network.case.point_names, base.point, strict=True)),
-                    base_transfer_mw=transfer_of(network, base.point),
-                    unserved_mw=base.unserved_mw,
-                    seconds=time.perf_counter() - started,
-                    unit=scenario.prices.unit,
-                    window_s=scenario.simulation.long_s,
-                    losses_mw=final.losses_mw,
-                    interface_mw=final.interface_mw,
-                    stopped=final.stopped,
-                    kept_running=final.kept_running,
-                )
+def explained_limits(
+    subject: Subject, year: int, snapshots: Sequence[int], placement: Placement
+) -> list[ExplainedLimit]:
+    horizon, stage, limits = subject.horizon, subject.stage(year), []
+    scenario, networks = horizon.scenario, stage.period(horizon).hours
+    with placement.evaluator(horizon) as evaluator:
+        started = time.perf_counter()
+        [operation] = evaluator.evaluate([stage])
+        seconds = time.perf_counter() - started
+    for k in snapshots:
+        network, result = networks[k], operation.hours[k]
+        base, (limit, final) = result.base, _limited(scenario, year, network, result)
+        limit = with_yearly_costs(horizon, scenario.snapshots[k].hours, limit)
+        notices = (
+            *shortfall_notice(base),
+            *limit.notices,
+            *limit.ac_notices,
+            *unusual_in_limit(scenario, limit),
+        )
+        limits.append(
+            ExplainedLimit(
+                **dict(limit) | subject.notes(*notices),
+                **subject.place(year, k),
+                method=scenario.ttc.method,
+                base_dispatch_mw=dict(zip(network.case.point_names, base.point, strict=True)),
+                base_transfer_mw=transfer_of(network, base.point),
+                unserved_mw=base.unserved_mw,
+                seconds=seconds,
+                unit=scenario.prices.unit,
+                window_s=scenario.simulation.long_s,
+                losses_mw=final.losses_mw,
+                interface_mw=final.interface_mw,
+                stopped=final.stopped,
+                kept_running=final.kept_running,
             )
+        )
     return limits
 
 
-def _limited(subject: Subject, stage: Stage) -> StageResult:
-    """A TTC is found even for a network that cannot serve its load."""
-    horizon = subject.horizon
-    if (result := evaluate_stage(horizon, stage)).limit is not None:
-        return result
-    if horizon.scenario.ttc.method == "cuts":
+def _limited(
+    scenario: Scenario, year: int, network: Network, result: HourOperation
+) -> tuple[TransferLimit, Dispatch]:
+    """Return the limit and the final dispatch. A TTC is found even where the load cannot be served."""
+    if result.limit is not None:
+        return result.limit, result.dispatch
+    if scenario.ttc.method == "cuts":
         raise InputError(
-            f"In year {stage.year} no dispatch keeps the ratings ({result.base.violation_mw:,.1f} MW "
+            f"In year {year} no dispatch keeps the ratings ({result.base.violation_mw:,.1f} MW "
             "short), so there is none to make secure. Give a plan that reinforces the network."
         )
-    network = as_dispatched(stage.network(horizon), result.base.stopped)
-    limit, final = under_ttc(network, result.base, simulator_for(network), horizon.scenario.audit.dispatches)
-    return StageResult(base=result.base, limit=limit, dispatch=final)
+    judge = Judge(as_dispatched(network, result.base.stopped))
+    return under_ttc(judge, result.base, scenario.audit.dispatches)[:2]
 
 
 def shortfall_notice(base: Dispatch) -> list[Notice]:

@@ -1,4 +1,4 @@
-"""The security boundary on a path of dispatches, and its slope (14). Every simulation is counted here."""
+"""The security boundary on a path of dispatches, and its slope (14)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tep_ray.dynamics.events import phases
-from tep_ray.dynamics.protocol import SIMULATED, Outcome, Simulator
+from tep_ray.dynamics.protocol import Outcome
 from tep_ray.dynamics.sime import comparable_margin
-from tep_ray.dynamics.verdicts import MODEL_FAILURE
 from tep_ray.scenario.contingencies import Contingency
-from tep_ray.transfer.limit import Step
+from tep_ray.security.judge import Judge
+from tep_ray.transfer.bracket import Bracket, Sample, samples_of
 from tep_ray.transfer.paths import Path, Trial, distinct
 from tep_ray.transfer.region import ROUND_OFF_MW, Region
 from tep_ray.transfer.starts import Starts
+from tep_ray.transfer.steps import StepLog
 from tep_ray.values import Floats
 
 SWEEP = 0.05  # of a boundary's transfer
@@ -37,7 +38,7 @@ class BoundaryPoint:
 
 
 @dataclass(frozen=True, eq=False)
-class Failure:
+class CounterExample:
     """An insecure point, and the path that leads up to it."""
 
     point: Floats
@@ -47,50 +48,24 @@ class Failure:
     contingency: Contingency | None
 
 
-class Trials:
-    """The simulations of one TTC, and their record. Criteria need the long window from the start."""
+class BoundarySearch:
+    """The search of one TTC's boundary. Criteria need the long window from the start."""
 
-    def __init__(self, region: Region, simulator: Simulator, confirming: bool = False) -> None:
-        self.region, self._simulator, self.width = region, simulator, simulator.width
+    def __init__(self, region: Region, judge: Judge, confirming: bool = False) -> None:
+        self.region, self.judge, self.width = region, judge, judge.engine.width
         case = region.network.case
         self.tolerance_mw = case.method.ttc.tolerance_mw
         self.directional = case.method.ttc.method == "directional"
         self.contingencies: tuple[Contingency | None, ...] = case.contingencies or (None,)
         self.floor_mw = region.transfer_mw(region.lowest)
         self._confirming = confirming
-        self.simulations = self.solver_failures = self.unconverged_steps = self._noted = 0
-        self.failed_start = self.failed_model = ""
-        self.steps: list[Step] = []
-        self.starts = Starts(region)
+        self.log, self.starts = StepLog(judge.tally), Starts(region)
 
-    def run(
-        self,
-        points: Floats,
-        contingency: Contingency | None,
-        window_s: float | None = None,
-        measure: bool = False,
-    ) -> list[Outcome]:
-        case = self.region.network.case
-        if window_s is None and (self._confirming or case.criteria_for(contingency).any_set):
-            window_s = case.method.simulation.long_s
-        outcomes = self._simulator.simulate(points, contingency, window_s=window_s, measure=measure)
-        for outcome in outcomes:
-            self.simulations += outcome.verdict in SIMULATED
-            self.unconverged_steps += outcome.unconverged_steps
-            self.solver_failures += outcome.verdict == "solver_failure"
-            if outcome.verdict == "failed_initialisation":
-                self.failed_start = self.failed_start or outcome.detail
-            if outcome.detail.startswith(MODEL_FAILURE):
-                self.failed_model = self.failed_model or outcome.detail
-        return outcomes
+    def run(self, points: Floats, contingency: Contingency | None) -> list[Outcome]:
+        is_long = self._confirming or self.region.network.case.criteria_for(contingency).any_set
+        return self.judge.outcomes(points, contingency, self.judge.long_s if is_long else self.judge.short_s)
 
-    def note(self, contingency: Contingency | None, action: str, transfer_mw: float) -> None:
-        """Record a step, with the simulations since the last."""
-        name, count = contingency.name if contingency else "none", self.simulations - self._noted
-        self.steps.append(Step(contingency=name, action=action, transfer_mw=transfer_mw, simulations=count))
-        self._noted = self.simulations
-
-    def worst(self, tried: Sequence[Trial], contingency: Contingency | None) -> Failure | None:
+    def worst(self, tried: Sequence[Trial], contingency: Contingency | None) -> CounterExample | None:
         """The insecure point of least transfer, and of those the first to fail; None if all are secure."""
         tried = distinct(tried)
         return self.worst_of(
@@ -99,9 +74,11 @@ class Trials:
 
     def worst_of(
         self, tried: Sequence[Trial], outcomes: Sequence[Outcome], contingency: Contingency | None
-    ) -> Failure | None:
+    ) -> CounterExample | None:
         failures = [
-            Failure(trial.point, trial.path, self.region.transfer_mw(trial.point), outcome, contingency)
+            CounterExample(
+                trial.point, trial.path, self.region.transfer_mw(trial.point), outcome, contingency
+            )
             for trial, outcome in zip(tried, outcomes, strict=True)
             if not outcome.secure
         ]
@@ -113,13 +90,13 @@ class Trials:
         """The first boundary on a path, sought in a span of transfers and then below it, or None."""
         low_mw, high_mw = max(self.floor_mw, min(span_mw)), span_mw[1]
         levels = np.unique(np.linspace(low_mw, high_mw, max(self.width, 2)))
-        bracket = _Bracket(self, path, contingency)
-        bracket.try_out(levels, path(levels))
-        return bracket.closed() if bracket.failure else None
+        search = _PathSearch(self, path, contingency)
+        search.sample(levels)
+        return search.closed() if search.bracket.insecure else None
 
-    def boundary_below(self, failure: Failure) -> BoundaryPoint:
+    def boundary_below(self, failure: CounterExample) -> BoundaryPoint:
         """The first boundary on the way up to an insecure point."""
-        return _Bracket(self, failure.path, failure.contingency, failure).closed()
+        return _PathSearch(self, failure.path, failure.contingency, failure).closed()
 
     def swept(self, boundary: BoundaryPoint) -> BoundaryPoint:
         """The boundary or, if its path has an insecure stretch just below it, the foot of that.
@@ -129,12 +106,12 @@ class Trials:
         while boundary.path is not None:
             below_mw = SWEEP * abs(boundary.transfer_mw) * (np.arange(self.width) + 0.5) / self.width
             levels = np.unique((boundary.transfer_mw - below_mw).clip(self.floor_mw))
-            bracket = _Bracket(self, boundary.path, boundary.contingency)
-            bracket.try_out(levels, boundary.path(levels))
-            if bracket.failure is None:
+            search = _PathSearch(self, boundary.path, boundary.contingency)
+            search.sample(levels)
+            if search.bracket.insecure is None:
                 break
-            boundary = bracket.closed()
-        self.note(boundary.contingency, "sweep below", boundary.transfer_mw)
+            boundary = search.closed()
+        self.log.note(boundary.contingency, "sweep below", boundary.transfer_mw)
         return boundary
 
     def with_sensitivities(self, boundary: BoundaryPoint) -> BoundaryPoint:
@@ -147,7 +124,7 @@ class Trials:
                 break
         else:
             slopes = None
-        self.note(boundary.contingency, "sensitivities", boundary.transfer_mw)
+        self.log.note(boundary.contingency, "sensitivities", boundary.transfer_mw)
         return replace(boundary, sensitivities=slopes)
 
     def _slopes(self, point: Floats, contingency: Contingency | None) -> Floats | None:
@@ -166,56 +143,50 @@ class Trials:
         return slopes if slopes.any() else None
 
 
-class _Bracket:
-    """On one path, the insecure point of least transfer so far and the secure one next below it."""
+class _PathSearch:
+    """A bracket on one path, whose places are transfers in MW."""
 
     def __init__(
-        self, trials: Trials, path: Path, contingency: Contingency | None, failure: Failure | None = None
+        self,
+        search: BoundarySearch,
+        path: Path,
+        contingency: Contingency | None,
+        failure: CounterExample | None = None,
     ) -> None:
-        self._trials, self._path, self._contingency, self.failure = trials, path, contingency, failure
-        self._secure: tuple[float, Floats] | None = None
+        self._search, self._path, self._contingency = search, path, contingency
+        known = Sample(failure.transfer_mw, failure.point, failure.outcome) if failure else None
+        self.bracket = Bracket(insecure=known)
         self._insecure_mw = [failure.transfer_mw] if failure else []
 
-    def try_out(self, levels: Floats, points: Floats) -> None:
-        """Simulate points of rising transfer, all between the two."""
-        outcomes = self._trials.run(points, self._contingency)
-        failed = [k for k, outcome in enumerate(outcomes) if not outcome.secure]
-        self._insecure_mw += levels[failed].tolist()
-        first = failed[0] if failed else len(levels)
-        if failed:
-            self.failure = Failure(
-                points[first], self._path, float(levels[first]), outcomes[first], self._contingency
-            )
-        if first:
-            self._secure = float(levels[first - 1]), points[first - 1]
+    def sample(self, levels: Floats) -> None:
+        self.bracket.record(self._samples(levels))
 
     def closed(self) -> BoundaryPoint:
-        """Narrow it to the tolerance."""
-        trials, width, tolerance_mw = self._trials, self._trials.width, self._trials.tolerance_mw
-        assert self.failure is not None
-        if self._secure is None and (room_mw := self.failure.transfer_mw - trials.floor_mw) > ROUND_OFF_MW:
+        """Narrow the bracket to the tolerance."""
+        search, bracket, tolerance_mw = self._search, self.bracket, self._search.tolerance_mw
+        assert bracket.insecure is not None
+        if bracket.secure is None and (room_mw := bracket.insecure.place - search.floor_mw) > ROUND_OFF_MW:
             # The boundary is more often near an insecure point than far from it.
-            levels = np.unique(
-                self.failure.transfer_mw - np.geomspace(room_mw, min(tolerance_mw, room_mw), width)
-            )
-            self.try_out(levels, self._path(levels))
-        if self._secure is None:
-            failure = self.failure
-            return BoundaryPoint(
-                trials.floor_mw, trials.region.lowest, failure.point, failure.outcome, self._contingency
-            )
-        while (gap_mw := self.failure.transfer_mw - self._secure[0]) > tolerance_mw:
-            (low_mw, low), shares = self._secure, np.arange(1, width + 1) / (width + 1)
-            levels = low_mw + shares * gap_mw
-            if gap_mw <= (width + 1) * tolerance_mw:  # so short a piece of the path is as good as straight
-                self.try_out(levels, low + shares[:, None] * (self.failure.point - low))
-            else:
-                self.try_out(levels, self._path(levels))
-        high_mw = self.failure.transfer_mw
-        beyond_mw = min(
-            (mw for mw in self._insecure_mw if mw >= high_mw + tolerance_mw), default=max(self._insecure_mw)
-        )
-        [probe] = self._path(np.array([min(beyond_mw, high_mw + 2 * tolerance_mw)]))
+            below_mw = np.geomspace(room_mw, min(tolerance_mw, room_mw), search.width)
+            self.sample(np.unique(bracket.insecure.place - below_mw))
+        if bracket.secure is None:
+            _, point, outcome = bracket.insecure
+            return BoundaryPoint(search.floor_mw, search.region.lowest, point, outcome, self._contingency)
+        low, high = bracket.narrow(self._samples, search.width, tolerance_mw, lambda a, b: b.place - a.place)
+        beyond = (mw for mw in self._insecure_mw if mw >= high.place + tolerance_mw)
+        beyond_mw = min(min(beyond, default=max(self._insecure_mw)), high.place + 2 * tolerance_mw)
+        [probe] = self._path(np.array([beyond_mw]))
         return BoundaryPoint(
-            *self._secure, self.failure.point, self.failure.outcome, self._contingency, probe, path=self._path
+            low.place, low.point, high.point, high.outcome, self._contingency, probe, path=self._path
         )
+
+    def _samples(self, levels: Floats) -> list[Sample]:
+        search, low, high = self._search, self.bracket.secure, self.bracket.insecure
+        if low and high and (gap_mw := high.place - low.place) <= (search.width + 1) * search.tolerance_mw:
+            # So short a piece of the path is as good as straight.
+            points = low.point + ((levels - low.place) / gap_mw)[:, None] * (high.point - low.point)
+        else:
+            points = self._path(levels)
+        samples = samples_of(levels, points, search.run(points, self._contingency))
+        self._insecure_mw += [sample.place for sample in samples if not sample.outcome.secure]
+        return samples

@@ -1,122 +1,116 @@
-"""From the boundary that a search ended on to the limit that a planner reads."""
+"""From what a search ended on to the limit that a planner reads, for the TTC and for cuts."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.events import disturbs
-from tep_ray.dynamics.protocol import CRITERIA, SIMULATED
-from tep_ray.grid.case import Network
+from tep_ray.grid.case import Case
 from tep_ray.notices import Notice
 from tep_ray.scenario.messages import some
-from tep_ray.transfer.boundary import BoundaryPoint, Trials
-from tep_ray.transfer.limit import LimitedBy, TransferLimit
-from tep_ray.transfer.region import ROUND_OFF_MW
+from tep_ray.security.judge import Judge
+from tep_ray.transfer.limit import Cut, Failure, Limit, TransferLimit
 from tep_ray.values import Floats
 
-CAUSES: dict[str, LimitedBy] = {
-    "unstable": "stability",
-    "voltage": "voltage",
-    "no_power_flow": "power_flow",
-    "solver_failure": "solver_failure",
-    "failed_initialisation": "initialisation",
-    **{name: name for name in CRITERIA},
-}
+ZERO_PRICE = 1e-6
+TIGHT_MW = 1e-3
 
 
-def explained(trials: Trials, boundary: BoundaryPoint, secure: bool) -> TransferLimit:
-    def by_name(values: Floats | None) -> dict[str, float]:
-        names = trials.region.network.case.point_names
-        return {} if values is None else dict(zip(names, values.tolist(), strict=True))
+def explained(
+    judge: Judge,
+    transfer_mw: float | None,
+    secure: Floats | None,
+    failure: Failure | None,
+    insecure: Floats | None,
+    ratings_bind: bool,
+    notices: Sequence[Notice] = (),
+    **fields: Any,
+) -> TransferLimit:
+    """Word a limit from the dispatches on both sides of it. `secure` is None if none was found.
 
-    outcome = boundary.outcome
-    simulated = outcome is not None and outcome.verdict in SIMULATED
-    limit = TransferLimit(
-        ttc_mw=boundary.transfer_mw,
-        limited_by=CAUSES[outcome.verdict]
-        if outcome
-        else "thermal"
-        if trials.region.ratings_bind
-        else "capacity",
-        contingency=boundary.contingency.name if boundary.contingency and simulated else None,
-        secure=secure,
-        dispatch_mw=by_name(boundary.secure if secure else None),
-        insecure_dispatch_mw=by_name(boundary.insecure),
-        critical_machines=outcome.critical_machines if outcome else (),
-        sensitivities=by_name(boundary.sensitivities),
-        steps=tuple(trials.steps),
-        simulations=trials.simulations,
-        solver_failures=trials.solver_failures,
-        unconverged_steps=trials.unconverged_steps,
-        detail=outcome.detail if outcome else "",
-        notices=_notices(trials, boundary, secure),
+    Without a `failure`, only ratings or the plants' capacity limit the dispatch.
+    """
+    case, tally = judge.network.case, judge.tally
+    idle = [each.name for each in judge.contingencies if not disturbs(judge.network, each)]
+    untested = secure is not None and len(idle) == len(judge.contingencies)
+    return TransferLimit(
+        ttc_mw=transfer_mw,
+        limited_by=failure.cause if failure else "thermal" if ratings_bind else "capacity",
+        contingency=failure.contingency if failure else None,
+        critical_machines=failure.critical_machines if failure else (),
+        detail=failure.detail if failure else "",
+        secure=secure is not None and not untested,
+        untested=untested,
+        dispatch_mw=by_name(case, secure),
+        insecure_dispatch_mw=by_name(case, insecure),
+        simulations=tally.simulations,
+        solver_failures=tally.solver_failures,
+        unconverged_steps=tally.unconverged_steps,
+        notices=(*notices, *_coverage(idle, untested)),
+        **fields,
     )
-    return with_coverage(trials.region.network, limit)
 
 
-def with_coverage(network: Network, limit: TransferLimit) -> TransferLimit:
+def by_name(case: Case, values: Floats | None) -> dict[str, float]:
+    return {} if values is None else dict(zip(case.point_names, values.tolist(), strict=True))
+
+
+def _coverage(idle: list[str], untested: bool) -> list[Notice]:
     """Name the contingencies that disturb nothing here. With no others, the stage is untested."""
-    contingencies = network.case.contingencies
-    idle = [each.name for each in contingencies if not disturbs(network, each)]
-    notices = (
-        [
-            Notice.security(
-                "idle_contingency",
-                f"Not tested, as they disturb nothing that is joined to the main grid: {some(idle)}.",
-            )
-        ]
-        if idle
-        else []
-    )
-    untested = limit.secure and len(idle) == len(contingencies)
-    if untested:
-        notices.append(
-            Notice.security(
-                "untested",
-                "No contingency applies in a year, so its stability was not tested.",
-                "List one that does.",
-            )
-        )
-    changes = {"secure": limit.secure and not untested, "untested": untested}
-    return limit.model_copy(update={**changes, "notices": (*limit.notices, *notices)})
-
-
-def _notices(trials: Trials, boundary: BoundaryPoint, secure: bool) -> tuple[Notice, ...]:
     notices = []
-    if boundary.outcome is not None:
-        event = boundary.contingency.name if boundary.contingency else "no disturbance"
-        cause = boundary.outcome.detail or f"synchronism is lost after {event}"
-        if not secure:
-            notices.append(
-                Notice.security(
-                    "no_secure_transfer", f"No transfer is secure: even at {trials.floor_mw:.0f} MW, {cause}."
-                )
-            )
-        elif boundary.transfer_mw <= trials.floor_mw + ROUND_OFF_MW:
-            notices.append(
-                Notice.cost(
-                    "insecure_at_any_export",
-                    f"Some dispatches are insecure at any export ({cause}).",
-                    "If nobody would run those, narrow the search with `ttc.band_mw` or `ttc.plants`, "
-                    "or use `ttc.method: directional`.",
-                )
-            )
-        elif boundary.outcome.verdict == "solver_failure":
-            notices.append(
-                Notice.simulation(
-                    "solver_sets_limit",
-                    f"A solver failure, not proven instability, sets a limit under {event}.",
-                )
-            )
-    if trials.failed_start:
-        notices.append(
-            Notice.simulation(
-                "failed_initialisation",
-                f"Dispatches that failed to initialise count as insecure: {trials.failed_start}.",
-            )
+    if idle:
+        text = f"Not tested, as they disturb nothing that is joined to the main grid: {some(idle)}."
+        notices.append(Notice.security("idle_contingency", text))
+    if untested:
+        text = "No contingency applies in a year, so its stability was not tested."
+        notices.append(Notice.security("untested", text, "List one that does."))
+    return notices
+
+
+def priced_cuts(
+    case: Case, limits: Sequence[Limit], prices: Floats, dispatch: Dispatch, unconstrained: Dispatch
+) -> dict[int, Cut]:
+    """Return the limits that bind by their position, the dearest first.
+
+    They share what security costs by their price, times how far the unconstrained dispatch breaks each.
+    """
+    if not limits:
+        return {}
+    point, prices = dispatch.point, prices.clip(0)
+    rows, bound_mw = np.array([k.weights for k in limits]), np.array([k.bound_mw for k in limits])
+    excess_mw = rows @ point - bound_mw
+    binds = prices > ZERO_PRICE
+    if not binds.any() and np.abs(point - unconstrained.point).max() > TIGHT_MW:
+        binds[excess_mw.argmax()] = True  # it only decides between plants of one price
+    shares = (prices + ZERO_PRICE) * (rows @ unconstrained.point - bound_mw).clip(1) * binds
+    added_per_h = max(dispatch.cost_per_h - unconstrained.cost_per_h, 0)
+
+    def cut(k: int) -> Cut:
+        weights = {case.point_names[i]: float(rows[k, i]) for i in np.flatnonzero(rows[k])}
+        shown_mw = float(np.ceil((bound_mw[k] + max(excess_mw[k], 0)) * 10 - 1e-6) / 10)
+        return Cut(
+            inequality=inequality(weights, shown_mw),
+            weights=weights,
+            bound_mw=shown_mw,
+            price_per_mwh=round(float(prices[k]), 4),
+            cost_per_h=round(float(added_per_h * shares[k] / shares.sum()), 4),
+            **limits[k].failure.model_dump(exclude={"ended_s"}),
         )
-    if trials.failed_model:
-        notices.append(
-            Notice.simulation(
-                "failed_model",
-                f"Some dispatches count as insecure because {trials.failed_model}.",
-                "Check its data.",
-            )
-        )
-    return tuple(notices)
+
+    return {k: cut(k) for k in np.argsort(-shares, kind="stable")[: np.count_nonzero(binds)].tolist()}
+
+
+def inequality(weights: dict[str, float], bound_mw: float) -> str:
+    """Write a cut such as `G1 + 0.4 (G2 + G3) - 0.2 HVDC ≤ 1,250.0 MW`, its heaviest term positive."""
+    sign = 1 if max(weights.values()) >= -min(weights.values()) else -1
+    groups: dict[float, list[str]] = {}
+    for name, weight in sorted(weights.items(), key=lambda item: (sign * item[1] < 0, -abs(item[1]))):
+        groups.setdefault(sign * weight, []).append(name)
+    text = ""
+    for weight, names in groups.items():
+        summed = " + ".join(names) if len(names) == 1 or weight == 1 else f"({' + '.join(names)})"
+        text += " + " if weight > 0 else " - "
+        text += summed if abs(weight) == 1 else f"{abs(weight):g} {summed}"
+    return f"{text.removeprefix(' + ')} {'≤' if sign > 0 else '≥'} {sign * bound_mw:z,.1f} MW"

@@ -1,16 +1,20 @@
 """A transfer limit and its explanation."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator
 
-from tep_ray.dynamics.protocol import Criterion, Measurements
+from tep_ray.dispatch.limits import Constraint, point_limit
+from tep_ray.dynamics.protocol import CRITERIA, Criterion, Measurements, Outcome
 from tep_ray.grid.case import Case
 from tep_ray.notices import Notice, Noticed
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Corridor
-from tep_ray.values import Record
+from tep_ray.values import Floats, Record
 
 LimitedBy = Literal[
     "stability",
@@ -25,8 +29,17 @@ LimitedBy = Literal[
     "overload",
     "outage_voltage",
 ]
-
-
+CAUSES: dict[str, LimitedBy] = {
+    "unstable": "stability",
+    "voltage": "voltage",
+    "no_power_flow": "power_flow",
+    "solver_failure": "solver_failure",
+    "failed_initialisation": "initialisation",
+    **{name: name for name in CRITERIA},
+}
+Vector = Annotated[
+    Floats, PlainValidator(lambda values: np.array(values, float)), PlainSerializer(np.ndarray.tolist)
+]
 WORSE: dict[str, Any] = {
     "damping_ratio": min,
     "min_voltage_pu": min,
@@ -36,6 +49,51 @@ WORSE: dict[str, Any] = {
     "rocof_hz_s": max,
     "short_circuit_ratio": min,
 }
+
+
+class Failure(Record):
+    """How a dispatch just beyond a limit fails."""
+
+    contingency: str | None = None  # None in the steady state
+    cause: LimitedBy
+    detail: str = ""
+    critical_machines: tuple[str, ...] = ()
+    corridors: tuple[Corridor, ...] = ()  # where a circuit is likeliest to ease it
+    ended_s: float = 0  # of its simulation
+
+    @staticmethod
+    def of(contingency: Contingency | None, outcome: Outcome) -> "Failure":
+        return Failure(
+            contingency=contingency.name if contingency else None,
+            cause=CAUSES[outcome.verdict],
+            detail=outcome.detail or f"synchronism is lost after {ended_s(outcome):.1f} s",
+            critical_machines=outcome.critical_machines,
+            ended_s=ended_s(outcome),
+        )
+
+
+def ended_s(outcome: Outcome) -> float:
+    return float(outcome.trajectory.time_s[-1]) if outcome.trajectory else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """`weights @ point <= bound_mw`, and the failure behind it."""
+
+    weights: Vector
+    bound_mw: float
+    failure: Failure
+    # Of a cut from a line search:
+    secure: Vector | None = None  # the dispatches on both sides of the boundary
+    insecure: Vector | None = None
+    seen_at: Vector | None = None  # where the boundary was last seen beside it, in this network
+    tangent: bool = True  # False if it is square to its path, for want of a gradient
+
+    def excess_mw(self, point: Floats) -> float:
+        return float(self.weights @ point) - self.bound_mw
+
+    def constraint(self, case: Case, depth_mw: float = 0) -> Constraint:
+        return point_limit(case, self.weights, self.bound_mw - depth_mw)
 
 
 class Step(Record):

@@ -1,7 +1,7 @@
 """From a case's plants to a program: the passes in order."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -25,9 +25,7 @@ from tep_ray.numerics.sparse_lu import StructurallySingularError, analyse
 Recall = Callable[[Sequence[int], Callable[[], Unit]], Unit]
 
 
-def compile_plants(
-    case: Case, recall: Recall, order: Callable[[Iterable[int]], list[int]] = sorted
-) -> Program:
+def compile_plants(case: Case, recall: Recall) -> Program:
     system, plant_of = _system(case)
     devices = [Device(model, uid) for model in system.exist.tds.values() for uid in range(model.n)]
     devices = [
@@ -43,7 +41,7 @@ def compile_plants(
     by_unit = defaultdict[int, list[Device]](list)
     for device in devices:
         by_unit[unit_of[plant_of[device.idx]]].append(device)
-    for members in (by_unit[label] for label in order(by_unit)):
+    for members in (by_unit[label] for label in sorted(by_unit)):
         try:
             units.append(recall(sorted({plant_of[d.idx] for d in members}), partial(_unit, members)))
         except UnsupportedError as error:

@@ -5,8 +5,7 @@ So is each unit. A plant that is edited or added is then the only one to be comp
 
 import hashlib
 import json
-import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import lru_cache, partial
 from pathlib import Path
@@ -74,21 +73,6 @@ def _read(case: Case, path: Path) -> Program:
                 store(path, stored)
     data = _frozen(json.loads(stored))
     return Program(**data | {"units": tuple(map(_unit, data["units"]))})
-
-
-def store_units(case: Case, seed: int, then: Callable[[Unit], None]) -> None:
-    """In a random order, so that processes which fill one cache seldom compile the same."""
-    from tep_ray.dynamics.compiler.passes import compile_plants
-
-    def recall(members: Sequence[int], compile_unit: Callable[[], Unit]) -> Unit:
-        then(unit := _recalled(case, members, compile_unit))
-        return unit
-
-    def shuffled(labels: Iterable[int]) -> list[int]:
-        random.Random(seed).shuffle(order := sorted(labels))
-        return order
-
-    compile_plants(case, recall, shuffled)
 
 
 def _recalled(case: Case, members: Sequence[int], compile_unit: Callable[[], Unit]) -> Unit:

@@ -1,173 +1,150 @@
-"""The compiled engine as a `Simulator`: power flow, initial values and runs, a pack at a time."""
+"""The compiled engine as a `Simulator`: it packs runs into lanes, and solves and simulates each pack."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import partial
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from functools import lru_cache
 from itertools import compress
-from typing import Any, NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from tep_ray.dynamics.engine.layout import layout_of
 from tep_ray.dynamics.engine.runs import AT_REST, Runs, device_name, pack_key
 from tep_ray.dynamics.events import phases
-from tep_ray.dynamics.protocol import Outcome, Recording, Trajectory
+from tep_ray.dynamics.protocol import Outcome, Run, Simulator, Trajectory
 from tep_ray.dynamics.sime import unstable_margin
-from tep_ray.dynamics.spare import spare_cores
-from tep_ray.dynamics.verdicts import (
-    NO_POWER_FLOW,
-    voltage_outcomes,
-)
+from tep_ray.dynamics.verdicts import NO_POWER_FLOW, voltage_outcomes
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
 from tep_ray.grid.case import Network
-from tep_ray.grid.dc import is_large
 from tep_ray.numerics.vector_ir import LANES
-from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
 PACKS_REMEMBERED = 64  # an audit's largest batch, packed twice
-WORTH_A_TASK = 500_000  # steps times unknowns: some 50 ms
-Pack = list[Outcome | None]
+KEPT_BUSES = 1600  # summed over the packs that stay set up: each holds all curves in all lanes
+Start = tuple[PowerFlow, list[Outcome | None]]  # a pack's power flows, and the outcomes that they decide
 
 
-class Kind(NamedTuple):
-    """What the runs of one batch have in common."""
-
-    contingency: Contingency | None
-    record: Recording
-    window_s: float | None
-    measure: bool
-
-
-class CompiledSimulator:
+class CompiledSimulator(Simulator):
     width = LANES
 
     def __init__(self, network: Network) -> None:
-        self._network, self._layout = network, layout_of(network.case.skeleton)
-        self._flows = PowerFlowSolver(network)
-        self._runs: dict[Kind, Runs] = {}
-        self._solved: dict[bytes, tuple[PowerFlow, list[Outcome | None]]] = {}
+        super().__init__(network)
+        self._layout = layout_of(network.case.skeleton)
+        self._flows_of = lru_cache(maxsize=LANES)(PowerFlowSolver)
+        self._set_up: dict[Hashable, tuple[Runs, list[Network]]] = {}
+        self._starts: dict[tuple[Network, bytes], Start] = {}
 
-    def simulate(
-        self,
-        points: Floats,
-        contingency: Contingency | None,
-        record: Recording = False,
-        window_s: float | None = None,
-        measure: bool = False,
-    ) -> list[Outcome]:
-        kind = Kind(contingency, record, window_s, measure)
-        points, outcomes = np.asarray(points, float), dict[int, Outcome]()
-        # A pack lasts as long as its last lane. So the few runs that do not settle soon are packed anew.
-        pauses_s = [self._runs_of(kind).pause_s, np.inf] if len(points) > LANES else [np.inf]
-        for pause_s in pauses_s:
-            waiting = [k for k in range(len(points)) if k not in outcomes]
-            packs = [waiting[first : first + LANES] for first in range(0, len(waiting), LANES)]
-            each = self._mapper(window_s, record)
-            for pack, ended in zip(
-                packs, each(partial(self._run_points, kind, pause_s), [points[k] for k in packs]), strict=True
-            ):
-                outcomes |= {k: outcome for k, outcome in zip(pack, ended, strict=True) if outcome}
-        if record:  # too large to keep
-            self._runs.pop(kind, None)
-        return [outcomes[k] for k in range(len(points))]
+    def run(self, runs: Sequence[Run]) -> Iterator[Outcome]:
+        outcomes: dict[int, Outcome] = {}
+        batches = iter(self._batches(runs))
+        for position in range(len(runs)):
+            while position not in outcomes:
+                batch = next(batches)
+                outcomes.update(zip(batch, self._run_batch([runs[k] for k in batch]), strict=True))
+            yield outcomes.pop(position)
 
-    def under_each(
-        self, point: Floats, contingencies: Sequence[Contingency], window_s: float, measure: bool
-    ) -> Iterator[Outcome]:
-        """Contingencies that switch at the same times share a pack, and fare as each would alone."""
-        packs = _packs_of(self._network, contingencies)
-        run = partial(self._run_contingencies, point, window_s, measure)
-        ended = zip(packs, self._mapper(window_s, False)(run, packs), strict=True)
-        outcomes: dict[Contingency, Outcome | None] = {}
-        for contingency in contingencies:
-            if contingency not in outcomes:
-                outcomes |= zip(*next(ended), strict=True)
-            yield cast(Outcome, outcomes[contingency])
+    def _batches(self, runs: Sequence[Run]) -> list[list[int]]:
+        """Group positions by contingency. Small groups that switch at the same times share a pack."""
+        alike: dict[Hashable, list[int]] = defaultdict(list)
+        for k, run in enumerate(runs):
+            apart = None if self._shares_lanes(run) else run.network
+            alike[id(run.contingency), run.record, run.window_s, run.may_settle, apart].append(k)
+        batches, filling = list[list[int]](), dict[Hashable, list[int]]()
+        for group in alike.values():
+            run = runs[group[0]]
+            if len(alike) == 1 or run.contingency is None or run.record or not self._shares_lanes(run):
+                batches.append(group)
+                continue
+            whole = len(group) - len(group) % LANES
+            if whole:
+                batches.append(group[:whole])
+            key = pack_key(self.network, run.contingency), run.window_s, run.may_settle
+            for k in group[whole:]:
+                if key not in filling or len(filling[key]) == LANES:
+                    filling[key] = []
+                    batches.append(filling[key])
+                filling[key].append(k)
+        return sorted(batches)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another process makes its own, from the network."""
-        return CompiledSimulator, (self._network,)
+    def _shares_lanes(self, run: Run) -> bool:
+        """Whether its hour leaves the same buses live. A part that is cut off may go dark in some."""
+        if run.network is self.network:
+            return True
+        own, shared = (phases(network, run.contingency) for network in (run.network, self.network))
+        return all(np.array_equal(a.live, b.live) for a, b in zip(own, shared, strict=True))
 
-    def _mapper(self, window_s: float | None, record: Recording) -> Callable[..., Iterator[Pack]]:
-        """Long packs may go to idle cores. Not an hour's, of which there are enough to fill them."""
-        case = self._network.case
-        steps = (window_s or case.method.simulation.duration_s) / case.method.simulation.step_s
-        is_long = steps * len(self._layout.work.z) >= WORTH_A_TASK
-        return spare_cores().share if is_long and record is not True and not case.hourly else map
-
-    def _runs_of(self, kind: Kind) -> Runs:
-        if kind not in self._runs:
-            if is_large(self._network.case):  # each holds the curves of all machines, in all lanes
-                self._runs.clear()
-            self._runs[kind] = Runs(self._network, [kind.contingency], *kind[1:])
-        return self._runs[kind]
-
-    def _run_points(self, kind: Kind, pause_s: float, points: Floats) -> Pack:
-        with np.errstate(all="ignore"):
-            return self._runs_of(kind).run(*self._steady_state(points), pause_s)
-
-    def _run_contingencies(
-        self, point: Floats, window_s: float, measure: bool, pack: Sequence[Contingency]
-    ) -> Pack:
-        flow, known = self._steady_state(point[None])
-        with np.errstate(all="ignore"):
-            return Runs(self._network, pack, False, window_s, measure).run(flow, known * len(pack))
-
-    def shares_lanes(self, contingency: Contingency) -> bool:
-        """Not if it cuts a plant off that may stop: whether that part goes dark then differs by the hour."""
-        case = self._network.case
-        apart = [~Network(case, phase.circuits).synchronous for phase in phases(self._network, contingency)]
-        return not (np.any(apart, axis=0) & ~apart[0])[case.plants.bus[case.plants.may_stop]].any()
-
-    def simulate_hours(
-        self,
-        hours: Sequence[tuple[Network, PowerFlow]],
-        contingency: Contingency,
-        window_s: float,
-        measure: bool,
-    ) -> list[Outcome]:
-        """Hours of this network share the packs. Each fares as it would in a simulator of its own."""
-        runs = self._runs_of(Kind(contingency, False, window_s, measure))
-        outcomes: list[Outcome | None] = []
-        for pack in (hours[first : first + LANES] for first in range(0, len(hours), LANES)):
-            runs.assign([network for network, _ in pack])
-            with np.errstate(all="ignore"):
-                outcomes += runs.run(PowerFlow.pack([flow for _, flow in pack]), [None] * len(pack))
-        runs.assign([self._network])
+    def _run_batch(self, runs: Sequence[Run]) -> list[Outcome]:
+        """A pack lasts as long as its last lane, so the few runs that do not settle soon are packed anew."""
+        if not self._shares_lanes(runs[0]):
+            return list(CompiledSimulator(runs[0].network).run(runs))
+        outcomes: list[Outcome | None] = [None] * len(runs)
+        for pauses in (True, False) if len(runs) > LANES else (False,):
+            waiting = [k for k, outcome in enumerate(outcomes) if outcome is None]
+            for first in range(0, len(waiting), LANES):
+                pack = waiting[first : first + LANES]
+                for k, outcome in zip(pack, self._run_pack([runs[k] for k in pack], pauses), strict=True):
+                    outcomes[k] = outcome
         return cast(list[Outcome], outcomes)
 
-    def _steady_state(self, pack: Floats) -> tuple[PowerFlow, list[Outcome | None]]:
-        """The power flows, and the outcomes that they decide. The next contingency often takes the same."""
-        if (key := pack.tobytes()) not in self._solved:
-            if len(self._solved) == PACKS_REMEMBERED:
-                del self._solved[next(iter(self._solved))]
-            flow, solved = self._flows.solve_pack(pack)
-            voltages = voltage_outcomes(self._network, flow.voltage_pu)
-            self._solved[key] = flow, [voltages[k] if solved[k] else NO_POWER_FLOW for k in range(len(pack))]
-        return self._solved[key]
+    def _run_pack(self, pack: Sequence[Run], pauses: bool) -> list[Outcome | None]:
+        runs = self._runs_for(pack)
+        with np.errstate(all="ignore"):
+            return runs.run(*self._start(pack), runs.pause_s if pauses else np.inf)
+
+    def _runs_for(self, pack: Sequence[Run]) -> Runs:
+        """Set a pack up. That of a single contingency is kept, since a search comes back to it."""
+        first, networks = pack[0], [run.network for run in pack]
+        mixed = any(run.contingency is not first.contingency for run in pack)
+        settings = first.record, first.window_s, not first.may_settle
+        key = None if mixed or first.record else (first.contingency, *settings)
+        contingencies = [run.contingency for run in pack] if mixed else [first.contingency]
+        kept = self._set_up.pop(key) if key in self._set_up else None
+        runs, lanes = kept or (Runs(self.network, contingencies, *settings), [])
+        if networks != (lanes or [self.network] * LANES)[: len(pack)]:
+            runs.assign(lanes := networks + networks[-1:] * (LANES - len(pack)))
+        if key is not None:
+            self._set_up[key] = runs, lanes
+            if len(self._set_up) > max(KEPT_BUSES // len(self.network.island), 1):
+                del self._set_up[next(iter(self._set_up))]
+        return runs
+
+    def _start(self, pack: Sequence[Run]) -> Start:
+        network = pack[0].network
+        if all(run.flow is None and run.network is network for run in pack):
+            return self._solved(network, np.array([run.point for run in pack]))
+        flows, known = [], list[Outcome | None]()
+        for run in pack:
+            if run.flow is None:
+                solved, [outcome] = self._solved(run.network, run.point[None])
+                flows.append(solved.lane(0))
+            else:
+                [outcome] = voltage_outcomes(run.network, run.flow.voltage_pu[:, None])
+                flows.append(run.flow)
+            known.append(outcome)
+        return PowerFlow.pack(flows), known
+
+    def _solved(self, network: Network, points: Floats) -> Start:
+        """Solve a pack's power flows, or recall them: the next contingency often takes the same."""
+        if (key := (network, points.tobytes())) not in self._starts:
+            if len(self._starts) == PACKS_REMEMBERED:
+                del self._starts[next(iter(self._starts))]
+            flow, solved = self._flows_of(network).solve_pack(points)
+            voltages = voltage_outcomes(network, flow.voltage_pu)
+            self._starts[key] = (
+                flow,
+                [voltages[k] if solved[k] else NO_POWER_FLOW for k in range(len(points))],
+            )
+        return self._starts[key]
 
     def widened_limits(self, points: Floats) -> set[str]:
         """The limits that any of these points starts beyond, as "SEXS.EMAX of plant G1"."""
-        runs, found = Runs(self._network, [None], record=False), np.zeros(len(self._layout.limits), bool)
+        runs, found = Runs(self.network, [None], record=False), np.zeros(len(self._layout.limits), bool)
         for first in range(0, len(points), LANES):
-            flow, solved = self._flows.solve_pack(points[first : first + LANES])
+            flow, solved = self._flows_of(self.network).solve_pack(points[first : first + LANES])
             with np.errstate(all="ignore"):
                 runs.start(flow)
                 found |= (np.abs(self._layout.widened[:, solved]) > AT_REST).any(axis=1)
-        return {device_name(self._network, *limit) for limit in compress(self._layout.limits, found)}
-
-
-def _packs_of(network: Network, contingencies: Sequence[Contingency]) -> list[list[Contingency]]:
-    """In the order of their first members."""
-    packs: list[list[Contingency]] = []
-    latest: dict[Hashable, list[Contingency]] = {}
-    for contingency in dict.fromkeys(contingencies):
-        key = pack_key(network, contingency)
-        if key not in latest or len(latest[key]) == LANES:
-            latest[key] = []
-            packs.append(latest[key])
-        latest[key].append(contingency)
-    return packs
+        return {device_name(self.network, *limit) for limit in compress(self._layout.limits, found)}
 
 
 def compile_kernels(network: Network) -> None:

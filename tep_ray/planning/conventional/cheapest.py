@@ -7,11 +7,11 @@ import numpy as np
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.archive import Archive
 from tep_ray.planning.conventional.solve import investment_of, reported
+from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.pruning import prune
 from tep_ray.planning.results import Conventional
 from tep_ray.planning.space import plan_space
-from tep_ray.planning.stage import StageEvaluator
 from tep_ray.planning.summary import Summaries
 
 

@@ -12,7 +12,7 @@ from tep_ray.planning.archive import Archive
 from tep_ray.planning.conventional.greedy import complete
 from tep_ray.planning.conventional.milp import ExpansionModel, State
 from tep_ray.planning.costs import discounts, total, yearly_investment
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import Plan, builds_of
 from tep_ray.planning.results import Conventional
 from tep_ray.planning.space import PlanSpace, plan_space
@@ -130,7 +130,7 @@ def _completed(horizon: Horizon, space: PlanSpace, plan: Plan) -> Plan | None:
     each = len(scenario.snapshots) * (1 + (buses / 80) ** 2)
     if scenario.n_minus_1.mode == "corrective":
         each *= 1 + buses / 10
-    archive = Archive(horizon, local_evaluator(horizon), Summaries(horizon))
+    archive = Archive(horizon, LocalEvaluator(horizon).evaluate, Summaries(horizon))
     return complete(archive, space, plan, int(scenario.search.milp_effort * MOST_DISPATCHES / each))
 
 

@@ -8,6 +8,7 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.archive import Archive, Fitness, circuits_of, keys_of
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.costs import total, yearly_investment
+from tep_ray.planning.local import StageNotice
 from tep_ray.planning.pareto import front_of
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.results import Conventional, Generation
@@ -15,7 +16,6 @@ from tep_ray.planning.search.guided import GuidedVariation
 from tep_ray.planning.search.nsga import Nsga2, hypervolume
 from tep_ray.planning.search.paper import PaperVariation
 from tep_ray.planning.space import distinct, plan_space
-from tep_ray.planning.stage import StageNotice
 from tep_ray.planning.state import SearchState, WaitingOffspring
 from tep_ray.planning.summary import StageSummariser, Summaries
 from tep_ray.values import Floats, Ints
@@ -119,6 +119,16 @@ class Search:
         survivors = self._nsga.survivors(fitness, settings.population, rng)
         archive.trim(np.concatenate([*(offspring for offspring, _ in later), plans[survivors]]), self._kept)
         self._advance(archive, plans[survivors], later, fitness.of(survivors), tried)
+
+    def reevaluate(self) -> None:
+        """Forget what is known of every network, and cost the population again, as a new method requires."""
+        archive = Archive(self._horizon, self._archive.evaluate, self._archive.summaries)
+        archive.learn(self._population, "dispatch")
+        archive.learn(_undecided(archive, self._population), "limit")
+        position = {key: i for i, key in enumerate(archive.known)}
+        population = tuple(tuple(position[key] for key in plan) for plan in keys_of(self._population))
+        changes = {"networks": tuple(archive.known.values()), "population": population, "broods": ()}
+        self.state, self._archive, self._waiting = self.state.model_copy(update=changes), archive, []
 
     def _bred(self, archive: Archive, rng: np.random.Generator) -> list[Offspring]:
         """This generation's offspring, and then those of the generations that overlap it.

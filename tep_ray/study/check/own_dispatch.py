@@ -11,6 +11,7 @@ from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.words import VERDICTS
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.messages import some
+from tep_ray.security.judge import Judge
 from tep_ray.study.check.flow import source_point
 from tep_ray.values import Record
 
@@ -25,8 +26,6 @@ class OwnRun(Record):
 
 def own_outcomes(horizon: Horizon) -> Iterator[tuple[Contingency, Outcome]]:
     """None if no plant has a `p_mw`. The plants share any difference from the source's load."""
-    from tep_ray.dynamics.engines import simulator_for
-
     scenario = horizon.scenario
     if all(plant.p_mw is None for plant in scenario.plants):
         return
@@ -40,9 +39,8 @@ def own_outcomes(horizon: Horizon) -> Iterator[tuple[Contingency, Outcome]]:
     point, load_mw = np.clip(source, *case.point_range), case.load_mw[network.synchronous].sum()
     plants = connected_plants(network)
     missing_mw = load_mw - load_mw / (factors[nearest] or 1) + (source - point)[plants].sum()
-    point, simulator = moved(network, point, plants, missing_mw), simulator_for(network)
-    outcomes = simulator.under_each(point, case.contingencies, scenario.simulation.long_s, measure=True)
-    yield from zip(case.contingencies, outcomes, strict=True)
+    outcomes = Judge(network).under_each(moved(network, point, plants, missing_mw), case.contingencies, True)
+    yield from ((contingency, outcome) for contingency, outcome in outcomes if contingency)
 
 
 def own_runs(horizon: Horizon) -> Iterator[OwnRun]:

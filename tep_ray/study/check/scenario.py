@@ -15,7 +15,7 @@ from tep_ray.numerics.threads import allowed_cores, one_thread
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.schema import Scenario
-from tep_ray.study.check.duration import StageSeconds, hours_seconds, run_seconds
+from tep_ray.study.check.duration import run_seconds
 from tep_ray.study.check.flow import FlowComparison, compare_with_source
 from tep_ray.study.check.own_dispatch import OwnRun, own_runs
 from tep_ray.study.check.security import SecurityTrials
@@ -24,11 +24,11 @@ from tep_ray.study.check.stages import (
     FlatRun,
     YearSummary,
     check_supply,
-    dispatch_seconds,
     summarise_years,
 )
+from tep_ray.study.check.trials import serving_stage, try_stage
 from tep_ray.study.interface import resolve_interface
-from tep_ray.study.subject import Placement
+from tep_ray.study.subject import Placement, prepare_engine
 
 
 class CheckResult(Noticed):
@@ -44,7 +44,7 @@ class CheckResult(Noticed):
     power_flow: FlowComparison | None = None
     flat_runs: tuple[FlatRun, ...] = ()
     own_dispatch: tuple[OwnRun, ...] = ()  # empty if the plants have no `p_mw`
-    estimated_seconds: float | None = None  # of `run` on this machine, within a factor of about two
+    estimated_seconds: float | None = None  # of the search on this machine, roughly
 
 
 @one_thread()
@@ -58,10 +58,10 @@ def check_scenario(
 ) -> CheckResult:
     """Read a scenario and try its physics. Bad input is returned in `problems`, not raised.
 
-    On a large grid, or if they are given, `workers` or the cluster at `address` share the simulations.
+    Its trials run on `workers` or the cluster at `address`, if either is given.
     """
     try:
-        placement = Placement(workers, address, notify)
+        placement = Placement(workers, address)
         loaded = load(scenario, overrides or {})
     except InputError as error:
         return CheckResult(problems=error.problems)
@@ -72,23 +72,22 @@ def check_scenario(
             plan_from_builds(horizon, builds, f"search.starts, plan {number}")
         found["years"] = tuple(summarise_years(horizon))
         check_supply(horizon, found["years"], findings)
-        each, once_s = StageSeconds(dispatch_seconds(horizon)), 0.0
-        if horizon.scenario.security == "dynamic":
-            with placement.prepared([case for cases in horizon.cases for case in cases]) as notices:
-                findings.notices += notices
-                if (resolved := resolve_interface(horizon.scenario, notify=notify)) is not horizon.scenario:
-                    horizon = build_horizon(resolved)
-                _require_contingencies(horizon)
-                found["own_dispatch"] = tuple(own_runs(horizon))
-                (trials := SecurityTrials(horizon, findings)).run()
-            found["flat_runs"] = tuple(trials.flat_runs)
-            each = StageSeconds(each.dispatch, fmean(trials.limit_seconds or [0]), trials.audit_seconds)
-            untried = sum(map(len, horizon.cases)) - trials.searched
-            once_s = untried * fmean(trials.first_seconds or [0])
-        if not findings.problems:
-            cores = allowed_cores()
-            seconds = run_seconds(horizon, each, cores) + hours_seconds(horizon, each, cores) + once_s
-            found["estimated_seconds"] = float(f"{seconds:.2g}")
+        if dynamic := horizon.scenario.security == "dynamic":
+            findings.notices += prepare_engine([case for cases in horizon.cases for case in cases], notify)
+            if (resolved := resolve_interface(horizon.scenario, notify=notify)) is not horizon.scenario:
+                horizon = build_horizon(resolved)
+            _require_contingencies(horizon)
+            found["own_dispatch"] = tuple(own_runs(horizon))
+        with placement.evaluator(horizon) as evaluator:
+            if dynamic:
+                (trials := SecurityTrials(horizon, findings, evaluator)).run()
+                found["flat_runs"], seconds = tuple(trials.flat_runs), trials.seconds
+            else:
+                seconds = [
+                    try_stage(horizon, serving_stage(horizon, horizon.scenario.years)[0], evaluator).seconds
+                ]
+        if seconds and not findings.problems:
+            found["estimated_seconds"] = float(f"{run_seconds(horizon, fmean(seconds), allowed_cores()):.2g}")
     except InputError as error:
         findings.problems += error.problems
     return CheckResult(

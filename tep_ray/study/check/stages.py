@@ -1,6 +1,5 @@
 """Is there enough supply in each year, and do the dynamics stay at rest?"""
 
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -8,13 +7,12 @@ import numpy as np
 
 from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dynamics.protocol import Outcome
-from tep_ray.grid.dc import is_large
+from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.space import plan_space
-from tep_ray.planning.stage import Stage
 from tep_ray.scenario.messages import some
 from tep_ray.study.check.trials import serving_stage
 from tep_ray.values import Floats, Record
@@ -66,9 +64,7 @@ def check_supply(horizon: Horizon, years: Sequence[YearSummary], findings: Findi
     """A circuit can make things worse, so the MILP decides where trials fail or a budget may bind."""
     short, unserved = [each.year for each in years if each.shortfall_mw], []
     for year in short:
-        snapshots = range(len(horizon.cases[0]) if horizon.scenario.series is None else 1)
-        trials = (serving_stage(horizon, year, snapshot) for snapshot in snapshots)
-        if left_mw := max(dispatch.violation_mw for _, dispatch in trials):
+        if left_mw := serving_stage(horizon, year)[1].violation_mw:
             unserved.append(year)
             findings.notices.append(
                 Notice.security(
@@ -95,23 +91,14 @@ def check_supply(horizon: Horizon, years: Sequence[YearSummary], findings: Findi
         )
 
 
-def dispatch_seconds(horizon: Horizon) -> float:
-    """The CPU time of the last year's dispatch."""
-    case, added = horizon.cases[-1][0], plan_from_builds(horizon, ())[-1]
-    if is_large(case) and horizon.candidates.corridors:
-        added[0] += 1  # the power flows of the network without it are known by now
-    network = case.network(added)
-    started = time.thread_time()
-    economic_dispatch(network)
-    return time.thread_time() - started
-
-
-def run_flat(horizon: Horizon, stage: Stage, points: Sequence[Floats], findings: Findings) -> FlatRun:
+def run_flat(
+    network: Network, year: int, snapshot: str, points: Sequence[Floats], findings: Findings
+) -> FlatRun:
     """From the first of the points that has a power flow within the voltage limits."""
     from tep_ray.dynamics.engines import simulator_for
 
-    run = FlatRun(year=stage.year, snapshot=horizon.scenario.snapshots[stage.snapshot].name, flat=False)
-    simulator = simulator_for(stage.network(horizon))
+    run = FlatRun(year=year, snapshot=snapshot, flat=False)
+    simulator = simulator_for(network)
     for point in points:
         [outcome] = simulator.simulate(point[None], None, record=True)
         if outcome.verdict not in ("no_power_flow", "voltage"):

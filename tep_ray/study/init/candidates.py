@@ -12,7 +12,7 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.scenario.rows import Corridor
 from tep_ray.study.check.trials import Trial, serving_stage
 from tep_ray.study.init.choices import FirstStudy
-from tep_ray.transfer.cuts.explain import reactance_removed
+from tep_ray.transfer.cuts.result import reactance_removed
 from tep_ray.transfer.limit import Cut
 from tep_ray.values import Floats
 

@@ -52,8 +52,8 @@ def scenario_from_grid(
 
     The grid's files are copied into `folder`, and no file there is overwritten. Without dynamic data it is an
     adequacy study, unless `typical_dynamics` lets typical machine data stand in. `series` names hourly
-    tables, which are copied too, and whose columns are matched to the grid's plants, areas and buses. On a
-    large grid, or if they are given, `workers` or the cluster at `address` share the trials' simulations.
+    tables, which are copied too, and whose columns are matched to the grid's plants, areas and buses. Its
+    trials run on `workers` or the cluster at `address`, if either is given.
     """
     from tep_ray.importers.sources import is_built_in
     from tep_ray.study.init.choices import first_study
@@ -63,7 +63,7 @@ def scenario_from_grid(
     from tep_ray.study.init.trials import choose_by_trial
     from tep_ray.study.subject import Placement
 
-    folder, placement = Path(folder), Placement(workers, address, notify)
+    folder, placement = Path(folder), Placement(workers, address)
     _refuse_to_overwrite(folder, {SCENARIO_FILE: b""})
     hourly = read_hourly([series] if isinstance(series, str | Path) else list(series), grid, dynamics)
     _refuse_to_overwrite(folder, hourly.copies)
@@ -73,7 +73,7 @@ def scenario_from_grid(
     study.voltage_controls = not unfit
     study.notices += [*unfit, *hourly.remarks.notices]
     study.assumptions += hourly.remarks.assumptions
-    choose_by_trial(priced, study, placement)
+    choose_by_trial(priced, study, placement, notify)
     given = {"grid": grid, "dynamics": dynamics}
     sources = {key: str(s) if is_built_in(s) else Path(s).name for key, s in given.items() if s is not None}
     copies = {

@@ -59,7 +59,7 @@ search:  # small, for a first front; raise both for a real study
   population: {study.search.population}
   generations: {study.search.generations}
   seed: 1
-{starts}choice: least_total  # the plan to recommend; or least_curtailment, or knee
+{examined}{starts}choice: least_total  # the plan to recommend; or least_curtailment, or knee
 verify_sample: {sample}  # stock ANDES replays the cases that bind or nearly do, and so many others; or `all`
 """
 
@@ -72,6 +72,7 @@ _SNAPSHOTS = """\
 # snapshots:
 #   - {name: peak, hours: 2000}
 #   - {name: night, hours: 6760, load_factor: 0.7}"""
+_EXAMINED = "  examined_builds: {}  # the dearest of the chosen plan are tried for removal; null tries all\n"
 _PLANT_NAMES = "  plant_names: true  # the plants' names and kinds are those of mpc.gen_name\n"
 _DYNAMIC = """\
 security: dynamic  # every dispatch must withstand the contingencies in simulation; `adequacy` ignores them
@@ -113,6 +114,7 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
     dynamics = [f"  source: {_quoted(sources['dynamics'])}\n"] if "dynamics" in sources else []
     dynamics += ["  typical: true  # typical data for plants that have none\n"] if study.typical else []
     notices = [line for notice in study.notices for line in _notice_lines(notice)]
+    examined = study.search.examined_builds
     text = _SCENARIO.format(
         study=study,
         title=_quoted(sources["grid"]),
@@ -136,6 +138,7 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
         notices="".join(f"{line}\n" for line in ["notices:", *notices]) if notices else "",
         renewable=", ".join(RENEWABLE_KINDS),
         starts=_starts(study),
+        examined="" if examined is None else _EXAMINED.format(examined),
         plant_names=_PLANT_NAMES if hourly.plant_names else "",
         hours="\n".join(_series(hourly)) if hourly.tables else _SNAPSHOTS,
     )

@@ -13,6 +13,7 @@ from tep_ray.grid.interface import link_blocks
 from tep_ray.grid.screening import screened_contingencies
 from tep_ray.importers.typical import with_typical_data
 from tep_ray.notices import Notice
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import builds_of
 from tep_ray.planning.words import counted
 from tep_ray.scenario.messages import some
@@ -22,59 +23,54 @@ from tep_ray.scenario.settings import OutageSettings
 from tep_ray.study.check.flow import source_point
 from tep_ray.study.check.trials import (
     Trial,
-    begin_brief_trials,
-    begin_first_searches,
     cause_of,
-    is_tried_briefly,
     mended,
     serving_stage,
     try_stage,
-    typical_of,
-    with_its_cuts,
 )
 from tep_ray.study.init.candidates import screen_candidates
 from tep_ray.study.init.choices import VERIFY_SAMPLE, FirstStudy
 from tep_ray.study.init.criteria import leave_out_if_unmet, leave_out_what_the_source_fails
-from tep_ray.study.init.effort import affordable_contingencies, affordable_search, affordable_years
+from tep_ray.study.init.effort import affordable_search
 from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.init.voltages import admit_source_voltages, ignore_ac_limits_if_unmet
-from tep_ray.study.subject import Notify, Placement
-from tep_ray.transfer.cuts.stage import first_cuts
+from tep_ray.study.subject import Evaluator, Notify, Placement, prepare_engine
 from tep_ray.values import Floats
 
 GROWTH_RATES = (0.02, 0.01, 0.005)
 MOST_CIRCUITS_TO_MEND = 60  # a first search is too short to find more, for today's N-1 shortfalls alone
 
 
-def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement) -> None:
+def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement, notify: Notify) -> None:
     """`grid` holds the choices of `first_study`."""
     grid = with_typical_data(grid) if study.typical else grid
     if grid.series is not None:
-        study.years, study.ac_limits = affordable_years(_horizon(grid, study)), "ignored"
+        study.years, study.ac_limits = 1, "ignored"
     _choose_outages(grid, study)
     obstacle = _choose_growth(grid, study)
-    trials: list[Trial] = []  # the last year's, and one like those of a search
+    trial: Trial | None = None  # of the last year
     if study.dynamic:
         admit_source_voltages(*_source_case(grid, study), study)
         ignore_ac_limits_if_unmet(*_source_case(grid, study), study)
         _screen(grid, study)
         try:
-            with placement.prepared(cases := _horizon(grid, study).cases[0]):
+            prepare_engine(cases := (horizon := _horizon(grid, study)).cases[0], notify)
+            with placement.evaluator(horizon) as evaluator:
                 if uses_stock_andes(cases[0]):
                     study.assumptions.append(
                         "The contingencies are untried, as each trial would need stock ANDES."
                     )
                 else:
-                    trials, obstacle = _secure(grid, study, obstacle, placement.notify)
+                    trial, obstacle = _secure(grid, study, obstacle, evaluator, notify)
         except InputError as error:
             study.assumptions.append(
                 f"The settings are untried, as the dynamic data are unusable: {error.problems[0]}"
             )
     horizon = _horizon(grid, study)
-    suggest_projects(horizon, study, trials[0] if trials else None)
+    suggest_projects(horizon, study, trial)
     if study.screens_candidates:
-        screen_candidates(horizon, study, trials[0] if trials else None)
-    study.search = affordable_search(horizon, trials[1:])
+        screen_candidates(horizon, study, trial)
+    study.search = affordable_search(horizon, trial)
     grows = f"grows {100 * study.growth:g} % a year" if study.growth else "does not grow"
     if grid.series is not None and study.years == 1:
         study.assumptions.append(
@@ -112,7 +108,9 @@ def _choose_outages(grid: Scenario, study: FirstStudy) -> None:
     stage, dispatch = serving_stage(horizon, 1)
     if dispatch.violation_mw or sum(stage.added) > MOST_CIRCUITS_TO_MEND:
         study.n_minus_1 = "none"
-        today = try_stage(horizon, stage._replace(added=(0,) * len(stage.added), depth="dispatch"))
+        today = try_stage(
+            horizon, stage._replace(added=(0,) * len(stage.added), depth="dispatch"), LocalEvaluator(horizon)
+        )
         study.assumptions.append(
             "Outages are not studied, because today's grid already falls "
             f"{today.result.violation_mw:,.0f} MW short under N-1. Set n_minus_1.mode to plan that away too."
@@ -150,7 +148,7 @@ def _source_case(grid: Scenario, study: FirstStudy) -> tuple[Network, Floats]:
 
 def _screen(grid: Scenario, study: FirstStudy) -> None:
     horizon = _horizon(grid, study)
-    screened = screened_contingencies(horizon.cases[0], *affordable_contingencies(horizon))
+    screened = screened_contingencies(horizon.cases[0])
     study.contingencies = (*screened, *link_blocks(grid))
     study.assumptions.append(
         "The contingencies come from a screening of the source case: 0.1 s faults on its most heavily loaded "
@@ -158,27 +156,23 @@ def _screen(grid: Scenario, study: FirstStudy) -> None:
     )
 
 
-def _secure(grid: Scenario, study: FirstStudy, obstacle: str, notify: Notify) -> tuple[list[Trial], str]:
+def _secure(
+    grid: Scenario, study: FirstStudy, obstacle: str, evaluator: Evaluator, notify: Notify
+) -> tuple[Trial, str]:
     leave_out_what_the_source_fails(_horizon(grid, study), study)
-    last = _secure_today(grid, study, notify)
+    last = _secure_today(grid, study, evaluator, notify)
     if last.feasible:
-        last, obstacle = _secure_growth(grid, study, last, obstacle)
-    last = with_its_cuts(horizon := _horizon(grid, study), last)
-    return [last, typical_of(horizon, last)], obstacle
+        last, obstacle = _secure_growth(grid, study, last, obstacle, evaluator)
+    return last, obstacle
 
 
-def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:
+def _secure_today(grid: Scenario, study: FirstStudy, evaluator: Evaluator, notify: Notify) -> Trial:
     """Leave out the contingencies that defeat every dispatch of today's grid, but never the last one."""
     if notify:
         notify("Looking for a secure dispatch in the first and the last year.")
     while True:
         horizon = _horizon(grid, study)
-        begin_first_searches(horizon.cases[-1][:1])
-        today = serving_stage(horizon, 1)[0]
-        if is_tried_briefly(horizon.cases[-1][0]):
-            last = serving_stage(horizon, study.years, built=today.added)[0]
-            begin_brief_trials(horizon, [last], first_cuts)
-        trial = try_stage(horizon, today)
+        trial = try_stage(horizon, serving_stage(horizon, 1)[0], evaluator)
         name, limit = trial.defeated_by, trial.result.limit
         if limit is not None and limit.fails and leave_out_if_unmet(study, limit):
             continue
@@ -196,7 +190,7 @@ def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:
         )
     if trial.feasible:
         return trial
-    if better := mended(horizon, trial, everywhere=False):
+    if better := mended(horizon, trial, evaluator, everywhere=False):
         return better
     study.notices.append(
         Notice.security(
@@ -208,14 +202,16 @@ def _secure_today(grid: Scenario, study: FirstStudy, notify: Notify) -> Trial:
     return trial
 
 
-def _secure_growth(grid: Scenario, study: FirstStudy, today: Trial, obstacle: str) -> tuple[Trial, str]:
+def _secure_growth(
+    grid: Scenario, study: FirstStudy, today: Trial, obstacle: str, evaluator: Evaluator
+) -> tuple[Trial, str]:
     """The most growth that a few circuits keep secure. If stability needs them, the search starts there."""
     last, needed = today, today.stage.added != serving_stage(_horizon(grid, study), 1)[0].added
     rates, study.growth = [rate for rate in GROWTH_RATES if rate <= study.growth], 0
     for rate in rates:
         horizon = _horizon(grid, replace(study, growth=rate))
-        trial = try_stage(horizon, serving_stage(horizon, study.years, built=today.stage.added)[0])
-        if found := trial if trial.feasible else mended(horizon, trial, everywhere=False):
+        trial = try_stage(horizon, serving_stage(horizon, study.years, built=today.stage.added)[0], evaluator)
+        if found := trial if trial.feasible else mended(horizon, trial, evaluator, everywhere=False):
             study.growth, last, needed = rate, found, needed or found is not trial
             break
         limit = trial.result.limit

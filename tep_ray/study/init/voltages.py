@@ -5,9 +5,10 @@ from tep_ray.grid.ac import power_flow
 from tep_ray.grid.case import Network
 from tep_ray.notices import Notice
 from tep_ray.planning.words import counted
+from tep_ray.security.judge import Judge
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.transfer.cuts.ac_limits import AcLimits
-from tep_ray.transfer.cuts.trials import SteadyTrials
+from tep_ray.transfer.cuts.line_search import Oracle
 from tep_ray.values import Floats
 
 VOLTAGE_ROOM_PU = 0.05
@@ -32,7 +33,7 @@ def ignore_ac_limits_if_unmet(network: Network, point: Floats, study: FirstStudy
     if study.ac_limits == "ignored":
         return
     dispatcher = Dispatcher(network)
-    limits = AcLimits(dispatcher, SteadyTrials(network, dispatcher.flows, study.ttc.tolerance_mw))
+    limits = AcLimits(dispatcher, Oracle(Judge(network), study.ttc.tolerance_mw))
     violations = map(limits.violation, limits.breaches(point))
     if unmet := [each for each in violations if each.outage and each.cause != "overload"]:
         study.ac_limits = "ignored"

@@ -38,9 +38,9 @@ def in_all_hours(
         if conclusion.selected is None or not (chosen := conclusion.front[conclusion.selected]).feasible:
             break
         notify("Checking the chosen plan in every hour")
-        hours = PlanHours(horizon, plan_from_builds(horizon, chosen.builds), workers.evaluate)
-        if not (rounds_left and (failed := hours.failures(workers.check_hours, progress))):
-            summary = all_hours_of(horizon, chosen, hours.results(workers.check_hours, progress))
+        hours = PlanHours(horizon, plan_from_builds(horizon, chosen.builds), workers.stream)
+        if not (rounds_left and (failed := hours.failures(progress))):
+            summary = all_hours_of(horizon, chosen, hours.results(progress))
             return Outcome(horizon, conclusion, summary, (*summary.notices, *_unmended(summary)))
         joined += map(series.name_of, failed)
         notify(f"It fails in {listed(map(series.name_of, failed))}; the search goes on with those hours too")

@@ -10,12 +10,14 @@ from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.importers.loading import Loaded
 from tep_ray.notices import Notice
+from tep_ray.numerics.cache import method_version
 from tep_ray.planning.choice import conclude
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.costs import evaluate_plans
+from tep_ray.planning.keys import StageKeys
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.search.generations import Search, SearchState
-from tep_ray.planning.stage import Stage, StageResult, stage_key
+from tep_ray.planning.stage import Operation, Stage
 from tep_ray.planning.words import counted, money
 from tep_ray.report.result import Stats, StudyResult
 from tep_ray.report.summary import chosen_plan
@@ -55,6 +57,7 @@ class Checkpoint(Record):
     format: Literal[1] = 1
     search: SearchState
     given_up: tuple[str, ...] = ()  # stages that kept failing, in words
+    method: str = ""  # the version that costed its networks
     finished_at: int | None = None  # the `search.generations` for which every output has been written
 
     @property
@@ -74,7 +77,7 @@ class Study:
     ) -> None:
         self._started, given = time.monotonic(), loaded.scenario
         self._scenario, self._folder, self._stop, self._timeout_s = given, folder, stop, stage_timeout_s
-        self._notices = list(folder.begin(given, loaded.is_imported))
+        self._notices = list(folder.begin(given, loaded.is_given))
         self._checkpoint = self._read_checkpoint()
         first = Progress(study=name, message="", generations=given.search.generations)
         self._reporter = Reporter(first, folder.log_path, listener, self._stats)
@@ -96,8 +99,7 @@ class Study:
                 with open_pool() as pool:
                     if alone:
                         self._advise(pool.load.cores)
-                    tick, method = self._reporter.tick, self._folder.method
-                    self._workers = Workers(pool, horizon, self._timeout_s, tick, method)
+                    self._workers = Workers(pool, horizon, self._timeout_s, self._reporter.tick)
                     result = self._plan(horizon, self._workers)
             except Stopped:
                 self._reporter.step(f"Stopped by {self._stop.reason}; saving the best front so far")
@@ -179,10 +181,16 @@ class Study:
             self._reporter.step(
                 f"Continuing after generation {search.generation}" if state.history else "Searching"
             )
+            if self._checkpoint and self._checkpoint.method != method_version() and state.population:
+                self._reporter.step("Costing the stored plans again")
+                search.reevaluate()
+                self._keep(Checkpoint(search=search.state, method=method_version()))
             while not search.finished:
                 self._stop.check()
                 search.step()
-                self._keep(Checkpoint(search=search.state, given_up=self._given_up()))
+                self._keep(
+                    Checkpoint(search=search.state, given_up=self._given_up(), method=method_version())
+                )
                 self._reporter.generation(search.generation, search.history[-1].front_size)
                 if search.generation == 0 and len(front := search.front_costs()):
                     self._reporter.step(_first_front(front, self._scenario.prices.unit))
@@ -202,11 +210,9 @@ class Study:
         """From the checkpoint and the cache alone: Ray has gone by now."""
         horizon = build_horizon(self._scenario)
 
-        def stored(stages: Sequence[Stage]) -> list[StageResult]:
-            keys = [stage_key(horizon, stage) for stage in stages]
-            wanted = dict(zip(keys, stages, strict=True))
-            found = cache.look_up_since(self._folder.method, horizon, wanted)
-            if len(found) < len(wanted):
+        def stored(stages: Sequence[Stage]) -> list[Operation]:
+            keys = list(map(StageKeys(horizon), stages))
+            if (found := cache.look_up(keys)).keys() != set(keys):
                 raise Stopped
             return [found[key] for key in keys]
 

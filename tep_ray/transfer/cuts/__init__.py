@@ -1,6 +1,6 @@
-"""`ttc.method: cuts`: the cheapest dispatch that simulation finds secure.
+"""`ttc.method: cuts`: the cheapest dispatch that simulation finds secure, by cutting planes.
 
-`search` is the loop. `trials` simulates and finds where a path of dispatches crosses the security boundary,
-`normals` gives the boundary's slope there, `start` finds a first secure dispatch, and `explain` words
-the result.
+`search` is the loop and `master` its linear program. `line_search` finds where a path of dispatches crosses
+the security boundary, `normals` the boundary's gradient there, and `separation` makes a cut of the two.
+`restoration` finds a first feasible dispatch, and `solve` puts it all together for one hour.
 """

@@ -4,8 +4,7 @@ Each one that a dispatch breaks is linearised there and drawn in a little. Earli
 next dispatch is nearer to keeping it. One that no dispatch can meet is left to the planner.
 """
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +17,18 @@ from tep_ray.grid.case import Network
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.rows import Corridor
 from tep_ray.transfer.cuts.groups import fitted_weights, probes, singly
+from tep_ray.transfer.cuts.line_search import Oracle, along
 from tep_ray.transfer.cuts.normals import angle_normal
-from tep_ray.transfer.cuts.start import SHARES
+from tep_ray.transfer.cuts.restoration import SHARES
 from tep_ray.transfer.cuts.strength_limits import strength_limits
-from tep_ray.transfer.cuts.trials import SteadyTrials, along
-from tep_ray.transfer.limit import AcViolation, Cut, LimitedBy
+from tep_ray.transfer.limit import AcViolation, Failure, Limit, LimitedBy
 from tep_ray.values import Floats, Ints
 
 # An excess is a share of a rating or, for a voltage, per unit times this.
 PER_PU = 3.0
 KEPT_ROOM, AIMED_ROOM = 0.003, 0.008  # after an outage, whose losses another tool may share otherwise
 NEARLY = 0.9  # of a limit on the short-circuit ratio, from which it is added with one that is broken
+LINEARISATIONS = 12
 MOST_OUTAGES = 8  # linearised in one round
 
 
@@ -38,27 +38,16 @@ class Breach(NamedTuple):
     excess: float
 
 
-@dataclass(frozen=True, eq=False)
-class AcLimit:
-    weights: Floats
-    bound_mw: float
-    element: int
-    violation: AcViolation
-    contingency: str | None = None  # of a limit on the short-circuit ratio
-
-    def cut(self, **fields: Any) -> Cut:
-        return Cut(**fields, contingency=self.contingency, **self.violation.model_dump(exclude={"outage"}))
-
-
 class AcLimits:
-    def __init__(self, dispatcher: Dispatcher, trials: SteadyTrials) -> None:
-        self._dispatcher, self._trials, self._network = dispatcher, trials, dispatcher.network
+    def __init__(self, dispatcher: Dispatcher, oracle: Oracle) -> None:
+        self.dispatcher, self._oracle, self._network = dispatcher, oracle, dispatcher.network
         case, states = self._network.case, dispatcher.states
         preventive = case.method.n_minus_1 == "preventive"
         self._outages = states.outage[1:][~states.splits[1:] & preventive]
         self._rows, self._buses = len(self._network.circuits), len(case.bus_ids)
         self._known: dict[bytes, list[Breach]] = {}
-        self.limits: list[AcLimit] = []
+        self.limits: list[Limit] = []
+        self._element: dict[Limit, int] = {}
         self.hopeless: set[int] = set()  # elements
 
     def breaches(self, point: Floats) -> list[Breach]:
@@ -89,10 +78,15 @@ class AcLimits:
                 ((branches.from_bus == bus) | (branches.to_bus == bus)) & (self._network.circuits > 0)
             )
             near = tuple(dict.fromkeys(map(case.corridor, rows.tolist())))
-            broken = AcViolation(cause="short_circuit_ratio", outage=None, detail=detail, corridors=near)
-            self.limits = [*self.limits, AcLimit(weights, bound_mw, -1, broken, contingency.name)]
+            failure = Failure(
+                contingency=contingency.name, cause="short_circuit_ratio", detail=detail, corridors=near
+            )
+            self.limits = [*self.limits, Limit(weights, bound_mw, failure)]
         self._impose()
         return True
+
+    def violations(self, point: Floats) -> tuple[AcViolation, ...]:
+        return tuple(map(self.violation, self.breaches(point)))
 
     def violation(self, breach: Breach) -> AcViolation:
         case, bus = self._network.case, breach.element - self._rows
@@ -111,22 +105,23 @@ class AcLimits:
         return AcViolation(cause=cause, outage=outage, detail=f"{what} {when}", corridors=corridors)
 
     def _add(self, breach: Breach, tangent: tuple[Floats, float] | None) -> None:
-        dispatcher = self._dispatcher
+        dispatcher = self.dispatcher
         least = None if tangent is None else dispatcher.point_of(dispatcher.lowest(tangent[0]))
-        if tangent is None or least is None or tangent[0] @ least > tangent[1] - self._trials.precision_mw:
+        if tangent is None or least is None or tangent[0] @ least > tangent[1] - self._oracle.precision_mw:
             self.hopeless.add(breach.element)  # and nothing is paid for coming nearer to it
-            self.limits = [limit for limit in self.limits if limit.element != breach.element]
+            self.limits = [limit for limit in self.limits if self._element.get(limit) != breach.element]
         else:
-            self.limits = [*self.limits, AcLimit(*tangent, breach.element, self.violation(breach))]
+            limit = Limit(*tangent, Failure(**self.violation(breach).model_dump(exclude={"outage"})))
+            self.limits, self._element[limit] = [*self.limits, limit], breach.element
         self._impose()
 
     def _impose(self) -> None:
-        self._dispatcher.standing = [
+        self.dispatcher.standing = [
             point_limit(self._network.case, k.weights, k.bound_mw) for k in self.limits
         ]
 
     def _find(self, point: Floats) -> list[Breach]:
-        flow, solved = self._dispatcher.flows.solve_pack(point[None])
+        flow, solved = self.dispatcher.flows.solve_pack(point[None])
         if not solved[0]:
             return []
         packs = (self._outages[first : first + LANES] for first in range(0, len(self._outages), LANES))
@@ -148,7 +143,7 @@ class AcLimits:
         voltage, solved = flow.voltage_pu * np.exp(1j * flow.angle_rad), np.ones(LANES, bool)
         circuits = np.tile(network.circuits * network.synchronous[case.branches.from_bus], (LANES, 1))
         if outages is not None:
-            voltage, solved = self._dispatcher.flows.after_outages(flow, outages)
+            voltage, solved = self.dispatcher.flows.after_outages(flow, outages)
             circuits[np.arange(LANES), outages] -= 1
         with np.errstate(all="ignore"):
             loading = (
@@ -164,7 +159,7 @@ class AcLimits:
     def _excess_at(self, points: Floats, outage: int) -> Floats:
         found = []
         for first in range(0, len(points), LANES):
-            flow, solved = self._dispatcher.flows.solve_pack(pack := points[first : first + LANES])
+            flow, solved = self.dispatcher.flows.solve_pack(pack := points[first : first + LANES])
             excess = self._excess(flow, None if outage == INTACT else np.full(LANES, outage))
             found.append(np.where(solved[:, None], excess, np.nan)[: len(pack)])
         return np.vstack(found)
@@ -172,8 +167,8 @@ class AcLimits:
     def _tangents(self, point: Floats, breaches: list[Breach]) -> list[tuple[Floats, float] | None]:
         """For breaches under one outage."""
         network, groups = self._network, singly(self._network)
-        points = self._trials.settled(
-            np.vstack([point, probes(network, point, groups, self._trials.precision_mw)])
+        points = self._oracle.judge.settled(
+            np.vstack([point, probes(network, point, groups, self._oracle.precision_mw)])
         )
         excess, changes = self._excess_at(points, breaches[0].outage), points[1:] - points[0]
 
@@ -192,7 +187,7 @@ class AcLimits:
 
     def _solvable(self, point: Floats, outage: int) -> tuple[Floats, float] | None:
         """Where the outage first has a power flow, on the way to smaller angles."""
-        network, dispatcher = self._network, self._dispatcher
+        network, dispatcher = self._network, self.dispatcher
         weights = angle_normal(
             Network(network.case, network.circuits - (np.arange(self._rows) == outage)), point
         )

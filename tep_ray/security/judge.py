@@ -1,0 +1,159 @@
+"""The judge: whether dispatches withstand contingencies. Every simulation behind a result is counted here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tep_ray.dynamics.engines import simulator_for
+from tep_ray.dynamics.protocol import SIMULATED, Outcome, Recording, Run, Simulator
+from tep_ray.dynamics.verdicts import MODEL_FAILURE, NO_POWER_FLOW, voltage_outcomes
+from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
+from tep_ray.grid.case import Network
+from tep_ray.grid.sharing import connected_plants
+from tep_ray.numerics.vector_ir import LANES
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.values import Floats
+
+SECURE = Outcome("stable")
+SETTLED_MW = 0.02
+Outcomes = dict[Contingency | None, Outcome]  # None is the steady state
+
+
+@dataclass
+class Tally:
+    """The simulations of one hour, and the first of each kind of trouble that they met."""
+
+    simulations: int = 0
+    solver_failures: int = 0
+    unconverged_steps: int = 0
+    failed_start: str = ""
+    failed_model: str = ""
+
+    def count(self, outcome: Outcome) -> None:
+        self.simulations += outcome.verdict in SIMULATED
+        self.solver_failures += outcome.verdict == "solver_failure"
+        self.unconverged_steps += outcome.unconverged_steps
+        if outcome.verdict == "failed_initialisation":
+            self.failed_start = self.failed_start or outcome.detail
+        if outcome.detail.startswith(MODEL_FAILURE):
+            self.failed_model = self.failed_model or outcome.detail
+
+
+class Judge:
+    """Judges the dispatches of one network in one hour. A contingency of None stands for the steady state."""
+
+    def __init__(self, network: Network, tally: Tally | None = None, engine: Simulator | None = None) -> None:
+        self.network, self.tally, self._engine = network, tally or Tally(), engine
+        self.contingencies = network.case.contingencies
+        settings = network.case.method.simulation
+        self.short_s, self.long_s = settings.duration_s, settings.long_s
+        self._settled: dict[bytes, Floats] = {}
+        self._withstood: dict[tuple[Contingency, bytes], Outcome] = {}  # measured, over the long window
+
+    @cached_property
+    def engine(self) -> Simulator:
+        return self._engine or simulator_for(self.network)
+
+    @cached_property
+    def flows(self) -> PowerFlowSolver:
+        return PowerFlowSolver(self.network)
+
+    def width(self, contingency: Contingency | None) -> int:
+        """Return how many dispatches cost about as much to judge as one."""
+        return LANES if contingency is None else self.engine.width
+
+    def outcomes(
+        self,
+        points: Floats,
+        contingency: Contingency | None,
+        window_s: float | None = None,
+        record: Recording = False,
+        measure: bool = False,
+    ) -> list[Outcome]:
+        """Judge each row of `points` under one contingency, over the long window unless one is given."""
+        if contingency is None:
+            return list(map(self._steady_outcome, self.power_flows(points)))
+        flows = self.power_flows(points) if self.network.case.shares_losses else [None] * len(points)
+        window_s, settles = window_s or self.long_s, not (record or measure)
+        runs = [
+            Run(self.network, point, contingency, record, window_s, settles, flow)
+            for point, flow in zip(points, flows, strict=True)
+        ]
+        return [self._judged(*each) for each in zip(runs, self.engine.run(runs), strict=True)]
+
+    def under_each(
+        self, point: Floats, contingencies: Sequence[Contingency | None], measure: bool = False
+    ) -> Iterator[tuple[Contingency | None, Outcome]]:
+        """Judge one dispatch over the long window. Little is simulated before it is asked for."""
+        return ((each, outcome) for _, each, outcome in judged([Query(self, point, contingencies, measure)]))
+
+    def first_failure(
+        self, point: Floats, contingencies: Sequence[Contingency | None], measure: bool = False
+    ) -> tuple[Contingency | None, Outcome] | None:
+        return next(
+            (each for each in self.under_each(point, contingencies, measure) if not each[1].secure), None
+        )
+
+    def power_flows(self, points: Floats) -> list[PowerFlow | None]:
+        flows = self.flows.solve(points)
+        if self.network.case.shares_losses:
+            self._note_losses(points, flows)
+        return flows
+
+    def settled(self, points: Floats) -> Floats:
+        """Give each its own losses, if dispatched: a point between two dispatches has not their mean."""
+        if not self.network.case.shares_losses:
+            return points
+        self.power_flows(np.array([point for point in points if point.tobytes() not in self._settled]))
+        return np.array([self._settled[point.tobytes()] for point in points])
+
+    def _note_losses(self, points: Floats, flows: list[PowerFlow | None]) -> None:
+        live, point_range = np.flatnonzero(connected_plants(self.network)), self.network.case.point_range
+        for point, flow in zip(points, flows, strict=True):
+            settled = point.copy()
+            if flow is not None and np.abs(flow.plant_mw[live] - point[live]).sum() > SETTLED_MW:
+                settled[live] = flow.plant_mw[live].round(7)
+            self._settled[point.tobytes()] = settled.clip(*point_range)
+
+    def _steady_outcome(self, flow: PowerFlow | None) -> Outcome:
+        if flow is None:
+            return NO_POWER_FLOW
+        return voltage_outcomes(self.network, flow.voltage_pu[:, None])[0] or SECURE
+
+    def _judged(self, run: Run, outcome: Outcome) -> Outcome:
+        self.tally.count(outcome)
+        if outcome.measurements and outcome.secure and run.window_s == self.long_s and not run.record:
+            assert run.contingency is not None
+            self._withstood[run.contingency, run.point.tobytes()] = outcome
+        return outcome
+
+
+class Query(NamedTuple):
+    """A dispatch, and the contingencies to judge it under."""
+
+    judge: Judge
+    point: Floats
+    contingencies: Sequence[Contingency | None]
+    measure: bool = False
+
+
+def judged(
+    queries: Sequence[Query], engine: Simulator | None = None
+) -> Iterator[tuple[int, Contingency | None, Outcome]]:
+    """Yield each query's position with its outcomes, in order. With an `engine`, all share its lanes."""
+    asked: list[tuple[int, Contingency | None, Outcome | Run]] = []
+    for position, (judge, point, contingencies, measure) in enumerate(queries):
+        [flow] = judge.power_flows(point[None])
+        steady, key = judge._steady_outcome(flow), point.tobytes()
+        for each in dict.fromkeys(contingencies):
+            known = steady if each is None or not steady.secure else judge._withstood.get((each, key))
+            run = known or Run(judge.network, point, each, False, judge.long_s, not measure, flow)
+            asked.append((position, each, run))
+    runs = [run for *_, run in asked if isinstance(run, Run)]
+    simulated = (engine or queries[0].judge.engine).run(runs) if runs else iter(())
+    for position, each, run in asked:
+        judge = queries[position].judge
+        yield position, each, judge._judged(run, next(simulated)) if isinstance(run, Run) else run

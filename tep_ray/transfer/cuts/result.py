@@ -1,0 +1,162 @@
+"""From a finished search to its dispatch, the cuts that bind, and a warm start for others."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tep_ray.dispatch.opf import dispatch_of
+from tep_ray.dispatch.outages import INTACT
+from tep_ray.dispatch.result import Dispatch
+from tep_ray.dynamics.events import phases
+from tep_ray.dynamics.verdicts import MODEL_FAILURE
+from tep_ray.grid.case import Network
+from tep_ray.grid.dc import flow_map
+from tep_ray.notices import Notice
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.security.judge import Judge
+from tep_ray.transfer.cuts.ac_limits import AcLimits
+from tep_ray.transfer.cuts.line_search import Crossing
+from tep_ray.transfer.cuts.search import CuttingPlanes
+from tep_ray.transfer.explain import explained, priced_cuts
+from tep_ray.transfer.limit import Cut, Failure, Limit, Worst
+from tep_ray.transfer.warm_start import Secured, WarmStart, conditions_of
+from tep_ray.values import Floats
+
+COLLAPSING_PU = 0.8  # in the run just inside the boundary, where the one beyond has no solution
+MOST_CORRIDORS = 4
+BINDING = 12  # margins, within which a cut is priced
+
+
+def result_of(search: CuttingPlanes, ac: AcLimits | None, unconstrained: Dispatch) -> Secured:
+    """Report the confirmed dispatch itself, with the prices of the master problem under the cuts near it."""
+    master, judge, case = search.master, search.master.judge, search.master.judge.network.case
+    if search.infeasible:
+        return _infeasible(search, search.infeasible, unconstrained)
+    dispatch, standing = unconstrained, ac.limits if ac else []
+    near, limits, cuts = list[Limit](), list[Limit](), dict[int, Cut]()
+    if search.iterates.feasible or standing:
+        near = master.active(master.incumbent, BINDING * master.margin_mw) or master.cuts
+        solution = replace(
+            master.solve_under(near),
+            values=master.dispatcher.columns.values(master.incumbent),
+            overload_mw=0,
+            cost_per_h=master.upper_bound,
+            losses_mw=master.dispatcher.losses_at(master.incumbent),
+        )
+        dispatch = dispatch_of(judge.network, {INTACT: solution})
+        limits = [*(_as_reported(judge, cut, master.margin_mw) for cut in near), *standing]
+        cuts = priced_cuts(case, limits, solution.limit_prices[: len(limits)], dispatch, unconstrained)
+    dearest = limits[next(iter(cuts))] if cuts else None
+    failure, insecure = (dearest.failure, dearest.insecure) if dearest else (None, None)
+    violations = ac.violations(master.incumbent) if ac and case.method.ac_limits != "ignored" else ()
+    if unmet := bool(violations) and case.method.ac_limits == "required":
+        failure, insecure = Failure(cause=violations[0].cause, detail=violations[0].detail), None
+    outcomes = judge.under_each(master.incumbent, judge.contingencies, measure=True)
+    worst = Worst.of({each.name: outcome.measurements for each, outcome in outcomes if each})
+    limit = explained(
+        judge,
+        dispatch.transfer_mw,
+        None if unmet else dispatch.point,
+        failure,
+        insecure,
+        bool(dispatch.congestion),
+        tuple(dict.fromkeys(_doubts(search, list(cuts.values())))),
+        steps=search.log.steps,
+        cuts=tuple(cuts.values()),
+        resolution_per_h=round(master.least_gain, 4) if cuts else None,
+        worst_at_dispatch=worst,
+        ac_violations=violations,
+    )
+    feasible = search.iterates.feasible
+    start = WarmStart(
+        conditions=conditions_of(case),
+        cuts=[cut for cut in master.cuts if cut.tangent],
+        binding=[limits[k] for k in cuts if k < len(near)],
+        critical=[each.name for each in search.critical],
+        iterates=[feasible[0], feasible[-1], master.incumbent] if feasible else [],
+        radius_mw=master.radius_mw if np.isfinite(master.radius_mw) else None,
+    )
+    return Secured(limit, dispatch, start)
+
+
+def _infeasible(search: CuttingPlanes, crossing: Crossing, unconstrained: Dispatch) -> Secured:
+    judge = search.master.judge
+    failure = _diagnosed(judge, Failure.of(crossing.contingency, crossing.outcome), crossing.insecure)
+    if failure.contingency is None:
+        notice = Notice.security(
+            "no_steady_state",
+            f"No dispatch was found with a sound steady state: {failure.detail}.",
+            "Look at the plants' voltage_pu, the shunts and ttc.min_voltage_pu and max_voltage_pu, "
+            "or offer candidates there.",
+        )
+    else:
+        notice = Notice.security(
+            "no_secure_dispatch",
+            f"No dispatch was found that withstands {failure.contingency}: {failure.detail}.",
+            "Offer candidates that strengthen the grid there, or check its clearing time and dynamic data.",
+        )
+    transfer_mw, steps = unconstrained.transfer_mw, search.log.steps
+    limit = explained(
+        judge, transfer_mw, None, failure, crossing.insecure, False, [notice], steps=steps, cuts=()
+    )
+    return Secured(limit, unconstrained)
+
+
+def _as_reported(judge: Judge, cut: Limit, margin_mw: float) -> Limit:
+    """Give a cut the bound that the dispatch keeps, its true cause, and the corridors that would ease it."""
+    assert cut.secure is not None
+    network, contingency = judge.network, _named(judge, cut.failure)
+    gain = reactance_removed(network, cut.weights, contingency)
+    rows = np.argsort(-(gain / (gain.max(initial=0) or 1)).round(6), kind="stable")[:MOST_CORRIDORS]
+    tripped = contingency.corridors if contingency else []
+    corridors = tuple(
+        dict.fromkeys([*tripped, *(network.case.corridor(row) for row in rows if gain[row] > 0)])
+    )
+    failure = _diagnosed(judge, cut.failure, cut.secure).model_copy(update={"corridors": corridors})
+    return replace(cut, bound_mw=cut.bound_mw - margin_mw, failure=failure)
+
+
+def _named(judge: Judge, failure: Failure) -> Contingency | None:
+    return next((each for each in judge.contingencies if each.name == failure.contingency), None)
+
+
+def _diagnosed(judge: Judge, failure: Failure, near: Floats) -> Failure:
+    """Call it a collapse if the solver gave up where voltages were already sinking."""
+    contingency = _named(judge, failure)
+    if failure.cause != "solver_failure" or contingency is None or MODEL_FAILURE in failure.detail:
+        return failure
+    last = phases(judge.network, contingency)[-1]
+    [outcome] = judge.outcomes(near[None], contingency, max(failure.ended_s, last.start_s) + 0.5, record=True)
+    run = outcome.trajectory
+    if run and run.bus_voltage_pu[run.time_s > last.start_s][:, last.live].min(initial=1) < COLLAPSING_PU:
+        return failure.model_copy(update={"cause": "collapse"})
+    return failure
+
+
+def reactance_removed(network: Network, weights: Floats, contingency: Contingency | None) -> Floats:
+    """Return what a new circuit in each row takes off the reactance behind a cut's plants."""
+    case, plants = network.case, network.case.plants
+    size = plants.mva * network.synchronous[plants.bus]
+    weights = weights[: len(size)] - np.average(weights[: len(size)], weights=size)
+    after = Network(case, phases(network, contingency)[-1].circuits)
+    share = flow_map(after).ptdf @ np.bincount(plants.bus, weights * size, len(case.bus_ids))
+    return share**2 * np.abs(case.branches.x_pu) / np.maximum(after.circuits * (after.circuits + 1), 1)
+
+
+def _doubts(search: CuttingPlanes, cuts: Sequence[Cut]) -> Iterator[Notice]:
+    for cut in cuts:
+        if cut.cause == "solver_failure":
+            text = (
+                f"A solver failure, not proven instability, sets a cut under {cut.contingency}: {cut.detail}."
+            )
+            yield Notice.simulation("solver_sets_limit", text)
+        if cut.cause == "initialisation":
+            text = f"Dispatches that fail to initialise set a cut: {cut.detail}."
+            yield Notice.simulation("failed_initialisation", text)
+    if not search.converged:
+        text = "The cuts did not settle, so the search's secure start is costed. It may be far too dear."
+        yield Notice.cost("cuts_not_converged", text)
+    elif search.out_of_rounds:
+        text = "The cuts were still gaining when their rounds ran out: a cheaper dispatch may be secure."
+        yield Notice.cost("cuts_iteration_limit", text)

@@ -1,1 +1,0 @@
-"""Many hours of one network, made secure together, and the plants that must run for it."""
