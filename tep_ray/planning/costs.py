@@ -99,6 +99,7 @@ def _year_result(
             name=snapshot.name,
             hours=snapshot.hours,
             dispatch=result.dispatch,
+            security=result.security,
             limit=result.limit and with_yearly_costs(horizon, snapshot.hours, result.limit),
         )
         for snapshot, result in zip(horizon.scenario.snapshots, results, strict=True)

@@ -5,6 +5,7 @@ from pydantic import field_validator
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.notices import StoredNotice
 from tep_ray.scenario.rows import Build
+from tep_ray.security.assessment import Assessment
 from tep_ray.transfer.limit import TransferLimit
 from tep_ray.values import Record
 
@@ -16,6 +17,7 @@ class SnapshotResult(Record):
     hours: float
     dispatch: Dispatch
     limit: TransferLimit | None = None
+    security: Assessment | None = None  # of a reported plan's dispatch, under the whole scope
 
 
 class YearResult(Record):

@@ -12,6 +12,7 @@ from tep_ray.dynamics.engines import simulator_for
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import Period
+from tep_ray.security.assessment import Assessment
 from tep_ray.transfer.cuts.solve import base_case_dispatch
 from tep_ray.transfer.hour import Hour
 from tep_ray.transfer.limit import TransferLimit
@@ -54,6 +55,7 @@ class HourOperation(Record):
     base: Dispatch  # step 1; its cost bounds that of `dispatch` from below
     limit: TransferLimit | None = None  # None if only step 1 was asked for, or if it already sheds load
     dispatch: Dispatch  # step 3
+    security: Assessment | None = None  # where it was judged under the whole scope
 
     @property
     def cost_per_h(self) -> float:

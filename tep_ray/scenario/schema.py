@@ -163,6 +163,10 @@ class Scenario(Section):
         description="The contingencies to generate: any of `P1`, `P2`, `P3`, `P6` and `P7`. "
         "Left out, `P1`, unless `contingencies` are listed.",
     )
+    extra_contingencies: tuple[str, ...] = Field(
+        (),
+        description="Names that the search simulates from the start. A run adds those that its plans fail.",
+    )
     exceptions: tuple[Excepted, ...] = Field((), description="Violations that are allowed.")
 
     criteria: Criteria = Criteria()

@@ -15,6 +15,9 @@ from tep_ray.grid.case import Network
 from tep_ray.grid.sharing import connected_plants
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
+from tep_ray.security.contingencies import contingencies_of
+from tep_ray.security.simulation import with_exceptions
+from tep_ray.security.steady_state import SteadyState
 from tep_ray.values import Floats
 
 SECURE = Outcome("stable")
@@ -47,11 +50,14 @@ class Judge:
 
     def __init__(self, network: Network, tally: Tally | None = None, engine: Simulator | None = None) -> None:
         self.network, self.tally, self._engine = network, tally or Tally(), engine
-        self.contingencies = network.case.contingencies
+        self.simulates = network.case.method.security == "dynamic"
+        self.contingencies = (
+            network.case.contingencies if self.simulates else ()
+        )  # those that searches simulate
         settings = network.case.method.simulation
         self.short_s, self.long_s = settings.duration_s, settings.long_s
         self._settled: dict[bytes, Floats] = {}
-        self._withstood: dict[tuple[Contingency, bytes], Outcome] = {}  # measured, over the long window
+        self._measured: dict[tuple[Contingency, bytes], Outcome] = {}  # secure ones, over the long window
 
     @cached_property
     def engine(self) -> Simulator:
@@ -60,6 +66,15 @@ class Judge:
     @cached_property
     def flows(self) -> PowerFlowSolver:
         return PowerFlowSolver(self.network)
+
+    @cached_property
+    def scope(self) -> tuple[Contingency, ...]:
+        """All that a reported dispatch must withstand."""
+        return contingencies_of(self.network)
+
+    @cached_property
+    def steady(self) -> SteadyState:
+        return SteadyState(self.network, self.flows)
 
     def width(self, contingency: Contingency | None) -> int:
         """Return how many dispatches cost about as much to judge as one."""
@@ -82,7 +97,8 @@ class Judge:
             Run(self.network, point, contingency, record, window_s, settles, flow)
             for point, flow in zip(points, flows, strict=True)
         ]
-        return [self._judged(*each) for each in zip(runs, self.engine.run(runs), strict=True)]
+        outcomes = [self._counted(*each) for each in zip(runs, self.engine.run(runs), strict=True)]
+        return [self._excepted(contingency, outcome) for outcome in outcomes]
 
     def under_each(
         self, point: Floats, contingencies: Sequence[Contingency | None], measure: bool = False
@@ -123,11 +139,14 @@ class Judge:
             return NO_POWER_FLOW
         return voltage_outcomes(self.network, flow.voltage_pu[:, None])[0] or SECURE
 
-    def _judged(self, run: Run, outcome: Outcome) -> Outcome:
+    def _excepted(self, contingency: Contingency | None, outcome: Outcome) -> Outcome:
+        return with_exceptions(self.network.case, contingency, outcome)
+
+    def _counted(self, run: Run, outcome: Outcome) -> Outcome:
         self.tally.count(outcome)
         if outcome.measurements and outcome.secure and run.window_s == self.long_s and not run.record:
             assert run.contingency is not None
-            self._withstood[run.contingency, run.point.tobytes()] = outcome
+            self._measured[run.contingency, run.point.tobytes()] = outcome
         return outcome
 
 
@@ -141,19 +160,23 @@ class Query(NamedTuple):
 
 
 def judged(
-    queries: Sequence[Query], engine: Simulator | None = None
+    queries: Sequence[Query], engine: Simulator | None = None, excepting: bool = True
 ) -> Iterator[tuple[int, Contingency | None, Outcome]]:
-    """Yield each query's position with its outcomes, in order. With an `engine`, all share its lanes."""
+    """Yield each query's position with its outcomes, in order. With an `engine`, all share its lanes.
+
+    Unless it is `excepting`, an outcome is the engine's own, whatever the study's exceptions allow.
+    """
     asked: list[tuple[int, Contingency | None, Outcome | Run]] = []
     for position, (judge, point, contingencies, measure) in enumerate(queries):
         [flow] = judge.power_flows(point[None])
         steady, key = judge._steady_outcome(flow), point.tobytes()
         for each in dict.fromkeys(contingencies):
-            known = steady if each is None or not steady.secure else judge._withstood.get((each, key))
+            known = steady if each is None or not steady.secure else judge._measured.get((each, key))
             run = known or Run(judge.network, point, each, False, judge.long_s, not measure, flow)
             asked.append((position, each, run))
     runs = [run for *_, run in asked if isinstance(run, Run)]
     simulated = (engine or queries[0].judge.engine).run(runs) if runs else iter(())
     for position, each, run in asked:
         judge = queries[position].judge
-        yield position, each, judge._judged(run, next(simulated)) if isinstance(run, Run) else run
+        outcome = judge._counted(run, next(simulated)) if isinstance(run, Run) else run
+        yield position, each, judge._excepted(each, outcome) if excepting else outcome

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import pytest
+from tep_ray.dynamics.spare import SpareCores, lent
 
 from tep_ray import check_scenario, evaluate, load_scenario, scenario_from_grid
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.dynamics.spare import SpareCores, lent
 from tep_ray.grid.ac import power_flow
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.numerics import cache

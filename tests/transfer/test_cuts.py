@@ -6,6 +6,8 @@ from weakref import WeakSet
 import numpy as np
 import pytest
 from pytest import approx
+from tep_ray.transfer.cuts.explain import inequality
+from tep_ray.transfer.cuts.trials import Trials
 
 from tep_ray import Build, Scenario, evaluate, load_scenario
 from tep_ray.dynamics.engines import simulator_for
@@ -16,9 +18,7 @@ from tep_ray.numerics import cache
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.transfer.cuts import inheritance
-from tep_ray.transfer.cuts.explain import inequality
 from tep_ray.transfer.cuts.search import CutSearch
-from tep_ray.transfer.cuts.trials import Trials
 from tests.studies import ANY_VOLTAGE, TABLE_2, table_2
 
 LOAD_MW, PRICES = 1500, np.array([10, 20, 50])

@@ -1,0 +1,72 @@
+"""The whole assessment of a dispatch: every contingency, in the steady state and in simulation."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+from pydantic import Field, computed_field
+
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.security.judge import Judge, Query, judged
+from tep_ray.security.simulation import STEADY, severity, violations_of
+from tep_ray.security.violation import Violation
+from tep_ray.values import Floats, Record
+
+SecurityVerdict = Literal["secure", "secure_with_exceptions", "insecure"]
+MOST_RANKED = 20
+
+
+class Assessment(Record):
+    """What the judge finds, and over what scope."""
+
+    contingencies: int  # how many were assessed
+    simulated: int  # how many of those in the time domain too
+    in_ac: bool  # False under `ac_limits: ignored`, where the steady state is that of the DC model
+    violations: tuple[Violation, ...] = ()
+    # Of the worst simulations, the worst first. It is positive for one that fails, excepted or not.
+    severity: dict[str, float] = Field(default_factory=dict)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def verdict(self) -> SecurityVerdict:
+        return "insecure" if self.unexcepted else "secure_with_exceptions" if self.violations else "secure"
+
+    @property
+    def unexcepted(self) -> list[Violation]:
+        return [each for each in self.violations if not each.excepted]
+
+
+def assess(judge: Judge, point: Floats, contingencies: Sequence[Contingency] | None = None) -> Assessment:
+    """Judge a dispatch under these contingencies, or else under the study's whole scope."""
+    contingencies, case = judge.scope if contingencies is None else contingencies, judge.network.case
+    violations, severities = judge.steady.violations(point, contingencies), {}
+    simulated = contingencies if judge.simulates else ()
+    for _, contingency, outcome in judged([Query(judge, point, simulated, measure=True)], excepting=False):
+        assert contingency is not None
+        if outcome.verdict not in STEADY:
+            severities[contingency.name] = round(severity(outcome), 6)
+        if outcome.verdict not in STEADY or case.method.ac_limits == "ignored":
+            violations += violations_of(case, contingency, outcome)
+    return Assessment(
+        contingencies=len(contingencies),
+        simulated=len(severities),
+        in_ac=case.method.ac_limits != "ignored",
+        violations=dict.fromkeys(violations),
+        severity=_worst(severities.items()),
+    )
+
+
+def merged(parts: Sequence[Assessment]) -> Assessment:
+    """Join those of one dispatch under different contingencies."""
+    return Assessment(
+        contingencies=sum(part.contingencies for part in parts),
+        simulated=sum(part.simulated for part in parts),
+        in_ac=all(part.in_ac for part in parts),
+        violations=dict.fromkeys(each for part in parts for each in part.violations),
+        severity=_worst(each for part in parts for each in part.severity.items()),
+    )
+
+
+def _worst(severities: Iterable[tuple[str, float]]) -> dict[str, float]:
+    """Keep all that fail, and the `MOST_RANKED` nearest to failing."""
+    ranked = sorted(severities, key=lambda each: -each[1])
+    return dict(ranked[: sum(size > 0 for _, size in ranked) + MOST_RANKED])
