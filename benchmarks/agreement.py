@@ -8,9 +8,9 @@ import sys
 import numpy as np
 
 from tep_ray.dispatch.opf import optimal_dispatch
-from tep_ray.dynamics.engines import simulator_for
 from tep_ray.scenario.contingencies import Contingency
-from tep_ray.transfer.boundary import Trials
+from tep_ray.security.judge import Judge
+from tep_ray.transfer.boundary import BoundarySearch
 from tep_ray.transfer.paths import through
 from tep_ray.transfer.region import Region
 from tep_ray.transfer.ttc import transfer_limit
@@ -43,14 +43,14 @@ def limits():
             table_2(year, engine=engine, **{"ttc.method": method}) for engine in ("compiled", "andes")
         )
         base = optimal_dispatch(network).point
-        limit = transfer_limit(network, base, simulator_for(network))
+        limit = transfer_limit(Judge(network), base)
         region = Region(stock, base)
         insecure = np.array(list(limit.insecure_dispatch_mw.values()))
-        path, trials = through(region, [insecure, region.highest]), Trials(region, simulator_for(stock))
+        path, search = through(region, [insecure, region.highest]), BoundarySearch(region, Judge(stock))
         [event] = [c for c in stock.case.contingencies if c.name == limit.contingency]
         # The path turns at the insecure dispatch, and may be secure again beyond it.
         spans = [(0.97 * limit.ttc_mw, top) for top in (region.transfer_mw(insecure), 1.03 * limit.ttc_mw)]
-        boundary = trials.first_boundary(path, event, spans[0]) or trials.first_boundary(
+        boundary = search.first_boundary(path, event, spans[0]) or search.first_boundary(
             path, event, spans[1]
         )
         theirs = boundary.transfer_mw if boundary else np.inf

@@ -15,19 +15,20 @@ import numpy as np
 
 from tep_ray import StudyResult
 from tep_ray.grid.horizon import build_horizon
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import plan_from_builds, stages_of
-from tep_ray.planning.stage import evaluate_stage
+from tep_ray.planning.stage import Stage
 from tep_ray.runtime.folder import open_run, read_record
 
 LEAST_WON = 0.7
 
 
-def measured(horizon, stage):
+def measured(evaluate, stage):
     """The cost an hour with no limit, under the TTC and under cuts; then the seconds of the last two."""
     cost, seconds = {}, {}
     for depth in ("dispatch", "audit", "limit", "cuts"):  # the audit also loads the compiled code
         started = time.thread_time()
-        cost[depth] = evaluate_stage(horizon, stage._replace(depth=depth)).cost_per_h
+        cost[depth] = sum(hour.cost_per_h for hour in evaluate([stage._replace(depth=depth)])[0].hours)
         seconds[depth] = time.thread_time() - started
     return cost["dispatch"], cost["audit"], cost["cuts"], seconds["limit"], seconds["cuts"]
 
@@ -42,8 +43,10 @@ def main():
     met, seconds = True, np.zeros(2)
     for name, index in {"cheapest": 0, "knee": result.knee, "chosen": result.selected}.items():
         plan = plan_from_builds(horizon, result.front[index].circuits)
-        stages = stages_of(horizon, plan, "limit")
-        free, ttc, cuts, ttc_s, cuts_s = np.sum([measured(horizon, stage) for stage in stages], axis=0)
+        stages = stages_of(plan, "limit")
+        evaluate = LocalEvaluator(horizon).evaluate
+        evaluate([Stage(stage.year, (), "base") for stage in stages])  # a study searches these once
+        free, ttc, cuts, ttc_s, cuts_s = np.sum([measured(evaluate, stage) for stage in stages], axis=0)
         won = (ttc - cuts) / (ttc - free) if ttc > free else float(cuts <= ttc)
         met, seconds = met and won >= LEAST_WON, np.add(seconds, (ttc_s, cuts_s))
         costs = " | ".join(f"{cost / 1000:,.0f}" for cost in (free, ttc, cuts))

@@ -14,7 +14,7 @@ from benchmarks.search_devices import no_recombination
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.search import recombination
 from tep_ray.planning.search.generations import Search
 
@@ -51,7 +51,7 @@ def main():
     quick = parser.parse_args().quick
     study = {"years": 4, **SEARCH}
     horizon = build_horizon(load_scenario("two_area", study))
-    evaluate, plans = local_evaluator(horizon), every_plan(horizon)
+    evaluate, plans = LocalEvaluator(horizon).evaluate, every_plan(horizon)
     exact = front_points(evaluate_plans(horizon, plans, evaluate))
     print(f"two_area over 4 years: {len(plans):,} plans, {len(exact)} on the front.\n")
     print("| Seed | Found | Exact from generation | Plans tried | Found without recombination |")

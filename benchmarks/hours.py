@@ -1,7 +1,6 @@
 """A year of hours: its speed and memory, its dispatches in stock ANDES, and its cost against PyPSA's.
 
 python -m benchmarks.hours speed PLAN.csv      `ieee39_extended`'s last year, against stock simulations of it
-python -m benchmarks.hours busy FOLDER         a new run of that study, and the cores that its hours fill
 python -m benchmarks.hours stock PLAN.csv      50 random hours of that plan in stock ANDES
 python -m benchmarks.hours pypsa FOLDER        a study that `init` wrote from RTS-GMLC's files
 """
@@ -16,20 +15,20 @@ import numpy as np
 
 import tep_ray
 from benchmarks.engines import CONFIGURATIONS, stock_s
-from benchmarks.whole_projection import LEAST_BUSY, Waits, noting_waits
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.protocol import Run
 from tep_ray.dynamics.stock import simulate_run
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.grid.operating import as_dispatched
-from tep_ray.planning.all_hours import PlanHours, hour_network
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.all_hours import PlanHours
+from tep_ray.planning.local import LocalEvaluator
+from tep_ray.planning.stage import Stage
 from tep_ray.runtime.workers import start_workers
 from tep_ray.scenario.series import packed, unpacked
 from tep_ray.study.subject import plan_of
 
 MOST_STOCK_SIMULATIONS, MOST_GROWTH, MOST_DRIVER_GB = 60, 10, 2
-RANDOM_HOURS, TARGET_CORES = 50, 1024
+RANDOM_HOURS = 50
 MOST_COST_ERROR, EVERY = 1e-3, 7  # hours; 7 meets every hour of the day
 
 
@@ -38,25 +37,12 @@ def year_s(scenario, plan):
     horizon = build_horizon(scenario)
     with start_workers(horizon, 2) as workers:
         started = time.perf_counter()
-        hours = PlanHours(horizon, plan_of(horizon, plan), workers.evaluate, [scenario.years])
-        [results] = hours.results(workers.check_hours, lambda done, total: None).values()
+        hours = PlanHours(horizon, plan_of(horizon, plan), workers.stream, [scenario.years])
+        [results] = hours.results(lambda done, total: None).values()
         seconds = time.perf_counter() - started
     failing, runs = sum(each.failed for each in results), sum(each.simulations for each in results)
     print(f"{len(results):,} hours: {seconds:.1f} s, {runs:,} simulations, {failing} hours fail")
     return seconds
-
-
-def busy(out):
-    """The projection is of the blocks of hours alone, so the driver's time would lower it."""
-    with noting_waits() as waits:
-        status = tep_ray.run("ieee39_extended", out).status
-    blocks = Waits([blocks_s := max(waits.tasks_s, key=sum)])
-    print(f"`ieee39_extended` takes {waits.seconds / 60:.1f} minutes: {status}.")
-    print(f"Its {len(blocks_s)} blocks take {sum(blocks_s):.0f} s, and the longest {max(blocks_s):.1f} s.\n")
-    print("| Cores | Projected seconds | Busy |\n|---|---|---|")
-    for cores in (64, 256, TARGET_CORES):
-        print(f"| {cores:,} | {blocks.projected_s(cores):.1f} | {blocks.busy(cores):.0%} |", flush=True)
-    return status == "done" and blocks.busy(TARGET_CORES) >= LEAST_BUSY
 
 
 def speed(plan):
@@ -93,10 +79,11 @@ def speed(plan):
 def stock(plan):
     horizon, random = build_horizon(tep_ray.load_scenario("ieee39_extended")), np.random.default_rng(1)
     built, series = plan_of(horizon, plan), horizon.scenario.series
-    hours, runs = PlanHours(horizon, built, local_evaluator(horizon), [5]), []
+    hours, runs = PlanHours(horizon, built, LocalEvaluator(horizon).evaluate, [5]), []
     for hour in random.choice(series.count, RANDOM_HOURS, replace=False).tolist():
-        dispatch = hours.stage_of(5, hour).dispatch
-        network = as_dispatched(hour_network(horizon, 5, built[-1], series.snapshot(hour)), dispatch.stopped)
+        dispatch = hours.operation_of(5, hour).dispatch
+        [network] = Stage(5, tuple(built[-1].tolist()), hours=(hour,)).period(horizon).hours
+        network = as_dispatched(network, dispatch.stopped)
         runs += [
             (hour, Run(network, dispatch.point, each, window_s=20)) for each in network.case.contingencies
         ]
@@ -174,7 +161,7 @@ def against_pypsa(folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    checks = {"speed": speed, "busy": busy, "stock": stock, "pypsa": against_pypsa}
+    checks = {"speed": speed, "stock": stock, "pypsa": against_pypsa}
     parser.add_argument("check", choices=checks)
     parser.add_argument("path")
     arguments = parser.parse_args()

@@ -11,7 +11,7 @@ from tep_ray.grid.horizon import build_horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.search.generations import Search
 
 # The scenario, its overrides, the target, and whether that is a proven optimum.
@@ -47,7 +47,7 @@ def main():
         if quick and not optimal:
             continue
         horizon = build_horizon(load_scenario(name, overrides))
-        evaluate, seeds = local_evaluator(horizon), range(1, 3 if quick else 11 if optimal else 4)
+        evaluate, seeds = LocalEvaluator(horizon).evaluate, range(1, 3 if quick else 11 if optimal else 4)
         found, tried = zip(*(search_until(name, overrides, s, target, evaluate) for s in seeds), strict=True)
         reached, verdict = sum(investment <= target for investment in found), "not run"
         if optimal:

@@ -14,6 +14,7 @@ import numpy as np
 
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.scenario.settings import AuditSettings
+from tep_ray.security.judge import Judge
 from tep_ray.transfer.audit import audited_limit
 from tep_ray.transfer.limit import usable_mw
 from tep_ray.transfer.region import Region
@@ -53,9 +54,9 @@ def main():
     stages, random = 4 if parser.parse_args().quick else 20, np.random.default_rng(2023)
     counts, lowered = Counter(), []
     for network, base in random_feasible_stages(stages, seed=7):
-        simulator, region = simulator_for(network), Region(network, base)
-        found = transfer_limit(network, base, simulator)
-        limit = audited_limit(network, base, simulator, found, AuditSettings().dispatches)
+        judge, region = Judge(network), Region(network, base)
+        found = transfer_limit(judge, base)
+        limit = audited_limit(judge, base, found, AuditSettings().dispatches)
         if limit.limited_by in ("thermal", "capacity") or not limit.secure:
             continue
         lowered.append(limit.audit_lowered_mw / found.mw)

@@ -116,11 +116,9 @@ PARTS = {
     "start-up": start_up,
     "dispatch": lambda _: secure_dispatch.measure() + script("large_dispatch"),
     "stage": public_grids.stage,
-    "busy": public_grids.busy,
     "studies": studies,
     "large-study": public_grids.whole,
     "kills": lambda _: script("kill_resume"),
-    "hours": lambda out: script("hours", "busy", out / "hours"),
     "scaling": scaling,
 }
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from benchmarks.stored_workers import stored_answers, stored_workers
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.keys import cache_key
+from tep_ray.planning.keys import StageKeys
 from tep_ray.planning.search.generations import Search, SearchState
 from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.runtime.cache import Computed
@@ -146,7 +146,10 @@ def projection(horizon: Horizon, state: SearchState, stored: Path, checked: bool
 
     pace = Pace(horizon, answers)
     trace = again(TARGET_CORES, 0, between=pace.sample)
-    work_s, key_of = pace.ratio * trace.work_s, {stage: cache_key(horizon, stage) for stage in answers}
+    work_s, key_of = (
+        pace.ratio * trace.work_s,
+        dict(zip(answers, map(StageKeys(horizon), answers), strict=True)),
+    )
     seconds_of = {key_of[stage]: pace.ratio * computed.seconds for stage, computed in answers.items()}
     limit_ms = [1000 * seconds_of[key] for stage, key in key_of.items() if stage.depth == "limit"]
     spread = ", ".join(f"{ms:.0f}" for ms in np.percentile(limit_ms or [0], [5, 50, 95, 100]))

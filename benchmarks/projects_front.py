@@ -13,7 +13,7 @@ from benchmarks.exact_front import front_points
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.search.generations import Search
 from tests.studies import EVERY_KIND
 
@@ -28,7 +28,7 @@ def main():
     seeds = range(1, 2 if parser.parse_args().quick else 6)
     horizon = build_horizon(load_scenario("two_area", STUDY | SEARCH))
     plans = np.array(list(itertools.product(*(range(n + 1) for n in horizon.candidates.max_new))))[:, None]
-    evaluate = local_evaluator(horizon)
+    evaluate = LocalEvaluator(horizon).evaluate
     results = evaluate_plans(horizon, plans, evaluate)
     exact = front_points(results)
     built = {p.name for plan in results if (plan.investment, plan.operation) in exact for p in plan.projects}

@@ -1,6 +1,6 @@
-"""The large public grids: a stage and a run of WECC 240, and ACTIVSg2000 from its files to a plan.
+"""The large public grids: a stage of WECC 240, and ACTIVSg2000 from its files to a plan.
 
-python -m benchmarks.public_grids stage | busy | whole | tripled [--out DIR]
+python -m benchmarks.public_grids stage | whole | tripled [--out DIR]
 
 The grids are read from the folder `user_grids` under TEP_RAY_REFERENCE_DATA.
 """
@@ -16,12 +16,12 @@ from subprocess import DEVNULL
 import psutil
 
 import tep_ray
-from benchmarks import whole_projection
 from benchmarks.engines import CONFIGURATIONS, stock_s
 from benchmarks.memory import MemoryWatch
 from benchmarks.tripled_grid import write_tripled
 from tep_ray.grid.horizon import build_horizon
-from tep_ray.study.check.trials import serving_stage, try_stage, typical_of
+from tep_ray.planning.local import LocalEvaluator
+from tep_ray.study.check.trials import serving_stage, try_stage
 
 MOST_STOCK_SIMULATIONS = 3
 MOST_FIRST_MINUTES, MOST_RUN_MINUTES, MOST_WORKER_GB = 3, 90, 2
@@ -40,30 +40,26 @@ def first_study(grid, folder):
 
 
 def stage(out):
-    """One like those of a search: it builds where cuts bind, and starts from the year's first search."""
+    """One of the last year, which starts from that year's base case as those of a search do."""
     folder = first_study("wecc240", out / "wecc240")
     horizon = build_horizon(scenario := tep_ray.load_scenario(folder))
-    trial = typical_of(horizon, try_stage(horizon, serving_stage(horizon, scenario.years)[0]))
-    print(f"A stage of WECC 240 takes {trial.cpu_seconds:.1f} s, for {trial.simulations:.0f} simulations.")
+    trial = try_stage(horizon, serving_stage(horizon, scenario.years)[0], LocalEvaluator(horizon))
+    print(f"A stage of WECC 240 takes {trial.seconds:.1f} s, for {trial.simulations:.0f} simulations.")
     ratios = []
     for window_s in (scenario.simulation.duration_s, scenario.simulation.long_s):
         same = build_horizon(tep_ray.load_scenario(folder, {"simulation.duration_s": window_s}))
-        network, point = trial.stage.network(same), trial.result.dispatch.point
+        network, point = trial.network(same), trial.result.dispatch.point
         fastest_s = min(
             stock_s(network, point, network.case.contingencies[0], CONFIGURATIONS[name], 1)
             for name in ("default", "no line search")
         )
-        ratios.append(trial.cpu_seconds / fastest_s)
+        ratios.append(trial.seconds / fastest_s)
         print(
             f"That is {ratios[-1]:.1f} stock simulations of {window_s:g} s, at {fastest_s:.1f} s.", flush=True
         )
     return [f"a stage within {MOST_STOCK_SIMULATIONS} stock simulations"] * (
         ratios[-1] > MOST_STOCK_SIMULATIONS
     )
-
-
-def busy(out):
-    return whole_projection.measure(first_study("wecc240", out / "wecc240"), out / "wecc240-run")
 
 
 def whole(out):
@@ -109,7 +105,7 @@ def tripled(out):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = {"stage": stage, "busy": busy, "whole": whole, "tripled": tripled}
+    parts = {"stage": stage, "whole": whole, "tripled": tripled}
     parser.add_argument("part", choices=parts)
     parser.add_argument("--out", type=Path, help="keep the studies in this folder")
     options = parser.parse_args()

@@ -15,7 +15,7 @@ from benchmarks.projection import TARGET_CORES, Trace, projection, title, traced
 from tep_ray.dynamics.engines import prepare
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.planning.conventional.solve import conventional_plan
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.search.generations import Search, SearchState
 from tep_ray.planning.stage import Stage
 from tep_ray.runtime.folder import open_run, read_record
@@ -29,7 +29,7 @@ def timed_search(horizon: Horizon, state: SearchState, folder: Path, count: int)
     most, years = horizon.candidates.max_new, range(1, horizon.scenario.years + 1)
     full = [tuple(int(n) for n in most - (np.arange(len(most)) == k)) for k in range(4)]
     with start_workers(horizon, count, cache=folder) as workers:
-        workers.evaluate([Stage(year, 0, added) for year in years for added in full])  # loads the kernels
+        workers.evaluate([Stage(year, added) for year in years for added in full])  # loads the kernels
         return traced_search(horizon, state, workers, folder)
 
 
@@ -63,7 +63,7 @@ def main() -> None:
     prepare(case for year in horizon.cases for case in year)
     tiny = {"security": "adequacy", "search.population": 4, "search.milp_effort": 0}
     adequacy = build_horizon(tep_ray.load_scenario(options.scenario, tiny))
-    Search(adequacy, local_evaluator(adequacy)).step()  # loads the driver's kernels
+    Search(adequacy, LocalEvaluator(adequacy).evaluate).step()  # loads the driver's kernels
     state = SearchState(conventional=conventional_plan(horizon))
     with tempfile.TemporaryDirectory() as folder:
         speed_up = two_workers(horizon, state, Path(folder))

@@ -16,7 +16,7 @@ from tep_ray.dynamics.engines import prepare
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.search import forecast, generations, recombination, stiffness
 from tep_ray.planning.search.nsga import hypervolume
 
@@ -52,12 +52,13 @@ def progress(grid, known, settings, most_simulations):
     settings = {"milp_seed": False, "population": POPULATION, "generations": 3 * GENERATIONS, **settings}
     overrides = {f"search.{key}": value for key, value in settings.items()}
     horizon = build_horizon(load_scenario(grid, overrides | {"compare": False}))
-    compute, simulations, history = local_evaluator(horizon), {}, []
+    compute, simulations, history = LocalEvaluator(horizon).evaluate, {}, []
 
     def evaluate(stages):
         new = [stage for stage in dict.fromkeys(stages) if stage not in known]
         known.update(zip(new, compute(new), strict=True))
-        simulations.update({stage: known[stage].limit.simulations for stage in stages if known[stage].limit})
+        for stage in stages:
+            simulations[stage] = sum(hour.limit.simulations for hour in known[stage].hours if hour.limit)
         return [known[stage] for stage in stages]
 
     search = generations.Search(horizon, evaluate)

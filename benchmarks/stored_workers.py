@@ -15,9 +15,10 @@ from unittest.mock import patch
 import ray
 
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.keys import cache_key
+from tep_ray.planning.keys import StageKeys
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.search.generations import Search, SearchState
-from tep_ray.planning.stage import Stage, StageResult, evaluate_stage
+from tep_ray.planning.stage import Operation, Stage
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime import session, stage_tasks
 from tep_ray.runtime.cache import Computed
@@ -27,20 +28,21 @@ from tep_ray.runtime.tasks import Load
 
 def stored_answers(horizon: Horizon, state: SearchState, folder: Path) -> dict[Stage, Computed]:
     """All that the search asks for or expects, from the stage cache in `folder`."""
-    answers, summaries = {}, Summaries(horizon)
+    answers, summaries, key_of = {}, Summaries(horizon), StageKeys(horizon)
+    evaluate = LocalEvaluator(horizon).evaluate
     with closing(sqlite3.connect(folder / FILE_NAME)) as database:
         rows = {key: row for key, *row in database.execute("SELECT key, result, seconds FROM stages")}
 
     def computed(stage):
         """The real run may have ended before it sent a stage that it had expected and did not need."""
         started = time.perf_counter()
-        return evaluate_stage(horizon, stage).model_dump_json().encode(), time.perf_counter() - started
+        return evaluate([stage])[0].model_dump_json().encode(), time.perf_counter() - started
 
     def summarise(stages):
         for stage in stages:
-            encoded, seconds = rows.get(cache_key(horizon, stage)) or computed(stage)
+            encoded, seconds = rows.get(key_of(stage)) or computed(stage)
             answers[stage] = Computed.of(
-                stage, StageResult.model_validate_json(encoded), summaries, seconds, ""
+                stage, Operation.model_validate_json(encoded), summaries, seconds, ""
             )
         return [answers[stage].summary for stage in stages]
 
@@ -68,7 +70,7 @@ def stored_workers(answers: dict[Stage, Computed], cores: int, pace: float = 0):
         def answer(study, stages):
             with closing(sqlite3.connect(f"file:{path}?immutable=1", uri=True)) as database:
                 query = "SELECT row, seconds FROM answers WHERE stage = ?"
-                rows = [database.execute(query, [str(stage)]).fetchone() for stage in pickle.loads(stages)]
+                rows = [database.execute(query, [str(stage)]).fetchone() for stage, _ in pickle.loads(stages)]
             time.sleep(pace * sum(seconds for _, seconds in rows))
             return pickle.dumps([pickle.loads(row) for row, _ in rows])
 

@@ -9,7 +9,7 @@ from tep_ray.dispatch.opf import Dispatcher, optimal_dispatch
 from tep_ray.evidence.ac_check import ac_jobs
 from tep_ray.planning.conventional import solve
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.transfer.region import Region
 from tests.dispatch.grids import horizon_of, line, network_of, plant, random_lines
 from tests.planning.small_studies import every_plan
@@ -193,7 +193,7 @@ def test_the_milp_agrees_with_enumeration(mode, monkeypatch):
             mode,
             candidates=with_angle_limits(rng, candidates),
         )
-        plans = evaluate_plans(horizon, every_plan(horizon), local_evaluator(horizon))
+        plans = evaluate_plans(horizon, every_plan(horizon), LocalEvaluator(horizon).evaluate)
         optimum = min((plan.investment for plan in plans if plan.feasible), default=None)
         found = solve.conventional_plan(horizon)
         assert (found.proven, found.lower_bound) == (True, optimum), seed

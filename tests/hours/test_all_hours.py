@@ -14,10 +14,11 @@ from tep_ray.errors import InputError
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.grid.representative import profiles_of, representative_hours
-from tep_ray.planning.all_hours import hour_network
-from tep_ray.planning.stage import hours_results, stage_result
+from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.report.hour_tables import replay_command
 from tep_ray.runtime.session import ray_session
+from tep_ray.security.judge import Judge
+from tep_ray.transfer.cuts.solve import secure_dispatch
 from tests.hours.small_years import island, series, with_series
 
 NIGHT = 27  # from 0
@@ -74,18 +75,19 @@ def test_every_hour_says_what_it_keeps_running_and_which_cannot_be_served():
     assert (found.feasible, found.hours_insecure, hours.worst[0].hour) == (False, 1, 6)
 
 
-def test_borrowed_cuts_are_secure_and_cost_about_what_a_search_of_each_hour_does():
+def test_reused_cuts_are_secure_and_cost_about_what_a_search_of_each_hour_does():
     low = np.linspace(0.2, 0.8, 10)
     changes = ONE_YEAR | {"plants.G1.min_mw": 0, "plants.G2.min_mw": 0, "n_minus_1.ac_limits": "ignored"}
+    changes |= {"ttc.resolves": 0}
     horizon = build_horizon(with_series("two_area", series(north=low, south=1.1 - low / 4), **changes))
-    nothing, snapshots = (0,) * 4, horizon.scenario.snapshots
-    together = hours_results(horizon.years[0], nothing, snapshots)
-    borrowed = [k for k, each in enumerate(together) if each.limit.cuts and not each.limit.steps]
-    assert len(borrowed) >= 6
-    for k in borrowed[::2]:
-        network = hour_network(horizon, 1, nothing, snapshots[k])
-        alone, dispatch = stage_result(network, "cuts", 0), together[k].dispatch
-        assert together[k].cost_per_h == approx(alone.cost_per_h, rel=0.015)
+    stage = Stage(1, (0,) * 4)
+    together, networks = evaluate_stage(horizon, stage).hours, stage.period(horizon).hours
+    reused = [k for k, each in enumerate(together) if each.limit.cuts and not each.limit.steps]
+    assert len(reused) >= 6
+    for k in reused[::2]:
+        network, dispatch = networks[k], together[k].dispatch
+        alone = secure_dispatch(Judge(network), together[k].base)
+        assert together[k].cost_per_h == approx(alone.dispatch.cost_per_h, rel=0.015)
         assert together[k].limit.simulations < alone.limit.simulations / 3
         simulator = simulator_for(as_dispatched(network, dispatch.stopped))
         assert all(

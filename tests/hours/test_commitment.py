@@ -1,4 +1,4 @@
-"""Which plants run: for cost, against enumeration; and for security, against hand calculations."""
+"""Unit commitment: for cost, against enumeration; and for security, against hand calculations."""
 
 import itertools
 
@@ -8,20 +8,19 @@ from pytest import approx
 
 import tep_ray
 from tep_ray import Scenario, load_scenario
-from tep_ray.dispatch.commitment import FEW_PLANTS, GAP, economic_dispatch
+from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.engines import simulator_for
+from tep_ray.dynamics.protocol import Run
 from tep_ray.dynamics.stock import StockSimulator
-from tep_ray.grid.ac import power_flow
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.grid.operating import as_dispatched, with_stopped
-from tep_ray.planning.all_hours import hour_network
 from tep_ray.scenario.rows import Snapshot
 from tests.hours.small_years import island
 from tests.studies import angle_difference_deg, network_of
 
 
-def triangle(random, count):
+def triangle(random, count, **settings):
     def plant(k):
         most, price = random.uniform(40, 150), random.uniform(10, 60)
         curve = [
@@ -50,12 +49,15 @@ def triangle(random, count):
         loads=[{"bus": 3, "p_mw": count * random.uniform(20, 35)}],
         plants=list(map(plant, range(count))),
     )
-    return network_of(load_scenario(scenario))
+    return network_of(load_scenario(scenario, settings))
 
 
-@pytest.mark.parametrize(("seed", "count"), [*((seed, 6) for seed in range(6)), (0, FEW_PLANTS + 1)])
+@pytest.mark.parametrize(("seed", "count"), [*((seed, 6) for seed in range(6)), (0, 9)])
 def test_the_choice_is_the_cheapest_of_all(seed, count):
-    network = triangle(np.random.default_rng(seed), count)
+    network, exact = (
+        triangle(np.random.default_rng(seed), count, commitment=settings)
+        for settings in ({}, {"mip_gap": 0, "mip_nodes": 2**count * 2})
+    )
     every = (
         optimal_dispatch(with_stopped(network, np.array(off)))
         for off in itertools.product([False, True], repeat=count)
@@ -63,7 +65,8 @@ def test_the_choice_is_the_cheapest_of_all(seed, count):
     least = min(each.cost_per_h for each in every if not each.violation_mw)
     found = economic_dispatch(network)[1]
     assert found.stopped and not found.violation_mw
-    assert found.cost_per_h == approx(least, rel=1e-9 if count <= FEW_PLANTS else GAP)
+    assert found.cost_per_h == approx(least, rel=network.case.method.commitment.mip_gap)
+    assert economic_dispatch(exact)[1].cost_per_h == approx(least, rel=1e-9)
 
 
 def dispatch_of(scenario):
@@ -116,16 +119,20 @@ def test_a_stopped_plant_is_as_if_it_were_not_there_in_both_engines():
         )
 
 
+def hour_network(horizon, added, snapshot):
+    return horizon.years[0].period(added, [snapshot]).hours[0]
+
+
 def test_hours_that_share_a_pack_fare_as_they_do_alone():
     horizon, random = build_horizon(island(**{"criteria.max_rocof_hz_s": 0.7})), np.random.default_rng(1)
     hours = []
     for stopped in [(), ("dear",), ("spare",), ("dear", "spare")] * 3:
-        network = hour_network(horizon, 1, (), Snapshot(load_factor=random.uniform(0.5, 1.1)))
+        network = hour_network(horizon, (), Snapshot(load_factor=random.uniform(0.5, 1.1)))
         network = as_dispatched(network, stopped)
         hours.append((network, optimal_dispatch(network).point))
     contingency = hours[0][0].case.contingencies[0]
-    flows = [(network, power_flow(network, point[None])[0]) for network, point in hours]
-    together = simulator_for(horizon.years[0].case.network(())).simulate_hours(flows, contingency, 2, False)
+    runs = [Run(network, point, contingency, may_settle=True) for network, point in hours]
+    together = list(simulator_for(horizon.years[0].case.network(())).run(runs))
     alone = [simulator_for(network).simulate(point[None], contingency)[0] for network, point in hours]
     assert [(each.verdict, each.margins) for each in together] == [
         (each.verdict, each.margins) for each in alone
@@ -137,7 +144,7 @@ def test_a_project_counts_in_every_hour_however_its_network_is_made():
     """The fault level at the wind farm rises from 976 MVA by a condenser's 100 / 0.2."""
     condenser = {"name": "C", "kind": "condenser", "bus": 3, "mvar": 100, "cost": 1}
     horizon, point = build_horizon(island(projects=[condenser])), np.array([[200.0, 0, 0, 200, 0]])
-    for network in (horizon.cases[0][0].network((1,)), hour_network(horizon, 1, (1,), Snapshot())):
+    for network in (horizon.cases[0][0].network((1,)), hour_network(horizon, (1,), Snapshot())):
         network = as_dispatched(network, ("dear", "spare"))
         [run] = simulator_for(network).simulate(point, network.case.contingencies[0], measure=True)
         assert run.measurements.short_circuit_ratio == approx((976 + 500) / 200, rel=1e-3)

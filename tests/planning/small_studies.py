@@ -8,7 +8,7 @@ from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.planning.plan import newly_built
 from tep_ray.planning.search.generations import Search
 from tep_ray.planning.space import plan_space
-from tep_ray.planning.stage import StageResult
+from tep_ray.planning.stage import HourOperation, Operation
 from tep_ray.transfer.limit import TransferLimit
 from tests.dispatch.grids import horizon_of, line, plant
 
@@ -48,23 +48,24 @@ class FormulaEvaluator:
     def __call__(self, stages):
         for stage in stages:
             if stage not in self.results:
-                self.results[stage] = self._result(stage)
+                self.results[stage] = Operation(
+                    hours=[self._hour(stage, network) for network in stage.period(self.horizon).hours]
+                )
         return [self.results[stage] for stage in stages]
 
     def asked(self, depth):
         return [stage for stage in self.results if stage.depth == depth]
 
-    def _result(self, stage):
-        network = stage.network(self.horizon)
+    def _hour(self, stage, network):
         base = optimal_dispatch(network)
         if stage.depth == "dispatch" or base.violation_mw:
-            return StageResult(base=base, dispatch=base)
+            return HourOperation(base=base, dispatch=base)
         branches = network.case.branches
         ends = np.eye(4)[branches.from_bus] - np.eye(4)[branches.to_bus]
         reactance = np.linalg.inv((ends.T * network.circuits / branches.x_pu @ ends)[1:, 1:])[-1, -1]
         ttc_mw = 40 / reactance - (self.audit_cut_mw(stage) if stage.depth == "audit" else 0)
         limit = TransferLimit(ttc_mw=ttc_mw, limited_by="stability")
-        return StageResult(base=base, limit=limit, dispatch=optimal_dispatch(network, ttc_mw))
+        return HourOperation(base=base, limit=limit, dispatch=optimal_dispatch(network, ttc_mw))
 
 
 def finished(horizon, evaluate, state=None):

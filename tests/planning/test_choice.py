@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from tep_ray.planning.choice import conclude
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.pareto import front_of, knee_of
 from tep_ray.planning.plan import plan_from_builds
 from tests.dispatch.grids import horizon_of, line, plant
@@ -46,7 +46,7 @@ def tie_study(max_new):
     plants = [plant(1, 350, 10, kind="wind"), plant(2, 500, 50)]
     candidates = [line(1, 2, 100, cost=10, max_new=max_new)]
     horizon = horizon_of(2, [line(1, 2, 100)], {2: 400}, plants, candidates=candidates, search=SHORT)
-    return concluded(horizon, local_evaluator(horizon))
+    return concluded(horizon, LocalEvaluator(horizon).evaluate)
 
 
 def test_step_9_picks_the_cheapest_plan_without_curtailment():
@@ -93,7 +93,7 @@ def test_without_a_feasible_plan_the_least_bad_one_is_explained(variant):
         candidates=[line(2, 3, 100, cost=5)],
         search={"population": 6, "generations": 3, "variant": variant},
     )
-    evaluate = local_evaluator(horizon)
+    evaluate = LocalEvaluator(horizon).evaluate
     search = finished(horizon, evaluate)
     conclusion = conclude(horizon, search.front(), evaluate, audit=True)
     (plan,) = conclusion.front
@@ -110,5 +110,5 @@ def test_a_plan_that_leaves_load_on_an_island_is_pointed_out():
     horizon = horizon_of(
         2, [], {1: 50, 2: 20}, [plant(1, 500), plant(2, 30)], candidates=candidates, search=SHORT
     )
-    (warning,) = concluded(horizon, local_evaluator(horizon)).warnings
+    (warning,) = concluded(horizon, LocalEvaluator(horizon).evaluate).warnings
     assert "bus 2" in warning

@@ -6,7 +6,7 @@ from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.conventional import solve as conventional
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.scenario.rows import Build
 from tests.dispatch.grids import horizon_of, line, plant, random_lines
@@ -14,7 +14,7 @@ from tests.planning.small_studies import every_plan
 
 
 def costed(horizon, builds):
-    return evaluate_plans(horizon, [plan_from_builds(horizon, builds)], local_evaluator(horizon))[0]
+    return evaluate_plans(horizon, [plan_from_builds(horizon, builds)], LocalEvaluator(horizon).evaluate)[0]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_the_milp_agrees_with_enumeration(mode, greedy, monkeypatch):
     optima = set()
     for seed in range(8):
         horizon = random_study(seed, mode)
-        plans = evaluate_plans(horizon, every_plan(horizon), local_evaluator(horizon))
+        plans = evaluate_plans(horizon, every_plan(horizon), LocalEvaluator(horizon).evaluate)
         optimum = min((plan.investment for plan in plans if plan.feasible), default=None)
         found = conventional_plan(horizon)
         assert (found.proven, found.lower_bound) == (True, optimum), seed

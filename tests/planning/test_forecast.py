@@ -5,7 +5,7 @@ from scipy.stats import spearmanr
 from tep_ray import load_scenario
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.archive import Archive
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.search.forecast import Forecast
 from tep_ray.planning.search.stiffness import Stiffness
 from tep_ray.planning.space import plan_space
@@ -38,7 +38,7 @@ def test_unknown_networks_are_ranked_much_as_their_simulated_limits_rank_them():
     plans = np.tile(np.cumsum([first, second], axis=0), (130, 1, 1))
     plans[:, 1] += rng.random(plans[:, 1].shape) < 0.3
     plans = plan_space(horizon).repair(plans, rng)
-    archive = Archive(horizon, local_evaluator(horizon), Summaries(horizon))
+    archive = Archive(horizon, LocalEvaluator(horizon).evaluate, Summaries(horizon))
     archive.learn(plans[:90], "limit")
     flat = np.array([[-1e12, 1e8]])  # against such a front only the operating cost counts
     guessed = Forecast(archive, Stiffness(horizon).existing).promise(unknown := plans[90:], flat)

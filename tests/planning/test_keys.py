@@ -1,71 +1,141 @@
-"""Stored stages are found by their keys, so keys must stay put, and a result may move only with its key."""
+"""Stored stages are found by their keys, so a result may move only with its key."""
 
-from dataclasses import dataclass
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
-from tep_ray import load_scenario
-from tep_ray.grid.digest import digest_of
+import tep_ray
+from tep_ray import Scenario, load_scenario
 from tep_ray.grid.horizon import build_horizon
-from tep_ray.planning import stage as stages
-from tep_ray.planning.stage import METHOD_VERSION, Stage, evaluate_stage, stage_key
+from tep_ray.numerics import cache
+from tep_ray.planning.keys import StageKeys
+from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.study.jobs import run_digest
+from tests.dispatch.grids import horizon_of, line, plant
+from tests.hours.small_years import island, series, with_series
 
-# Renew these only together with a new METHOD_VERSION.
-PINNED_METHOD = 6
+NOTHING, CUTS = (0,) * 4, {"ttc.method": "cuts"}
 PINNED = [
     # year, circuits, settings, TTC in MW, cost an hour
     (1, (0, 0, 0, 0), {}, 689.653, 66085.60),
     (3, (0, 0, 1, 1), {}, 953.052, 62352.84),
     (2, (0, 1, 1, 0), {"ttc.method": "directional"}, 923.968, 63390.45),
 ]
+NEW_CORRIDOR = line(5, 7, 900, 0.03, cost=5)
+UPRATE = {"name": "uprate", "kind": "uprate", "corridor": [7, 8], "rating_mw": 2000, "cost": 1}
+KEY_OF_A_COPY = """
+import tep_ray
+from tep_ray.grid.horizon import build_horizon
+from tep_ray.planning.keys import StageKeys
+from tep_ray.planning.stage import Stage
+horizon = build_horizon(tep_ray.load_scenario("two_area", {"ttc.method": "cuts"}))
+print(tep_ray.__file__, StageKeys(horizon)(Stage(1, (0,) * 4)))
+"""
+
+
+def key_of(scenario, stage):
+    return StageKeys(build_horizon(scenario))(stage)
+
+
+def test_a_change_to_the_source_of_the_cuts_gives_other_keys_and_one_to_the_report_does_not(tmp_path):
+    copy = shutil.copytree(Path(tep_ray.__file__).parent, tmp_path / "tep_ray")
+
+    def key_after_editing(name):
+        with (copy / name).open("a") as file:
+            file.write("GAP = 0.02\n")
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        printed = subprocess.check_output(
+            [sys.executable, "-c", KEY_OF_A_COPY], cwd=tmp_path, env=environment
+        )
+        imported, key = printed.decode().rsplit(maxsplit=1)
+        assert Path(imported).parent.samefile(copy)
+        return key
+
+    here = key_of(load_scenario("two_area", CUTS), Stage(1, NOTHING))
+    assert key_after_editing("report/summary.py") == here != key_after_editing("transfer/cuts/master.py")
+
+
+@pytest.mark.parametrize("tool", ["highspy", "andes"])
+def test_another_version_of_a_tool_gives_other_keys(monkeypatch, tool):
+    def key():
+        cache.method_version.cache_clear()
+        cache._code_version.cache_clear()
+        return key_of(load_scenario("two_area"), Stage(1, NOTHING))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            cache, "version", lambda name, real=cache.version: "0.0" if name == tool else real(name)
+        )
+        other = key()
+    assert key() != other
 
 
 @pytest.mark.parametrize(
-    ("name", "dispatch_key", "limit_key", "job"),
+    "setting",
     [
-        ("two_area", "48be3e217aa0f4c0", "d49511245f6c8a86", "4fd1e8803578f584"),
-        ("ieee39", "35bb2f1c3531c8c6", "a972732d7fc4d00b", "1a4c66319ccbfb13"),
-        ("garver6", "c12f45bc1a966aa5", "c12f45bc1a966aa5", "fbeb4a10f6969b0b"),
+        {"ttc.rounds": 5},
+        {"ttc.warm_start_rounds": 2},
+        {"ttc.warm_start_rounds": None},
+        {"ttc.resolves": 0},
+        {"ttc.commitment_trials": 0},
+        {"commitment.mip_gap": 0},
+        {"commitment.mip_nodes": 2},
+        {"committed": [{"year": 1, "from_bus": 7, "to_bus": 8}]},  # the base case has it
     ],
+    ids=str,
 )
-def test_keys_are_those_that_method_2_stored(name, dispatch_key, limit_key, job):
-    scenario = load_scenario(name)
-    horizon, nothing = build_horizon(scenario), (0,) * len(scenario.candidates)
-    assert stage_key(horizon, Stage(1, 0, nothing, "dispatch")).startswith(dispatch_key)
-    assert stage_key(horizon, Stage(1, 0, nothing), method=2).startswith(limit_key)
-    assert run_digest(scenario).startswith(job)
+def test_what_bounds_the_effort_or_sets_the_warm_start_is_in_the_key(setting):
+    stage = Stage(1, (0, 0, 1, 0))
+    assert key_of(load_scenario("two_area", CUTS | setting), stage) != key_of(
+        load_scenario("two_area", CUTS), stage
+    )
 
 
-def test_a_new_field_counts_only_where_it_is_set():
-    @dataclass
-    class Before:
-        a: float
-
-    @dataclass
-    class After:
-        a: float
-        b: float = 0
-
-    assert digest_of(Before(1)) == digest_of(After(1)) != digest_of(After(1, 2))
+def test_hours_that_stand_for_nothing_are_in_the_key_of_their_own_stage():
+    scenario = with_series(island(), series(wind=[0.2, 0.5, 0.9]))
+    other = scenario.model_copy(update={"series": series(wind=[0.2, 0.6, 0.9])})
+    keys = [key_of(each, Stage(1, (), hours=(hour,))) for each in (scenario, other) for hour in (0, 1)]
+    assert len({*keys[:2], keys[3]}) == 3
 
 
-@pytest.mark.parametrize(("tool", "changed"), [("highspy", {"dispatch", "limit"}), ("andes", {"limit"})])
-def test_another_version_of_a_tool_gives_other_keys(monkeypatch, tool, changed):
-    horizon = build_horizon(load_scenario("two_area"))
+def test_what_is_built_counts_with_all_its_data():
+    data, keys = load_scenario("two_area").model_dump(mode="json"), []
+    for circuit, uprate in [
+        (NEW_CORRIDOR, UPRATE),
+        (NEW_CORRIDOR | {"rating_mw": 901}, UPRATE),
+        (NEW_CORRIDOR, UPRATE | {"rating_mw": 2001}),
+    ]:
+        scenario = Scenario.model_validate(data | {"candidates": [circuit], "projects": [uprate]})
+        keys += [key_of(scenario, Stage(1, (count, 1), "dispatch")) for count in (1, 2)]
+    assert len(set(keys)) == len(keys)
 
-    def keys():
-        stages._tools.cache_clear()
-        return {depth: stage_key(horizon, Stage(1, 0, (0,) * 4, depth)) for depth in ("dispatch", "limit")}
 
-    with monkeypatch.context() as patch:
-        patch.setitem(stages.FIRST_TOOLS, tool, "0.0")
-        other = keys()
-    assert {depth for depth, key in keys().items() if key != other[depth]} == changed
+def test_a_candidate_that_would_connect_a_plant_counts_though_it_is_not_built():
+    """Until it is, a dynamic study does not dispatch that plant."""
+    plants = [plant(1, 500, 10, voltage_pu=1), plant(3, 100, 10)]
+    apart, waiting = (
+        horizon_of(3, [line(1, 2)], {2: 100, 3: 20}, plants, security="dynamic", candidates=[candidate])
+        for candidate in (line(1, 2, cost=1), line(2, 3, cost=1))
+    )
+    stage = Stage(1, (0,), "dispatch")
+    assert (evaluate_stage(apart, stage).violation_mw, evaluate_stage(waiting, stage).violation_mw) == (0, 20)
+    assert StageKeys(apart)(stage) != StageKeys(waiting)(stage)
+
+
+def test_a_job_keeps_its_folder_with_more_generations_and_no_other_change():
+    changes = {}, {"search.generations": 99}, {"search.seed": 99}
+    usual, longer, other = (run_digest(load_scenario("two_area", each)) for each in changes)
+    assert usual == longer != other
 
 
 @pytest.mark.parametrize(("year", "added", "settings", "ttc_mw", "cost_per_h"), PINNED)
-def test_a_result_moves_only_with_the_method(year, added, settings, ttc_mw, cost_per_h):
-    result = evaluate_stage(build_horizon(load_scenario("two_area", settings)), Stage(year, 0, added))
-    assert METHOD_VERSION == PINNED_METHOD
+def test_a_stage_gives_its_pinned_result(year, added, settings, ttc_mw, cost_per_h):
+    scenario = load_scenario("two_area", {"n_minus_1.ac_limits": "ignored", **settings})
+    faults = tuple(each.model_copy(update={"x_pu": 0.01}) for each in scenario.contingencies)
+    horizon = build_horizon(scenario.model_copy(update={"contingencies": faults}))
+    [result] = evaluate_stage(horizon, Stage(year, added)).hours
     assert (result.limit.ttc_mw, result.cost_per_h) == pytest.approx((ttc_mw, cost_per_h), rel=1e-5)

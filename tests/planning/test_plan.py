@@ -7,7 +7,7 @@ from tep_ray.errors import InputError
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import builds_of, plan_from_builds
 from tep_ray.planning.search.paper import PaperVariation
 from tep_ray.planning.space import plan_space
@@ -32,7 +32,7 @@ RESTRICTED = horizon_of(
 
 def test_the_papers_table_2_costs_what_it_prints_and_serves_all_load():
     horizon = build_horizon(load_scenario("ieee39", {"security": "adequacy"}))
-    (plan,) = evaluate_plans(horizon, [plan_from_builds(horizon, TABLE_2)], local_evaluator(horizon))
+    (plan,) = evaluate_plans(horizon, [plan_from_builds(horizon, TABLE_2)], LocalEvaluator(horizon).evaluate)
     assert (round(plan.years[0].investment, 1), round(plan.years[2].investment, 1)) == (1950.0, 4662.1)
     assert plan.feasible
     assert [year.unserved_mw for year in plan.years] == [0] * 5
@@ -50,7 +50,7 @@ def test_operation_is_weighted_by_hours_discounted_and_in_the_scenarios_unit():
         prices={"currency_per_unit": 1000},
         candidates=[line(1, 2, cost=50, max_new=2)],
     )
-    (plan,) = evaluate_plans(horizon, [np.array([[1], [2]])], local_evaluator(horizon))
+    (plan,) = evaluate_plans(horizon, [np.array([[1], [2]])], LocalEvaluator(horizon).evaluate)
     assert [(year.investment, year.operation) for year in plan.years] == [(50, 5000), (40, 4000)]
     assert (plan.investment, plan.operation) == (90, 9000)
     assert plan.years[0].curtailment_mw == (200 * 1000 + 250 * 3000) / 4000

@@ -5,8 +5,7 @@ import pytest
 from pytest import approx
 
 from tep_ray.evidence import worth
-from tep_ray.planning import thinning
-from tep_ray.planning.choice import NOTHING_IDLE, ONLY_THINNED, conclude
+from tep_ray.planning.choice import NOTHING_IDLE, SOME_UNTRIED, conclude
 from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.plan import builds_of, plan_from_builds
 from tep_ray.planning.results import Conventional
@@ -38,21 +37,20 @@ def test_no_circuit_can_be_dropped_or_delayed_without_loss(choice, seed):
             assert other.investment + other.operation > chosen.investment + chosen.operation
 
 
-@pytest.mark.parametrize(("networks", "words"), [(1, ONLY_THINNED), (13, NOTHING_IDLE)])
-def test_too_many_circuits_are_dropped_in_groups_and_the_result_says_so(monkeypatch, networks, words):
-    horizon = export_study(choice="least_total", prices={"currency_per_unit": 1e4})
+@pytest.mark.parametrize(("examined", "words"), [(1, SOME_UNTRIED), (13, NOTHING_IDLE)])
+def test_only_so_many_builds_are_examined_and_the_result_says_so(examined, words):
+    settings = {"choice": "least_total", "prices": {"currency_per_unit": 1e4}}
+    unbounded, horizon = export_study(**settings), export_study({"examined_builds": examined}, **settings)
     plans = [plan_space(horizon).most]
     thorough, thrifty = FormulaEvaluator(horizon), FormulaEvaluator(horizon)
-    conclude(horizon, plans, thorough, audit=True)
-    for module in (thinning, worth):
-        monkeypatch.setattr(module, "affordable_networks", lambda *_: networks)
+    conclude(unbounded, plans, thorough, audit=True)
     conclusion = conclude(horizon, plans, thrifty, audit=True)
     chosen, [everything] = conclusion.front[conclusion.selected], evaluate_plans(horizon, plans, thorough)
     assert chosen.investment + chosen.operation < everything.investment + everything.operation
     assert conclusion.selection.endswith(words)
-    assert (len(thrifty.asked("limit")) < len(thorough.asked("limit")) / 2) == (words == ONLY_THINNED)
-    examined, _ = worth.worth_of(horizon, chosen, thrifty)
-    assert (len(examined) == len(chosen.builds)) == (words == NOTHING_IDLE)
+    assert (len(thrifty.asked("limit")) < len(thorough.asked("limit")) / 2) == (words == SOME_UNTRIED)
+    valued, _ = worth.worth_of(horizon, chosen, thrifty)
+    assert (len(valued) == len(chosen.builds)) == (words == NOTHING_IDLE)
 
 
 def test_least_total_is_the_least_of_every_plan():

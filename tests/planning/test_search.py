@@ -8,7 +8,7 @@ from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.archive import Archive
 from tep_ray.planning.choice import conclude
 from tep_ray.planning.costs import evaluate_plans
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import builds_of, plan_from_builds
 from tep_ray.planning.search.generations import Search, SearchState
 from tep_ray.planning.search.recombination import recombine
@@ -169,7 +169,7 @@ def test_a_users_plan_is_among_the_starts(evaluate, variant):
 
 def test_the_conventional_plan_seeds_the_search_and_is_kept_in_its_state():
     horizon = export_study({"milp_seed": True, "generations": 0, "population": 2}, security="adequacy")
-    evaluate = local_evaluator(horizon)
+    evaluate = LocalEvaluator(horizon).evaluate
     search = finished(horizon, evaluate)
     assert builds_of(horizon, search.front()[0]) == search.conventional.builds
     assert Search(horizon, evaluate, search.state).conventional == search.conventional
@@ -192,6 +192,6 @@ def test_a_study_without_candidates_has_the_empty_plan(variant, years):
 def test_the_search_alone_reaches_garvers_optima(overrides, optimum):
     settings = {"search.milp_seed": False, "compare": False, "search.stall_generations": 12}
     horizon = build_horizon(load_scenario("garver6", overrides | settings))
-    evaluate = local_evaluator(horizon)
+    evaluate = LocalEvaluator(horizon).evaluate
     (plan,) = evaluate_plans(horizon, finished(horizon, evaluate).front(), evaluate)
     assert (plan.feasible, plan.investment) == (True, optimum)

@@ -11,7 +11,7 @@ from tep_ray.evidence.worth import worth_of
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.conventional import solve
 from tep_ray.planning.costs import evaluate_plans, holding_costs, yearly_investment
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import builds_of, newly_built, plan_from_builds
 from tep_ray.planning.pruning import neighbours
 from tep_ray.planning.space import plan_space
@@ -133,7 +133,7 @@ def test_a_circuit_of_year_2_is_charged_by_hand(assets, expected):
 def test_the_headline_does_not_pass_annuities_off_as_the_price(assets, cost):
     horizon = build_horizon(load_scenario("two_area", {"assets": assets, "security": "adequacy"}))
     plan = plan_from_builds(horizon, [Build(year=2, from_bus=5, to_bus=6)])
-    [costed] = evaluate_plans(horizon, [plan], local_evaluator(horizon))
+    [costed] = evaluate_plans(horizon, [plan], LocalEvaluator(horizon).evaluate)
     found = SimpleNamespace(
         front=(costed,), selected=0, selection="", knee=None, conventional=None, notices=()
     )
@@ -175,7 +175,7 @@ def test_the_milp_finds_the_cheapest_mix_that_enumeration_does(seed):
     horizon = ring(np.random.default_rng(seed).uniform(1, 10, 5) * [1, 0.5, 2, 0.5, 3], **rules)
     space, schedules = plan_space(horizon), [(0, 0), (0, 1), (1, 1)]
     plans = np.array(list(itertools.product(schedules, repeat=5))).transpose(0, 2, 1)
-    results = evaluate_plans(horizon, list(plans[space.keeps_rules(plans)]), local_evaluator(horizon))
+    results = evaluate_plans(horizon, list(plans[space.keeps_rules(plans)]), LocalEvaluator(horizon).evaluate)
     least = min(result.investment for result in results if result.feasible)
     plan, bound = solve._solve(horizon, space, 1e6)
     assert bound == pytest.approx(least) == solve.investment_of(horizon, plan)
@@ -187,7 +187,7 @@ def test_each_project_and_alternative_is_valued_by_costing_the_other_plan():
     horizon = build_horizon(load_scenario("two_area", settings))
     rows = [Build(year=1, from_bus=5, to_bus=6), *(Build(year=1, project=name) for name in "CSL")]
     plan = evaluate("two_area", rows, overrides=settings)
-    worth, alternatives = worth_of(horizon, plan, local_evaluator(horizon))
+    worth, alternatives = worth_of(horizon, plan, LocalEvaluator(horizon).evaluate)
     idle, link = (next(each for each in worth if each.name == name) for name in "CL")
     without = evaluate("two_area", rows[:-1], overrides=settings)
     assert (idle.along_with, idle.investment, idle.benefit_to_cost) == (("S",), 21 + 13, 0)

@@ -13,11 +13,12 @@ import pytest
 import tep_ray
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.choice import conclude
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.search.generations import Search
 
 SMALL = {
     "security": "adequacy",
+    "n_minus_1.ac_limits": "ignored",
     "search.population": 8,
     "search.generations": 6,
     "search.milp_seed": False,
@@ -44,7 +45,7 @@ def horizon():
 
 @pytest.fixture(scope="session")
 def expected_front(horizon):
-    evaluate = local_evaluator(horizon)
+    evaluate = LocalEvaluator(horizon).evaluate
     search = Search(horizon, evaluate)
     while not search.finished:
         search.step()
@@ -136,11 +137,11 @@ def sabotage(monkeypatch):
 
             from tep_ray.runtime import remote
 
-            def evaluate_stage(horizon, stage, sound=remote.evaluate_stage):
+            def compute(horizon, stage, start, sound=remote.compute):
                 act(stage)
-                return sound(horizon, stage)
+                return sound(horizon, stage, start)
 
-            with patch.object(remote, "evaluate_stage", evaluate_stage):
+            with patch.object(remote, "compute", compute):
                 return remote.evaluate_stages(study, stages)
 
         monkeypatch.setattr(stage_tasks, "evaluate_batch", tasks.as_task(sabotaged))

@@ -8,7 +8,7 @@ import pytest
 
 import tep_ray
 from tep_ray.errors import InputError
-from tep_ray.planning.stage import METHOD_VERSION
+from tep_ray.numerics.cache import method_version
 from tep_ray.runtime.session import ray_session
 
 SETTINGS = {
@@ -66,7 +66,7 @@ def test_a_run_is_extended_with_a_warning_that_it_mixes_methods(released):
     history = stored_result(released).history
     result = tep_ray.run("two_area", released, overrides=SETTINGS | {"search.generations": 3})
     assert (result.status, result.history[:2], len(result.history)) == ("done", history, 4)
-    assert any(f"method is {METHOD_VERSION} here and 1" in w and "fresh run" in w for w in result.warnings)
+    assert any(f"method is {method_version()} here and 1" in w and "fresh run" in w for w in result.warnings)
 
 
 def test_its_cache_serves_a_new_run_without_changing_the_front(released, tmp_path):
@@ -101,7 +101,7 @@ def test_a_run_opens_as_it_was_and_continues_to_the_same_plans(tmp_path, name, m
     assert [plan.investment for plan in result.front] == [plan.investment for plan in before.front]
     assert [plan.operation for plan in result.front] == [plan.operation for plan in before.front]
     assert result.stats.stages_computed == 0 < before.stats.stages_computed
-    assert any(f"method is {METHOD_VERSION} here and {method}" in warning for warning in result.warnings)
+    assert any(f"method is {method_version()} here and {method}" in warning for warning in result.warnings)
 
 
 @pytest.fixture

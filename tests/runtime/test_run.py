@@ -16,7 +16,7 @@ from tep_ray.cli.run import parse_duration
 from tep_ray.cli.sweep import seconds_until
 from tep_ray.errors import InputError
 from tep_ray.grid.horizon import build_horizon
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.runtime.folder import folder_name, locked
 from tep_ray.runtime.session import ray_session
 from tep_ray.runtime.stopping import Stop
@@ -265,7 +265,7 @@ def test_overlapping_variants_that_wait_for_each_others_stages_find_the_front_of
     for seed, variant in enumerate(tep_ray.sweep(file, tmp_path / "out").variants, 1):
         horizon = build_horizon(tep_ray.load_scenario("two_area", settings | {"search.seed": seed}))
         stored = (tmp_path / "out" / variant.folder / "result.json").read_text()
-        alone = finished_search(horizon, local_evaluator(horizon))
+        alone = finished_search(horizon, LocalEvaluator(horizon).evaluate)
         assert tep_ray.StudyResult.model_validate_json(stored).history == alone.history
 
 

@@ -12,7 +12,7 @@ import pytest
 import tep_ray
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import build_horizon
-from tep_ray.planning.keys import cache_key
+from tep_ray.planning.keys import StageKeys
 from tep_ray.planning.stage import Stage, evaluate_stage
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime import cache, remote
@@ -33,7 +33,7 @@ def private_ray():
 def stages(horizon):
     rng = np.random.default_rng(0)
     added = rng.integers(0, 2, (40, len(horizon.candidates.cost))).tolist()
-    return [Stage(5, 0, tuple(row)) for row in added]
+    return [Stage(5, tuple(row)) for row in added]
 
 
 def test_results_are_those_of_this_process_and_duplicates_are_computed_once(horizon, stages):
@@ -52,7 +52,7 @@ def test_a_task_s_network_has_the_worker_s_own_case_and_not_a_copy(horizon, stag
         own = [case for held, _ in remote._horizons.values() for year in held.cases for case in year]
         return network.case in own, network.case.digest, network.circuits.tolist()
 
-    networks = [stage.network(horizon) for stage in (stages[0], stages[1]._replace(year=2))]
+    networks = [stage.period(horizon).hours[0] for stage in (stages[0], stages[1]._replace(year=2))]
     other = replace(networks[0].case, curtailment_price=1).network(stages[0].added)
     with start_workers(horizon) as workers:
         assert workers.map(is_own, [*networks, other]) == [
@@ -128,7 +128,7 @@ def test_the_disk_cache_is_hit_only_where_the_stage_is_the_same(horizon, stages,
 def test_a_machines_data_is_part_of_the_key(stages):
     changes = ({}, {"dynamics.models.G33.GENROU.xd1": 0.31415})
     assert (
-        len({cache_key(build_horizon(tep_ray.load_scenario("ieee39", c)), stages[0]) for c in changes}) == 2
+        len({StageKeys(build_horizon(tep_ray.load_scenario("ieee39", c)))(stages[0]) for c in changes}) == 2
     )
 
 
@@ -209,10 +209,10 @@ def test_a_stage_that_keeps_raising_is_bounded_reported_and_never_cached(horizon
         results = workers.evaluate_or_reject(stages)
         with pytest.raises(TepRayError, match=r"year 5.*ZeroDivisionError"):
             workers.evaluate([bad])
-        stored = kept.look_up([cache_key(horizon, stage) for stage in stages])
+        stored = kept.look_up([StageKeys(horizon)(stage) for stage in stages])
     assert attempts.read_text() == "x" * ATTEMPTS
     assert results[20].violation_mw > max(result.violation_mw for result in stored.values())
-    assert len(stored) == len(stages) - 1 and cache_key(horizon, bad) not in stored
+    assert len(stored) == len(stages) - 1 and StageKeys(horizon)(bad) not in stored
 
 
 def test_when_every_stage_fails_the_search_is_not_told_they_are_infeasible(horizon, stages, sabotage):

@@ -3,15 +3,10 @@
 from pathlib import Path
 
 import pytest
-from tep_ray.dynamics.spare import SpareCores, lent
 
 from tep_ray import check_scenario, evaluate, load_scenario, scenario_from_grid
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.grid.ac import power_flow
-from tep_ray.grid.horizon import build_horizon
-from tep_ray.numerics import cache
-from tep_ray.study.check import trials
-from tep_ray.transfer.cuts import inheritance, search
 from tests.studies import network_of
 
 FAULTS = Path(__file__).parent / "faults"
@@ -52,67 +47,6 @@ def test_check_names_a_contingency_that_no_dispatch_withstands(pocket):
     changes = {"contingencies": [LONG_FAULT], "years": 1, "plants.G1.min_mw": 800}
     [problem] = check_scenario(pocket, overrides=changes).problems
     assert "no dispatch was found that withstands long" in problem and "clearing time" in problem
-
-
-@pytest.fixture
-def as_if_large(monkeypatch, tmp_path_factory):
-    kept = tmp_path_factory.mktemp("kept")
-    monkeypatch.setattr(cache, "results_folder", lambda: kept)
-    monkeypatch.setattr(trials, "is_large", lambda case: True)
-    monkeypatch.setattr(inheritance, "MANY_PLANTS", 0)
-    monkeypatch.setattr(trials, "first_search", lambda case: pytest.fail("a first search was made"))
-
-
-@pytest.mark.usefixtures("as_if_large")
-def test_a_large_grid_s_brief_trials_come_to_the_same_findings(pocket, tmp_path):
-    written = load_scenario(first_study("pocket", tmp_path))
-    assert (written.load_growth, written.warnings) == (
-        load_scenario(pocket).load_growth,
-        load_scenario(pocket).warnings,
-    )
-    result = check_scenario(pocket)
-    assert not result.problems and result.estimated_seconds > 0
-    test_check_names_a_contingency_that_no_dispatch_withstands(pocket)
-
-
-@pytest.mark.usefixtures("as_if_large")
-def test_a_brief_trial_s_dispatch_is_secure_where_the_cheapest_is_not():
-    horizon = build_horizon(load_scenario("two_area", {"ttc.method": "cuts"}))
-    brief = trials.try_stage(horizon, trials.serving_stage(horizon, horizon.scenario.years)[0])
-    explained, network = trials.with_its_cuts(horizon, brief), brief.stage.network(horizon)
-
-    def holds(dispatch):
-        runs = simulator_for(network).under_each(dispatch.point, network.case.contingencies, 20, True)
-        return all(outcome.secure for outcome in runs)
-
-    assert holds(brief.result.dispatch) and holds(explained.result.dispatch)
-    assert not holds(brief.result.base)
-    assert explained.result.limit.cuts and not brief.result.limit.cuts
-
-
-@pytest.mark.usefixtures("as_if_large")
-def test_a_brief_trial_finds_a_cut_also_where_the_usual_dispatch_is_insecure(monkeypatch):
-    horizon = build_horizon(load_scenario("two_area", {"ttc.method": "cuts"}))
-    stage, cheapest = trials.serving_stage(horizon, horizon.scenario.years)
-    monkeypatch.setattr(search, "usual_point", lambda network: cheapest.point)
-    limit = trials.with_its_cuts(horizon, trials.try_stage(horizon, stage)).result.limit
-    assert "new start" in [step.action for step in limit.steps]
-    assert limit.secure and limit.cuts and limit.limited_by == "stability"
-
-
-@pytest.mark.usefixtures("as_if_large")
-def test_a_brief_trial_that_another_core_has_made_is_not_made_again(monkeypatch):
-    class AtOnce(SpareCores):
-        def ahead(self, function, items):
-            list(map(function, items))
-
-    horizon = build_horizon(load_scenario("two_area", {"ttc.method": "cuts"}))
-    stage = trials.serving_stage(horizon, horizon.scenario.years)[0]
-    expected = trials.stage_result(stage.network(horizon), "limit", 0, trials.any_secure_dispatch)
-    with lent(AtOnce()):
-        trials.begin_brief_trials(horizon, [stage], trials.any_secure_dispatch)
-    monkeypatch.setattr(trials, "stage_result", lambda *_: pytest.fail("it was made again"))
-    assert trials.try_stage(horizon, stage).result == expected
 
 
 def test_check_does_not_pass_a_study_that_it_could_not_simulate(pocket):

@@ -7,7 +7,7 @@ import pytest
 
 from tep_ray import Build, InputError
 from tep_ray.evidence.regret import Future, Outcome, RivalPlan, regrets_of
-from tep_ray.planning.local import local_evaluator
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.report.regret_tables import regret_sentences
 from tep_ray.report.sweep import write_sweep_report
 from tep_ray.study.sweep_file import read_sweep
@@ -93,7 +93,7 @@ def test_a_plan_is_fitted_to_a_future_or_the_cause_is_given(build, future, statu
     horizon = horizon_of(2, [line(1, 2, 100)], {2: 50}, [plant(1, 500, 10)], **data)
     builds = [Build(**dict(zip(("year", "from_bus", "to_bus"), build, strict=True)))]
     rival = RivalPlan(name="A", chosen_by=(), builds=builds)
-    outcome = outcomes_in(horizon, [rival], local_evaluator(horizon))["A"]
+    outcome = outcomes_in(horizon, [rival], LocalEvaluator(horizon).evaluate)["A"]
     assert (outcome.status, outcome.investment) == (status, investment)
     assert outcome.note.startswith(note) and ("committed" in outcome.note) == ("committed" in future)
 

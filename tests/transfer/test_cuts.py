@@ -6,19 +6,23 @@ from weakref import WeakSet
 import numpy as np
 import pytest
 from pytest import approx
-from tep_ray.transfer.cuts.explain import inequality
-from tep_ray.transfer.cuts.trials import Trials
 
 from tep_ray import Build, Scenario, evaluate, load_scenario
+from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dynamics.engines import simulator_for
-from tep_ray.grid import dc
 from tep_ray.grid.ac import power_flow
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.numerics import cache
 from tep_ray.numerics.vector_ir import LANES
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.stage import Stage, evaluate_stage
-from tep_ray.transfer.cuts import inheritance
-from tep_ray.transfer.cuts.search import CutSearch
+from tep_ray.security.judge import Judge
+from tep_ray.transfer.cuts.line_search import Oracle
+from tep_ray.transfer.cuts.master import MasterProblem
+from tep_ray.transfer.cuts.normals import _recorded
+from tep_ray.transfer.cuts.search import CuttingPlanes
+from tep_ray.transfer.cuts.separation import secure_beyond
+from tep_ray.transfer.explain import inequality
 from tests.studies import ANY_VOLTAGE, TABLE_2, table_2
 
 LOAD_MW, PRICES = 1500, np.array([10, 20, 50])
@@ -64,6 +68,19 @@ def two_plants(**settings):
     return build_horizon(load_scenario(scenario, ANY_VOLTAGE | usual | settings))
 
 
+def network_of(horizon, circuits=0):
+    return Stage(1, (circuits,)).period(horizon).hours[0]
+
+
+def operated(horizon, circuits=0):
+    """From a cold start."""
+    return evaluate_stage(horizon, Stage(1, (circuits,))).hours[0]
+
+
+def cutting_planes(network):
+    return CuttingPlanes(MasterProblem(Judge(network), Dispatcher(network)), network.case.method.ttc.rounds)
+
+
 def holds(network, points, window_s=20):
     [contingency] = network.case.contingencies
     outcomes = simulator_for(network).simulate(np.array(points), contingency, window_s=window_s)
@@ -85,8 +102,8 @@ def scanned_cost(network):
 
 @pytest.mark.parametrize("cause", WAYS)
 def test_the_cost_is_within_one_percent_of_a_dense_scan(cause):
-    horizon, stage = two_plants(**WAYS[cause]), Stage(1, 0, (0,))
-    result, network = evaluate_stage(horizon, stage), stage.network(horizon)
+    horizon = two_plants(**WAYS[cause])
+    result, network = operated(horizon), network_of(horizon)
     assert result.limit.cuts[0].cause == cause
     assert result.cost_per_h == approx(scanned_cost(network), rel=0.01)
     assert result.cost_per_h > 1.1 * result.base.cost_per_h
@@ -94,49 +111,48 @@ def test_the_cost_is_within_one_percent_of_a_dense_scan(cause):
 
 
 def test_a_search_that_must_start_anew_with_no_rounds_left_does_not_stop_at_its_start():
-    network = Stage(1, 0, (0,)).network(two_plants(**WAYS["stability"]))
-    usual, spent = (CutSearch(network, simulator_for(network)) for _ in range(2))
-    spent.trail, spent.rounds_left = [spent.best], 0
+    network = network_of(two_plants(**WAYS["stability"]))
+    usual, spent = cutting_planes(network), cutting_planes(network)
+    spent.iterates.feasible, spent.rounds_left = [spent.master.incumbent], 0
     usual.run()
     spent.run()
-    [start] = [step for step in spent.steps if step.action == "new start"]
-    assert spent.cost_of(spent.best) == approx(usual.cost_of(usual.best), rel=0.01)
-    assert start.cost_per_h > 1.05 * usual.cost_of(usual.best)
+    [start] = [step for step in spent.log.steps if step.action == "new start"]
+    assert spent.master.upper_bound == approx(usual.master.upper_bound, rel=0.01)
+    assert start.cost_per_h > 1.05 * usual.master.upper_bound
 
 
-def test_a_large_grid_records_the_same_curves_but_holds_one_pack_of_them(monkeypatch):
-    network = Stage(1, 0, (0,)).network(two_plants(**WAYS["stability"]))
-    trials, [fault] = Trials(network, simulator_for(network), 1), network.case.contingencies
+def test_recorded_curves_are_the_same_but_only_one_pack_of_them_is_held(monkeypatch):
+    network = network_of(two_plants(**WAYS["stability"]))
+    judge, [fault] = Judge(network), network.case.contingencies
     points = np.array([[mw, 200, LOAD_MW - 200 - mw] for mw in np.linspace(100, 700, 3 * LANES + 1)])
-    at_once = list(trials.recorded(points, fault, 2))
-    monkeypatch.setattr(dc, "MOST_DENSE_BUSES", 0)
-    alive, simulate = WeakSet(), trials.run
+    at_once = [outcome.trajectory for outcome in judge.outcomes(points, fault, 2, record=True)]
+    alive, simulate = WeakSet(), judge.outcomes
 
     def watched(*arguments, **options):
         outcomes = simulate(*arguments, **options)
         alive.update(outcome.trajectory for outcome in outcomes)
         return outcomes
 
-    monkeypatch.setattr(trials, "run", watched)
-    for run, expected in zip(trials.recorded(points, fault, 2), at_once, strict=True):
+    monkeypatch.setattr(judge, "outcomes", watched)
+    for run, expected in zip(_recorded(Oracle(judge, 1), points, fault, 2), at_once, strict=True):
         assert np.array_equal(run.bus_voltage_pu, expected.bus_voltage_pu)
         assert 1 <= len(alive) <= LANES + 1
 
 
 def test_looking_beyond_a_cut_that_the_dispatch_has_already_passed_ends():
-    network = Stage(1, 0, (0,)).network(two_plants(**WAYS["voltage"]))
-    search = CutSearch(network, simulator_for(network))
-    search.run()
-    lifted = search.planes
-    search.best, search.planes, search.radius_mw = (search.best + search.trail[0]) / 2, [], np.inf
-    lifted = [replace(plane, bound_mw=plane.weights @ search.best - 200) for plane in lifted]
-    beyond = search._secure_beyond(lifted)
-    assert search.trials.judge(beyond, None).secure and search.cost_of(beyond) < search.cost_of(search.best)
+    network = network_of(two_plants(**WAYS["voltage"]))
+    (search := cutting_planes(network)).run()
+    master, lifted = search.master, search.master.cuts
+    master.incumbent = (master.incumbent + search.iterates.feasible[0]) / 2
+    master.cuts, master.radius_mw = [], np.inf
+    lifted = [replace(cut, bound_mw=cut.weights @ master.incumbent - 200) for cut in lifted]
+    beyond = secure_beyond(master, lifted, None)
+    assert master.judge.outcomes(beyond[None], None)[0].secure and master.cost_of(beyond) < master.upper_bound
 
 
 def test_the_cuts_hold_the_dispatch_exclude_the_cheapest_and_share_what_they_cost():
     horizon = two_plants(**WAYS["stability"])
-    result, names = evaluate_stage(horizon, Stage(1, 0, (0,))), horizon.cases[0][0].point_names
+    result, names = operated(horizon), horizon.cases[0][0].point_names
 
     def excess_mw(cut, point):
         return sum(weight * point[names.index(name)] for name, weight in cut.weights.items()) - cut.bound_mw
@@ -149,7 +165,7 @@ def test_the_cuts_hold_the_dispatch_exclude_the_cheapest_and_share_what_they_cos
 
 def test_a_fault_that_no_dispatch_withstands_is_named_and_leaves_the_stage_infeasible():
     horizon = two_plants(contingencies=[TRIP | {"duration_s": 1}], **{"plants.North.min_mw": 700})
-    result = evaluate_stage(horizon, Stage(1, 0, (0,)))
+    result = operated(horizon)
     assert result.violation_mw and (result.limit.secure, result.limit.contingency) == (False, "fault")
     assert "No dispatch was found that withstands fault" in result.limit.warnings[0]
 
@@ -159,32 +175,27 @@ def test_each_named_interface_keeps_its_limit():
         {"name": "north", "corridors": [(1, 3)], "limit_mw": 300},
         {"name": "city", "corridors": [(3, 4)], "limit_mw": 500},
     ]
-    result = evaluate_stage(two_plants(contingencies=[FLICKER], interfaces=interfaces), Stage(1, 0, (0,)))
+    result = operated(two_plants(contingencies=[FLICKER], interfaces=interfaces))
     assert result.dispatch.plant_mw == approx((300, 200, 1000))
 
 
 def test_shared_losses_are_those_of_the_ac_power_flow():
-    horizon, stage = two_plants(**WAYS["stability"], **{"grid.losses": "shared"}), Stage(1, 0, (0,))
-    dispatch = evaluate_stage(horizon, stage).dispatch
-    [flow] = power_flow(stage.network(horizon), dispatch.point[None])
+    horizon = two_plants(**WAYS["stability"], **{"grid.losses": "shared"})
+    dispatch = operated(horizon).dispatch
+    [flow] = power_flow(network_of(horizon), dispatch.point[None])
     assert flow.plant_mw == approx(dispatch.plant_mw, abs=0.05)
     assert sum(dispatch.plant_mw) - LOAD_MW == approx(dispatch.losses_mw, abs=0.05)
     assert dispatch.losses_mw > 20
 
 
 @pytest.mark.parametrize("circuits", [0, 1])
-def test_inherited_cuts_cost_the_same_whatever_was_searched_before(monkeypatch, tmp_path, circuits):
-    horizon, stage = two_plants(**WAYS["stability"]), Stage(1, 0, (circuits,))
-    alone = evaluate_stage(horizon, stage)
-    monkeypatch.setattr(inheritance, "MANY_PLANTS", 0)
+def test_a_warm_start_costs_the_same_whatever_was_searched_before(monkeypatch, tmp_path, circuits):
+    horizon, stage = two_plants(**WAYS["stability"]), Stage(1, (circuits,))
     monkeypatch.setattr(cache, "results_folder", lambda: tmp_path)
-    results = []
-    for _ in ("searched", "read from the cache"):
-        inheritance.first_search.cache_clear()
-        results.append(evaluate_stage(horizon, stage))
-    assert results[0] == results[1] and results[0].limit.steps[0].action == "inherit"
-    assert results[0].cost_per_h == approx(alone.cost_per_h, rel=0.01)
-    assert holds(stage.network(horizon), [results[0].dispatch.point])
+    [searched], [stored] = (LocalEvaluator(horizon).evaluate([stage])[0].hours for _ in range(2))
+    assert searched == stored and searched.limit.steps[0].action == "warm start"
+    assert searched.cost_per_h == approx(operated(horizon, circuits).cost_per_h, rel=0.01)
+    assert holds(network_of(horizon, circuits), [searched.dispatch.point])
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from tep_ray.dynamics.engines import simulator_for
 from tep_ray.dynamics.protocol import Outcome
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.stage import Stage, evaluate_stage
+from tep_ray.security.judge import Judge
 from tep_ray.transfer.audit import audited_limit
 from tep_ray.transfer.region import Region
 from tep_ray.transfer.ttc import transfer_limit
@@ -17,7 +18,7 @@ from tests.studies import REINFORCEMENT, network_of, random_feasible_stages, tab
 
 
 def limit_of(network, simulator=None):
-    return transfer_limit(network, optimal_dispatch(network).point, simulator or simulator_for(network))
+    return transfer_limit(Judge(network, engine=simulator), optimal_dispatch(network).point)
 
 
 class Formula:
@@ -28,9 +29,9 @@ class Formula:
     def __init__(self, margin, verdict="unstable"):
         self.margin, self.verdict = margin, verdict
 
-    def simulate(self, points, contingency, **options):
-        margins = [float(self.margin(*point)) for point in points]
-        return [Outcome("stable") if m >= 0 else Outcome(self.verdict, m, 1.0) for m in margins]
+    def run(self, runs):
+        margins = (float(self.margin(*run.point)) for run in runs)
+        return (Outcome("stable") if m >= 0 else Outcome(self.verdict, m, 1.0) for m in margins)
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +80,7 @@ def test_the_worst_case_is_within_one_percent_of_a_dense_scan_of_two_plants():
         [[o.secure for o in simulator.simulate(points, c)] for c in network.case.contingencies], axis=0
     )
     scanned_mw = network.case.transfer_mw(points[~secure]).min()
-    assert transfer_limit(network, base, simulator).ttc_mw == pytest.approx(scanned_mw, rel=0.01)
+    assert transfer_limit(Judge(network), base).ttc_mw == pytest.approx(scanned_mw, rel=0.01)
 
 
 def test_the_heuristic_reaches_the_corner_of_a_linear_boundary(two_area):
@@ -153,7 +154,7 @@ def test_the_audit_finds_a_pocket_that_the_search_missed_and_lowers_the_limit(tw
         lambda g1, g2, g3, g4, link: max(abs(link - 375) - 40, 1500 - g1 - g2, abs(g3 - g4 - 150) - 90)
     )
     base, found = optimal_dispatch(two_area).point, limit_of(two_area, pocket)
-    audited = audited_limit(two_area, base, pocket, found, 1000)
+    audited = audited_limit(Judge(two_area, engine=pocket), base, found, 1000)
     assert found.limited_by == "capacity"
     assert audited.ttc_mw == pytest.approx(1500 - 967, abs=15)
     assert audited.audit_lowered_mw == pytest.approx(found.ttc_mw - audited.ttc_mw)
@@ -178,8 +179,8 @@ def test_both_engines_find_the_same_limit_within_two_percent():
 
 def test_a_stage_keeps_the_reliability_margin_and_is_the_same_after_another():
     horizon = build_horizon(load_scenario("two_area"))
-    a, b = Stage(2, 0, (0, 0, 0, 0), "audit"), Stage(2, 0, (1, 0, 1, 1), "audit")
-    first, _, again = (evaluate_stage(horizon, stage) for stage in (a, b, a))
+    a, b = Stage(2, (0, 0, 0, 0), "audit"), Stage(2, (1, 0, 1, 1), "audit")
+    [first], _, [again] = (evaluate_stage(horizon, stage).hours for stage in (a, b, a))
     assert first == again
     assert first.dispatch.transfer_mw == pytest.approx(0.98 * first.limit.ttc_mw)
     assert first.dispatch.cost_per_h > first.base.cost_per_h
