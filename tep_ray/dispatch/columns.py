@@ -59,7 +59,7 @@ class Columns:
         return np.append(values[self.plants], self.link_mw(values))
 
     def values(self, point: Floats) -> Floats:
-        """The columns of an operating point, which sheds nothing."""
+        """Return the columns of an operating point, which sheds nothing."""
         values, link_mw = np.zeros(len(self.cost)), point[self.plants.stop :]
         values[self.plants] = point[self.plants]
         values[self.forward], values[self.reverse] = link_mw.clip(0), (-link_mw).clip(0)
@@ -143,7 +143,7 @@ def columns_of(case: Case) -> Columns:
 
 
 def _plant_costs(plants: Plants) -> tuple[Floats, float, Steps]:
-    """Each plant's first price, what their lines cost together at 0 MW, and the steps above them."""
+    """Return each plant's first price, their lines' total cost at 0 MW, and the steps above them."""
     first_price, no_load_cost, steps = plants.price.copy(), 0.0, [np.zeros((4, 0))]
     for plant, curve in plants.cost_curves:
         edge_mw, price, at_zero = segments_between(curve, plants.min_mw[plant], plants.max_mw[plant])

@@ -39,7 +39,7 @@ def economic_dispatch(network: Network, barred: int | None = None) -> tuple[Netw
 
 
 def doubling(most: int) -> list[int]:
-    """0, 1, 2, 4, ... and `most`."""
+    """Return 0, 1, 2, 4, ... and `most`."""
     return sorted({0, most, *(2**k for k in range(most.bit_length()))})
 
 
@@ -50,13 +50,13 @@ def started(stopped: Bools, plants: Ints | list[int]) -> Bools:
 
 
 def merit_order(case: Case, stopped: Bools) -> list[int]:
-    """Those of the stopped plants that could start, by their cost per MWh at full output."""
+    """Return the stopped units that could start, by their cost per MWh at full output."""
     most_mw, able = case.plants.max_mw, np.flatnonzero(stopped & can_start(case)).tolist()
     return sorted(able, key=lambda k: _cost_per_h(case, k, float(most_mw[k])) / most_mw[k])
 
 
 def least_cost_per_h(case: Case, plant: int) -> float:
-    """Of a plant that may stop, at its least stable output."""
+    """Return what a unit that may stop costs at its least stable output."""
     assert case.plants.least_stable_mw is not None
     return _cost_per_h(case, plant, case.plants.least_stable_mw[plant])
 
@@ -71,7 +71,7 @@ _on_curve = lru_cache(maxsize=4096)(cost_per_h)  # every hour asks for the same 
 
 
 def slack_plant(case: Case) -> int | None:
-    """The plant that may not stop after all, as the power flow needs one at the slack bus."""
+    """Return the unit that must run because the power flow needs one at the slack bus, if any."""
     plants = case.plants
     holds = (plants.bus == case.slack) & ~np.isnan(plants.voltage_pu)
     if case.method.security == "dynamic":

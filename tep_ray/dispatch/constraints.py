@@ -27,7 +27,7 @@ class Rows(NamedTuple):
 
 
 def output_bounds(network: Network, within: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
-    """(27), (28): min_mw <= x <= max_mw for plants and links, narrowed to lie `within` two points.
+    """Bound plants and links, (27), (28): min_mw <= x <= max_mw, narrowed to lie `within` two points.
 
     A plant that is not yet connected gives nothing, and no load is shed.
     """
@@ -43,7 +43,7 @@ def output_bounds(network: Network, within: tuple[Floats, Floats] | None) -> tup
 
 
 def power_balance(network: Network) -> Rows:
-    """(22), (24): the sum of P over each island's buses is 0."""
+    """Balance each island, (22), (24): the sum of P over its buses is 0."""
     columns = columns_of(network.case)
     member = (np.arange(network.island.max() + 1)[:, None] == network.island).astype(float)
     return Rows((columns.injects @ member.T).T, member @ columns.demand_mw, member, equality=True)
@@ -57,7 +57,7 @@ def branch_ratings(case: Case, limits: FlowLimits) -> Rows:
 
 
 def stability_limits(case: Case, limits: Sequence[Constraint]) -> Rows:
-    """(26), P_AC + P_DC <= TTC, or cuts, sum_i w_i x_i <= b."""
+    """Limit the dispatch by (26), P_AC + P_DC <= TTC, or by cuts, sum_i w_i x_i <= b."""
     return _stacked(case, limits)
 
 

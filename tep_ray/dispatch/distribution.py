@@ -34,7 +34,7 @@ class AllFactors:
         self._factors = np.vstack([np.zeros(len(circuits)), factors[studied]])
 
     def watched(self, flow_mw: Floats, limit_mw: Floats, also: Bools) -> Iterator[tuple[Ints, Floats]]:
-        """Rows with their `[state, row]` factors: at least `also`, and all that may pass their limit."""
+        """Yield rows with their `[state, row]` factors: `also`, and all that may pass their limit."""
         yield np.arange(len(flow_mw)), self._factors
 
 
@@ -60,7 +60,7 @@ class LargeFactors:
         self._start, self._end = branches.from_bus[self.lost], branches.to_bus[self.lost]
 
     def watched(self, flow_mw: Floats, limit_mw: Floats, also: Bools) -> Iterator[tuple[Ints, Floats]]:
-        """Those that seem furthest past their limits come first."""
+        """Yield first those that seem furthest past their limits."""
         most_mw, lost_mw = self._screening.highest_mw(flow_mw, flow_mw[self._screened]), flow_mw[self.lost]
         bound_mw = np.maximum(most_mw, np.abs(flow_mw) + KEPT_ABOVE * np.abs(lost_mw).max(initial=0))
         rows = np.flatnonzero(((bound_mw > limit_mw) & (self._circuits > 0)) | also)

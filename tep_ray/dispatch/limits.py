@@ -19,7 +19,7 @@ class Constraint:
 
 
 def point_limit(case: Case, weights: Floats, bound_mw: float) -> Constraint:
-    """`weights @ point <= bound_mw`"""
+    """Return the constraint `weights @ point <= bound_mw`."""
     columns, (on_plants, on_links) = columns_of(case), np.split(weights, [len(case.plants.names)])
     row = np.zeros(len(columns.cost))
     row[columns.plants], row[columns.forward], row[columns.reverse] = on_plants, on_links, -on_links
@@ -27,13 +27,13 @@ def point_limit(case: Case, weights: Floats, bound_mw: float) -> Constraint:
 
 
 def transfer_limit(case: Case, limit_mw: float) -> Constraint:
-    """(26): P_AC + P_DC <= `limit_mw`, on the transfer as `Case.transfer_mw` counts it."""
+    """Return (26): P_AC + P_DC <= `limit_mw`, on the transfer as `Case.transfer_mw` counts it."""
     columns = columns_of(case)
     return Constraint(columns.transfer, limit_mw - columns.fixed_transfer_mw, np.zeros(len(case.bus_ids)))
 
 
 def export_limit(case: Case, exporting: Bools, limit_mw: float) -> Constraint:
-    """On what leaves an area: its output less its load and its losses."""
+    """Return a limit on what leaves an area: its output less its load and its losses."""
     columns, (on_plants, on_links, constant) = columns_of(case), case.transfer_terms(exporting)
     row = np.zeros(len(columns.cost))
     row[columns.plants], row[columns.forward], row[columns.reverse] = on_plants, on_links, on_links
@@ -42,7 +42,7 @@ def export_limit(case: Case, exporting: Bools, limit_mw: float) -> Constraint:
 
 
 def step_limits(case: Case) -> list[Constraint]:
-    """For each cost curve, `output - sum of steps <= the end of the first segment`."""
+    """Return for each cost curve `output - sum of steps <= the end of the first segment`."""
     columns, limits, no_losses = columns_of(case), [], np.zeros(len(case.bus_ids))
     steps = columns.steps
     for plant, first in zip(*np.unique(steps.plant, return_index=True), strict=True):

@@ -35,7 +35,7 @@ class MarginalLosses:
     reach: Floats  # the most by which each can leave its centre
 
     def add_to(self, highs: highspy.Highs, price_scale: float) -> None:
-        """A column for each segment, and a row for each square that sums its segments."""
+        """Add a column for each segment, and a row for each square that sums its segments."""
         width, count = highs.getNumCol(), len(self.centre)
         lengths = np.outer(self.reach, np.tile(np.diff(KNOTS), 2)).ravel()
         slopes = np.outer(self.reach, np.tile(KNOTS[1:] + KNOTS[:-1], 2)).ravel()
@@ -48,7 +48,7 @@ class MarginalLosses:
 
 @lru_cache(maxsize=1)
 def marginal_losses(network: Network) -> MarginalLosses | None:
-    """None where losses are not dispatched, or cost nothing."""
+    """Return the objective's term for losses; None where they are not dispatched, or cost nothing."""
     case, columns, flows = network.case, columns_of(network.case), flow_map(network)
     load = case.load_mw.clip(0) * network.synchronous
     if not (case.shares_losses and load.any() and (price := _system_price(columns)) > 0):
@@ -68,7 +68,7 @@ def marginal_losses(network: Network) -> MarginalLosses | None:
 def _of_small_grid(
     network: Network, root: Floats, load: Floats, span: Floats, there: Floats
 ) -> tuple[Floats, Floats]:
-    """The slope and the largest squares. `root` takes a flow to the root of its losses, now `there`."""
+    """Return the slope and the largest squares. `root` takes a flow to its losses' root, now `there`."""
     ptdf = flow_map(network).ptdf
     assert isinstance(ptdf, np.ndarray)
     to_loads = (ptdf - (ptdf @ load / load.sum())[:, None]) * network.synchronous
@@ -81,7 +81,7 @@ def _of_small_grid(
 def _of_large_grid(
     network: Network, root: Floats, load: Floats, span: Floats, there: Floats
 ) -> tuple[Floats, Floats]:
-    """The same from products alone, by subspace iteration from a seeded start (Halko et al., 2011)."""
+    """Return the same by subspace iteration from a seeded start (Halko et al., 2011)."""
     ptdf, injects, live = flow_map(network).ptdf, columns_of(network.case).injects, network.synchronous
 
     def forward(columns: Floats) -> Floats:
@@ -101,7 +101,7 @@ def _of_large_grid(
 
 
 def _system_price(columns: Columns) -> float:
-    """That of the last plant in the merit order that the load needs."""
+    """Return the price of the marginal plant in the merit order."""
     cost, lower, upper = (each[columns.plants] for each in (columns.cost, columns.lower, columns.upper))
     order = np.argsort(cost, kind="stable")
     needed = np.searchsorted((upper - lower)[order].cumsum(), columns.demand_mw.sum() - lower.sum())

@@ -29,7 +29,7 @@ RELATIVE_OFFSET, LAST_DIGIT_OFFSET = 6.18e-12, 0.0618
 
 
 def optimal_dispatch(network: Network, transfer_limit_mw: float | None = None) -> Dispatch:
-    """The cheapest secure dispatch or, if there is none, the one that sheds and traps least."""
+    """Return the cheapest secure dispatch or, if there is none, the one that sheds and traps least."""
     return dispatch_of(network, secure_solutions(network, transfer_limit_mw))
 
 
@@ -54,7 +54,7 @@ class Dispatcher:
         return self._solve(Program(self.network, [*limits, *self.standing, *self._fixed], cost=0, near=point))
 
     def lowest(self, weights: Floats, limits: Sequence[Constraint] = ()) -> Solution:
-        """The dispatch with the least `weights @ point`."""
+        """Return the dispatch with the least `weights @ point`."""
         return self._solve(
             Program(
                 self.network,
@@ -64,12 +64,12 @@ class Dispatcher:
         )
 
     def losses_at(self, point: Floats) -> Floats:
-        """By bus, of an operating point that has an AC power flow. They are 0 unless they are dispatched."""
+        """Return by bus the AC losses of an operating point. They are 0 unless they are dispatched."""
         [flow] = self.flows.solve(point[None]) if self.network.case.shares_losses else [None]
         return np.zeros(len(self.network.island)) if flow is None else ac_losses_mw(self.network, flow)
 
     def point_of(self, solution: Solution) -> Floats | None:
-        """Its operating point as it is reported; None if it falls short."""
+        """Return a solution's operating point as it is reported; None if it falls short."""
         return None if falls_short(self.network, solution) else self.tidy_point(solution)
 
     def tidy_point(self, solution: Solution) -> Floats:
@@ -121,7 +121,7 @@ class Dispatcher:
 
 
 def dispatch_of(network: Network, solutions: dict[int, Solution]) -> Dispatch:
-    """`solutions` are by outage, as from `secure_solutions`."""
+    """Return the dispatch that these `secure_solutions` make."""
     case, columns, solution = network.case, columns_of(network.case), solutions[INTACT]
     shortfalls = [_shortfalls(network, each, outage) for outage, each in solutions.items()]
     plant_mw = solution.values[columns.plants]
@@ -150,7 +150,7 @@ def dispatch_of(network: Network, solutions: dict[int, Solution]) -> Dispatch:
 
 
 def secure_solutions(network: Network, transfer_limit_mw: float | None = None) -> dict[int, Solution]:
-    """The dispatch, under INTACT; in corrective mode also that after each outage that has no feasible one."""
+    """Return the dispatch, under INTACT, and in corrective mode that after each infeasible outage."""
     case, dispatcher = network.case, Dispatcher(network)
     intact = dispatcher.cheapest(
         [] if transfer_limit_mw is None else [transfer_limit(case, transfer_limit_mw)]
@@ -198,7 +198,7 @@ def _shortfalls(network: Network, solution: Solution, outage: int) -> list[Short
 
 
 def _cause(network: Network, solution: Solution, bus: int, sign: float) -> int:
-    """The outage whose limit adds most to the price of serving this bus."""
+    """Return the outage whose limit adds most to the price of serving this bus."""
     by_bus = solution.binding.by_bus
     elsewhere = by_bus[:, network.island == network.island[bus]]
     best_source = (sign * elsewhere).max(axis=1)
@@ -207,7 +207,7 @@ def _cause(network: Network, solution: Solution, bus: int, sign: float) -> int:
 
 
 def _congestion(network: Network, solutions: dict[int, Solution]) -> tuple[Congestion, ...]:
-    """The limits that cause the shortfalls or, without any, those that raise the cost."""
+    """Return the limits that cause the shortfalls or, without any, those that raise the cost."""
     failed = [solution for solution in solutions.values() if falls_short(network, solution)]
     pairs = {
         (network.case.corridor(row), None if outage == INTACT else network.case.corridor(outage)): None

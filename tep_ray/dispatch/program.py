@@ -99,7 +99,7 @@ class Program:
         self.flow_limits = [FlowLimits(no_rows, no_rows, np.zeros(0), np.zeros((0, buses)), np.zeros(0))]
 
     def solve(self, states: States, studied: Ints) -> Solution:
-        """The optimum that keeps the limits of all the `studied` states."""
+        """Return the optimum that keeps the limits of all the `studied` states."""
         columns = self.columns
         for _ in range(MOST_ROUNDS):
             vertex, values, duals = self._optimum(self.upper)
@@ -122,7 +122,7 @@ class Program:
         raise TepRayError("The dispatch did not settle. Look for reactances or ratings of extreme size.")
 
     def redispatch(self, states: States, studied: Ints, near: Solution) -> Solution:
-        """The least shortfall in these states alone, starting with the limits that `near` comes close to."""
+        """Minimise the shortfall in these states alone, starting with the limits that `near` is close to."""
         self._delete_rows(np.arange(self.first_limit, len(self.bound)))
         del self.flow_limits[1:]
         self._open_slacks(self.upper)
@@ -131,14 +131,17 @@ class Program:
         return self.solve(states, studied)
 
     def set_losses(self, losses_mw: Floats) -> None:
-        """Serve these too, as loads."""
+        """Serve these losses as loads."""
         shift = self.by_loss @ (losses_mw - self.losses_mw)
         self.losses_mw, self.floor, self.bound = losses_mw, self.floor + shift, self.bound + shift
         for row in np.flatnonzero(shift).tolist():
             self.highs.changeRowBounds(row, self.floor[row], self.bound[row])
 
     def has(self, limits: FlowLimits) -> bool:
-        """On a large grid, the tiny factors that HiGHS drops can add up to more than the tolerance."""
+        """Return whether these limits are rows already.
+
+        On a large grid, the tiny factors that HiGHS drops can add up to more than the tolerance.
+        """
         return {key for known in self.flow_limits for key in known.keys} >= set(limits.keys)
 
     def add_flow_limits(self, limits: FlowLimits) -> None:
@@ -146,7 +149,7 @@ class Program:
         self._add(constraints.branch_ratings(self._case, limits))
 
     def _drop_idle_limits(self, *points: Floats) -> None:
-        """On a large grid few of them ever bind, and each is a dense row. One that comes back stays."""
+        """Drop a large grid's slack flow limits, each a dense row. One that comes back stays."""
         first = self.first_limit
         if not is_large(self._case) or len(self.bound) - first <= ENOUGH_ROWS:
             return
@@ -163,7 +166,10 @@ class Program:
         self.floor, self.bound = np.delete(self.floor, rows), np.delete(self.bound, rows)
 
     def _weigh_losses(self, weighed: MarginalLosses) -> None:
-        """Only HiGHS knows the segments' columns. Here their rows bound nothing, and a tie keeps them."""
+        """Add the marginal losses to the objective.
+
+        Only HiGHS knows the segments' columns. Here their rows bound nothing, and a tie keeps them.
+        """
         weighed.add_to(self.highs, self.price_scale)
         count = len(weighed.centre)
         self.rows = np.column_stack([weighed.squared, np.zeros(count)])
@@ -183,7 +189,7 @@ class Program:
         return slice(first, first + count)
 
     def _optimum(self, upper: Floats) -> tuple[Floats, Floats, Floats]:
-        """An optimal vertex, the optimum that the tie-break picks, and the rows' duals."""
+        """Return an optimal vertex, the optimum that the tie-break picks, and the rows' duals."""
         status = self._run(upper)
         if status != HighsModelStatus.kOptimal and not self.shedding:
             self._open_slacks(upper)
@@ -228,7 +234,7 @@ class Program:
         return bool((np.minimum(values[forward], values[reverse]) > TOLERANCE_MW).any())
 
     def _one_way(self) -> Floats:
-        """Upper bounds that leave each lossy link its best direction only, found with a binary for each."""
+        """Return upper bounds that leave each lossy link its best direction, found with a binary for each."""
         forward, reverse = self._two_way()
         count, width = len(forward), len(self.cost)
         each, zeros = np.arange(count), np.zeros(count)

@@ -23,7 +23,7 @@ class Congestion(Record):
 
 
 class KeptRunning(Record):
-    """Plants that run only for security."""
+    """The must-run units: those that economic commitment would stop, and that run for security."""
 
     plants: tuple[str, ...]  # the most effective first
     cost_per_h: float  # in currency: what they add to the cheapest dispatch, before any limit on it
@@ -32,7 +32,7 @@ class KeptRunning(Record):
 
 
 class Dispatch(Record):
-    """The optimum of (21) for one stage, in the order of the case's plants and links."""
+    """The optimum of (21) for one hour, in the order of the case's plants and links."""
 
     plant_mw: tuple[float, ...]
     link_mw: tuple[float, ...]

@@ -8,7 +8,7 @@ from tep_ray.values import Floats
 
 
 def new_solver(cost: Floats, lower: Floats, upper: Floats, **options: float | str | bool) -> highspy.Highs:
-    """A model with these columns and no rows."""
+    """Return a model with these columns and no rows."""
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)

@@ -57,7 +57,7 @@ def level(
 def _by_prices(
     centre: Floats, lower: Floats, upper: Floats, rows: Floats, bound: Floats, equal: Bools
 ) -> Floats | None:
-    """The same minimum from its dual, which has only a price for each row. None if that does not converge.
+    """Return the same minimum from its dual, with a price for each row; None if that does not converge.
 
     At prices p the minimum is x = clip(centre - span rows' p). Newton's method, damped where few columns are
     between their bounds, moves the prices until the priced rows are met and no other is broken.
@@ -93,7 +93,7 @@ def _by_prices(
 
 
 def _nearest_to_origin(rows: Floats, bound: Floats, at_most: float | np.floating) -> Floats:
-    """The shortest z with `rows @ z <= bound`, whose length is known not to exceed `at_most`."""
+    """Return the shortest z with `rows @ z <= bound`, whose length is known not to exceed `at_most`."""
     if (bound >= 0).all():
         return np.zeros(rows.shape[1])
     norm = np.linalg.norm(rows, axis=1)

@@ -63,7 +63,7 @@ class Archive:
             self.known[key] = self._network(key, self.summaries.of(stage, result), depth)
 
     def unknown(self, plans: Ints, depth: Depth) -> tuple[list[Key], list[Stage]]:
-        """The networks that `learn` would evaluate, and their stages."""
+        """Return the networks that `learn` would evaluate, and their stages."""
         keys = [
             key
             for key in dict.fromkeys(key for plan in keys_of(plans) for key in plan)
@@ -98,7 +98,7 @@ class Archive:
         return Fitness(objectives, violation_mw.sum(axis=1), exact.min(axis=1) > 0)
 
     def recent(self, most: int) -> tuple[list[list[Key]], list[list[Key]]]:
-        """For each year the `most` recently useful of the usable networks; and likewise of the others."""
+        """Return for each year the `most` recently useful of the usable networks, and of the others."""
         usable: list[list[Key]] = [[] for _ in self.horizon.cases]
         others: list[list[Key]] = [[] for _ in self.horizon.cases]
         for key, network in self.known.items():
@@ -114,7 +114,7 @@ class Archive:
                 self.known[key] = self.known.pop(key)
 
     def forget_undecided(self, keep: set[Key]) -> None:
-        """Moves avoid known networks, so those that were never simulated must count as new again."""
+        """Forget the networks that were never simulated, since moves avoid known ones."""
         for key in self.known.keys() - keep:
             if self.known[key].undecided:
                 del self.known[key]
@@ -136,12 +136,12 @@ def keys_of(plans: Ints) -> list[list[Key]]:
 
 
 def keys_in(plan: Ints) -> list[Key]:
-    """Of one plan, in a third of the time."""
+    """Return the keys of one plan's networks, in a third of the time."""
     packed, width = plan.astype(np.int8).tobytes(), plan.shape[1]
     return [(t + 1, packed[t * width : (t + 1) * width]) for t in range(len(plan))]
 
 
 def circuits_of(keys: Sequence[Key]) -> Ints:
-    """[key, candidate]"""
+    """Return the networks of these keys, as [key, candidate]."""
     data = np.frombuffer(b"".join(added for _, added in keys), np.int8)
     return data.reshape(len(keys), len(keys[0][1])).astype(np.int64)

@@ -98,7 +98,7 @@ def _prune_both(
     evaluate: StageEvaluator,
     notify: Callable[[str], None],
 ) -> tuple[Conventional | None, bool]:
-    """Pruning the chosen plan may turn up a cheaper conventional plan, and that in turn a better choice.
+    """Prune the chosen and the conventional plan in turn, since each may turn up a better other.
 
     Also returns whether each of the chosen plan's circuits was tried.
     """

@@ -18,7 +18,7 @@ def discounts(horizon: Horizon) -> Floats:
 
 
 def holding_costs(horizon: Horizon) -> Floats:
-    """[year, candidate]: what it saves to build it a year later.
+    """Return by [year, candidate] what it saves to build it a year later.
 
     (20) is also the sum over years of these, for all that stands by then.
     """
@@ -27,7 +27,7 @@ def holding_costs(horizon: Horizon) -> Floats:
 
 
 def yearly_investment(horizon: Horizon, plans: Ints) -> Floats:
-    """The terms of (20), for one plan or a stack of them: sum_ij c_ij (n_ij,t - n_ij,t-1) / (1 + r)^(t-1).
+    """Return the terms of (20), for a plan or a stack: sum_ij c_ij (n_ij,t - n_ij,t-1) / (1 + r)^(t-1).
 
     With lifetimes, c is the part of the cost that the study is charged.
     """
@@ -37,7 +37,7 @@ def yearly_investment(horizon: Horizon, plans: Ints) -> Floats:
 
 
 def whole_cost(horizon: Horizon, plan: Plan) -> float | None:
-    """What it costs to build, undiscounted. None if no lifetime or upkeep changes what the study bears."""
+    """Return the undiscounted cost of building; None if no lifetime or upkeep sets it apart."""
     built = newly_built(plan)
     if (horizon.candidates.charged[built > 0] == 1).all():
         return None
@@ -45,14 +45,14 @@ def whole_cost(horizon: Horizon, plan: Plan) -> float | None:
 
 
 def operation_of(horizon: Horizon, year: int, costs_per_h: Sequence[float]) -> float:
-    """One year's term of (21): sum_s hours_s cost_s / (1 + r)^(t-1), over its snapshots s."""
+    """Return one year's term of (21): sum_s hours_s cost_s / (1 + r)^(t-1), over its snapshots s."""
     scenario = horizon.scenario
     cost = sum(s.hours * per_h for s, per_h in zip(scenario.snapshots, costs_per_h, strict=True))
     return cost / scenario.prices.currency_per_unit / (1 + scenario.discount_rate) ** (year - 1)
 
 
 def total(yearly: Floats) -> Floats:
-    """The sum over the last axis, to 12 digits so that sums of the same money in another order are equal."""
+    """Sum over the last axis, to 12 digits so that the same money in another order sums alike."""
     sums = yearly.sum(axis=-1)
     scale = 10.0 ** (11 - np.floor(np.log10(np.maximum(np.abs(sums), 1e-9))))
     return np.round(sums * scale) / scale
@@ -72,7 +72,7 @@ def evaluate_plans(
 
 
 def plan_result(horizon: Horizon, plan: Plan, results: Sequence[Operation]) -> PlanResult:
-    """A plan's figures, from the results of `stages_of` it."""
+    """Return a plan's figures, from the results of `stages_of` it."""
     investment = yearly_investment(horizon, plan)
     years = tuple(
         _year_result(horizon, t + 1, float(total(spent[None])), results[t].hours)
@@ -131,7 +131,7 @@ def _emissions_t(horizon: Horizon, year: int, snapshots: Sequence[SnapshotResult
 
 
 def with_yearly_costs(horizon: Horizon, hours: float, limit: TransferLimit) -> TransferLimit:
-    """A stage does not know its hours, so its cuts learn here what they cost a year, undiscounted."""
+    """Return the limit with each cut's undiscounted cost a year, which a stage cannot know."""
     if not limit.cuts:
         return limit
     scale = hours / horizon.scenario.prices.currency_per_unit

@@ -13,7 +13,7 @@ MOST_NAMED = 8  # buses in a sentence, and outages in a stage; the JSON holds th
 
 
 def violation_mw(plan: PlanResult) -> float:
-    """How far the plan is from feasible; a stage with no secure dispatch counts as 1 MW."""
+    """Return how far the plan is from feasible; a stage with no secure dispatch counts as 1 MW."""
     stages = [stage for year in plan.years for stage in year.snapshots]
     return sum(s.dispatch.violation_mw + (s.limit.failures if s.limit else 0) for s in stages)
 
@@ -62,7 +62,7 @@ def _failures(stage: SnapshotResult) -> Iterator[tuple[str, str]]:
 
 
 def island_notices(horizon: Horizon, front: Sequence[PlanResult], selected: int) -> list[Notice]:
-    """The dispatch lets local plants carry an island, which a planner may not have meant to allow."""
+    """Warn where local plants carry an island, which a planner may not have meant to allow."""
     islanded = [_islanded(horizon, plan) for plan in front]
     buses = sorted(set().union(*islanded))
     if not buses:
@@ -80,7 +80,7 @@ def island_notices(horizon: Horizon, front: Sequence[PlanResult], selected: int)
 
 
 def _islanded(horizon: Horizon, plan: PlanResult) -> set[int]:
-    """The buses with load that the plan could join to the slack's island but, in some year, does not."""
+    """Return the load buses that the plan could join to the slack's island, and in some year does not."""
     buses: set[int] = set()
     for (case, *_), added in zip(horizon.cases, plan_from_builds(horizon, plan.builds), strict=True):
         apart = (case.load_mw > 0) & ~case.network(added).synchronous

@@ -12,7 +12,7 @@ from tep_ray.planning.stage import Depth, Operation, Stage
 
 
 class Finalists:
-    """A `pruning.Judge` of the chosen plan.
+    """A `pruning.Incumbent` of the chosen plan.
 
     An audit never makes a plan cheaper. So a plan that loses before its audit needs none.
     """
@@ -87,14 +87,14 @@ class Finalists:
         return True
 
     def _wins(self, rival: PlanResult) -> bool:
-        """Whether it is no worse than the chosen plan in either cost, or would be chosen in its place."""
+        """Return whether it is no worse than the chosen plan in either cost, or would be chosen instead."""
         scenario, front = self._horizon.scenario, self.front
         chosen, results = front[choose(scenario, front)], [rival, *front]
         after = [results[i] for i in feasible_front(results)]
         return all(plan is not chosen for plan in after) or after[choose(scenario, after)] is rival
 
     def _estimates(self, plans: Sequence[Plan]) -> list[PlanResult]:
-        """Their costs with the audits that have been made so far, and no others."""
+        """Return their costs with the audits that have been made so far, and no others."""
 
         def evaluate(stages: Sequence[Stage]) -> list[Operation]:
             others = [stage for stage in stages if stage not in self._final]

@@ -6,7 +6,7 @@ from tep_ray.values import Floats, Ints
 
 
 def front_of(points: Floats) -> Ints:
-    """The positions of the non-dominated points, by rising first objective; of equal points, the first."""
+    """Return the non-dominated points' positions, by rising first objective; of equals, the first."""
     order = np.argsort(points[:, 0], kind="stable")
     second = points[order, 1]
     order = order[second < np.minimum.accumulate(np.append(np.inf, second))[:-1]]
@@ -14,7 +14,7 @@ def front_of(points: Floats) -> Ints:
 
 
 def spread_over(front: Floats, count: int) -> Ints:
-    """At most `count` positions on a sorted front: all, or its ends and points at even steps along it."""
+    """Return at most `count` positions on a sorted front: all, or its ends and even steps between."""
     if len(front) <= count:
         return np.arange(len(front))
     along = (np.abs(front - front[0]) / np.ptp(front, axis=0)).sum(axis=1)
@@ -22,7 +22,7 @@ def spread_over(front: Floats, count: int) -> Ints:
 
 
 def knee_of(front: Floats) -> int | None:
-    """The point of a sorted front that lies farthest below the line between its ends, if any does."""
+    """Return the point of a sorted front that lies farthest below the line between its ends, if any does."""
     if len(front) < 3:
         return None
     scaled = (front - front.min(axis=0)) / np.ptp(front, axis=0)

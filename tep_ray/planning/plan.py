@@ -15,7 +15,7 @@ Plan = Ints  # n in (29), (30), less the existing circuits: [year, candidate or 
 
 
 def plan_from_builds(horizon: Horizon, builds: Iterable[Build], source: str = "plan") -> Plan:
-    """The plan with these and the committed circuits; `source` names the builds in errors.
+    """Return the plan with these and the committed circuits; `source` names the builds in errors.
 
     A row counts the committed circuits of its year and corridor, so a reported plan reads back as it was.
     """
@@ -79,20 +79,20 @@ def _newly_built(horizon: Horizon, builds: Iterable[Build], source: str) -> Ints
 
 
 def yearly_budget(horizon: Horizon) -> Floats:
-    """The most that each year may cost, with room for the rounding of a sum."""
+    """Return the most that each year may cost, with room for the rounding of a sum."""
     budget = horizon.scenario.budget
     return np.resize(np.inf if budget is None else budget, horizon.scenario.years) * (1 + 1e-12)
 
 
 def newly_built(plans: Ints) -> Ints:
-    """The circuits that enter service in each year, of one plan or of a stack of them."""
+    """Return the circuits that enter service in each year, of one plan or of a stack of them."""
     new = plans.copy()
     new[..., 1:, :] -= plans[..., :-1, :]
     return new
 
 
 def builds_of(horizon: Horizon, plan: Plan) -> tuple[Build, ...]:
-    """The circuits, and then the projects."""
+    """Return the plan's rows: the circuits, and then the projects."""
     new, corridors, names = newly_built(plan), horizon.candidates.corridors, horizon.candidates.names
     places = np.argwhere(new).tolist()
     rows = sorted((t + 1, *corridors[k], int(new[t, k])) for t, k in places if k < len(corridors))

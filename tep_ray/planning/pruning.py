@@ -19,7 +19,7 @@ class Delay(NamedTuple):
     until: int
 
     def of(self, plan: Plan, space: PlanSpace) -> Plan | None:
-        """None if the plan builds no such circuit of its own, or if the later year's budget forbids it."""
+        """Return the plan so delayed; None if it has no such circuit, or the later budget forbids it."""
         if not newly_built(plan - space.committed)[self.year, self.candidate]:
             return None
         delayed = plan.copy()
@@ -31,23 +31,23 @@ class Delay(NamedTuple):
         return delayed if affordable else None
 
 
-class Judge(Protocol):
+class Incumbent(Protocol):
     """Holds the best plan so far, and knows what would be as good."""
 
     @property
     def plan(self) -> Plan: ...
 
     def promising(self, plans: Sequence[Plan]) -> list[int]:
-        """The positions of all those that `admit` might take, best first."""
+        """Return the positions of all those that `admit` might take, best first."""
         ...
 
     def admit(self, plan: Plan) -> bool:
-        """Whether it has taken the place of `self.plan`."""
+        """Take the plan in place of `self.plan` if it is as good, and return whether it was."""
         ...
 
 
 def neighbours(space: PlanSpace, plan: Plan) -> dict[Delay, Plan]:
-    """Every way to delay or drop one circuit. Each of their years is the plan's own, less that circuit."""
+    """Return every way to delay or drop one circuit. Each year is the plan's own, less that circuit."""
     delayed = {
         (delay := Delay(candidate, year, until)): delay.of(plan, space)
         for year, candidate in np.argwhere(newly_built(plan - space.committed)).tolist()
@@ -63,9 +63,12 @@ def dearest_builds(space: PlanSpace, plan: Plan, most: int | None) -> list[int]:
 
 
 def prune(
-    space: PlanSpace, judge: Judge, on_round: Callable[[], None] = lambda: None, most: int | None = None
+    space: PlanSpace,
+    incumbent: Incumbent,
+    on_round: Callable[[], None] = lambda: None,
+    most: int | None = None,
 ) -> bool:
-    """Delay the `most` dearest builds until the judge admits no neighbour. Return whether that tried all.
+    """Delay the `most` dearest builds until the incumbent admits no neighbour. Return whether that tried all.
 
     A round evaluates all neighbours in one batch, which is most of the work. It then makes the delays that
     looked promising, many at a time while that pays, so that few rounds are needed.
@@ -73,25 +76,25 @@ def prune(
     changed = True
     while changed:
         every, examined = (
-            neighbours(space, judge.plan),
-            dearest_builds(space, judge.plan - space.committed, most),
+            neighbours(space, incumbent.plan),
+            dearest_builds(space, incumbent.plan - space.committed, most),
         )
         if not (nearby := {delay: plan for delay, plan in every.items() if delay.candidate in examined}):
             break
         changed, delays = False, list(nearby)
         on_round()
-        waiting = [delays[i] for i in judge.promising(list(nearby.values()))]
-        while steps := _one_after_another(space, judge.plan, waiting):
+        waiting = [delays[i] for i in incumbent.promising(list(nearby.values()))]
+        while steps := _one_after_another(space, incumbent.plan, waiting):
             bulk = [steps[len(steps) // 4], steps[-1]] if len(steps) >= MANY_DELAYS else []
-            options = [bulk[i] for i in judge.promising([plan for _, plan in bulk])] if bulk else []
-            taken = next((step for step in (*options, steps[0]) if judge.admit(step[1])), None)
+            options = [bulk[i] for i in incumbent.promising([plan for _, plan in bulk])] if bulk else []
+            taken = next((step for step in (*options, steps[0]) if incumbent.admit(step[1])), None)
             changed |= taken is not None
             waiting = waiting[(taken or steps[0])[0] + 1 :]
     return len(nearby) == len(every)
 
 
 def _one_after_another(space: PlanSpace, plan: Plan, delays: Sequence[Delay]) -> list[tuple[int, Plan]]:
-    """The plan after each of the delays that can still be made, with its position among them."""
+    """Return the plan after each of the delays that can still be made, with its position among them."""
     steps = []
     for position, delay in enumerate(delays):
         if (delayed := delay.of(plan, space)) is not None:

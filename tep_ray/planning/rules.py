@@ -24,13 +24,13 @@ def total_cost(plan: PlanResult) -> float:
 
 
 def feasible_front(results: Sequence[PlanResult]) -> list[int]:
-    """The positions of the feasible plans that none dominates, cheapest first; of equal plans, the first."""
+    """Return the non-dominated feasible plans' positions, cheapest first; of equals, the first."""
     feasible = [i for i, plan in enumerate(results) if plan.feasible]
     return [feasible[i] for i in front_of(objectives_of([results[i] for i in feasible]))] if feasible else []
 
 
 def choose(scenario: Scenario, front: Sequence[PlanResult]) -> int:
-    """A position on a front that is sorted by investment. Without a knee, the least total cost decides."""
+    """Return a position on a front sorted by investment. Without a knee, the least total decides."""
     if scenario.choice == "least_curtailment":
         curtailed_mw = np.array([_curtailed_mw(plan) for plan in front])
         nothing_curtailed = curtailed_mw.min() <= SAME_CURTAILMENT_MW
@@ -43,7 +43,7 @@ def choose(scenario: Scenario, front: Sequence[PlanResult]) -> int:
 
 
 def explain(scenario: Scenario, front: Sequence[PlanResult], nothing_built: PlanResult | None) -> str:
-    """Why `choose` takes its plan. `nothing_built` has only the committed circuits, if that was costed."""
+    """Say why `choose` takes its plan. `nothing_built` has only what is committed, if it was costed."""
     plan, unit = front[choose(scenario, front)], scenario.prices.unit
     if scenario.choice == "least_curtailment":
         if _curtailed_mw(plan) <= SAME_CURTAILMENT_MW:

@@ -37,7 +37,7 @@ class PlanSpace:
         return np.maximum(self.cost, 1e-3 * self.cost.max(initial=0) or 1)
 
     def repair(self, plans: Ints, rng: np.random.Generator) -> Ints:
-        """Step 4 of section 3.2.3, for a stack of plans. An allowed plan stays as it is."""
+        """Repair a stack of plans (step 4 of section 3.2.3). An allowed plan stays as it is."""
         own = np.minimum(np.sort((plans - self.committed).clip(0), axis=1), self.room)
         for broken in np.flatnonzero(~self.keeps_rules(own + self.committed)):
             plan = own[broken] + self.committed
@@ -55,7 +55,7 @@ class PlanSpace:
         return own + self.committed
 
     def keeps_rules(self, plans: Ints) -> Bools:
-        """For a plan, or each of a stack: whether it has all that it needs, and nothing that is excluded."""
+        """Return whether a plan, or each of a stack, has all that it needs and nothing that is excluded."""
         lacks = (plans[..., self.needs[:, 0]] > 0) & (plans[..., self.needs[:, 1]] == 0)
         clashes = (plans[..., self.excludes[:, 0]] > 0) & (plans[..., self.excludes[:, 1]] > 0)
         return np.asarray(~np.concatenate([lacks, clashes], axis=-1).any(axis=(-2, -1)))
@@ -67,7 +67,7 @@ class PlanSpace:
         return np.minimum(plan, self.most)
 
     def within_rules(self, plan: Plan, rng: np.random.Generator | None = None) -> Plan:
-        """Without one of each pair that clash, and with nothing sooner than what it needs.
+        """Return the plan without one of each pair that clash, and with nothing before what it needs.
 
         `plan` may be only its last years. Of a pair the dearer goes, or one by lot.
         """
@@ -107,7 +107,7 @@ def plan_space(horizon: Horizon) -> PlanSpace:
 
 
 def distinct(plans: Ints) -> Ints:
-    """A stack without its repeats, in the order of first appearance."""
+    """Return a stack without its repeats, in the order of first appearance."""
     first: dict[bytes, int] = {}
     for i, plan in enumerate(plans.astype(np.int8)):
         first.setdefault(plan.tobytes(), i)

@@ -30,7 +30,7 @@ StageSummariser = Callable[[Sequence[Stage]], Sequence[Operation | StageSummary]
 
 
 def binding_of(case: Case, dispatch: Dispatch, limit: TransferLimit | None) -> Binding:
-    """`limit` is None unless it raises the cost. A TTC stresses the ties of its interface."""
+    """Return what binds: `limit` only if it raises the cost. A TTC stresses its interface's ties."""
     binding = Binding({each.corridor for each in dispatch.congestion}, set(), set(), set())
     if limit is None:
         return binding

@@ -47,18 +47,18 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 
 
 def decimals_for(amount: float, figures: int = MONEY_FIGURES) -> int:
-    """The decimals that leave so many significant figures; negative for tens, hundreds and so on."""
+    """Return the decimals that leave so many significant figures; negative for tens and above."""
     return figures - 1 - math.floor(math.log10(abs(amount))) if amount and math.isfinite(amount) else 0
 
 
 def money(amount: float) -> str:
-    """`104,000` for 103,721.9, and `4.41` for 4.4123."""
+    """Format an amount: `104,000` for 103,721.9, and `4.41` for 4.4123."""
     decimals = min(decimals_for(amount), 2)
     return f"{round(amount, decimals):z,.{max(decimals, 0)}f}"
 
 
 def listed(items: Iterable[object], most: int = MOST_LISTED) -> str:
-    """`a, b and c`, cut short after `most` items."""
+    """Join as `a, b and c`, cut short after `most` items."""
     texts = [str(item) for item in items]
     if len(texts) > most:
         texts = [*texts[:most], f"{len(texts) - most:,} more"]
@@ -87,7 +87,7 @@ def what_binds(limit: TransferLimit) -> str:
 
 
 def tightest(year: YearResult) -> SnapshotResult | None:
-    """The snapshot whose limit is the year's."""
+    """Return the snapshot whose limit is the year's."""
     limits = [(s.limit.tightness, i) for i, s in enumerate(year.snapshots) if s.limit is not None]
     return year.snapshots[min(limits)[1]] if limits else None
 
@@ -97,7 +97,7 @@ def stage_name(year: YearResult, snapshot: SnapshotResult) -> str:
 
 
 def shortcomings(plan: PlanResult) -> list[str]:
-    """Why a plan is infeasible: the years, buses and outages that fail."""
+    """Say why a plan is infeasible: the years, buses and outages that fail."""
     lines = []
     for year in plan.years:
         for snapshot in year.snapshots:

@@ -22,7 +22,7 @@ def cheapest_conventional(
     evaluate: StageEvaluator,
     notify: Callable[[str], None] = lambda message: None,
 ) -> Conventional:
-    """The cheaper of the known plan and a `feasible` one, each pruned. A skipped MILP stays skipped."""
+    """Return the cheaper of the known plan and a `feasible` one, each pruned. A skipped MILP stays so."""
     if not horizon.scenario.search.milp_effort:
         return known
     own = None if known.builds is None else plan_from_builds(horizon, known.builds)
@@ -31,15 +31,19 @@ def cheapest_conventional(
     if feasible is not None and investment_of(horizon, feasible) < cost:
         starts.append(feasible)
         notify("Pruning the search's cheapest plan, as the conventional one")
-    judges = [_LeastInvestment(horizon, evaluate, start) for start in starts]
-    for judge in judges:
-        prune(plan_space(horizon), judge)
-    best = min((judge.plan for judge in judges), key=lambda plan: investment_of(horizon, plan), default=None)
+    incumbents = [_LeastInvestment(horizon, evaluate, start) for start in starts]
+    for incumbent in incumbents:
+        prune(plan_space(horizon), incumbent)
+    best = min(
+        (incumbent.plan for incumbent in incumbents),
+        key=lambda plan: investment_of(horizon, plan),
+        default=None,
+    )
     return known if best is None else reported(horizon, best, known.lower_bound)
 
 
 class _LeastInvestment:
-    """A `pruning.Judge` for which a plan need only serve its load: nothing is simulated."""
+    """A `pruning.Incumbent` for which a plan need only serve its load: nothing is simulated."""
 
     def __init__(self, horizon: Horizon, evaluate: StageEvaluator, plan: Plan) -> None:
         self.plan, self._archive = plan, Archive(horizon, evaluate, Summaries(horizon))

@@ -42,7 +42,7 @@ def _fitness(archive: Archive, plans: Ints) -> Fitness:
 
 
 def _additions(archive: Archive, space: PlanSpace, plan: Plan) -> Ints:
-    """One or two more circuits in the first year that fails: under N-1 a new corridor may need both."""
+    """Return plans with one or two more circuits in the first failing year: N-1 may need both."""
     t, year = next((t, year) for t, year in enumerate(archive.years_of(plan[None])[0]) if year.violation_mw)
     steps = [(k, 1) for k in year.congested + year.nearby] + [(k, 2) for k in year.congested]
     options = np.repeat(plan[None], len(steps), axis=0)
@@ -54,7 +54,7 @@ def _additions(archive: Archive, space: PlanSpace, plan: Plan) -> Ints:
 
 
 def _delays(space: PlanSpace, plan: Plan) -> Ints:
-    """Each circuit a year later, which in the last year means never, where the budget allows."""
+    """Return plans with one circuit a year later (from the last year, never), within the budget."""
     builds = np.argwhere(newly_built(plan - space.committed))
     options = np.repeat(plan[None], len(builds), axis=0)
     options[np.arange(len(builds)), builds[:, 0], builds[:, 1]] -= 1

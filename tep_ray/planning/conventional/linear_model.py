@@ -41,14 +41,14 @@ class LinearModel:
         self._entries: list[tuple[Any, ...]] = []
 
     def columns(self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0, integer: bool = False) -> Ints:
-        """New variables, in the shape of their bounds."""
+        """Add variables, and return them in the shape of their bounds."""
         data = np.array(np.broadcast_arrays(cost, lower, upper, integer), float)
         self._columns.append(data.reshape(4, -1))
         self.width += data[0].size
         return np.arange(self.width - data[0].size, self.width).reshape(data[0].shape)
 
     def rows(self, lower: ArrayLike, upper: ArrayLike, *terms: Term) -> Ints:
-        """New constraints `lower <= sum of terms <= upper`; more can be put in with `enter`."""
+        """Add and return constraints `lower <= sum of terms <= upper`; `enter` puts in more terms."""
         sides = np.array(np.broadcast_arrays(lower, upper, *(columns for columns, _ in terms))[:2], float)
         self._sides.append(sides.reshape(2, -1))
         rows = np.arange(self.height, self.height + sides[0].size).reshape(sides[0].shape)

@@ -37,7 +37,7 @@ class ProjectTerms:
         return np.where(compensated, [[-np.inf], [np.inf]], self._least.angle_limits_mw)
 
     def dispatch(self, lower: Floats, upper: Floats) -> Ints:
-        """Columns, of which a new link's keep `y lower <= P <= y upper`."""
+        """Add the dispatch's columns, of which a new link's keep `y lower <= P <= y upper`."""
         before = columns_of(self._least).upper[: len(upper)]
         new = {
             y: np.flatnonzero(columns_of(case).upper[: len(upper)] != before)
@@ -50,7 +50,7 @@ class ProjectTerms:
         return dispatch
 
     def keep_ratings(self, flow: Ints, row: Ints, count: Ints | int) -> None:
-        """For each rating that a circuit may have: `|flow| <= it + the sum of y (higher rating - it)`."""
+        """Require for each possible rating `|flow| <= it + the sum of y (higher rating - it)`."""
         base_mva, count = self._least.base_mva, np.broadcast_to(count, row.shape)
         for k in np.flatnonzero(self._least.branches.rating_mw[row] < self.widest.branches.rating_mw[row]):
             ratings = {y: case.branches.rating_mw[row[k]] / base_mva for y, case in self._alone.items()}
@@ -62,7 +62,7 @@ class ProjectTerms:
                     self._model.rows(-np.inf, count[k] * rating, (flow[[k]], sign), *more)
 
     def compensation(self, flow: Ints, row: Ints, most_pu: Floats) -> list[tuple[Ints, Floats]]:
-        """Terms of Kirchhoff's voltage law: `(1 - share y) flow = b angle`, with a column for `y flow`."""
+        """Return terms of Kirchhoff's voltage law, `(1 - share y) flow = b angle`, adding `y flow`."""
         terms, model = [], self._model
         for switch, case in self._alone.items():
             share = 1 - (case.branches.x_pu / self._least.branches.x_pu)[row]

@@ -29,7 +29,7 @@ ADVICE = "A larger `search.milp_effort` gives it longer."
 
 
 def conventional_plan(horizon: Horizon) -> Conventional:
-    """The MILP's plan or, where its effort runs out, the best that greedy steps make of its attempts."""
+    """Return the MILP's plan or, if its effort runs out, the best that greedy steps make of its attempts."""
     space, effort = plan_space(horizon), horizon.scenario.search.milp_effort
     committed = investment_of(horizon, space.committed)
     if not effort:
@@ -64,7 +64,7 @@ def conventional_plan(horizon: Horizon) -> Conventional:
 
 
 def reported(horizon: Horizon, plan: Plan, bound: float | None) -> Conventional:
-    """A plan that serves all load, with its gap to the MILP's `bound` (None if it was infeasible)."""
+    """Describe a plan that serves all load, with its gap to the MILP's `bound` (None if infeasible)."""
     builds, cost = builds_of(horizon, plan), investment_of(horizon, plan)
     if bound is None or cost < bound * (1 - 10 * SAME_COST):
         note = Notice.cost(
@@ -111,7 +111,7 @@ def _solve(horizon: Horizon, space: PlanSpace, ceiling: float) -> tuple[Plan | N
 
 
 def _failed_states(horizon: Horizon, plan: Plan, required: set[State]) -> list[State]:
-    """The new states behind the shortfalls of the latest stage that has any.
+    """Return the new states behind the shortfalls of the latest stage that has any.
 
     What a late year needs often serves the earlier ones too, which then never enter the model.
     """

@@ -28,14 +28,14 @@ class Forecast:
         self._guesses: dict[Key, float] = {}
 
     def promise(self, plans: Ints, rivals: Floats) -> Floats:
-        """How far each plan is likely to lie ahead of the line through the front of `rivals`."""
+        """Return how far each plan is likely to lie ahead of the line through the front of `rivals`."""
         years = [self._operation(t, keys) for t, keys in enumerate(zip(*keys_of(plans), strict=True))]
         investment = total(yearly_investment(self._archive.horizon, plans))
         points = np.column_stack([investment, list(map(sum, zip(*years, strict=True)))])
         return _lead(points, rivals[front_of(rivals)]).round(DECIMALS)
 
     def _operation(self, t: int, keys: Sequence[Key]) -> list[float]:
-        """Without a TTC, what is known of a network is a bound."""
+        """Estimate the operating costs. Without a TTC, what is known of a network is a bound."""
         known = {key: self._archive.known.get(key) for key in keys}
         operation = {key: network.operation for key, network in known.items() if network and network.usable}
         if new := [key for key in known if key not in operation and key not in self._guesses]:
@@ -51,12 +51,12 @@ class Forecast:
         return _fitted(self._reactances(t, circuits_of(keys)), operation)
 
     def _reactances(self, t: int, added: Ints) -> Floats:
-        """Of each corridor, as a share of one circuit's. An empty one counts as half a circuit."""
+        """Return each corridor's, as a share of one circuit's. An empty one counts as half a circuit."""
         return 1 / np.maximum(self._existing[t] + added, 0.5)
 
 
 def _fitted(inputs: Floats, outputs: Floats) -> Callable[[Floats], Floats]:
-    """Kriging with a Matérn kernel. Each input weighs as much as its slope in a linear fit."""
+    """Fit kriging with a Matérn kernel. Each input weighs as much as its slope in a linear fit."""
     mean, centred = outputs.mean(), inputs - inputs.mean(axis=0)
     slopes = np.abs(_ridge(centred, outputs - mean))
     weights = slopes + 0.1 * slopes.sum() / max(len(slopes), 1)
@@ -72,7 +72,7 @@ def _fitted(inputs: Floats, outputs: Floats) -> Callable[[Floats], Floats]:
 
 
 def _ridge(inputs: Floats, outputs: Floats) -> Floats:
-    """The slopes, by the smaller of the two equivalent systems.
+    """Return the slopes, by the smaller of the two equivalent systems.
 
     Products and solutions are not left to threaded BLAS, whose round-off depends on the machine's cores.
     """
@@ -82,14 +82,14 @@ def _ridge(inputs: Floats, outputs: Floats) -> Floats:
 
 
 def _solved(symmetric: Floats, on_diagonal: float, right: Floats) -> Floats:
-    """By LAPACK's Cholesky for packed matrices, which runs on one thread."""
+    """Solve by LAPACK's Cholesky for packed matrices, which runs on one thread."""
     count = len(right)
     packed = (symmetric + on_diagonal * np.eye(count))[np.tri(count, dtype=bool)]
     return np.asarray(dppsv(count, packed, right[:, None])[0][:, 0])
 
 
 def _lead(points: Floats, front: Floats) -> Floats:
-    """Along the diagonal, with the objectives scaled to the front's range. Its ends run along the axes."""
+    """Return the lead along the diagonal, in the front's range. Its ends run along the axes."""
     scale = np.where(np.ptp(front, axis=0) > 0, np.ptp(front, axis=0), np.abs(front[0]).clip(1e-9))
     line = np.vstack([front[0] / scale + (0, 1e3), front / scale, front[-1] / scale + (1e3, 0)])
     (x, y), (line_x, line_y) = (points / scale).T, line.T

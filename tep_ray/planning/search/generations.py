@@ -92,7 +92,7 @@ class Search:
         return list(self._population.copy())
 
     def front(self) -> list[Plan]:
-        """The non-dominated plans, cheapest first; or, while none is feasible, the least bad one."""
+        """Return the non-dominated plans, cheapest first; or, while none is feasible, the least bad one."""
         if not len(self._population):
             return []
         fitness = self._archive.fitness(self._population)
@@ -101,12 +101,12 @@ class Search:
         return list(self._population[fitness.feasible][front_of(fitness.objectives[fitness.feasible])])
 
     def front_costs(self) -> Floats:
-        """[plan, (investment, operation)] of the front, if it is feasible."""
+        """Return the front as [plan, (investment, operation)], if it is feasible."""
         fitness = self._archive.fitness(self._stack(self.front()))
         return fitness.objectives[fitness.feasible]
 
     def step(self) -> None:
-        """Steps 3 to 7 for one generation. If the evaluator raises, the search stays as it was."""
+        """Take steps 3 to 7 for one generation. If the evaluator raises, the search stays as it was."""
         settings, parents, archive = self._settings, self._population, self._archive.copy()
         rng = np.random.default_rng([settings.seed, self.generation + 1])
         if len(parents):
@@ -131,7 +131,7 @@ class Search:
         self.state, self._archive, self._waiting = self.state.model_copy(update=changes), archive, []
 
     def _bred(self, archive: Archive, rng: np.random.Generator) -> list[Offspring]:
-        """This generation's offspring, and then those of the generations that overlap it.
+        """Return this generation's offspring, and then those of the generations that overlap it.
 
         Each generation's offspring wait a fixed number of generations, however soon their limits are known.
         """
@@ -146,7 +146,7 @@ class Search:
         return waiting
 
     def _given(self) -> Ints:
-        """The user's starts and the conventional plan."""
+        """Return the user's starts and the conventional plan."""
         seeded = self._guided and self._settings.milp_seed
         if self.conventional is None and (seeded or self._horizon.scenario.compare):
             self.conventional = conventional_plan(self._horizon)
@@ -156,7 +156,7 @@ class Search:
         )
 
     def _assess(self, archive: Archive, plans: Ints) -> tuple[Ints, int]:
-        """Step 5. Gives the plans with recombination's added, and how many of those are new."""
+        """Take step 5. Return the plans with recombination's added, and how many of those are new."""
         bred = len(plans)
         archive.learn(plans, "dispatch")
         archive.learn(_undecided(archive, plans), "limit")
@@ -205,7 +205,7 @@ class Search:
         self.state, self._archive, self._population, self._waiting = state, archive, population, waiting
 
     def _reference(self, front: Floats) -> tuple[float, float]:
-        """A tenth beyond the cost of building everything, and beyond the first front's dearest operation."""
+        """Return a point a tenth beyond building everything, and the first front's dearest operation."""
         everything = float(total(yearly_investment(self._horizon, self._space.most)))
         dearest = float(front[0, 1])
         return 1.1 * everything or 1, dearest + (0.1 * abs(dearest) or 1)
@@ -215,5 +215,5 @@ class Search:
 
 
 def _undecided(archive: Archive, plans: Ints) -> Ints:
-    """Those that serve their load without a limit, and lack the limit of some year."""
+    """Return the plans that serve their load without a limit, and lack the limit of some year."""
     return plans[archive.fitness(plans).undecided]

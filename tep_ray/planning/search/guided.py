@@ -50,7 +50,7 @@ class GuidedVariation:
             self.new_networks = scenario.search.new_networks
 
     def start(self, archive: Archive, given: Ints, count: int, rng: np.random.Generator) -> tuple[Ints, int]:
-        """The given plans, others grown from them or from nothing, and how many were tried."""
+        """Return the given plans, others grown from them or from nothing, and how many were tried."""
         moves, space = Moves(self.space, self.stiffness, self.removals, rng), self.space
         plans = np.repeat(space.committed[None], count, axis=0)
         for i, plan in enumerate(plans[1:], 1):
@@ -85,7 +85,7 @@ class GuidedVariation:
     def breed(
         self, archive: Archive, population: Ints, pairs: Ints, rng: np.random.Generator
     ) -> tuple[Ints, int]:
-        """A child for each pair or, under an allowance of networks, the most promising of several.
+        """Return a child for each pair or, under an allowance of networks, the most promising of several.
 
         Also how many plans were tried.
         """
@@ -135,7 +135,7 @@ class GuidedVariation:
     def _with_a_project_changed(
         self, archive: Archive, front: Ints, most: int, rng: np.random.Generator
     ) -> list[Draft]:
-        """Plans of the front with one project put in or taken out, and with a network that is new."""
+        """Return plans of the front with one project put in or taken out, and a new network."""
         years, drafts = archive.years_of(front), list[Draft]()
         seen = {key for key, known in archive.known.items() if not known.undecided}
         for i, k in rng.permutation(list(product(range(len(front)), self.projects))).tolist():
@@ -176,7 +176,7 @@ class GuidedVariation:
 
 
 def _ranked_with_some_at_random(promise: Floats, rng: np.random.Generator) -> Ints:
-    """The most promising first, with some drawn at random between: a wrong forecast must bar no network."""
+    """Rank by promise, with some drawn at random between: a wrong forecast must bar no network."""
     by_promise = np.argsort(np.argsort(-promise, kind="stable")) / (1 - AT_RANDOM)
     return np.argsort(
         np.minimum(by_promise, (rng.permutation(len(promise)) + 0.5) / AT_RANDOM), kind="stable"
@@ -186,7 +186,7 @@ def _ranked_with_some_at_random(promise: Floats, rng: np.random.Generator) -> In
 def select_within_budget(
     archive: Archive, plans: Ints, ranked: Ints, max_new_networks: float, max_plans: int
 ) -> Ints:
-    """The best-ranked plans, until they have so many networks to simulate. Those with none come last."""
+    """Return the best plans, until they have so many networks to simulate. Those with none come last."""
     new_networks: set[Key] = set()
     with_new, without_new = [], []
     for i, keys in zip(ranked.tolist(), keys_of(plans[ranked]), strict=True):

@@ -14,7 +14,7 @@ from tep_ray.planning.state import YearNetwork
 from tep_ray.values import Bools, Floats
 
 # How a new circuit's corridor is drawn. A group that is empty leaves its share to the others.
-CONGESTED, NEARBY, ANYWHERE, STIFFENING, BORROWED = range(5)
+CONGESTED, NEARBY, ANYWHERE, STIFFENING, FROM_MATE = range(5)
 SHARES = np.array([0.4, 0.15, 0.15, 0.5, 0.3])
 PLANS_REMEMBERED = 1000
 
@@ -42,14 +42,14 @@ class Removals:
         self._remembered = lru_cache(PLANS_REMEMBERED)(self._odds)
 
     def draw(self, plan: Plan, move: str, rng: np.random.Generator) -> tuple[int, int] | None:
-        """A year and a candidate: by preference good value to advance, and poor value otherwise."""
+        """Draw a year and a candidate: by preference good value to advance, and poor value otherwise."""
         places, odds = self._remembered(plan.astype(np.int8).tobytes())
         if not places or not (sums := odds[move])[-1]:
             return None
         return divmod(places[bisect_right(sums, rng.random() * sums[-1])], plan.shape[1])
 
     def _odds(self, packed: bytes) -> tuple[list[int], dict[str, list[float]]]:
-        """Where the plan builds, and for each move the running sum of the weights of those places."""
+        """Return where the plan builds, and for each move the running sum of those places' weights."""
         space = self._space
         plan = np.frombuffer(packed, np.int8).reshape(space.room.shape).astype(np.int64)
         own = newly_built(plan - space.committed) > 0
@@ -74,20 +74,20 @@ class Moves:
         self.is_open = 1.0 * (space.room > 0)
 
     def draw(self, weights: Floats) -> int | None:
-        """A position, in proportion to its weight; None if nothing has any."""
+        """Draw a position, in proportion to its weight; None if nothing has any."""
         sums = weights.cumsum()
         return (
             int(sums.searchsorted(self.rng.random() * sums[-1], "right")) if len(sums) and sums[-1] else None
         )
 
     def appeal(self, draft: Draft, t: int) -> Floats:
-        """The weight of each candidate as the place for one more circuit in year t. Only a child explores."""
+        """Weigh each candidate as the place for one more circuit in year t. Only a child explores."""
         known = draft.years[t]
         groups = np.zeros((len(SHARES), len(self.price)))
         groups[CONGESTED, list(known.congested)] = groups[NEARBY, list(known.nearby)] = 1
         if draft.mate is not None:
             groups[ANYWHERE] = 1
-            groups[BORROWED] = draft.mate[t] > draft.plan[t]
+            groups[FROM_MATE] = draft.mate[t] > draft.plan[t]
         groups *= self.cheap
         if known.ttc_binds:
             groups[STIFFENING] = self.stiffness.gain(draft.plan[t], t) / self.price
@@ -96,7 +96,7 @@ class Moves:
         return (groups * (SHARES / np.where(sums, sums, 1))[:, None]).sum(axis=0)
 
     def build(self, draft: Draft, t: int, weights: Floats) -> bool:
-        """One more circuit from year t on. One that is planned for later in that corridor comes forward."""
+        """Add a circuit from year t on. One that is planned for later in that corridor comes forward."""
         k = self.draw(weights)
         if k is not None:
             own = draft.plan[t:, k] - self.space.committed[t:, k]

@@ -23,11 +23,11 @@ class Nsga2:
         self._problem = Problem(n_obj=2, n_ieq_constr=1)
 
     def survivors(self, fitness: Fitness, count: int, rng: np.random.Generator) -> Ints:
-        """Steps 6 and 7 of section 3.2.3."""
+        """Select the next population: steps 6 and 7 of section 3.2.3."""
         return np.sort(self._survive(_population(fitness), count, rng))
 
     def parents(self, fitness: Fitness, pairs: int, rng: np.random.Generator) -> Ints:
-        """[pair, 2], by binary tournament."""
+        """Draw [pair, 2] parents by binary tournament."""
         population, algorithm = _population(fitness), self._algorithm
         self._survive(population, len(population), rng)  # sets the crowding distances
         algorithm.random_state = rng
@@ -47,5 +47,5 @@ def _population(fitness: Fitness) -> Population:
 
 
 def hypervolume(objectives: Floats, reference: tuple[float, float]) -> float:
-    """The area that these points dominate, up to `reference`."""
+    """Return the area that these points dominate, up to `reference`."""
     return float(HV(ref_point=np.array(reference))(objectives)) if len(objectives) else 0.0

@@ -26,7 +26,7 @@ class PaperVariation:
         return own[:, self._entry] & self._place > 0
 
     def decode(self, genes: Bools, rng: np.random.Generator) -> Ints:
-        """Any genes give allowed plans."""
+        """Return the plans of these genes. Any genes give allowed plans."""
         own = np.zeros((self.space.room.size, len(genes)), np.int64)
         np.add.at(own, self._entry, (genes * self._place).T)
         return self.space.repair(
@@ -34,14 +34,14 @@ class PaperVariation:
         )
 
     def start(self, archive: Archive, given: Ints, count: int, rng: np.random.Generator) -> tuple[Ints, int]:
-        """Step 3 of section 3.2.3: the first plans, and how many were tried."""
+        """Return the first plans (step 3 of section 3.2.3), and how many were tried."""
         drawn = self.decode(rng.random((max(count - len(given), 0), self.genes)) < 0.5, rng)
         return np.concatenate([given, drawn]), len(given) + len(drawn)
 
     def breed(
         self, archive: Archive, population: Ints, pairs: Ints, rng: np.random.Generator
     ) -> tuple[Ints, int]:
-        """Step 4: a child for each pair, and how many were tried."""
+        """Return a child for each pair (step 4), and how many were tried."""
         if self.genes < 3:  # too few to cut in two places
             return self.start(archive, population[:0], len(pairs), rng)
         problem = Problem(n_var=self.genes, xl=0, xu=1, vtype=bool)

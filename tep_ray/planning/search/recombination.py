@@ -18,7 +18,7 @@ Positions = NDArray[np.integer]  # in as few bits as they need
 
 
 def recombine(archive: Archive, space: PlanSpace, most: int, count: int) -> Ints:
-    """The front over the last `most` usable networks of each year; of a long one, `count` plans along it."""
+    """Return up to `count` plans along the front over the last `most` usable networks of each year."""
     by_year, _ = archive.recent(most)
     if not all(by_year):
         return np.zeros((0, *space.room.shape), np.int64)
@@ -47,7 +47,7 @@ def recombine(archive: Archive, space: PlanSpace, most: int, count: int) -> Ints
 
 @compiled
 def _successors(before: Ints, after: Ints, spent: Floats, needed: Floats) -> tuple[Positions, Ints]:
-    """For each network in `before`, a row of those in `after` that may follow it; and each row's length.
+    """Return for each network in `before` a row of those in `after` that may follow, and its length.
 
     A network may follow one whose circuits it keeps (30), and on which `needed` was already `spent`.
     """
@@ -66,7 +66,7 @@ def _successors(before: Ints, after: Ints, spent: Floats, needed: Floats) -> tup
 def _extend(
     successors: Positions, counts: Ints, node: Positions, operation: Floats
 ) -> tuple[Positions, Positions]:
-    """Pairs of a successor and a label worth extending to it. The labels come by rising investment."""
+    """Pair each successor with the labels worth extending to it, which come by rising investment."""
     least, room = np.full(successors.shape[1], np.inf), 0
     for row in node:
         room += counts[row]

@@ -20,13 +20,13 @@ class Stiffness:
         self.weight, self.existing = terms[:, 0], terms[:, 1]
 
     def gain(self, added: Ints, year: int | slice = slice(None)) -> Floats:
-        """Of the next circuit of each candidate, in one year (from 0) or in all."""
+        """Return the gain of each candidate's next circuit, in one year (from 0) or in all."""
         circuits = np.maximum(self.existing[year] + added, 1)
         return self.weight[year] / (circuits * (circuits + 1))
 
 
 def _swing_terms(case: Case) -> tuple[Floats, Floats]:
-    """F^2 x and the existing circuits of each candidate, with every new corridor taken as built once."""
+    """Return F^2 x and each candidate's existing circuits, with every new corridor built once."""
     rows, plants = case.candidate_row, case.plants
     rows = np.append(rows, np.full(len(case.projects), -1))
     buildable = rows >= 0
