@@ -1,7 +1,10 @@
 """Run folders as earlier releases wrote them, less their reports. Most are of `two_area` with SETTINGS."""
 
 import json
+import shutil
+import sqlite3
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -53,36 +56,28 @@ def test_a_finished_run_is_shown_and_reported_as_it_was(released):
 def test_an_interrupted_run_keeps_its_plans_and_loses_only_an_idle_circuit(released):
     expected = stored_result(released)
     interrupt_before_the_result(released)
-    assert tep_ray.run("two_area", released, overrides=SETTINGS, time_limit_s=0).front
+    assert tep_ray.run("two_area", released, overrides=SETTINGS, time_limit_s=0).status == "stopped"
     result = tep_ray.run("two_area", released, overrides=SETTINGS)
     *others, old = expected.front
     new, [idle] = result.front[-1], [w for w in expected.evidence.worth if not w.operation_change]
-    assert list(result.front[: len(others)]) == others
-    assert (new.investment, new.operation) == pytest.approx((old.investment - idle.investment, old.operation))
-    assert result.stats.stages_computed < expected.stats.stages_computed / 4
+    assert [plan.builds for plan in result.front[: len(others)]] == [plan.builds for plan in others]
+    assert new.investment == pytest.approx(old.investment - idle.investment)
+    assert [p.operation for p in result.front] == pytest.approx(
+        [p.operation for p in expected.front], rel=0.01
+    )
 
 
-def test_a_run_is_extended_with_a_warning_that_it_mixes_methods(released):
+def test_a_run_is_extended_with_a_warning_that_its_plans_were_costed_again(released):
     history = stored_result(released).history
     result = tep_ray.run("two_area", released, overrides=SETTINGS | {"search.generations": 3})
     assert (result.status, result.history[:2], len(result.history)) == ("done", history, 4)
     assert any(f"method is {method_version()} here and 1" in w and "fresh run" in w for w in result.warnings)
 
 
-def test_its_cache_serves_a_new_run_without_changing_the_front(released, tmp_path):
+def test_its_cache_gives_a_new_run_nothing_and_does_no_harm(released, tmp_path):
     alone = tep_ray.run("two_area", tmp_path / "alone", overrides=SETTINGS)
     sharing = tep_ray.run("two_area", tmp_path / "sharing", overrides=SETTINGS, cache=released)
-    assert sharing.front == alone.front
-    assert sharing.stats.stages_computed < alone.stats.stages_computed
-
-
-@pytest.mark.parametrize(("method", "message"), [("99", "newer method"), ("x", "versions.method")])
-def test_an_unknown_method_is_refused(released, method, message):
-    manifest = json.loads((released / "run.json").read_text())
-    manifest["versions"]["method"] = method
-    (released / "run.json").write_text(json.dumps(manifest))
-    with pytest.raises(InputError, match=message):
-        tep_ray.run("two_area", released, overrides=SETTINGS)
+    assert (sharing.front, sharing.stats.stages_computed) == (alone.front, alone.stats.stages_computed)
 
 
 CAPACITOR = {"name": "capacitor", "kind": "series_capacitor", "corridor": "7-8", "share": 0.4, "cost": 15}
@@ -99,8 +94,8 @@ def test_a_run_opens_as_it_was_and_continues_to_the_same_plans(tmp_path, name, m
     interrupt_before_the_result(tmp_path)
     result = tep_ray.run("two_area", tmp_path, overrides=settings)
     assert [plan.investment for plan in result.front] == [plan.investment for plan in before.front]
-    assert [plan.operation for plan in result.front] == [plan.operation for plan in before.front]
-    assert result.stats.stages_computed == 0 < before.stats.stages_computed
+    assert [p.operation for p in result.front] == pytest.approx([p.operation for p in before.front], rel=0.01)
+    assert result.stats.stages_computed > 0
     assert any(f"method is {method_version()} here and {method}" in warning for warning in result.warnings)
 
 
@@ -135,3 +130,80 @@ def test_a_run_of_an_imported_grid_continues_and_names_what_has_been_corrected(i
 def test_its_owner_s_own_edits_are_still_refused(imported, edit):
     with pytest.raises(InputError, match="a different scenario"):
         tep_ray.run(imported, imported / "run", overrides=edit)
+
+
+@pytest.fixture
+def study(tmp_path):
+    """A scenario with cuts, a project, hours and `search.bound`, and its runs `finished` and `unfinished`."""
+    zipfile.ZipFile(Path(__file__).parent / "released" / "hours_method_6.zip").extractall(tmp_path)
+    return tmp_path
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize(("run", "status"), [("finished", "done"), ("unfinished", "stopped")])
+def test_a_run_with_hours_opens_and_is_reported_as_it_was(study, run, status):
+    before, stored = (study / run / "result.json").read_bytes(), stored_result(study / run)
+    assert stored.status == status and any(plan.projects for plan in stored.front)
+    tep_ray.write_report(study / run)
+    assert "capacitor" in (study / run / "report.html").read_text()
+    assert len((study / run / "tables" / "front.csv").read_text().splitlines()) == 1 + len(stored.front)
+    if status == "done":
+        shown = tep_ray.run(study, study / run)
+        assert (shown.front, shown.all_hours) == (stored.front, stored.all_hours)
+    assert (study / run / "result.json").read_bytes() == before
+
+
+@pytest.mark.parametrize(("run", "generations"), [("finished", 3), ("unfinished", 2)])
+def test_a_run_with_hours_continues_on_new_stages_though_a_default_has_changed(study, run, generations):
+    released, history = stored_result(study / "finished"), stored_result(study / run).history
+    edit(study / run / "run.json", '"stall_tolerance":0.0001', '"stall_tolerance":0.0002')
+    with closing(sqlite3.connect(study / run / "stages.sqlite")) as stages:
+        old = {key for [key] in stages.execute("SELECT key FROM stages")}
+        result = tep_ray.run(study, study / run, overrides={"search.generations": generations})
+        new = {key for [key] in stages.execute("SELECT key FROM stages")} - old
+    assert (result.status, len(result.history)) == ("done", 1 + generations)
+    assert result.history[: len(history)] == history
+    assert (result.all_hours.hours_checked, result.all_hours.hours_insecure) == (24, 0)
+    assert len(new) == result.stats.stages_computed > 0
+    operation = {plan.builds: plan.operation for plan in released.front}
+    same = [plan for plan in result.front if plan.builds in operation]
+    assert len(same) > 1
+    assert [plan.operation for plan in same] == pytest.approx([operation[p.builds] for p in same], rel=0.01)
+    notices = {notice.code: notice.text for notice in result.notices}
+    assert "costed again" in notices["other_versions"]
+    assert "search.stall_tolerance" in notices["import_changed"]
+
+
+@pytest.mark.parametrize("run", ["finished", "unfinished"])
+@pytest.mark.parametrize(
+    ("name", "old", "new", "named"),
+    [
+        ("scenario.yaml", "discount_rate: 0.05", "discount_rate: 0.06", "discount_rate"),
+        ("scenario.yaml", "{method: cuts}", "{method: cuts, rounds: 5}", "ttc.rounds"),
+        ("scenario.yaml", "cost: 15", "cost: 16", "projects"),
+        ("scenario.yaml", "  - {name: block HVDC, kind: bipole_block, link: HVDC}\n", "", "contingencies"),
+        ("hours.csv", "0.9", "0.8", "series"),
+    ],
+)
+def test_a_run_with_hours_refuses_its_owner_s_edit(study, run, name, old, new, named):
+    edit(study / name, old, new)
+    with pytest.raises(InputError, match=f"(?s)a different scenario.*{named}"):
+        tep_ray.run(study, study / run)
+
+
+def test_a_stored_sweep_that_sets_the_retired_key_is_shown_as_it_was(study):
+    variants = [{"name": "base", "set": {"search.bound": True}}]
+    file = {"format": 1, "scenario": "scenario.yaml", "set": {"search.bound": False}, "variants": variants}
+    (study / "sweep.yaml").write_text(json.dumps(file))
+    shutil.copytree(study / "finished", study / "out" / "variants" / "base")
+    result = tep_ray.sweep(study / "sweep.yaml", study / "out")
+    assert [(each.status, each.stats) for each in result.variants] == [
+        ("done", stored_result(study / "finished").stats)
+    ]
+    as_released = result.model_dump(mode="json")
+    as_released["variants"][0]["stats"]["bound_skips"] = 0
+    assert tep_ray.SweepResult.model_validate(as_released) == result

@@ -13,7 +13,8 @@ import tep_ray
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.keys import StageKeys
-from tep_ray.planning.stage import Stage, evaluate_stage
+from tep_ray.planning.local import LocalEvaluator
+from tep_ray.planning.stage import Stage, evaluate_stage, start_of
 from tep_ray.planning.summary import Summaries
 from tep_ray.runtime import cache, remote
 from tep_ray.runtime.pool import open_pool
@@ -21,6 +22,7 @@ from tep_ray.runtime.session import ray_session
 from tep_ray.runtime.stopping import Stop, Stopped
 from tep_ray.runtime.tasks import ATTEMPTS, TASKS_PER_CORE, Scheduler, TaskLostError, TaskQueue, as_task
 from tep_ray.runtime.workers import Workers, start_workers
+from tests.hours.small_years import series, with_series
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -45,6 +47,27 @@ def test_results_are_those_of_this_process_and_duplicates_are_computed_once(hori
         45,
         40,
     )
+
+
+@pytest.mark.parametrize("of_a_series", [False, True])
+def test_a_warm_started_stage_is_the_same_here_on_ray_and_from_the_cache(tmp_path, of_a_series):
+    scenario = tep_ray.load_scenario("two_area", {"ttc.method": "cuts", "n_minus_1.ac_limits": "ignored"})
+    chain = [Stage(2, (), "base"), Stage(2, (0, 0, 1, 0))]
+    if of_a_series:
+        scenario = with_series(scenario, series(south=np.linspace(0.9, 1, 5)), representative_hours=2)
+        chain.append(chain[-1]._replace(hours=(1, 2, 3)))
+    horizon, expected = build_horizon(scenario), None
+    assert [start_of(horizon, stage) for stage in chain] == [None, *chain[:-1]]
+    for stage in chain:
+        expected = evaluate_stage(horizon, stage, expected)
+    assert any(hour.limit.cuts for hour in expected.hours)
+    assert expected != evaluate_stage(horizon, stage), "the warm start must matter here"
+
+    assert LocalEvaluator(horizon).evaluate([stage]) == [expected]
+    for computed in (len(chain), 0):
+        with start_workers(horizon, cache=tmp_path) as workers:
+            assert workers.evaluate([stage]) == list(workers.stream([stage])) == [expected]
+        assert workers.stats.stages_computed == computed
 
 
 def test_a_task_s_network_has_the_worker_s_own_case_and_not_a_copy(horizon, stages):

@@ -198,6 +198,20 @@ def test_a_warm_start_costs_the_same_whatever_was_searched_before(monkeypatch, t
     assert holds(network_of(horizon, circuits), [searched.dispatch.point])
 
 
+@pytest.mark.parametrize("rounds", [8, None])
+def test_a_grid_of_many_plants_takes_the_same_method_to_the_same_cost(rounds):
+    """The city's plant is split into 20 equal ones, which changes nothing but their number."""
+    few = two_plants(**WAYS["stability"], **{"ttc.warm_start_rounds": rounds})
+    *others, city = few.scenario.plants
+    shares = {"max_mw": city.max_mw / 20, "mva": city.mva / 20}
+    units = [city.model_copy(update={"name": f"City {k}", **shares}) for k in range(20)]
+    many = build_horizon(few.scenario.model_copy(update={"plants": (*others, *units)}))
+    [small], [large] = (LocalEvaluator(each).evaluate([Stage(1, (0,))])[0].hours for each in (few, many))
+    for result in (small, large):
+        assert result.limit.cuts and (result.limit.steps[0].action == "warm start") == (rounds is not None)
+    assert large.cost_per_h == approx(small.cost_per_h, rel=0.01)
+
+
 @pytest.mark.parametrize(
     ("weights", "bound_mw", "text"),
     [
