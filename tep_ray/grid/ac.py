@@ -150,6 +150,13 @@ class PowerFlowSolver:
         return solution
 
     def _solve_pack(self, points: Floats) -> tuple[PowerFlow, Bools]:
+        """A lane that has no solution with the projects' capacitors out starts again with them in."""
+        flow, solved = self._from_dc_angles(points, None)
+        if self._shunts.has_capacitors and not solved.all():
+            return self._from_dc_angles(points, ~solved)
+        return flow, solved
+
+    def _from_dc_angles(self, points: Floats, capacitors_in: Bools | None) -> tuple[PowerFlow, Bools]:
         case, live = self._network.case, self._network.synchronous
         plants, converters = case.plants, case.converters
         lanes = points[np.minimum(np.arange(LANES), len(points) - 1)].T
@@ -170,7 +177,7 @@ class PowerFlowSolver:
         self._buses.power[:] /= case.base_mva
         self._drawn_q = self._buses.power[1::2].copy()
         self._regulators.start(z[1::2])
-        self._shunts.start()
+        self._shunts.start(capacitors_in)
         self._stale[:], self._failed[:] = 1, 0
         solved = self._solve(np.ones(LANES, bool))
         if case.shares_losses:

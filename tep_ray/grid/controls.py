@@ -7,7 +7,7 @@ import numpy as np
 
 from tep_ray.grid.equipment import LinkControls, LoadMix, SwitchedShunts
 from tep_ray.scenario.rows import Bus, Link, LoadModel, Plant, SwitchedShunt
-from tep_ray.values import Ints
+from tep_ray.values import Floats, Ints
 
 
 def _regulated(rows: Sequence[Plant | SwitchedShunt], at: dict[int, int]) -> Ints:
@@ -38,6 +38,35 @@ def switched_shunts(rows: Sequence[SwitchedShunt], at: dict[int, int]) -> Switch
         steps_mvar=np.array([each + each[-1:] * (most - len(each)) for each in steps], float),
         first_step=np.array(
             [each.index(row.b_mvar) for each, row in zip(steps, rows, strict=True)], np.int64
+        ),
+    )
+
+
+def with_bank(
+    shunts: SwitchedShunts | None, bus: int, steps_mvar: Floats, band_pu: tuple[float, float]
+) -> SwitchedShunts:
+    """Add a capacitor bank or a reactor, which is out while its bus is within the band."""
+    at, out = np.array([bus]), np.flatnonzero(steps_mvar == 0)
+    bank = SwitchedShunts(
+        at,
+        at,
+        np.array(band_pu)[:, None],
+        steps_mvar[None],
+        out,
+        np.sign([steps_mvar.sum()]).astype(np.int64),
+    )
+    both = [bank] if shunts is None else [shunts, bank]
+    most = max(each.steps_mvar.shape[1] for each in both)
+    return SwitchedShunts(
+        bus=np.concatenate([each.bus for each in both]),
+        regulated_bus=np.concatenate([each.regulated_bus for each in both]),
+        band_pu=np.hstack([each.band_pu for each in both]),
+        steps_mvar=np.vstack(
+            [np.pad(each.steps_mvar, ((0, 0), (0, most - each.steps_mvar.shape[1])), "edge") for each in both]
+        ),
+        first_step=np.concatenate([each.first_step for each in both]),
+        bank_sign=np.concatenate(
+            [np.zeros_like(each.bus) if each.bank_sign is None else each.bank_sign for each in both]
         ),
     )
 

@@ -111,6 +111,9 @@ class SwitchedShunts:
     band_pu: Floats  # [least or most, shunt]
     steps_mvar: Floats  # [shunt, step], rising; a short list repeats its last
     first_step: Ints
+    bank_sign: Ints | None = (
+        None  # where projects are among them: 1 for a capacitor, -1 for a reactor, else 0
+    )
 
 
 @dataclass(frozen=True, eq=False)

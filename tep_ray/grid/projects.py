@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from tep_ray.grid.case import Armed, Case
+from tep_ray.grid.controls import with_bank
 from tep_ray.grid.generated import generated_as
 from tep_ray.scenario.contingencies import Action, Contingency, Event
 from tep_ray.scenario.projects import Equipment
@@ -17,7 +18,17 @@ from tep_ray.scenario.rows import Corridor, Link, Plant
 from tep_ray.scenario.schema import ModelSet
 
 UNLIKELY, MAYBE, LIKELY = range(3)
-OF_VOLTAGE = frozenset({"voltage", "collapse", "power_flow", "voltage_recovery", "outage_voltage"})
+OF_VOLTAGE = frozenset(
+    {
+        "voltage",
+        "outage_voltage",
+        "voltage_recovery",
+        "collapse",
+        "voltage_collapse",
+        "power_flow",
+        "no_power_flow",
+    }
+)
 OF_INERTIA = frozenset({"short_circuit_ratio", "rocof", "frequency"})
 
 
@@ -28,6 +39,7 @@ class Binding(NamedTuple):
     stressed: set[Corridor]  # where a stronger circuit would ease a limit of simulation
     contingencies: set[str]
     causes: set[str]  # of the limits of simulation
+    voltage_buses: set[int]  # at or beside a voltage limit, or an outage that has no power flow
 
 
 @dataclass(frozen=True)
@@ -131,6 +143,53 @@ class Statcom(_Compensator):
 
     def models(self) -> ModelSet:
         return {"STATCOM": {}}
+
+
+class _Bank(Kind):
+    """A shunt in equal steps: out until its bus passes `voltage_pu`, and then in to bring it back."""
+
+    required, optional = "bus mvar", "voltage_pu"
+    sign: ClassVar[int]  # of the Mvar that it supplies
+    STEPS, CLEARANCE_PU = 8, 0.01  # the latter from the intact network's band
+
+    def band_pu(self, case: Case, least_pu: float, most_pu: float) -> tuple[float, float]:
+        """Return the voltages between which it does not switch, given those that no step may pass."""
+        raise NotImplementedError
+
+    def built(self, case: Case) -> Case:
+        steps_mvar = np.sort(np.linspace(0, self.sign * self._given("mvar"), self.STEPS + 1))
+        least_pu, most_pu = case.voltage_band_pu(intact=True)
+        band_pu = self.band_pu(case, least_pu + self.CLEARANCE_PU, most_pu - self.CLEARANCE_PU)
+        bus = case.position[self._given("bus")]
+        return replace(case, switched_shunts=with_bank(case.switched_shunts, bus, steps_mvar, band_pu))
+
+    def promise(self, binding: Binding) -> int:
+        if not binding.causes & OF_VOLTAGE:
+            return UNLIKELY
+        return LIKELY if self.row.bus in binding.voltage_buses or not binding.voltage_buses else MAYBE
+
+
+class Capacitor(_Bank):
+    sign = 1
+
+    def band_pu(self, case: Case, least_pu: float, most_pu: float) -> tuple[float, float]:
+        low_pu = self.row.voltage_pu or max(1, least_pu)
+        return low_pu, max(low_pu, most_pu)
+
+    def words(self) -> str:
+        return f"capacitor bank of {self.row.mvar:,g} Mvar at bus {self.row.bus}"
+
+
+class Reactor(_Bank):
+    sign = -1
+
+    def band_pu(self, case: Case, least_pu: float, most_pu: float) -> tuple[float, float]:
+        usual_pu = 1.1 if case.kv[case.position[self._given("bus")]] >= 500 else 1.05
+        high_pu = self.row.voltage_pu or min(usual_pu, most_pu)
+        return min(high_pu, least_pu), high_pu
+
+    def words(self) -> str:
+        return f"shunt reactor of {self.row.mvar:,g} Mvar at bus {self.row.bus}"
 
 
 class SeriesCapacitor(Kind):
@@ -258,6 +317,8 @@ def _armed(case: Case, contingency: Contingency) -> Armed:
 KINDS: dict[str, type[Kind]] = {
     "condenser": Condenser,
     "statcom": Statcom,
+    "capacitor": Capacitor,
+    "reactor": Reactor,
     "series_capacitor": SeriesCapacitor,
     "uprate": Uprate,
     "link": NewLink,

@@ -89,15 +89,26 @@ class Regulators:
 
 
 class ShuntSteps:
-    """A shunt never turns back, so one whose step is wider than its band ends just beyond that."""
+    """A shunt never turns back, so one whose step is wider than its band ends just beyond that.
+
+    A project's bank does turn back, to take out a step that carried the voltage past its band.
+    """
 
     def __init__(self, network: Network) -> None:
         self._shunts, self._live = network.case.switched_shunts, network.synchronous
         self.bus: Ints = np.zeros(0, np.int64) if self._shunts is None else self._shunts.bus
         self._moved = np.zeros((len(self.bus), LANES), np.int64)
+        self._last = np.zeros_like(self._moved)  # the direction of each one's latest step
+        sign = None if self._shunts is None else self._shunts.bank_sign
+        self._bank_sign = (np.zeros_like(self.bus) if sign is None else sign)[:, None]
+        self.has_capacitors = bool((self._bank_sign > 0).any())
 
-    def start(self) -> None:
-        self._moved[:] = 0
+    def start(self, capacitors_in: Bools | None = None) -> None:
+        """Put each at its first step, but the projects' capacitors at their last in these lanes."""
+        self._moved[:] = self._last[:] = 0
+        if self._shunts is not None and capacitors_in is not None:
+            last = self._shunts.steps_mvar.argmax(axis=1)[:, None]
+            self._moved[:] = last * ((self._bank_sign > 0) & capacitors_in)
 
     @property
     def mvar(self) -> Floats:
@@ -109,9 +120,11 @@ class ShuntSteps:
             return np.zeros(LANES, bool)
         sensed, (least, most) = voltage_pu[shunts.regulated_bus], shunts.band_pu[:, :, None]
         step = 1 * (sensed < least) - (sensed > most)
-        step *= (step * self._moved >= 0) & (self._at(self._moved + step) != self.mvar) & lanes
+        onward = (step * self._last >= 0) | (step * self._bank_sign < 0)
+        step *= onward & (self._at(self._moved + step) != self.mvar) & lanes
         step *= (self._live[shunts.bus] & self._live[shunts.regulated_bus])[:, None]
         self._moved += step
+        np.copyto(self._last, step, where=step != 0)
         return np.asarray(step.any(axis=0))
 
     def _at(self, moved: Ints) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
-from tep_ray.grid.projects import LIKELY, MAYBE, Binding, kind_of
+from tep_ray.grid.projects import LIKELY, MAYBE, OF_VOLTAGE, Binding, kind_of
 from tep_ray.planning.stage import HourOperation, Operation, Stage
 from tep_ray.transfer.limit import TransferLimit
 
@@ -31,12 +31,14 @@ StageSummariser = Callable[[Sequence[Stage]], Sequence[Operation | StageSummary]
 
 def binding_of(case: Case, dispatch: Dispatch, limit: TransferLimit | None) -> Binding:
     """Return what binds: `limit` only if it raises the cost. A TTC stresses its interface's ties."""
-    binding = Binding({each.corridor for each in dispatch.congestion}, set(), set(), set())
+    binding = Binding({each.corridor for each in dispatch.congestion}, set(), set(), set(), set())
     if limit is None:
         return binding
     for each in limit.obstacles:
         (binding.overloaded if each.cause == "overload" else binding.stressed).update(each.corridors)
         binding.causes.add(each.cause)
+        if each.cause in OF_VOLTAGE:
+            binding.voltage_buses.update(*each.corridors)
     binding.causes.add(limit.limited_by)
     binding.causes.difference_update(("overload", "thermal", "capacity"))
     binding.contingencies.update(

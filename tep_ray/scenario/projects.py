@@ -13,11 +13,17 @@ class Equipment(Named):
     """The columns of a project that say what it is. Each kind takes its own, and no others."""
 
     kind: Annotated[str, AfterValidator(key_of)] = Field(
-        description="`condenser`, `statcom`, `series_capacitor`, `uprate`, `link` or `scheme`."
+        description="`condenser`, `statcom`, `capacitor`, `reactor`, "
+        "`series_capacitor`, `uprate`, `link` or `scheme`."
     )
-    bus: int | None = Field(None, description="Of a condenser or a STATCOM.")
+    bus: int | None = Field(None, description="Of a condenser, a STATCOM, a capacitor bank or a reactor.")
     mvar: float | None = Field(None, gt=0, description="Its rating.")
-    voltage_pu: float | None = Field(None, gt=0, description="What it holds; left out, it starts at 0 Mvar.")
+    voltage_pu: float | None = Field(
+        None,
+        gt=0,
+        description="What a condenser or STATCOM holds; left out, it starts at 0 Mvar. "
+        "A capacitor bank steps in below this, and a reactor above.",
+    )
     inertia_s: float = Field(1.5, gt=0, description="A condenser's H, on its rating.")
     corridor: Annotated[Corridor | None, BeforeValidator(read_optional_corridor)] = Field(
         None, description="Of a series capacitor or an uprating, which serve all its circuits."
@@ -26,7 +32,7 @@ class Equipment(Named):
         None,
         gt=0,
         le=1,
-        description="Of the reactance that a capacitor cancels, or the load that a scheme sheds.",
+        description="Of the reactance that a series capacitor cancels, or the load that a scheme sheds.",
     )
     rating_mw: float | None = Field(None, gt=0, description="Of one circuit, after an uprating.")
     from_bus: int | None = Field(None, description="Of a link. This and the next ten are as under `links`.")

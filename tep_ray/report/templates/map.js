@@ -13,6 +13,7 @@ const STYLES = {
 };
 const BADGES = {
   condenser: ["C", "synchronous condenser"], statcom: ["S", "STATCOM"], series_capacitor: ["‖", "series capacitor"],
+  capacitor: ["+", "capacitor bank"], reactor: ["−", "shunt reactor"],
   uprate: ["↑", "uprating"], link: ["=", "new HVDC link"], scheme: ["R", "remedial action scheme"],
 };
 const MOST_PARALLEL = 6;
