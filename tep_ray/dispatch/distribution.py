@@ -1,7 +1,7 @@
 """Line outage distribution factors: the share of a lost circuit's flow that each branch row takes up.
 
 In the row that lost the circuit, the factor gives the flow of one remaining circuit times the number before,
-so every state has the same ratings. State 0 is the intact network.
+so every outage has the same ratings. State 0 is the intact network.
 """
 
 from collections.abc import Iterator

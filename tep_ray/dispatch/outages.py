@@ -48,6 +48,7 @@ class States:
 
     flows: FlowMap
     rating_mw: Floats
+    outage_rating_mw: Floats
     outage: Ints
     factors: AllFactors | LargeFactors
     splits: Bools  # each island must then balance: the circuit may carry nothing
@@ -94,20 +95,20 @@ class States:
         past_mw = np.full(len(flow_mw), -np.inf)
         if self.angle_limits_mw is not None:
             past_mw = self._past_angle_limits_mw(flow_mw).max(axis=0)
+        past_mw = np.maximum(past_mw, np.abs(flow_mw) - self.rating_mw)
         also = past_mw > allowed_mw
         also[lost[splits]] = True
-        limit_mw = self.rating_mw + np.where(np.isfinite(self.rating_mw), allowed_mw, 0)
+        limit_mw = self.outage_rating_mw + np.where(np.isfinite(self.rating_mw), allowed_mw, 0)
         for rows, factors in self.factors.watched(flow_mw, limit_mw, also) if len(also) else ():
             excess = factors[states]
             excess *= flow_mw[lost, None]
             excess += flow_mw[rows]
             np.abs(excess, out=excess)
-            excess -= self.rating_mw[rows]
+            excess -= self.outage_rating_mw[rows]
             if len(splits):
                 state, row = np.nonzero(lost[splits, None] == rows)
                 excess[splits[state], row] = np.abs(flow_mw[rows[row]])
-            if self.angle_limits_mw is not None:
-                excess[lost == INTACT] = np.maximum(excess[lost == INTACT], past_mw[rows])
+            excess[lost == INTACT] = past_mw[rows]
             yield rows, factors, excess
 
     def _past_angle_limits_mw(self, flow_mw: Floats) -> Floats:
@@ -117,7 +118,8 @@ class States:
     def _limits(self, flow_mw: Floats, row: Ints, state: Ints, factor: Floats) -> FlowLimits:
         lost = self.outage[state]
         sign = np.sign(flow_mw[row] + factor * flow_mw[lost])
-        rating_mw = np.where(self.splits[state] & (row == lost), 0, self.rating_mw[row])
+        rating_mw = np.where(lost == INTACT, self.rating_mw[row], self.outage_rating_mw[row])
+        rating_mw[self.splits[state] & (row == lost)] = 0
         if self.angle_limits_mw is not None:
             past_mw = self._past_angle_limits_mw(flow_mw)[:, row]
             by_angle = (lost == INTACT) & (past_mw.max(axis=0) > np.abs(flow_mw[row]) - rating_mw)
@@ -144,6 +146,7 @@ def _states_of(wiring: Wiring) -> States:
     return States(
         flows,
         rating_mw=branches.rating_mw * np.maximum(circuits, 1),
+        outage_rating_mw=branches.outage_rating_mw * np.maximum(circuits, 1),
         outage=np.append(INTACT, factors.lost),
         factors=factors,
         splits=np.append(False, factors.splits),

@@ -1,9 +1,7 @@
-"""What the DC model cannot see: pandapower's AC power flow of a dispatch, for N-0 and N-1."""
+"""A second opinion on the steady state: pandapower's AC power flow, intact and under every contingency."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -11,31 +9,36 @@ import numpy as np
 
 from tep_ray.evidence.records import AcCheck, Overload, VoltageExcursion
 from tep_ray.evidence.replay import TaskMapper, point_key
-from tep_ray.grid.case import Network, islands
-from tep_ray.grid.sharing import connected_plants, moved
-from tep_ray.planning.words import corridor_name
+from tep_ray.grid.case import Network
+from tep_ray.grid.generated import Generated, first_outage
+from tep_ray.grid.outage import Outage, Outages
+from tep_ray.grid.slack import with_main_slack
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.security.contingencies import contingencies_of, is_listed
+from tep_ray.security.elements import Elements
 from tep_ray.values import Floats
 
 if TYPE_CHECKING:
-    from tep_ray.grid.to_pandapower import PandapowerGrid
+    from tep_ray.evidence.pandapower_states import Guess, Solved
 
-OUTAGES_PER_JOB = 50
+STATES_PER_JOB = 100
 COMPILED_FROM = 200  # branches: pandapower compiles anew in every process, which so many outages repay
-OVERLOADED_PERCENT = 100.05
-LEFT_TO_SLACK = 0.01  # of its MVA: where losses are shared, a smaller change needs no second power flow
+TOLERANCE = 2e-4  # of an excess, by which two power flows may differ
 
 
 @dataclass(frozen=True, eq=False)
 class AcJob:
-    """The intact network and some of its outages, as branch rows."""
+    """Some states of one dispatch, each with the contingencies that leave it."""
 
     network: Network
     point: Floats
-    outages: tuple[int, ...]
+    states: tuple[tuple[Contingency, ...], ...]
+    intact: bool = True  # whether it reports the intact network too
+    guessed: bool = True  # whether pandapower starts from our own solution, which is several times quicker
 
 
 def ac_checks(dispatches: Sequence[tuple[Network, Floats]], map_tasks: TaskMapper) -> list[AcCheck]:
-    """One for each dispatch. Equal ones are solved once."""
+    """Return one for each dispatch. Equal ones are solved once."""
     keys = [point_key(*dispatch) for dispatch in dispatches]
     jobs = {key: ac_jobs(*dispatch) for key, dispatch in dict(zip(keys, dispatches, strict=True)).items()}
     done = iter(map_tasks(run_ac_job, [job for some in jobs.values() for job in some]))
@@ -43,147 +46,140 @@ def ac_checks(dispatches: Sequence[tuple[Network, Floats]], map_tasks: TaskMappe
     return [checks[key] for key in keys]
 
 
-def ac_jobs(network: Network, point: Floats) -> list[AcJob]:
-    """The outages that the scenario studies, in portions of a task's size."""
-    studied = network.case.method.n_minus_1 != "none"
-    rows = [
-        row for row in np.flatnonzero(network.circuits).tolist() if studied and not _excused(network, row)
-    ]
-    starts = range(0, max(len(rows), 1), OUTAGES_PER_JOB)
-    return [AcJob(network, point, tuple(rows[start : start + OUTAGES_PER_JOB])) for start in starts]
-
-
-def _excused(network: Network, row: int) -> bool:
-    """Whether the branch never fails, or its outage splits the network and the scenario lets it."""
-    branches = network.case.branches
-    if not branches.can_fail[row]:
-        return True
-    if not branches.may_split[row] or network.circuits[row] > 1:
-        return False
-    kept = network.circuits > 0
-    kept[row] = False
-    labels = islands(len(network.island), branches.from_bus[kept], branches.to_bus[kept])
-    return bool(labels[branches.from_bus[row]] != labels[branches.to_bus[row]])
+def ac_jobs(
+    network: Network, point: Floats, contingencies: Sequence[Contingency] | None = None
+) -> list[AcJob]:
+    """Return the states that these contingencies leave, by default all in scope, in portions for tasks."""
+    case, outages = network.case, Outages(with_main_slack(network))
+    by_state: dict[tuple[Contingency | None, Outage], list[Contingency]] = {}
+    for each in contingencies_of(network) if contingencies is None else contingencies:
+        if case.method.n_minus_1 != "none" or is_listed(case, each):
+            by_state.setdefault((first_outage(each), outages.after(each)), []).append(each)
+    states = tuple(map(tuple, by_state.values()))
+    starts = range(0, max(len(states), 1), STATES_PER_JOB)
+    return [AcJob(network, point, states[start : start + STATES_PER_JOB], not start) for start in starts]
 
 
 def run_ac_job(job: AcJob) -> AcCheck:
-    from tep_ray.grid.to_pandapower import to_pandapower
+    """Solve a job's states. The redispatch of an N-1-1 or of a correction is the study's own."""
+    from tep_ray.security.redispatch import after_first_outage  # loads numba
 
-    grid = to_pandapower(job.network, job.point)
-    # Neither is set, and looking through them takes a quarter of a power flow.
-    del grid.net.trafo["tap_pos"], grid.net.shunt["step_dependency_table"]
-    numba = bool(job.outages and np.count_nonzero(job.network.circuits) >= COMPILED_FROM)
-    solve = partial(_solve, grid.net, numba=numba)
-    if not any(solve(init=start) for start in ("dc", "flat")):
-        return AcCheck(solved=False)
-    checks = [_read(grid, job.network, None)]
-    shared = job.network.case.shares_losses
-    unbalanced_mw = _slack_excess_mw(grid, job.network) if shared else None
-    intact = grid.net.res_bus.fillna({"vm_pu": 1, "va_degree": 0})
-    for row in job.outages:
-        grid.take_out(row)
-        name = corridor_name(*job.network.case.corridor(row))
-        grid.net.res_bus = intact.copy()  # from any other start, pandapower makes all its result tables anew
-        solved = solve(init="results") or solve(init="dc")
-        if solved and shared:
-            solved = _share_losses(grid, job, solve)
-        unsolved = AcCheck(solved=True, outages=1, unsolved_outages=(name,))
-        checks.append(_read(grid, job.network, name) if solved else unsolved)
+    network = with_main_slack(job.network)
+    elements, solver = Elements(network.case), _Solver(job, network, job.point)
+    if (intact := solver.states.intact) is None:
+        return AcCheck(solved=False, violations=(elements.unsolved(None),) * job.intact)
+    checks = [_check(network, elements, (), intact)] * job.intact
+    solvers: dict[Contingency | None, _Solver] = {None: solver}
+    for alike in job.states:
+        first = first_outage(alike[0])
+        left, point, second = after_first_outage(job.network, job.point, alike[0])
+        if first not in solvers:
+            solvers = {None: solver, first: _Solver(job, left, point)}
+        checks.append(_check(network, elements, alike, solvers[first].after(second)))
+    unbalanced_mw = round(solver.states.slack_excess_mw, 3) + 0.0 if network.case.shares_losses else None
     return merge_checks(checks).model_copy(update={"unbalanced_mw": unbalanced_mw})
 
 
-def _slack(grid: "PandapowerGrid", network: Network) -> Any:
-    """The row of `net.gen` that balances the main grid, as a mask."""
-    return grid.net.gen.slack.to_numpy(bool) & network.synchronous[network.case.plants.bus[grid.regulating]]
+class _Solver:
+    """pandapower's states of one network at one dispatch."""
+
+    def __init__(self, job: AcJob, network: Network, point: Floats) -> None:
+        from tep_ray.evidence.pandapower_states import PandapowerStates
+        from tep_ray.security.steady_state import SteadyState
+
+        self._job, self._network, self._point, self._own = job, network, point, SteadyState(network)
+        numba = bool(job.states and np.count_nonzero(network.circuits) >= COMPILED_FROM)
+        self.states: PandapowerStates = PandapowerStates(network, point, numba)
+
+    def after(self, contingency: Contingency | None) -> "Solved | None":
+        if contingency is not None and (correction := self._own.correction(self._point, contingency)):
+            uncorrected = self.states.intact and self.states.after(contingency)
+            solved = _Solver(self._job, *correction).after(None)
+            return solved and solved._replace(lacking_mw=uncorrected.lacking_mw if uncorrected else np.nan)
+        return self.states.intact and self.states.after(contingency, self._guess(contingency))
+
+    def _guess(self, contingency: Contingency | None) -> "Guess | None":
+        from tep_ray.evidence.pandapower_states import Guess
+
+        if not self._job.guessed or (own := self._own.power_flow(self._point, contingency)) is None:
+            return None
+        by_bus = own.side[:, 0], own.voltage_pu[:, 0], own.angle_rad[:, 0]
+        return Guess(float(own.taken_mw[0]), *by_bus)
 
 
-def _slack_excess_mw(grid: "PandapowerGrid", network: Network) -> float:
-    return round(float((grid.net.res_gen.p_mw - grid.net.gen.p_mw)[_slack(grid, network)].sum()), 3) + 0.0
-
-
-def _share_losses(grid: "PandapowerGrid", job: AcJob, solve: Callable[..., bool]) -> bool:
-    """Solve again with an outage's further losses shared by the plants' room, as the study shares them."""
-    net, network, dispatched_mw = grid.net, job.network, grid.net.gen.p_mw.copy()
-    excess_mw = _slack_excess_mw(grid, network)
-    if abs(excess_mw) <= LEFT_TO_SLACK * net.gen.sn_mva[_slack(grid, network)].sum():
-        return True
-    regulating = np.flatnonzero(grid.regulating)
-    sharing = connected_plants(network) & np.isin(np.arange(len(job.point)), regulating)
-    net.gen["p_mw"] = moved(network, job.point, sharing, excess_mw)[regulating]
-    solved = solve(init="results")
-    net.gen["p_mw"] = dispatched_mw
-    return solved
-
-
-def _solve(net: Any, **options: Any) -> bool:
-    import pandapower as pp
-
-    if not net.gen.slack.any():
-        return False
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a diverging Newton overflows, and is reported as unsolved
-        try:
-            pp.runpp(net, max_iteration=20, **options)
-        except pp.LoadflowNotConverged:
-            return False
-    return True
-
-
-def _read(grid: "PandapowerGrid", network: Network, outage: str | None) -> AcCheck:
-    """One solved power flow, held against the ratings (4) and the voltage limits (5)."""
-    case, limits = network.case, network.case.method.ttc
-    mva = np.zeros(len(network.circuits))
-    for table, ends in (("line", ("from", "to")), ("trafo", ("hv", "lv"))):
-        flows = grid.net[f"res_{table}"]
-        for end in ends:
-            apparent = np.hypot(flows[f"p_{end}_mw"].to_numpy(float), flows[f"q_{end}_mvar"].to_numpy(float))
-            np.fmax.at(mva, grid.rows[table], apparent)
-    loading = 100 * mva / case.branches.rating_mw
-    voltage = grid.net.res_bus.vm_pu.to_numpy(float)
+def _check(
+    network: Network, elements: Elements, alike: Sequence[Contingency], solved: "Solved | None"
+) -> AcCheck:
+    """Hold one state against the limits. With no contingency it is the intact network."""
+    outage = _outage_name(alike[0]) if alike else None
+    if solved is None:
+        violations = tuple(map(elements.unsolved, alike))
+        unexcused = not all(each.excepted for each in violations)
+        return AcCheck(
+            solved=True, outages=1, unsolved_outages=(str(outage),) * unexcused, violations=violations
+        )
+    branches = network.case.branches
+    rating_mw = branches.outage_rating_mw if alike else branches.rating_mw
+    values = np.full(elements.count, np.nan)
+    first = [elements.index("overload", label) for label in branches.labels]
+    np.fmax.at(values, first, 100 * solved.circuit_mva / rating_mw)
+    values[elements.buses] = solved.voltage_pu
+    values[elements.buses][list(network.case.scope.star_points)] = np.nan
+    values[elements.plant_mw], values[elements.plant_mvar] = solved.plant_mw, solved.plant_mvar
+    values[elements.deficit] = solved.lacking_mw
+    under: Sequence[Contingency | None] = alike or (None,)
+    violations = tuple(v for each in under for v in elements.violations(each, values, TOLERANCE))
+    found = {(each.kind, each.element): each.value or 0 for each in violations if not each.excepted}
     return AcCheck(
         solved=True,
-        outages=outage is not None,
-        highest_loading_percent=loading.max() if loading.any() else None,
-        lowest_voltage_pu=np.nanmin(voltage),
-        highest_voltage_pu=np.nanmax(voltage),
+        outages=bool(alike),
+        highest_loading_percent=np.nanmax(values[elements.rows], initial=0) or None,
+        lowest_voltage_pu=np.nanmin(values[elements.buses]),
+        highest_voltage_pu=np.nanmax(values[elements.buses]),
         overloads=tuple(
             Overload(
-                corridor=corridor_name(*case.corridor(row)),
+                corridor=name,
                 outage=outage,
-                loading_percent=loading[row],
-                excess_mva=mva[row] - case.branches.rating_mw[row],
+                loading_percent=percent,
+                excess_mva=(percent / 100 - 1) * rating_mw[elements.index(kind, name)],
             )
-            for row in np.flatnonzero(loading > OVERLOADED_PERCENT).tolist()
+            for (kind, name), percent in found.items()
+            if kind == "overload"
         ),
         voltages=tuple(
-            VoltageExcursion(bus=case.bus_ids[bus], outage=outage, voltage_pu=voltage[bus])
-            for bus in np.flatnonzero((voltage < limits.min_voltage_pu) | (voltage > limits.max_voltage_pu))
+            VoltageExcursion(bus=int(bus), outage=outage, voltage_pu=value)
+            for (kind, bus), value in found.items()
+            if kind == "voltage"
         ),
+        violations=violations,
     )
 
 
+def _outage_name(contingency: Contingency) -> str:
+    """The circuit that a generated fault opens, whichever end it is at, or else the contingency's name."""
+    if isinstance(contingency, Generated) and contingency.category == "P1" and contingency.trip:
+        return contingency.circuit or "{}-{}".format(*contingency.corridors[0])
+    return contingency.name
+
+
 def merge_checks(checks: Sequence[AcCheck]) -> AcCheck:
-    """The worst of several checks. A corridor or bus is kept once intact and once for its worst outage."""
+    """Return all that several checks of one dispatch found."""
 
     def extreme(pick: Any, field: str) -> float | None:
         return pick((v for check in checks if (v := getattr(check, field)) is not None), default=None)
 
-    def worst_first(rows: list[Any], place: str, size: Any) -> tuple[Any, ...]:
-        kept: dict[Any, Any] = {}
-        for row in sorted(rows, key=size, reverse=True):
-            kept.setdefault((getattr(row, place), row.outage is None), row)
-        return tuple(kept.values())
+    def joined(field: str) -> list[Any]:
+        return [each for check in checks for each in getattr(check, field)]
 
-    overloads = [overload for check in checks for overload in check.overloads]
-    voltages = [voltage for check in checks for voltage in check.voltages]
     return AcCheck(
         solved=all(check.solved for check in checks),
         outages=sum(check.outages for check in checks),
-        unsolved_outages=tuple(dict.fromkeys(name for check in checks for name in check.unsolved_outages)),
+        unsolved_outages=tuple(dict.fromkeys(joined("unsolved_outages"))),
         highest_loading_percent=extreme(max, "highest_loading_percent"),
         lowest_voltage_pu=extreme(min, "lowest_voltage_pu"),
         highest_voltage_pu=extreme(max, "highest_voltage_pu"),
         unbalanced_mw=extreme(max, "unbalanced_mw"),
-        overloads=worst_first(overloads, "corridor", lambda row: row.loading_percent),
-        voltages=worst_first(voltages, "bus", lambda row: abs(row.voltage_pu - 1)),
+        overloads=tuple(sorted(joined("overloads"), key=lambda row: -row.loading_percent)),
+        voltages=tuple(sorted(joined("voltages"), key=lambda row: -abs(row.voltage_pu - 1))),
+        violations=tuple(joined("violations")),
     )

@@ -7,6 +7,7 @@ from pydantic import Field
 from tep_ray.dynamics.protocol import Criterion, Measurements, Verdict
 from tep_ray.notices import Noticed
 from tep_ray.planning.results import PlanResult
+from tep_ray.security.violation import Violation
 from tep_ray.values import Record
 
 Place = tuple[float, float]  # MW on the two axes of a nomogram
@@ -42,16 +43,16 @@ class Replay(Record):
 
 
 class Overload(Record):
-    """A corridor's worst AC loading above its rating."""
+    """A circuit's AC loading above its rating, in one state."""
 
     corridor: str
-    outage: str | None  # None for the intact network
+    outage: str | None  # the circuit that is out, or else the contingency; None for the intact network
     loading_percent: float
     excess_mva: float  # on one circuit
 
 
 class VoltageExcursion(Record):
-    """A bus's worst AC voltage outside the scenario's limits."""
+    """A bus's AC voltage outside the scenario's limits, in one state."""
 
     bus: int
     outage: str | None
@@ -59,10 +60,13 @@ class VoltageExcursion(Record):
 
 
 class AcCheck(Record):
-    """pandapower's AC power flow of a final dispatch, intact and after each outage of one circuit."""
+    """pandapower's AC power flow of a final dispatch, intact and in each state that a contingency leaves.
+
+    `violations` has all that it found. The three lists before it have those that are not excepted.
+    """
 
     solved: bool  # the intact network
-    outages: int = 0
+    outages: int = 0  # distinct states
     unsolved_outages: tuple[str, ...] = ()
     highest_loading_percent: float | None = None
     lowest_voltage_pu: float | None = None
@@ -70,6 +74,7 @@ class AcCheck(Record):
     overloads: tuple[Overload, ...] = ()  # worst first
     voltages: tuple[VoltageExcursion, ...] = ()  # worst first
     unbalanced_mw: float | None = None  # where losses are dispatched, what the slack must still add
+    violations: tuple[Violation, ...] = ()
 
 
 class StageCheck(Record):

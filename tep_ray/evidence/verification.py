@@ -79,13 +79,12 @@ def verify_plans(horizon: Horizon, plans: dict[int, PlanResult], replayer: Repla
         where = (
             f"Plan {one.plan}, {one.stage.name}" if len(plans) > 1 else one.stage.name.replace("y", "Y", 1)
         )
-        corrective = horizon.scenario.n_minus_1.mode == "corrective"
         checks.append(check)
         failures += [f"{where}: {text}." for text in (*one.faults, *_failures(one.stage, check))]
         doubts = (
             *_unsimulated(one, check),
             *_disagreements(check.replays),
-            *_ac_notices(check.ac, corrective),
+            *_ac_notices(check.ac),
         )
         notices += [notice.at(where) for notice in doubts]
     return Verification(
@@ -277,19 +276,20 @@ def _disagreements(replays: Sequence[Replay]) -> Iterator[Notice]:
         )
 
 
-def _ac_notices(ac: AcCheck, corrective: bool) -> Iterator[Notice]:
+def _ac_notices(ac: AcCheck) -> Iterator[Notice]:
     def when(outage: str | None) -> str:
-        return (
-            f"after the outage of {outage}{', before redispatch' * corrective}"
-            if outage
-            else "with no outage"
-        )
+        if not outage:
+            return "with no outage"
+        return f"after the outage of {outage}" if outage[0].isdigit() else f"after {outage}"
 
     if ac.unsolved_outages:
         yield Notice.security(
             "no_power_flow",
             f"there is no AC power flow {when(listed(ac.unsolved_outages).replace(' and ', ' or '))}.",
         )
+    if beyond := [each for each in ac.violations if each.kind == "plant_limit" and not each.excepted]:
+        worst_plant = min(beyond, key=lambda each: each.margin or 0)
+        yield Notice.security("ac_plant_limit", f"plants are beyond their limits: {worst_plant.detail}.")
     if ac.overloads:
         worst, count = ac.overloads[0], len({overload.corridor for overload in ac.overloads})
         yield Notice.security(

@@ -1,6 +1,6 @@
 """A case's equipment as arrays. Buses are positions in `Case.bus_ids`; powers are in MW."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -32,7 +32,7 @@ class Branches:
     names: tuple[str, ...] = ()  # only where a contingency names a circuit
     emergency_rating_mw: Floats | None = None  # None if no row has one above its `rating_mw`
     # Such as `4-5` and `4-5 circuit 2`. Identical parallel circuits share one.
-    labels: tuple[str, ...] = field(default=(), compare=False)
+    labels: tuple[str, ...] = ()
 
     @property
     def outage_rating_mw(self) -> Floats:

@@ -58,6 +58,25 @@ def generated_as(case: Case, name: str) -> Generated | None:
     return None
 
 
+def as_in_p1(case: Case, contingencies: Iterable[Contingency]) -> tuple[Contingency, ...]:
+    """Return P1's contingency in the place of each, now or once its circuit is built.
+
+    It is the one of that name, or else the nearest that opens the same corridor. Any other stays as it is.
+    """
+    by_name, by_opening = dict[str, Contingency](), dict[tuple[int, int], Contingency]()
+    for circuits in (case.branches.existing, np.maximum(case.branches.existing, 1)):
+        for each in generated(Network(case, circuits), ["P1"]):
+            by_name.setdefault(each.name, each)
+            for ends in each.trip:
+                by_opening.setdefault(ends, each)
+
+    def found(each: Contingency) -> Contingency:
+        ways = [way for ends in each.trip for way in (ends, ends[::-1]) if way in by_opening]
+        return by_name.get(each.name) or (by_opening[ways[0]] if ways else each)
+
+    return tuple(dict.fromkeys(map(found, contingencies)))
+
+
 def clearing_s(kv: float, frequency_hz: float) -> float:
     """Return how long a generated fault lasts at a bus of this voltage."""
     return next(cycles for least_kv, cycles in CLEARING_CYCLES if kv >= least_kv) / frequency_hz

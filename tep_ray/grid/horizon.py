@@ -11,6 +11,7 @@ from tep_ray.grid import controls, interface
 from tep_ray.grid.case import Boundary, Case, Method, Scope
 from tep_ray.grid.circuit_names import circuit_labels, likeness
 from tep_ray.grid.equipment import OUTSIDE, Branches, Links, Plants
+from tep_ray.grid.generated import as_in_p1
 from tep_ray.grid.operating import Year
 from tep_ray.grid.project_rules import charged_shares, name_of, rule_pairs
 from tep_ray.grid.projects import Kind, kind_of
@@ -67,6 +68,11 @@ def build_horizon(scenario: Scenario) -> Horizon:
     ):
         listed += screened_contingencies([year.under(s) for year in years for s in scenario.snapshots])
         years = [replace(year, case=_with_contingencies(year.case, listed)) for year in years]
+    if not scenario.contingencies and scenario.security == "dynamic":
+        years = [
+            replace(year, case=replace(year.case, contingencies=as_in_p1(year.case, year.case.contingencies)))
+            for year in years
+        ]
     cases = tuple(tuple(map(year.under, scenario.snapshots)) for year in years)
     return Horizon(scenario, _candidates(scenario, circuits), cases, tuple(years))
 

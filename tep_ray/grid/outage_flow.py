@@ -36,6 +36,7 @@ class AfterOutage(NamedTuple):
     taken_mw: Floats  # by the plants together
     room_mw: Floats  # what they had left to give
     bus_mvar: Floats  # from the plants that hold each bus's voltage
+    side: Floats  # by bus: 1 where those are at their upper limit, -1 at their lower
     unlimited: Bools  # the reference bus had to hold its voltage whatever that took
 
 
@@ -85,6 +86,7 @@ class OutageFlows:
                 taken_mw=self._sharing.taken[0] * base_mva,
                 room_mw=self._sharing.room[0] * base_mva,
                 bus_mvar=np.where(controls.side, at_limit, self._work.residual[1::2] * voltage) * base_mva,
+                side=controls.side.copy(),
                 unlimited=unlimited,
             )
 
@@ -154,8 +156,7 @@ class OutageFlows:
         shares.room[:] = totals[0::2]
         self._work.drawn[0::2] -= p
         self._work.drawn[1::2] -= fixed_q
-        # A slack that is beyond its limits already is judged for that in the intact network.
-        controls.least[:], controls.most[:] = np.minimum(least, q), np.maximum(most, q)
+        controls.least[:], controls.most[:] = least, most
         controls.holds[:], controls.target[:] = holds > 0, flow.voltage_pu
         return q
 
@@ -169,7 +170,7 @@ class OutageFlows:
             controls.holds[free], controls.least[free], controls.most[free] = 1, -np.inf, np.inf
         side = 1.0 * (supplied > controls.most - AT_LIMIT_PU)
         side[(supplied < controls.least + AT_LIMIT_PU)] = -1
-        np.copyto(controls.side, side * controls.holds, where=lanes)
+        np.copyto(controls.side, side * controls.holds * (1 - controls.reference), where=lanes)
         np.copyto(work.z[0::2], flow.angle_rad, where=lanes)
         np.copyto(work.z[1::2], flow.voltage_pu, where=lanes)
         self._sharing.taken[0, lanes], self._solved[0] = 0, lanes

@@ -26,13 +26,13 @@ class PandapowerGrid:
 
     net: Any
     rows: dict[str, Ints]  # for the tables `line`, `trafo` and `shunt`; -1 for a shunt of the case itself
-    first: dict[str, Bools]  # the elements of each row's first circuit
+    circuit: dict[str, Ints]  # which of its row's circuits each element is, from 0
     regulating: Bools  # by plant: those that are rows of `gen`
 
-    def take_out(self, row: int | None) -> None:
-        """Put every circuit in service but one of `row`."""
+    def keep(self, circuits: Ints) -> None:
+        """Put so many circuits of each row in service, and the others out."""
         for table, rows in self.rows.items():
-            self.net[table]["in_service"] = ~((rows == row) & self.first[table])
+            self.net[table]["in_service"] = self.circuit[table] < np.append(circuits, 1)[rows]
 
 
 def to_pandapower(network: Network, point: Floats) -> PandapowerGrid:
@@ -52,7 +52,7 @@ def to_pandapower(network: Network, point: Floats) -> PandapowerGrid:
 
     branches = case.branches
     rows = np.repeat(np.arange(len(network.circuits)), network.circuits)
-    first = np.diff(rows, prepend=-1) > 0
+    circuit = np.arange(len(rows)) - np.searchsorted(rows, rows)
     is_line = (
         (branches.tap == 1) & (branches.shift_rad == 0) & (kv[branches.from_bus] == kv[branches.to_bus])
     )[rows]
@@ -65,7 +65,7 @@ def to_pandapower(network: Network, point: Floats) -> PandapowerGrid:
         shunts = np.concatenate([np.full(own, of_own_shunts), values[charged], values[charged]])
         return {"line": values[is_line], "trafo": values[~is_line], "shunt": shunts}
 
-    return PandapowerGrid(net, by_table(rows, -1), by_table(first, False), ~np.isnan(case.plants.voltage_pu))
+    return PandapowerGrid(net, by_table(rows, -1), by_table(circuit, 0), ~np.isnan(case.plants.voltage_pu))
 
 
 @cache

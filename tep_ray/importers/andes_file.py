@@ -137,7 +137,7 @@ def _add_lines(draft: Draft, devices: list[Device], buses: _Buses) -> dict[str, 
                 b_pu=device.number("b", 0) / scale + 2 * shared.imag,
                 tap=tap,
                 shift_deg=math.degrees(device.number("phi", 0)),
-                rating_mw=device.number("rate_a", 0),
+                **draft.ratings(f"{start}-{end}", [device.number(f"rate_{k}", 0) for k in "abc"]),
                 in_service=device.live,
             )
         )

@@ -2,7 +2,6 @@
 
 from tep_ray.importers.andes_devices import Device, Devices
 from tep_ray.importers.draft import (
-    OTHER_RATINGS,
     REACTIVE_LIMITS,
     SHUNT_CONTROL,
     UNKNOWN_PARAMETERS,
@@ -51,8 +50,3 @@ def _name_fields(draft: Draft, model: str, device: Device) -> None:
             draft.unused("Power factors of renewable machines (wmod)", bus)
     if model == "ShuntSw":
         draft.ignored.add(SHUNT_CONTROL, bus)
-    if model == "Line" and {device.number("rate_b", 0), device.number("rate_c", 0)} - {
-        0,
-        device.number("rate_a", 0),
-    }:
-        draft.ignored.add(OTHER_RATINGS, f"{device.key('bus1')}-{device.key('bus2')}")

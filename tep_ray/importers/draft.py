@@ -1,5 +1,7 @@
 """A grid while it is being imported: rows in the scenario's columns, and what had to be changed."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -104,14 +106,36 @@ class Draft:
         self.switched_shunts.append((shunt, fixed))
         self.ignored.add(SHUNT_CONTROL, shunt["bus"])
 
+    def ratings(self, corridor: str, given: Sequence[float]) -> dict[str, float]:
+        """Return a branch's columns from its normal, emergency and further ratings, where 0 is none."""
+        normal, emergency, *others = given
+        if emergency > 0 == normal:
+            self.assumptions.add(
+                "Branches with only an emergency rating keep to it at all times: {}.", corridor
+            )
+        columns = {"rating_mw": normal or max(emergency, 0)}
+        if columns["rating_mw"] < emergency < math.inf:
+            columns["emergency_rating_mw"] = emergency
+        if {emergency, *others} - {0, *columns.values()}:
+            self.ignored.add(OTHER_RATINGS, corridor)
+        return columns
+
     def add_coupler(
-        self, place: str, from_bus: int, to_bus: int, closed: bool, rating_mw: float = 0, z_pu: complex = 0
+        self,
+        place: str,
+        from_bus: int,
+        to_bus: int,
+        closed: bool,
+        ratings: dict[str, float] | None = None,
+        z_pu: complex = 0,
     ) -> None:
         """A bus switch. Both bus numbers survive, and no outage opens it.
 
         One with no rating is two circuits, so that it also stays closed where a fault trips a circuit.
         """
-        circuits = 1 if rating_mw else 2
+        ratings = ratings or {"rating_mw": 0}
+        rated = bool(ratings["rating_mw"])
+        circuits = 1 if rated else 2
         self.branches.append(
             row(
                 place,
@@ -121,8 +145,8 @@ class Draft:
                 circuits=circuits,
                 r_pu=circuits * z_pu.real,
                 x_pu=circuits * (z_pu.imag or COUPLER_X_PU),
-                rating_mw=rating_mw,
-                never_fails=bool(rating_mw or z_pu),
+                **ratings,
+                never_fails=rated or bool(z_pu),
                 in_service=closed,
             )
         )
@@ -180,7 +204,7 @@ VOLTAGE_LIMITS = Notice.note(
 )
 OTHER_RATINGS = Notice.note(
     "unused_ratings",
-    "Emergency and other ratings are not used; the first holds after outages too: branches {}.",
+    "Ratings after the second, and a second below the first, are not used: branches {}.",
 )
 TAP_CONTROL = Notice.note(
     "unused_tap_control",

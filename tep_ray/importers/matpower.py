@@ -7,7 +7,6 @@ from tep_ray.errors import InputError
 from tep_ray.importers.costs import Points, checked_points, link_cost
 from tep_ray.importers.draft import (
     LINK_CONVERTERS,
-    OTHER_RATINGS,
     REACTIVE_LIMITS,
     VOLTAGE_LIMITS,
     Draft,
@@ -165,8 +164,6 @@ def _angle_limits(values: list[float]) -> dict[str, float]:
 
 
 def _branch(draft: Draft, place: str, values: list[float]) -> Placed:
-    if values[10] > 0 and set(values[6:8]) - {0, values[5]}:
-        draft.ignored.add(OTHER_RATINGS, f"{values[0]:.0f}-{values[1]:.0f}")
     return row(
         place,
         from_bus=_whole(values[0], place),
@@ -174,7 +171,7 @@ def _branch(draft: Draft, place: str, values: list[float]) -> Placed:
         r_pu=values[2],
         x_pu=values[3],
         b_pu=values[4],
-        rating_mw=values[5],
+        **draft.ratings(f"{values[0]:.0f}-{values[1]:.0f}", values[5:8]),
         tap=values[8] or 1,
         shift_deg=values[9],
         in_service=values[10] > 0,

@@ -101,7 +101,7 @@ def _add_bus_switch(draft: Draft, net: Any, switch: Element) -> None:
         switch["bus"],
         switch["element"],
         bool(switch["closed"]),
-        rating if rating < _NO_RATING_MVA else 0,
+        {"rating_mw": rating if rating < _NO_RATING_MVA else 0},
         switch.get("z_ohm", 0) * draft.base_mva / kv**2 * _SWITCH_ANGLE,
     )
 

@@ -24,7 +24,7 @@ from tep_ray.importers.psse_file import RawFile, parse_raw
 from tep_ray.importers.psse_links import add_two_terminal, add_voltage_source
 from tep_ray.importers.psse_records import Record
 from tep_ray.importers.psse_transformers import add_transformers
-from tep_ray.importers.psse_unused import corridor_of, first_rating, name_unused
+from tep_ray.importers.psse_unused import corridor_of, name_unused, ratings_of
 from tep_ray.importers.voltage_controls import steps_of
 from tep_ray.notices import Notice
 
@@ -185,7 +185,7 @@ def _add_branches(draft: Draft, raw: RawFile, corrections: Corrections) -> None:
                 b_pu=record.number("B"),
                 tap=tap,
                 shift_deg=shift_deg,
-                rating_mw=first_rating(draft, record, corridor_of(record)),
+                **ratings_of(draft, record, corridor_of(record)),
                 in_service=record.live,
             )
         )
@@ -204,6 +204,6 @@ def _add_switches(draft: Draft, raw: RawFile) -> None:
             record.bus("I"),
             record.bus("J"),
             record.live,
-            first_rating(draft, sets[name] if name else record, corridor_of(record)),
+            ratings_of(draft, sets[name] if name else record, corridor_of(record)),
             1j * reactance if abs(reactance) > _NO_IMPEDANCE_PU else 0,
         )

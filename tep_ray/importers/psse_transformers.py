@@ -9,7 +9,7 @@ from tep_ray.importers.psse_corrections import Corrections
 from tep_ray.importers.psse_file import RawFile
 from tep_ray.importers.psse_layouts import fields_of
 from tep_ray.importers.psse_records import Record
-from tep_ray.importers.psse_unused import first_rating
+from tep_ray.importers.psse_unused import ratings_of
 
 _OPEN_WINDING = {2: 1, 3: 2, 4: 0}  # by the status of a three-winding transformer
 
@@ -98,7 +98,7 @@ def _add_winding(
             x_pu=z.imag,
             tap=tap,
             shift_deg=winding.number("ANG"),
-            rating_mw=first_rating(draft, winding, corridor),
+            **ratings_of(draft, winding, corridor),
             in_service=live,
         )
     )

@@ -7,7 +7,6 @@ in silence.
 from pathlib import Path
 
 from tep_ray.importers.draft import (
-    OTHER_RATINGS,
     REACTIVE_LIMITS,
     SHUNT_CONTROL,
     VOLTAGE_LIMITS,
@@ -80,9 +79,6 @@ def corridor_of(record: Record) -> str:
     return f"{record.bus('I')}-{record.bus('J')}"
 
 
-def first_rating(draft: Draft, record: Record, corridor: str) -> float:
-    """RATE1, with a warning if another rating differs from it."""
-    first = record.number("RATE1")
-    if any(record.number(f"RATE{k}") not in (0, first) for k in range(2, 13)):
-        draft.ignored.add(OTHER_RATINGS, corridor)
-    return first
+def ratings_of(draft: Draft, record: Record, corridor: str) -> dict[str, float]:
+    """Return RATE1 and RATE2 as a branch's columns."""
+    return draft.ratings(corridor, [record.number(f"RATE{k}") for k in range(1, 13)])

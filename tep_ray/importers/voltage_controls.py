@@ -48,12 +48,9 @@ def _control(draft: Draft, unit: Unit) -> None:
     plant, control = unit.row, unit.control
     if control is None:
         return
-    if plant["bus"] == draft.slack_bus:
-        draft.assumptions.add(
-            "Plants at the slack bus hold its voltage with no reactive limits: {}.", plant["name"]
-        )
-        return
     plant.update(reactive_limits(control))
+    if plant["bus"] == draft.slack_bus:
+        return
     known = {bus["bus"] for bus in draft.buses} - draft.dead_buses - {draft.slack_bus}
     if control.held and control.held[0] in known:
         bus, plant["voltage_pu"] = control.held

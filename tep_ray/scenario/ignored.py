@@ -89,10 +89,10 @@ def _unused(scenario: Scenario) -> Iterator[Notice]:
             "n_minus_1.ac_limits has no effect without dynamic security and `ttc.method: cuts`.",
         )
     slack = [p for p in scenario.plants if p.bus == scenario.grid.slack_bus and p.in_service]
-    if unused := [p.name for p in slack if {p.min_mvar, p.max_mvar, p.regulated_bus} - {None}]:
+    if unused := [p.name for p in slack if p.regulated_bus not in (None, p.bus)]:
         yield Notice.note(
-            "slack_reactive_limits",
-            f"Plants at the slack bus hold its voltage with no reactive limits: {some(unused)}.",
+            "slack_remote_control",
+            f"Plants at the slack bus hold its own voltage, and no remote one: {some(unused)}.",
         )
     emitting = scenario.prices.co2_t_per_mwh or any(plant.co2_t_per_mwh for plant in scenario.plants)
     if scenario.prices.carbon and not emitting:

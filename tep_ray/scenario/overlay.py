@@ -76,6 +76,8 @@ def _change(row: Placed, change: Placed, table: str, problems: list[str]) -> Non
         )
     if table == "plants":
         give_way(row, change)
+    if "rating_mw" in change:
+        row.pop("emergency_rating_mw", None)
     for column, value in change.items():
         if column not in _KEYS[table]:
             row.put(column, value, change.place_of(column))

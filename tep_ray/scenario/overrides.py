@@ -76,6 +76,8 @@ def _assign(model: type[BaseModel] | None, node: Any, steps: list[str], value: A
     if not rest:
         if model is Plant:
             give_way(node, {key: value})
+        if key == "rating_mw" and not node.place_of("emergency_rating_mw").startswith("--set"):
+            node.pop("emergency_rating_mw", None)  # it went with the rating that is replaced
         node.put(key, value, place)
         return
     if node.get(key) is None:

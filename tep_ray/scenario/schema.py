@@ -156,7 +156,7 @@ class Scenario(Section):
         (), description="Further ones. Without `interface`, a TTC limits the first."
     )
     contingencies: tuple[Contingency, ...] = Field(
-        (), description="Left out, generated from the interfaces, or else by a screening."
+        (), description="The scope of the study; left out, `categories`."
     )
     categories: Categories = Field(
         None,

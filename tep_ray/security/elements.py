@@ -42,12 +42,12 @@ class Elements:
         self._per_unit = self._joined(
             0.01, PER_PU, 1 / plants.mva, 1 / plants.mva, 1 / plants.mva.max(initial=1), 1 / self._most_ka
         )
-        self._limits = {intact: self._plain_limits(intact) for intact in (True, False)}
+        self._intact, self.after_outage = self._plain_limits(intact=True), self._plain_limits(intact=False)
         self._exceptions = exceptions_of(case)
 
     def limits(self, contingency: Contingency | None) -> Limits:
         """Return those that apply before any exception."""
-        return self._limits[contingency is None]
+        return self._intact if contingency is None else self.after_outage
 
     def allowed(self, contingency: Contingency | None) -> Limits:
         """Return the limits, widened by the contingency's exceptions."""
@@ -93,6 +93,15 @@ class Elements:
         sizes = {"value": round(value, 7), "limit": limit, "margin": round(margin, 7)}
         return _violation(contingency, kind, what, excepted, element=name, **sizes)
 
+    def violations(
+        self, contingency: Contingency | None, values: Floats, tolerance: float = 0
+    ) -> list[Violation]:
+        """Return each element whose excess before exceptions is above `tolerance`."""
+        if not len(beyond := np.flatnonzero(self.excess(values, self.limits(contingency)) > tolerance)):
+            return []
+        excepted = (self.excess(values, self.allowed(contingency)) <= tolerance).tolist()
+        return [self.violation(contingency, k, float(values[k]), excepted[k]) for k in beyond.tolist()]
+
     def unsolved(self, contingency: Contingency | None) -> Violation:
         """Return that there is no power flow."""
         excepted = self.may_be_unsolved(contingency)
@@ -109,7 +118,7 @@ class Elements:
 
     def index(self, kind: str, name: str) -> int:
         """Return the element that a violation names."""
-        return self.names.index((kind, name))
+        return next(k for k in self._places[kind, name] if self.names[k][1] == name)
 
     @cached_property
     def names(self) -> list[tuple[str, str]]:

@@ -86,8 +86,7 @@ class AcReadings(_Readings):
     def after(self, points: Floats, outages: Sequence[Outage]) -> Reading:
         """Read up to a pack of outages, each at its own point or all at one."""
         plants, elements = self._network.case.plants, self._elements
-        flow, solved = self._intact_flows(points)
-        after = self._outage_flows.solve(flow, outages)
+        after = self.power_flows(points, outages)
         values = self._electrical(after.voltage_pu, after.angle_rad, outages)
         values[:, elements.deficit.start] = after.taken_mw - after.room_mw - LOSSES_ROUND_OFF_MW
         for lane in np.flatnonzero((after.unlimited & after.solved)[: len(outages)]).tolist():
@@ -99,7 +98,13 @@ class AcReadings(_Readings):
             limits = plants.reactive_range[:, there]
             mvar = after.bus_mvar[outage.reference, lane : lane + 1] + limits[0, ~holding[there]].sum()
             values[lane, elements.plant_mvar.start + there] = _apportioned(mvar, limits, plants.mva[there])[0]
-        return Reading(values[: len(outages)], (solved & after.solved)[: len(outages)])
+        return Reading(values[: len(outages)], after.solved[: len(outages)])
+
+    def power_flows(self, points: Floats, outages: Sequence[Outage]) -> AfterOutage:
+        """Solve such a pack. A point with no power flow of its own has none after an outage."""
+        flow, solved = self._intact_flows(points)
+        after = self._outage_flows.solve(flow, outages)
+        return after._replace(solved=after.solved & solved)
 
     @cached_property
     def _fault_ka(self) -> Floats:
@@ -234,6 +239,15 @@ class DcReadings(_Readings):
         """1 for a row that runs as the first of its kind does, and else -1."""
         start = self._network.case.branches.from_bus
         return np.where(start == start[self._alike], 1.0, -1.0)
+
+
+def readings_of(
+    network: Network, elements: Elements, flows: PowerFlowSolver | None = None
+) -> AcReadings | DcReadings:
+    """Return those of the model that the study asks for."""
+    if network.case.method.ac_limits == "ignored":
+        return DcReadings(network, elements)
+    return AcReadings(network, elements, flows or PowerFlowSolver(network))
 
 
 def _apportioned(total: Floats, limits: Floats, mva: Floats) -> Floats:

@@ -8,13 +8,15 @@ import numpy as np
 from tep_ray.grid.ac import PowerFlowSolver
 from tep_ray.grid.case import Network
 from tep_ray.grid.outage import Outage, Outages
+from tep_ray.grid.outage_flow import AfterOutage
 from tep_ray.grid.slack import with_main_slack
 from tep_ray.numerics.vector_ir import LANES
-from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.contingencies import LISTED, Contingency
 from tep_ray.scenario.rows import Corridor
-from tep_ray.security.contingencies import is_listed
+from tep_ray.security.contingencies import first_outage, is_listed
 from tep_ray.security.elements import Elements
-from tep_ray.security.readings import AcReadings, DcReadings, Reading
+from tep_ray.security.readings import AcReadings, DcReadings, Reading, readings_of
+from tep_ray.security.redispatch import after_first_outage, corrected
 from tep_ray.security.violation import Violation
 from tep_ray.values import Floats
 
@@ -24,19 +26,14 @@ class SteadyState:
 
     An *excess* is positive beyond an element's limit after exceptions: a share of a rating, 3 times per unit
     of voltage, or a share of a plant's MVA. It is -inf for an element that is not watched. A state with no
-    power flow has a row of NaN, unless that is excepted.
+    power flow has a row of NaN, unless that is excepted. Points are those before any outage.
     """
 
     def __init__(self, network: Network, flows: PowerFlowSolver | None = None) -> None:
         self.network = with_main_slack(network)
         self.elements, self._outages = Elements(self.network.case), Outages(self.network)
-        self._in_ac = network.case.method.ac_limits != "ignored"
-        self._readings: AcReadings | DcReadings
-        if self._in_ac:
-            flows = flows if flows and self.network is network else PowerFlowSolver(self.network)
-            self._readings = AcReadings(self.network, self.elements, flows)
-        else:
-            self._readings = DcReadings(self.network, self.elements)
+        self._readings = readings_of(self.network, self.elements, flows if self.network is network else None)
+        self._given, self._after_first = network, lru_cache(maxsize=2)(SteadyState)
         self._outage = lru_cache(maxsize=1 << 14)(self._outages.after)
 
     def tests(self, contingency: Contingency) -> bool:
@@ -44,9 +41,8 @@ class SteadyState:
         case = self.network.case
         if is_listed(case, contingency):
             return True
-        return case.method.n_minus_1 != "none" and (
-            self._in_ac or contingency.category not in ("P1", "listed")
-        )
+        in_scope = case.method.ac_limits != "ignored" or contingency.category not in ("P1", LISTED)
+        return case.method.n_minus_1 != "none" and in_scope
 
     def violations(self, point: Floats, contingencies: Sequence[Contingency]) -> list[Violation]:
         """Return every element that is beyond its limit, intact and then under each contingency.
@@ -108,33 +104,84 @@ class SteadyState:
             near += map(case.corridor, np.flatnonzero(touching & (self.network.circuits > 0)).tolist())
         return tuple(dict.fromkeys(near + (contingency.corridors if contingency else [])))
 
+    def power_flow(self, point: Floats, contingency: Contingency | None) -> AfterOutage | None:
+        """Return the AC power flow after one outage and before any correction, as a pack's first lane."""
+        if not isinstance(self._readings, AcReadings):
+            return None
+        outage = self._outages.none if contingency is None else self._outage(contingency)
+        after = self._readings.power_flows(np.asarray(point, float)[None], [outage])
+        return after if after.solved[0] else None
+
+    def correction(self, point: Floats, contingency: Contingency) -> tuple[Network, Floats] | None:
+        """Return the network and the redispatch that an outage is judged by; None if there is none."""
+        if self.network.case.method.n_minus_1 != "corrective":
+            return None
+        point, outage = np.asarray(point, float), self._outage(contingency)
+        [values], [solved] = self._readings.after(point[None], [outage])
+        return self._corrected(point, outage, values, solved)[0]
+
     def _read(self, points: Floats, contingency: Contingency | None) -> Reading:
         packs = [points[first : first + LANES] for first in range(0, len(points), LANES)]
         if contingency is None:
             readings = list(map(self._readings.intact, packs))
+        elif first_outage(contingency) is None:
+            readings = [self._after(pack, [self._outage(contingency)] * len(pack)) for pack in packs]
         else:
-            readings = [self._readings.after(pack, [self._outage(contingency)] * len(pack)) for pack in packs]
+            lefts, between, seconds = zip(
+                *(after_first_outage(self._given, each, contingency) for each in points), strict=True
+            )
+            return self._after_first(lefts[0])._read(np.array(between), seconds[0])
         return Reading(*map(np.concatenate, zip(*readings, strict=True)))
 
     def _states(
         self, point: Floats, contingencies: Sequence[Contingency]
     ) -> Iterator[tuple[list[int], Floats, bool]]:
         """Yield each distinct state: its contingencies' places, its values, and whether it is solved."""
-        places: dict[Outage, list[int]] = {}
+        by_first: dict[Contingency | None, list[int]] = {}
         for k, contingency in enumerate(contingencies):
             if self.tests(contingency):
-                places.setdefault(self._outage(contingency), []).append(k)
-        outages = list(places)
-        for first in range(0, len(outages), LANES):
-            pack = outages[first : first + LANES]
-            values, solved = self._readings.after(point[None], pack)
-            yield from zip(map(places.__getitem__, pack), values, solved.tolist(), strict=True)
+                by_first.setdefault(first_outage(contingency), []).append(k)
+        for first, own in by_first.items():
+            left, between, _ = after_first_outage(self._given, point, contingencies[own[0]])
+            state, places = self if first is None else self._after_first(left), dict[Outage, list[int]]()
+            for k in own:
+                places.setdefault(state._outage(contingencies[k]), []).append(k)
+            outages = list(places)
+            for pack in (outages[start : start + LANES] for start in range(0, len(outages), LANES)):
+                values, solved = state._after(between[None], pack)
+                yield from zip(map(places.__getitem__, pack), values, solved.tolist(), strict=True)
+
+    def _after(self, points: Floats, outages: Sequence[Outage]) -> Reading:
+        """Read a pack of outages, each after its correction if the study allows one."""
+        values, solved = reading = self._readings.after(points, outages)
+        if self.network.case.method.n_minus_1 == "corrective":
+            for lane, outage in enumerate(outages):
+                point = points[min(lane, len(points) - 1)]
+                _, values[lane], solved[lane] = self._corrected(point, outage, values[lane], solved[lane])
+        return reading
+
+    def _corrected(
+        self, point: Floats, outage: Outage, values: Floats, solved: bool
+    ) -> tuple[tuple[Network, Floats] | None, Floats, bool]:
+        """Return a redispatch that makes a state with violations better, if there is one, and its reading."""
+        elements = self.elements
+        worst = elements.excess(values, elements.after_outage).max() if solved else np.inf
+        if worst > 0:
+            left, redispatch = corrected(self.network, point, outage)
+            [new], [is_solved] = readings_of(left, elements).after(
+                redispatch[None], [Outage(left.case.slack)]
+            )
+            uncorrected = (
+                values
+                if solved
+                else DcReadings(self.network, elements).after(point[None], [outage]).values[0]
+            )
+            new[elements.deficit] = uncorrected[elements.deficit]
+            if is_solved and elements.excess(new, elements.after_outage).max() < worst:
+                return (left, redispatch), new, True
+        return None, values, solved
 
     def _violations(self, contingency: Contingency | None, values: Floats, solved: bool) -> list[Violation]:
-        elements = self.elements
-        if not solved:
-            return [elements.unsolved(contingency)]
-        if not len(beyond := np.flatnonzero(elements.excess(values, elements.limits(contingency)) > 0)):
-            return []
-        excepted = (elements.excess(values, elements.allowed(contingency)) <= 0).tolist()
-        return [elements.violation(contingency, k, float(values[k]), excepted[k]) for k in beyond.tolist()]
+        return (
+            self.elements.violations(contingency, values) if solved else [self.elements.unsolved(contingency)]
+        )

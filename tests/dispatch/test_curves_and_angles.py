@@ -105,13 +105,13 @@ def test_a_candidate_written_in_reverse_keeps_its_angle_limits_the_right_way_rou
     assert dispatch.plant_mw[0] == approx(2 * degrees * MW_PER_DEGREE)
 
 
-@pytest.mark.parametrize(("never_fails", "plant_mw", "outages"), [(False, 100, (0, 1)), (True, 200, (1,))])
+@pytest.mark.parametrize(("never_fails", "plant_mw", "outages"), [(False, 100, 2), (True, 200, 1)])
 def test_a_branch_that_never_fails_is_left_out_of_n_minus_1(never_fails, plant_mw, outages):
     branches = [line(1, 2, 200, never_fails=never_fails), line(1, 2, 100, x_pu=0.2)]
     network = two_buses(branches, "preventive").cases[0][0].network([])
     dispatch = optimal_dispatch(network)
     assert dispatch.plant_mw[0] == approx(plant_mw)
-    assert ac_jobs(network, dispatch.point)[0].outages == outages
+    assert sum(bool(state[0].trip) for state in ac_jobs(network, dispatch.point)[0].states) == outages
 
 
 def with_angle_limits(rng, lines):

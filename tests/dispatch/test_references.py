@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 from tep_ray.dispatch import opf
 from tep_ray.dispatch.opf import optimal_dispatch
-from tep_ray.dispatch.outages import INTACT, states_of
+from tep_ray.dispatch.outages import states_of
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.grid.to_pandapower import to_pandapower
@@ -38,7 +38,7 @@ def test_flows_agree_with_pandapower_and_keep_their_ratings_after_every_outage(m
     grid, highest = to_pandapower(network, dispatch.point), 0
     [(_, every)] = states.factors.watched(intact_mw, states.rating_mw, None)
     for outage, factors in zip(states.outage, every, strict=True):
-        grid.take_out(None if outage == INTACT else outage)
+        grid.keep(network.circuits - (np.arange(len(network.circuits)) == outage))
         pp.rundcpp(grid.net, numba=False, trafo_model="pi")
         ours = np.abs(intact_mw + factors * intact_mw[outage]) / np.maximum(network.circuits, 1)
         for table, column in (("line", "p_from_mw"), ("trafo", "p_hv_mw")):
@@ -56,15 +56,16 @@ def outages_of(network):
             yield left
 
 
-def least_cost(networks):
-    """The cost of one dispatch for all these networks, or None."""
+def least_cost(networks, outaged=False):
+    """The cost of one dispatch for all these networks, or None. The first is intact, unless `outaged`."""
     case = networks[0].case
     branches, plants, buses = case.branches, case.plants, np.eye(len(case.bus_ids))
     ends = buses[branches.from_bus] - buses[branches.to_bus]
     b = [100 * network.circuits / (branches.x_pu * branches.tap) for network in networks]
     flows, driven = block_diag(*(each[:, None] * ends for each in b)), -(b * branches.shift_rad).ravel()
     leaving = block_diag(*[ends.T] * len(b))
-    rating = np.concatenate([n.circuits * np.minimum(branches.rating_mw, 1e6) for n in networks])
+    ratings = [branches.outage_rating_mw if k or outaged else branches.rating_mw for k in range(len(b))]
+    rating = np.concatenate([n.circuits * np.minimum(r, 1e6) for n, r in zip(networks, ratings, strict=True)])
     result = linprog(
         np.append(plants.price, np.zeros(flows.shape[1])),
         A_ub=np.pad(np.vstack([flows, -flows]), ((0, 0), (len(plants.bus), 0))),
@@ -82,7 +83,9 @@ def random_network(seed, mode):
         plant(bus, 150, int(rng.choice([10, 10, 30])), min_mw=int(rng.choice([0, 15]))) for bus in range(1, 5)
     ]
     loads = {bus: rng.uniform(0, 110) for bus in (2, 4, 5, 6)}
-    return network_of(6, random_lines(rng, 6, rng.integers(6, 13)), loads, plants, mode)
+    lines = random_lines(rng, 6, rng.integers(6, 13))
+    lines = [each | {"emergency_rating_mw": each["rating_mw"] * rng.choice([0, 1.3])} for each in lines]
+    return network_of(6, lines, loads, plants, mode)
 
 
 @pytest.mark.parametrize("mode", ["none", "preventive", "corrective"])
@@ -91,7 +94,9 @@ def test_feasibility_and_cost_agree_with_the_full_program(mode):
     for seed in range(40):
         network = random_network(seed, mode)
         expected = least_cost([network, *outages_of(network)] if mode == "preventive" else [network])
-        if mode == "corrective" and any(least_cost([left]) is None for left in outages_of(network)):
+        if mode == "corrective" and any(
+            least_cost([left], outaged=True) is None for left in outages_of(network)
+        ):
             expected = None
         dispatch = optimal_dispatch(network)
         assert (dispatch.violation_mw == 0) == (expected is not None), seed
@@ -103,7 +108,7 @@ def test_feasibility_and_cost_agree_with_the_full_program(mode):
 
 
 def test_sharing_a_redispatch_between_outages_hides_no_failure(monkeypatch):
-    networks = [random_network(seed, "corrective") for seed in range(20)]
+    networks = [random_network(seed, "corrective") for seed in range(40)]
 
     def failures():
         dispatches = map(optimal_dispatch, networks)

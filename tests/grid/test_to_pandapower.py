@@ -85,8 +85,8 @@ def test_runpp_agrees_with_our_power_flow_whatever_the_voltage_levels(kv):
 def test_an_outage_takes_one_circuit_with_its_charging(row):
     network = awkward()
     grid = to_pandapower(network, POINT)
-    grid.take_out(0)
-    grid.take_out(row)
+    for lost in (0, row):
+        grid.keep(network.circuits - (np.arange(6) == lost))
     assert_agrees(grid.net, Network(network.case, network.circuits - (np.arange(6) == row)), POINT)
 
 

@@ -29,7 +29,7 @@ def longer_generators(first):
     [
         (("9999 -9999 1.02", "50 -50 1.02"), "Reactive limits.*buses 1"),
         (("2 1 0 230 1 1.1 0.9", "2 1 0 230 1 1.05 0.95"), "voltage limits.*buses 3"),
-        (("80 0 0", "80 95 0"), "Emergency.*1-3"),
+        (("80 0 0", "80 95 99"), "Ratings after the second.*1-3"),
         (longer_generators("10 90 -5 5 -2 2 0 0 0 0 0"), "Capability.*buses 1"),
         (longer_generators("0 0 0 0 0 0 0 0 30 0 0"), "Ramp.*buses 1"),
         (longer_generators("0 0 0 0 0 0 0 0 0 0 1"), "Participation.*buses 1"),
@@ -157,7 +157,7 @@ def andes_case(tmp_path):
         ("Bus", "vmax", 1.03, "voltage limits"),
         ("PV", "qmax", 0.123, "Reactive limits"),
         ("PV", "busr", 3, "busr"),
-        ("Line", "rate_b", 77, "Emergency"),
+        ("Line", "rate_c", 77, "Ratings after the second"),
         ("Line", "rating", 77, "Line.rating"),
         ("GENCLS", "fn", 16.7, "own frequencies"),
         ("_config", "key", "p2p", "p2p"),

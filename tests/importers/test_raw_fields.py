@@ -6,7 +6,7 @@ import re
 import pytest
 from pytest import approx
 
-from tep_ray import InputError, ttc
+from tep_ray import InputError, load_scenario, ttc
 from tep_ray.importers import import_grid
 from tep_ray.importers.psse_records import Record, split_line
 from tep_ray.study.check.flow import our_voltages
@@ -18,6 +18,25 @@ LATER = "0 / END OF VSC DATA\n"
 
 def test_a_plain_file_has_no_warning(sample):
     assert import_grid(sample(RAW)).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("written", "own", "changes", "ratings"),
+    [
+        ("160.0, 190, 0,", "", {}, (160, 190)),
+        ("0, 190, 190,", "", {}, (190, None)),
+        ("160.0, 160, 0,", "", {}, (160, None)),
+        ("160.0, 190, 0,", ", branches: [{corridor: 20-35, rating_mw: 99}]", {}, (99, None)),
+        ("160.0, 190, 0,", "", {"grid.branches.20-35.rating_mw": 300}, (300, None)),
+    ],
+)
+def test_the_second_rating_is_for_emergencies_until_the_first_is_replaced(
+    sample, tmp_path, written, own, changes, ratings
+):
+    text = f"format: 1\nsecurity: adequacy\ngrid: {{source: '{sample(RAW, '160.0, 0, 0,', written)}'{own}}}"
+    (tmp_path / "scenario.yaml").write_text(text + "\nprices: {energy: {thermal: 1}}")
+    branch = next(row for row in load_scenario(tmp_path, changes).grid.branches if row.corridor == (20, 35))
+    assert (branch.rating_mw, branch.emergency_rating_mw) == ratings
 
 
 @pytest.mark.parametrize(
@@ -34,8 +53,8 @@ def test_a_plain_file_has_no_warning(sample):
         ("9999, -9999, 1.02, 0", "80, -9999, 1.02, 0", "Reactive limits.*buses 1"),
         ("9999, -9999, 1.02, 0", "9999, -9999, 1.02, 20", "IREG.*buses 1"),
         (UNIT_END, f"{UNIT_END}, 0, 1, 0, 1, 0, 1, 3, 0.95", "WMOD.*buses 1"),
-        ("160.0, 0, 0,", "160.0, 190, 0,", "Emergency.*20-35"),
-        ("400.0, 0, 0, 0, 0, 1.1", "400.0, 0, 500, 0, 0, 1.1", "Emergency.*1-20"),
+        ("160.0, 0, 0,", "160.0, 150, 0,", "a second below the first.*20-35"),
+        ("400.0, 0, 0, 0, 0, 1.1", "400.0, 0, 500, 0, 0, 1.1", "Ratings after the second.*1-20"),
         ("400.0, 0, 0, 0, 0, 1.1", "400.0, 0, 0, 1, 20, 1.1", "control of taps.*1-20"),
         ("0 / END OF AREA", "1, 1, 150, 10,'HILL'\n0 / END OF AREA", "PDES.*areas 1"),
         ("230.0, 2, 2", "230.0, 3, 2", "one slack.*buses 400"),

@@ -99,7 +99,7 @@ class ExpansionModel:
             self._require_connection(case, self._circuits(case, t, INTACT), self._dispatch[t, snapshot])
         branches, present = case.branches, np.flatnonzero(circuits.fixed)
         start, end = branches.from_bus, branches.to_bus
-        susceptance, rating = 1 / (branches.x_pu * branches.tap), _ratings_pu(case)
+        susceptance, rating = 1 / (branches.x_pu * branches.tap), _ratings_pu(case, outage == INTACT)
 
         def flows(row: Ints, count: Ints | int) -> tuple[Ints, Floats, list[tuple[Ints, Floats | int]]]:
             """Flow variables, and Kirchhoff's voltage law for them as a right side and terms."""
@@ -107,7 +107,7 @@ class ExpansionModel:
             model.enter(balance[start[row]], flow, -1)
             model.enter(balance[end[row]], flow, 1)
             b = count * susceptance[row]
-            projects.keep_ratings(flow, row, count)
+            projects.keep_ratings(flow, row, count, outage == INTACT)
             return (
                 flow,
                 -b * branches.shift_rad[row],
@@ -214,12 +214,13 @@ class ExpansionModel:
         return splits
 
 
-def _ratings_pu(case: Case) -> Floats:
+def _ratings_pu(case: Case, intact: bool) -> Floats:
     """A circuit without a rating cannot carry more than all sources and phase shifters together can drive."""
     columns, branches = columns_of(case), case.branches
     sources = np.delete(np.maximum(columns.upper, -columns.lower), columns.stepped).sum() / case.base_mva
     driven = np.abs(branches.shift_rad / (branches.x_pu * branches.tap)).sum()
-    return np.where(np.isfinite(branches.rating_mw), branches.rating_mw / case.base_mva, sources + driven)
+    rating_mw = branches.rating_mw if intact else branches.outage_rating_mw
+    return np.where(np.isfinite(rating_mw), rating_mw / case.base_mva, sources + driven)
 
 
 def _most_apart(case: Case, circuits: Circuits, rating: Floats) -> Floats:

@@ -49,12 +49,18 @@ class ProjectTerms:
             self._model.rows(0, np.inf, (dispatch[own], 1), (np.full(len(own), switch), -lower[own]))
         return dispatch
 
-    def keep_ratings(self, flow: Ints, row: Ints, count: Ints | int) -> None:
+    def keep_ratings(self, flow: Ints, row: Ints, count: Ints | int, intact: bool) -> None:
         """Require for each possible rating `|flow| <= it + the sum of y (higher rating - it)`."""
-        base_mva, count = self._least.base_mva, np.broadcast_to(count, row.shape)
-        for k in np.flatnonzero(self._least.branches.rating_mw[row] < self.widest.branches.rating_mw[row]):
-            ratings = {y: case.branches.rating_mw[row[k]] / base_mva for y, case in self._alone.items()}
-            for rating in sorted({self._least.branches.rating_mw[row[k]] / base_mva, *ratings.values()})[:-1]:
+
+        def rating_pu(case: Case) -> Floats:
+            return (case.branches.rating_mw if intact else case.branches.outage_rating_mw)[
+                row
+            ] / case.base_mva
+
+        least, count = rating_pu(self._least), np.broadcast_to(count, row.shape)
+        for k in np.flatnonzero(least < rating_pu(self.widest)):
+            ratings = {y: rating_pu(case)[k] for y, case in self._alone.items()}
+            for rating in sorted({least[k], *ratings.values()})[:-1]:
                 more = [
                     (np.array([y]), -count[k] * (own - rating)) for y, own in ratings.items() if own > rating
                 ]
