@@ -12,6 +12,7 @@ description: Garver's six buses, one year. The largest plant, at bus 6, is not y
 security: adequacy
 n_minus_1:
   mode: none
+  ac_limits: ignored  # the benchmark is one of the DC model
 prices:
   unit: cost units
   energy: {thermal: 0}  # the benchmark counts investment only

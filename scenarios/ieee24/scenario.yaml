@@ -11,6 +11,7 @@ description: The 24-bus benchmark, one year, with 34 existing corridors and 7 ne
 security: adequacy
 n_minus_1:
   mode: none
+  ac_limits: ignored  # the benchmark is one of the DC model
 prices:
   unit: cost units
   energy: {thermal: 0}  # the benchmark counts investment only

@@ -7,7 +7,7 @@ description: >-
   Hydro and wind behind lines 15-16 and 16-17 export over two 4,000 MW HVDC links
   while the load elsewhere grows 10 % a year.
 assumptions:
-  - Ratings are 1.5 times those of case39, and the equivalent at bus 39 gives 1,000 to 2,500 MW.
+  - Ratings are 1.5 times those of case39, and the equivalent at bus 39 gives 1,000 to 2,500 MW and does not trip.
   - The links export to a grid outside the model, run at 10 % or more, and draw no reactive power.
   - Step-up transformers at buses 33 to 36 are sized for their plants, and come with them.
   - The wind farm at bus 24 is dispatched at unity power factor.
@@ -45,7 +45,7 @@ plants:
   - {name: G36, bus: 36, kind: hydro, max_mw: 600, mva: 920, voltage_pu: 1.0636, dynamics: hydro}
   - {name: G37, bus: 37, kind: thermal, max_mw: 564, mva: 1000, voltage_pu: 1.0275, dynamics: thermal}
   - {name: G38, bus: 38, kind: thermal, max_mw: 865, mva: 1000, voltage_pu: 1.0265, dynamics: thermal}
-  - {name: G39, bus: 39, kind: thermal, min_mw: 1000, max_mw: 2500, mva: 10000, voltage_pu: 1.03, dynamics: thermal}
+  - {name: G39, bus: 39, kind: thermal, min_mw: 1000, max_mw: 2500, mva: 10000, voltage_pu: 1.03, never_fails: true, dynamics: thermal}
   - {name: W34, bus: 34, kind: wind, max_mw: 2400, voltage_pu: 1.0123, dynamics: wind, year: 2}
   - {name: W24, bus: 24, kind: wind, max_mw: 600, voltage_pu: null, dynamics: wind, year: 4}
 expansions:
@@ -60,6 +60,7 @@ links:
 interface:
   corridors: [[15, 16], [16, 17]]
 
+categories: [P1]  # every single outage must hold too
 contingencies:
   - {name: block HVDC19, kind: bipole_block, link: HVDC19}
   - {name: block HVDC22, kind: bipole_block, link: HVDC22}

@@ -157,7 +157,9 @@ def _summary(result: "CheckResult") -> Iterator[str]:
     if runs := result.own_dispatch:
         failed = [run for run in runs if run.verdict != "stable"]
         yield f"The case's own dispatch withstands {len(runs) - len(failed)} of {len(runs)} contingencies."
-        yield from (f"  It fails {run.contingency}: {run.detail}." for run in failed)
+        yield from (f"  It fails {run.contingency}: {run.detail}." for run in failed[:8])
+        if len(failed) > 8:
+            yield "  `tep-ray assess` lists them all."
 
 
 def _duration(seconds: float) -> str:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tep_ray.grid.case import Case, Network, Wiring
+from tep_ray.grid.generated import Generated
+from tep_ray.grid.slack import main_slack
 from tep_ray.scenario.contingencies import DISTURBANCE_S, Action, Contingency, Event
 from tep_ray.scenario.rows import Corridor
 from tep_ray.values import Bools, Floats, Ints
@@ -65,7 +67,7 @@ def phases(network: Network, contingency: Contingency | None) -> tuple[Phase, ..
         for event in events:
             if _clock(event.at_s) <= time_s:
                 phase = _applied(case, phase, event)
-        changes.append(_after_separation(network, phase))
+        changes.append(_after_separation(network, phase, isinstance(contingency, Generated)))
     return (normal, *changes)
 
 
@@ -214,14 +216,18 @@ def _fault_paths(case: Case, circuits: Ints, event: Event, near: bool, far: bool
     return (FaultPath(case.position[bus], None, 1 / (part + fault)),) * (near or far)
 
 
-def _after_separation(network: Network, phase: Phase) -> Phase:
-    """A part that a trip cuts off drifts out of step if it has load and a plant, and else goes dark."""
+def _after_separation(network: Network, phase: Phase, goes_dark: bool) -> Phase:
+    """A part that a trip cuts off drifts out of step if it has load and a plant, and else goes dark.
+
+    With `goes_dark` it always does, as in the steady state, by its plants' islanding protection.
+    """
     if (phase.circuits[network.circuits > 0] > 0).all():
         return phase
     case, island = network.case, Network(network.case, phase.circuits).island
     modelled = phase.running & np.array([bool(models) for models in case.plants.models], bool)
     viable = np.isin(island, island[case.plants.bus[modelled]]) & np.isin(island, island[case.load_mw > 0])
-    live = phase.live & (viable | (island == island[case.slack]))
+    main = island == island[main_slack(case, island, phase.running)]
+    live = phase.live & (main if goes_dark else main | viable)
     links_live = np.ones(len(case.links.names), bool)
     np.logical_and.at(links_live, case.converters.link, (live | ~network.synchronous)[case.converters.bus])
     running = phase.running & live[case.plants.bus]

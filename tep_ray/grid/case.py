@@ -39,7 +39,7 @@ class Method:
     ttc: TtcSettings
     simulation: SimulationSettings
     criteria: Criteria = NO_CRITERIA
-    ac_limits: Literal["ignored", "where_possible", "required"] = "where_possible"
+    ac_limits: Literal["ignored", "required"] = "required"
     commitment: CommitmentSettings = field(default_factory=CommitmentSettings)
 
 

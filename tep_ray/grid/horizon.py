@@ -1,6 +1,6 @@
 """A scenario's years and snapshots as cases, and its candidates as arrays."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -40,6 +40,14 @@ class Candidates:
     earliest_year: Ints  # not before its buses exist, or what it needs
     needs: Ints  # [pair, 2]
     excludes: Ints
+
+    def named(self, added: Ints | tuple[int, ...]) -> Counter[str]:
+        """Return what is built, by name."""
+        return +Counter(dict(zip(self.names, map(int, added), strict=True)))
+
+    def counts(self, built: Counter[str]) -> tuple[int, ...]:
+        """Return what is built, by position."""
+        return tuple(built[name] for name in self.names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,8 +201,9 @@ def _year(
     if new_links:
         built = np.arange(len(link_rows)) < len(link_rows) - len(new_links)
         links = replace(links, min_mw=links.min_mw * built, max_mw=links.max_mw * built, built=built)
-    source_mw = [row.p_mw for row in (*plant_rows, *link_rows)]
-    starts_there = scenario.ttc.method == "cuts" and any(mw is not None for mw in source_mw)
+    starts = {k.name: k.mw for k in sorted(scenario.start_dispatch, key=lambda k: k.year) if k.year <= year}
+    source_mw = [starts.get(row.name, row.p_mw) for row in (*plant_rows, *link_rows)]
+    starts_there = any(mw is not None for mw in source_mw)
     first_load = np.array([by_bus(loads, "p_mw"), by_bus(loads, "q_mvar")])
     case = Case(
         base_mva=scenario.grid.base_mva,

@@ -37,7 +37,7 @@ class PlanHours:
         rest = np.setdiff1d(self._twin, self._representative)
         rest = rest[np.argsort(profiles_of(scenario).net_load_mw[rest].round(3), kind="stable")].tolist()
         self.stages = [
-            stage._replace(depth="limit", hours=tuple(rest[first : first + STAGE_HOURS]))
+            stage._replace(hours=tuple(rest[first : first + STAGE_HOURS]))
             for stage in self._own
             for first in range(0, len(rest), STAGE_HOURS)
         ]

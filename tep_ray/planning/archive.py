@@ -9,7 +9,7 @@ import numpy as np
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.costs import operation_of, total, yearly_investment
-from tep_ray.planning.stage import Depth, Stage
+from tep_ray.planning.stage import Depth, Stage, needs_limits
 from tep_ray.planning.state import YearNetwork
 from tep_ray.planning.summary import StageSummariser, StageSummary, Summaries
 from tep_ray.values import Bools, Floats, Ints
@@ -79,7 +79,7 @@ class Archive:
             built=np.arange(len(added)).repeat(np.frombuffer(added, np.int8)).tolist(),
             operation=operation_of(self.horizon, year, summary.costs_per_h),
             violation_mw=summary.violation_mw,
-            exact=depth != "dispatch" or self.horizon.scenario.security == "adequacy",
+            exact=depth != "dispatch" or not needs_limits(self.horizon, Stage(year, ())),
             congested=tuple(sorted(congested)),
             nearby=tuple(sorted(set(summary.nearby) - congested)),
             ttc_binds=summary.ttc_binds,

@@ -49,8 +49,7 @@ def conclude(
             front=(), selected=None, selection="No plan has been evaluated yet.", conventional=conventional
         )
     scenario, space = horizon.scenario, plan_space(horizon)
-    audited = audit and scenario.security == "dynamic"
-    finalists = Finalists(horizon, evaluate, "audit" if audited else "limit")
+    finalists = Finalists(horizon, evaluate, "audit" if audit else "limit")
     if audit:  # crowding may have pushed the user's own plans out of the population
         plans = [*plans, *(plan_from_builds(horizon, builds) for builds in scenario.search.starts)]
     finalists.enter([*plans, space.committed] if audit and scenario.choice == "least_total" else plans)

@@ -9,7 +9,7 @@ from tep_ray.grid.digest import digest_of
 from tep_ray.grid.horizon import Horizon
 from tep_ray.models.catalogue import fingerprints
 from tep_ray.numerics.cache import method_version
-from tep_ray.planning.stage import Depth, Stage, needs_limits, start_of, takes_cuts
+from tep_ray.planning.stage import Depth, Stage, first_network, needs_limits, start_of, takes_cuts
 
 
 class StageKeys:
@@ -29,21 +29,21 @@ class StageKeys:
         """Hash all that the result depends on but what is built, and which hours."""
         horizon, scenario, year = self._horizon, self._horizon.scenario, self._horizon.years[stage.year - 1]
         depth = stage.depth if needs_limits(horizon, stage) else "dispatch"
-        if takes_cuts(horizon, stage) and depth != "base":
-            depth = "cuts"  # its dispatch was simulated, so there is nothing to audit
+        if depth == "audit" and takes_cuts(horizon, stage):
+            depth = "cuts"  # there is no TTC to audit
         parts: list[object] = [
             method_version(),
             depth,
             [case.digest for case in horizon.cases[stage.year - 1]],
         ]
         if depth != "dispatch":
+            parts += [scenario.extra_contingencies, scenario.search.working_set]
+        if depth != "dispatch" and scenario.security == "dynamic":
             parts.append(fingerprints(year.case.model_sets))
         if depth == "audit":
             parts.append(scenario.audit.dispatches)
         if depth == "base":
-            parts.append(
-                [(build.name, build.circuits) for build in scenario.committed if build.year <= stage.year]
-            )
+            parts.append(first_network(horizon, stage.year))
         if stage.hours:
             parts += [self._series, year]
         if start := start_of(horizon, stage):

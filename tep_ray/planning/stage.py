@@ -1,5 +1,6 @@
 """A stage, the unit of work: one year's network over a period of hours (section 3.2.2)."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -13,24 +14,25 @@ from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import Period
 from tep_ray.security.assessment import Assessment
-from tep_ray.transfer.cuts.solve import base_case_dispatch
 from tep_ray.transfer.hour import Hour
 from tep_ray.transfer.limit import TransferLimit
-from tep_ray.transfer.methods import under_confirmed_ttc, under_cuts, under_ttc
-from tep_ray.transfer.must_run import Method, with_must_run_units
+from tep_ray.transfer.methods import TtcMethod, under_cuts
+from tep_ray.transfer.must_run import with_must_run_units
 from tep_ray.transfer.period import secure_with_reuse
-from tep_ray.transfer.warm_start import WarmStart
-from tep_ray.values import Record
+from tep_ray.transfer.screening import Screened, Search, secure_under_all
+from tep_ray.transfer.warm_start import Secured, WarmStart
+from tep_ray.values import Ints, Record
 
 RELIEF_ROUNDS = 12
 Depth = Literal["dispatch", "limit", "audit", "cuts", "base"]
 
 
 class Stage(NamedTuple):
-    """What to evaluate. `dispatch` stops after step 1, `limit` takes all, `audit` also confirms the TTC.
+    """What to evaluate. `dispatch` stops after step 1, and `limit` simulates a working set of contingencies.
 
-    `cuts` takes that method, whichever the scenario has. `base` is the year's base case, from which its other
-    networks start under cuts: it finds what it builds for itself.
+    The other depths are judged on all. `audit` also confirms a TTC, and `cuts` takes that method whichever
+    the scenario has. `base` is the year's base case, from which its other networks start under cuts: it finds
+    what it builds for itself. Hours of the series keep the working set of their representative ones.
     """
 
     year: int  # from 1
@@ -67,7 +69,10 @@ class HourOperation(Record):
     @property
     def violation_mw(self) -> float:
         """NSGA-II's constraint. An hour with no secure dispatch is infeasible even if it serves its load."""
-        return self.dispatch.violation_mw + (self.limit.failures if self.limit else 0)
+        failures = self.limit.failures if self.limit else 0
+        return self.dispatch.violation_mw + (
+            failures or (len(self.security.unexcepted) if self.security else 0)
+        )
 
 
 class Operation(Record):
@@ -86,31 +91,69 @@ def evaluate_stage(horizon: Horizon, stage: Stage, start: Operation | None = Non
     if stage.depth == "base":
         stage = stage._replace(added=base_network(horizon, stage.year))
     period, starts = stage.period(horizon), start.warm_starts if start else ()
-    model = dispatch_model(period)
+    model, watched = dispatch_model(period), working_set(horizon, stage, period, starts)
     results = {block: HourOperation(base=block.economic, dispatch=block.economic) for block in model}
-    hours = [Hour(block) for block in model if not block.economic.violation_mw]
+    hours = [Hour(block, watched, starts) for block in model if not block.economic.violation_mw]
     if not (hours and needs_limits(horizon, stage)):
         return Operation(hours=results.values())
 
-    method, engine = _method(horizon, stage, starts), simulator_for(period.network)
-    if horizon.scenario.series is not None and takes_cuts(horizon, stage):
-        secured = secure_with_reuse(hours, method, engine, starts, horizon.scenario.ttc.resolves)
+    search = _search(horizon, stage, period)
+    if is_judged_on_all(stage):
+        found = secure_under_all(hours, search, starts)
     else:
-        secured = [with_must_run_units(hour, method, engine) for hour in hours]
-    for hour, (limit, dispatch, _) in zip(hours, secured, strict=True):
-        results[hour.model] = HourOperation(base=hour.model.economic, limit=limit, dispatch=dispatch)
+        found = [Screened(secured) for secured in search(hours, starts)]
+    for hour, ((limit, dispatch, _), security) in zip(hours, found, strict=True):
+        results[hour.model] = HourOperation(
+            base=hour.model.economic, limit=limit, dispatch=dispatch, security=security
+        )
     is_a_start = stage.depth == "base" or (horizon.scenario.series is not None and not stage.hours)
-    warm_starts = [each.warm_start for each in secured if each.warm_start and is_a_start]
+    warm_starts = [each.secured.warm_start for each in found if each.secured.warm_start and is_a_start]
     return Operation(hours=results.values(), warm_starts=warm_starts)
 
 
+def _search(horizon: Horizon, stage: Stage, period: Period) -> Search:
+    """Choose how hours get their limits: by a TTC or by cuts, each by itself or reusing the others'."""
+    scenario = horizon.scenario
+    engine = simulator_for(period.network) if scenario.security == "dynamic" else None
+    ttc = TtcMethod(scenario.audit.dispatches if is_judged_on_all(stage) else None, stage.depth == "audit")
+
+    def search(hours: Sequence[Hour], starts: Sequence[WarmStart]) -> list[Secured]:
+        if not takes_cuts(horizon, stage):
+            return [with_must_run_units(hour, ttc, engine) for hour in hours]
+        if scenario.series is not None:
+            return secure_with_reuse(
+                hours, partial(under_cuts, starts=starts), engine, starts, scenario.ttc.resolves
+            )
+        cuts = partial(under_cuts, starts=starts, is_base=stage.depth == "base")
+        return [with_must_run_units(hour, cuts, engine) for hour in hours]
+
+    return search
+
+
+def working_set(horizon: Horizon, stage: Stage, period: Period, starts: Sequence[WarmStart]) -> list[str]:
+    """Name the contingencies that are simulated from the start. A TTC has all of the case's own."""
+    scenario, own = horizon.scenario, [each.name for each in period.network.case.contingencies]
+    if takes_cuts(horizon, stage):
+        own = own[: scenario.search.working_set]
+    learnt = (name for start in starts for name in (*start.critical, *start.joined))
+    return list(dict.fromkeys([*own, *scenario.extra_contingencies, *learnt]))
+
+
+def is_judged_on_all(stage: Stage) -> bool:
+    return stage.depth in ("audit", "cuts", "base") and not stage.hours
+
+
 def needs_limits(horizon: Horizon, stage: Stage) -> bool:
-    return stage.depth != "dispatch" and horizon.scenario.security == "dynamic"
+    """Return whether anything is asked of a dispatch beyond the DC model's own ratings and outages."""
+    scenario = horizon.scenario
+    beyond = scenario.n_minus_1.ac_limits != "ignored" or scenario.contingencies or scenario.categories
+    return stage.depth != "dispatch" and bool(scenario.security == "dynamic" or beyond)
 
 
 def takes_cuts(horizon: Horizon, stage: Stage) -> bool:
-    asked = stage.depth in ("cuts", "base") or horizon.scenario.ttc.method == "cuts"
-    return asked and needs_limits(horizon, stage)
+    scenario = horizon.scenario
+    has_ttc = scenario.security == "dynamic" and scenario.ttc.method != "cuts"
+    return needs_limits(horizon, stage) and (stage.depth in ("cuts", "base") or not has_ttc)
 
 
 def start_of(horizon: Horizon, stage: Stage) -> Stage | None:
@@ -119,26 +162,15 @@ def start_of(horizon: Horizon, stage: Stage) -> Stage | None:
     Hours of the series start from the representative ones, and those from the year's base case. Two plans
     then differ by what they build more than by chance in their searches.
     """
-    if not takes_cuts(horizon, stage) or stage.depth == "base":
-        return None
-    if stage.hours:
+    if stage.hours and takes_cuts(horizon, stage):
         return stage._replace(hours=())
-    return None if horizon.scenario.ttc.warm_start_rounds is None else Stage(stage.year, (), "base")
-
-
-def _method(horizon: Horizon, stage: Stage, starts: tuple[WarmStart, ...]) -> Method:
-    if stage.depth == "base" and horizon.scenario.series is None:
-        return base_case_dispatch
-    if takes_cuts(horizon, stage):
-        return partial(under_cuts, starts=starts)
-    if stage.hours:
-        return under_confirmed_ttc
-    return partial(under_ttc, audited=horizon.scenario.audit.dispatches if stage.depth == "audit" else None)
+    is_warm = stage.depth != "base" and horizon.scenario.ttc.warm_start_rounds is not None
+    return Stage(stage.year, (), "base") if is_warm and takes_cuts(horizon, stage) else None
 
 
 def base_network(horizon: Horizon, year: int) -> tuple[int, ...]:
-    """Return what is committed, and circuits beside the ratings that keep the load from being served."""
-    added, corridors = committed_by(horizon, year), horizon.candidates.corridors
+    """Return `first_network`, with circuits beside the ratings that keep the load from being served."""
+    added, corridors = first_network(horizon, year), horizon.candidates.corridors
     for _ in range(RELIEF_ROUNDS):
         period = Stage(year, tuple(added.tolist())).period(horizon)
         dispatches = [economic_dispatch(network)[1] for network in period.hours]
@@ -149,9 +181,12 @@ def base_network(horizon: Horizon, year: int) -> tuple[int, ...]:
     return tuple(added.tolist())
 
 
-def committed_by(horizon: Horizon, year: int) -> np.ndarray:
-    added = np.zeros(len(horizon.candidates.names), np.int64)
-    for build in horizon.scenario.committed:
-        if build.year <= year and build.circuits:
-            added[horizon.candidates.names.index(build.name)] += build.circuits
-    return added
+def first_network(horizon: Horizon, year: int) -> Ints:
+    """Return what stands in that year: what is committed, and what the first of `search.starts` builds."""
+    scenario, names = horizon.scenario, horizon.candidates.names
+    added = np.zeros((2, len(names)), np.int64)
+    for row, builds in enumerate((scenario.committed, *scenario.search.starts[:1])):
+        for build in builds:
+            if build.year <= year and build.name in names:
+                added[row, names.index(build.name)] += build.circuits
+    return added.max(axis=0)

@@ -26,6 +26,8 @@ LIMITS = {
     "short_circuit_ratio": "short-circuit ratio",
     "overload": "AC overload",
     "outage_voltage": "voltage after an outage",
+    "plant_limit": "a plant's limit",
+    "fault_current": "fault current",
 }
 VERDICTS = {
     "stable": "stable",

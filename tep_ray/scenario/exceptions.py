@@ -15,26 +15,27 @@ class ViolationKind(NamedTuple):
     test: Literal["steady_state", "simulation"]
     unit: str = ""
     worse: Literal["higher", "lower", "outside"] | None = None  # None if it has no size
+    step: float = 0  # to which `init` rounds a size outwards
     worst_only: bool = False  # only the worst element is known, so a row holds for whichever that is
 
 
 KINDS = {
-    "overload": ViolationKind("steady_state", "% of the rating that applies", "higher"),
-    "voltage": ViolationKind("steady_state", "pu", "outside"),
+    "overload": ViolationKind("steady_state", "% of the rating that applies", "higher", 1),
+    "voltage": ViolationKind("steady_state", "pu", "outside", 0.005),
     "no_power_flow": ViolationKind("steady_state"),
-    "plant_limit": ViolationKind("steady_state", "MW or Mvar", "outside"),
-    "fault_current": ViolationKind("steady_state", "kA", "higher"),
+    "plant_limit": ViolationKind("steady_state", "MW or Mvar", "outside", 1),
+    "fault_current": ViolationKind("steady_state", "kA", "higher", 0.1),
     "synchronism": ViolationKind("simulation", worst_only=True),
-    "damping": ViolationKind("simulation", "ratio", "lower"),
-    "voltage_recovery": ViolationKind("simulation", "pu", "outside", worst_only=True),
-    "frequency": ViolationKind("simulation", "Hz", "outside"),
-    "rocof": ViolationKind("simulation", "Hz/s", "higher"),
-    "short_circuit_ratio": ViolationKind("simulation", "ratio", "lower"),
-    "growing_swing": ViolationKind("simulation", "damping ratio", "lower"),
-    "voltage_collapse": ViolationKind("simulation", "pu", "lower", worst_only=True),
-    "frequency_runaway": ViolationKind("simulation", "Hz", "outside"),
+    "damping": ViolationKind("simulation", "ratio", "lower", 0.001),
+    "voltage_recovery": ViolationKind("simulation", "pu", "outside", 0.005, worst_only=True),
+    "frequency": ViolationKind("simulation", "Hz", "outside", 0.01),
+    "rocof": ViolationKind("simulation", "Hz/s", "higher", 0.01),
+    "short_circuit_ratio": ViolationKind("simulation", "ratio", "lower", 0.01),
+    "growing_swing": ViolationKind("simulation", "damping ratio", "lower", 0.001),
+    "voltage_collapse": ViolationKind("simulation", "pu", "lower", 0.01, worst_only=True),
+    "frequency_runaway": ViolationKind("simulation", "Hz", "outside", 0.05),
     "solver_failure": ViolationKind("simulation"),
-    "initialisation": ViolationKind("simulation", "pu", "outside"),
+    "initialisation": ViolationKind("simulation", "pu", "outside", 0.01),
 }
 
 

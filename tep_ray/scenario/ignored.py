@@ -80,14 +80,6 @@ def _unused(scenario: Scenario) -> Iterator[Notice]:
         )
     if scenario.criteria.any_set and scenario.security != "dynamic":
         yield Notice.note("unused_criteria", "The criteria have no effect in an adequacy study.")
-    if scenario.n_minus_1.ac_limits == "required" and (scenario.ttc.method, scenario.security) != (
-        "cuts",
-        "dynamic",
-    ):
-        yield Notice.note(
-            "unused_ac_limits",
-            "n_minus_1.ac_limits has no effect without dynamic security and `ttc.method: cuts`.",
-        )
     slack = [p for p in scenario.plants if p.bus == scenario.grid.slack_bus and p.in_service]
     if unused := [p.name for p in slack if p.regulated_bus not in (None, p.bus)]:
         yield Notice.note(

@@ -317,6 +317,14 @@ class Expansion(Section):
     max_mw: float = Field(gt=0, description="The plant's whole capacity from this year on.")
 
 
+class StartMw(Section):
+    """A plant's or a link's power in a dispatch that is likely to be secure."""
+
+    year: Year
+    name: str = Field(description="Of the plant or link. One that the grid does not have is passed over.")
+    mw: float = Field(description="It holds from that year on, in place of `p_mw`.")
+
+
 class Link(Section):
     """An HVDC link. Its power is measured at the end that sends."""
 

@@ -28,6 +28,7 @@ from tep_ray.scenario.rows import (
     Section,
     Shunt,
     Snapshot,
+    StartMw,
     SwitchedShunt,
 )
 from tep_ray.scenario.series import Series
@@ -166,6 +167,9 @@ class Scenario(Section):
     extra_contingencies: tuple[str, ...] = Field(
         (),
         description="Names that the search simulates from the start. A run adds those that its plans fail.",
+    )
+    start_dispatch: tuple[StartMw, ...] = Field(
+        (), description="Where `cuts` start their search. Left out, from the plants' and links' `p_mw`."
     )
     exceptions: tuple[Excepted, ...] = Field((), description="Violations that are allowed.")
 

@@ -67,10 +67,10 @@ class OutageSettings(Section):
     mode: Literal["none", "preventive", "corrective"] = Field(
         "preventive", description="No outages, one dispatch for all outages, or a new dispatch after each."
     )
-    ac_limits: Literal["ignored", "where_possible", "required"] = Field(
-        "where_possible",
-        description="Under `cuts`, ratings in MVA and voltages in the AC power flow, also after preventive "
-        "outages: only warned of, mended by dispatch where it can, or a condition of feasibility.",
+    ac_limits: Literal["ignored", "required"] = Field(
+        "required",
+        description="Whether the AC power flow must keep ratings, voltages and plants' limits, intact "
+        "and after each contingency. `ignored` leaves the steady state to the DC model.",
     )
     min_voltage_pu: float | None = Field(
         None, ge=0, description="The least bus voltage after a contingency; left out, that under `ttc`."
@@ -112,6 +112,12 @@ class SearchSettings(Section):
         None, ge=1, description="Stop once this many generations have not raised the hypervolume."
     )
     stall_tolerance: float = Field(1e-4, ge=0, description="A smaller relative gain counts as none.")
+    working_set: int = Field(
+        12,
+        ge=0,
+        description="Under `cuts`, the listed contingencies that are simulated from the start. Any other "
+        "joins them once it has failed.",
+    )
     examined_builds: int | None = Field(
         None,
         ge=0,

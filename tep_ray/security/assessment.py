@@ -37,8 +37,14 @@ class Assessment(Record):
 
 def assess(judge: Judge, point: Floats, contingencies: Sequence[Contingency] | None = None) -> Assessment:
     """Judge a dispatch under these contingencies, or else under the study's whole scope."""
-    contingencies, case = judge.scope if contingencies is None else contingencies, judge.network.case
-    violations, severities = judge.steady.violations(point, contingencies), {}
+    violations = judge.steady.violations(
+        point, judge.steady_scope if contingencies is None else contingencies
+    )
+    contingencies, case, severities = (
+        judge.scope if contingencies is None else contingencies,
+        judge.network.case,
+        {},
+    )
     simulated = contingencies if judge.simulates else ()
     for _, contingency, outcome in judged([Query(judge, point, simulated, measure=True)], excepting=False):
         assert contingency is not None
@@ -50,7 +56,7 @@ def assess(judge: Judge, point: Floats, contingencies: Sequence[Contingency] | N
         contingencies=len(contingencies),
         simulated=len(severities),
         in_ac=case.method.ac_limits != "ignored",
-        violations=dict.fromkeys(violations),
+        violations=tuple(dict.fromkeys(violations)),
         severity=_worst(severities.items()),
     )
 
@@ -61,7 +67,7 @@ def merged(parts: Sequence[Assessment]) -> Assessment:
         contingencies=sum(part.contingencies for part in parts),
         simulated=sum(part.simulated for part in parts),
         in_ac=all(part.in_ac for part in parts),
-        violations=dict.fromkeys(each for part in parts for each in part.violations),
+        violations=tuple(dict.fromkeys(each for part in parts for each in part.violations)),
         severity=_worst(each for part in parts for each in part.severity.items()),
     )
 

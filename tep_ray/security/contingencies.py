@@ -2,12 +2,13 @@
 
 from functools import lru_cache
 
+from tep_ray.dispatch.outages import states_of
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.generated import CLEARING_CYCLES, THEN, Generated, equivalents, first_outage, generated
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.messages import some
 
-__all__ = ["assumptions", "contingencies_of", "first_outage", "generated", "is_listed"]
+__all__ = ["assumptions", "circuit_outages", "contingencies_of", "first_outage", "generated", "is_listed"]
 
 
 @lru_cache(maxsize=16)
@@ -21,6 +22,15 @@ def contingencies_of(network: Network) -> tuple[Contingency, ...]:
     own = {each.name: each for each in case.contingencies}
     made = (each for each in generated(network, case.scope.categories) if each.name not in listed)
     return *listed.values(), *(_with_actions(each, own) for each in made)
+
+
+def circuit_outages(network: Network) -> list[Generated]:
+    """Return the DC model's outages, which `n_minus_1` adds in the AC steady state to a scope without P1."""
+    case = network.case
+    if "P1" in case.scope.categories or case.method.n_minus_1 == "none" or case.method.ac_limits == "ignored":
+        return []
+    studied = set(map(case.corridor, states_of(network).outage[1:].tolist()))
+    return [each for each in generated(network, ["P1"]) if each.corridors and studied >= {*each.corridors}]
 
 
 def is_listed(case: Case, contingency: Contingency) -> bool:

@@ -1,6 +1,7 @@
 """The judge: whether dispatches withstand contingencies. Every simulation behind a result is counted here."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from tep_ray.grid.case import Network
 from tep_ray.grid.sharing import connected_plants
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
-from tep_ray.security.contingencies import contingencies_of
+from tep_ray.security.contingencies import circuit_outages, contingencies_of
 from tep_ray.security.simulation import with_exceptions
 from tep_ray.security.steady_state import SteadyState
 from tep_ray.values import Floats
@@ -51,9 +52,8 @@ class Judge:
     def __init__(self, network: Network, tally: Tally | None = None, engine: Simulator | None = None) -> None:
         self.network, self.tally, self._engine = network, tally or Tally(), engine
         self.simulates = network.case.method.security == "dynamic"
-        self.contingencies = (
-            network.case.contingencies if self.simulates else ()
-        )  # those that searches simulate
+        # The working set, which searches simulate:
+        self.contingencies = network.case.contingencies if self.simulates else ()
         settings = network.case.method.simulation
         self.short_s, self.long_s = settings.duration_s, settings.long_s
         self._settled: dict[bytes, Floats] = {}
@@ -71,6 +71,25 @@ class Judge:
     def scope(self) -> tuple[Contingency, ...]:
         """All that a reported dispatch must withstand."""
         return contingencies_of(self.network)
+
+    @cached_property
+    def steady_scope(self) -> tuple[Contingency, ...]:
+        """The same and, under `n_minus_1`, the outage of each circuit even where the scope has none."""
+        named = {each.name for each in self.scope}
+        return *self.scope, *(each for each in circuit_outages(self.network) if each.name not in named)
+
+    def watch(self, names: Collection[str]) -> None:
+        """Make these the working set: of the case's own contingencies, and of the scope."""
+        known = {each.name: each for each in self.network.case.contingencies}
+        if self.simulates and not known.keys() >= set(names):
+            known = {each.name: each for each in self.scope} | known
+        self.contingencies = tuple(known[name] for name in names if name in known) if self.simulates else ()
+
+    def without(self, contingencies: Collection[Contingency]) -> "Judge":
+        """Return a judge that shares this one's tally, and leaves these out of the working set."""
+        other, names = copy(self), {each.name for each in contingencies}
+        other.contingencies = tuple(each for each in self.contingencies if each.name not in names)
+        return other
 
     @cached_property
     def steady(self) -> SteadyState:
@@ -135,6 +154,9 @@ class Judge:
             self._settled[point.tobytes()] = settled.clip(*point_range)
 
     def _steady_outcome(self, flow: PowerFlow | None) -> Outcome:
+        """Judge whether a simulation can start from it. The rest of the steady state is `steady`'s."""
+        if not self.simulates:
+            return SECURE
         if flow is None:
             return NO_POWER_FLOW
         return voltage_outcomes(self.network, flow.voltage_pu[:, None])[0] or SECURE

@@ -13,7 +13,7 @@ T = TypeVar("T")
 Batched = Generator[Query, Outcomes, T]
 
 
-def together(engine: Simulator, searches: Sequence[Batched[T]]) -> list[T]:
+def together(engine: Simulator | None, searches: Sequence[Batched[T]]) -> list[T]:
     """Run the searches to their ends, one query of each at a time."""
     results: dict[int, T] = {}
     answers: dict[int, Outcomes] = {k: {} for k in range(len(searches))}

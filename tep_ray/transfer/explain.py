@@ -33,8 +33,12 @@ def explained(
     Without a `failure`, only ratings or the plants' capacity limit the dispatch.
     """
     case, tally = judge.network.case, judge.tally
-    idle = [each.name for each in judge.contingencies if not disturbs(judge.network, each)]
-    untested = secure is not None and len(idle) == len(judge.contingencies)
+    own = case.contingencies if judge.simulates else ()
+    idle = [each.name for each in own if not disturbs(judge.network, each)]
+    tested = (
+        len(idle) < len(own) or not judge.simulates or any(disturbs(judge.network, k) for k in judge.scope)
+    )
+    untested = secure is not None and not tested
     return TransferLimit(
         ttc_mw=transfer_mw,
         limited_by=failure.cause if failure else "thermal" if ratings_bind else "capacity",

@@ -28,6 +28,8 @@ LimitedBy = Literal[
     Criterion,
     "overload",
     "outage_voltage",
+    "plant_limit",
+    "fault_current",
 ]
 CAUSES: dict[str, LimitedBy] = {
     "unstable": "stability",
@@ -59,6 +61,7 @@ class Failure(Record):
     detail: str = ""
     critical_machines: tuple[str, ...] = ()
     corridors: tuple[Corridor, ...] = ()  # where a circuit is likeliest to ease it
+    buses: tuple[int, ...] = ()  # of the element that breaks a steady-state limit
     ended_s: float = 0  # of its simulation
 
     @staticmethod
@@ -136,6 +139,7 @@ class Cut(Record):
     detail: str = ""
     critical_machines: tuple[str, ...] = ()
     corridors: tuple[Corridor, ...] = ()  # where a circuit is likeliest to ease it
+    buses: tuple[int, ...] = ()  # of the element that reaches a steady-state limit
     price_per_mwh: float  # what one more MW of `bound_mw` would save, in currency
     cost_per_h: float  # its share of what all cuts add to the cost, in currency
     cost_per_year: float | None = None  # the same over the snapshot's hours, in the scenario's unit
@@ -148,6 +152,8 @@ class AcViolation(Record):
     outage: Corridor | None
     detail: str
     corridors: tuple[Corridor, ...]  # where a circuit is likeliest to ease it
+    contingency: str | None = None
+    buses: tuple[int, ...] = ()
 
 
 class TransferLimit(Noticed):
@@ -174,7 +180,9 @@ class TransferLimit(Noticed):
     worst_at_dispatch: Worst | None = None  # over `simulation.confirm_s`; None for a TTC that is not reported
     worst_at_limit: Worst | None = None  # the same for a TTC's critical dispatch
     unconverged_steps: int = 0  # of its simulations: accepted although Newton's method went to and fro
-    ac_violations: tuple[AcViolation, ...] = ()  # under cuts, those that no dispatch was found to mend
+    ac_violations: tuple[AcViolation, ...] = ()  # of the steady state, which no dispatch was found to mend
+    further_cuts: tuple[Cut, ...] = ()  # beside a TTC: of the steady state, or of other contingencies
+    joined: tuple[str, ...] = ()  # contingencies that failed when it was judged on all, and were then kept
 
     @property
     def fails(self) -> bool:
@@ -183,7 +191,7 @@ class TransferLimit(Noticed):
 
     @property
     def obstacles(self) -> list[Cut | AcViolation]:
-        return [*(self.cuts or ()), *self.ac_violations]
+        return [*(self.cuts or ()), *self.further_cuts, *self.ac_violations]
 
     @property
     def ac_notices(self) -> list[Notice]:

@@ -26,7 +26,7 @@ MOST_RANKINGS = 4
 MOST_DECOMMITTED = 2
 
 
-def with_must_run_units(hour: Hour, method: Method, engine: Simulator) -> Secured:
+def with_must_run_units(hour: Hour, method: Method, engine: Simulator | None) -> Secured:
     """Return the cheapest secure dispatch that is found, over the unit commitments that are tried."""
     order, tried = hour.must_run_for_strength, dict[int, Secured]()
     least = len(order)
@@ -79,15 +79,15 @@ def _with_one_decommitted(hour: Hour, method: Method) -> Iterator[Secured]:
     for k in units[: min(MOST_DECOMMITTED, case.method.ttc.commitment_trials)]:
         network, cheapest = economic_dispatch(hour.model.network, int(k))
         if not cheapest.violation_mw:
-            yield (found := method(Judge(network, hour.tally), cheapest))
+            yield (found := method(hour.judge(network), cheapest))
             if not _rank(found)[0]:
                 return
 
 
-def _priority_list(hour: Hour, engine: Simulator) -> tuple[list[int], int | None]:
+def _priority_list(hour: Hour, engine: Simulator | None) -> tuple[list[int], int | None]:
     """Order all that could start, and say how many of the first secure the cheapest dispatch, if any do."""
     case, must_run = hour.case, hour.must_run_for_strength
-    if not hour.failures and (first := hour.commitment(must_run).cheapest()):
+    if not hour.failures and (first := hour.commitment(must_run).cheapest(steady=True)):
         together(engine, [first.withstands(first.commitment.judge.contingencies)])
         hour.failures = first.failures
     exporting = np.zeros(len(case.bus_ids), bool) if case.exporting is None else case.exporting
@@ -110,7 +110,7 @@ def _priority_list(hour: Hour, engine: Simulator) -> tuple[list[int], int | None
 
 def _ranked(
     hour: Hour,
-    engine: Simulator,
+    engine: Simulator | None,
     must_run: list[int],
     others: list[int],
     contingency: Contingency | None,
@@ -123,7 +123,7 @@ def _ranked(
     trials = {
         kind: found
         for kind, k in first_of_kind.items()
-        if (found := hour.commitment([*must_run, k]).cheapest())
+        if (found := hour.commitment([*must_run, k]).cheapest(steady=contingency is None))
     }
     together(engine, [each.withstands([contingency]) for each in trials.values()])
     before, cost_before = np.array(mildness(failure)), hour.commitment(must_run).unconstrained.cost_per_h
@@ -150,13 +150,13 @@ def fewest_must_run(
 ) -> Batched[Trial | None]:
     """Find the fewest from the start of `order` with which the cheapest dispatch withstands these.
 
-    With `confirm` it must withstand every other contingency too, within the AC limits.
+    With `confirm` it must withstand every other contingency too, and keep the steady state.
     """
     too_many, best, step = len(order) + 1, None, 1
     count = min(max(guess, too_few + 1), len(order))
     while too_few + 1 < too_many or best:
         if too_few + 1 == too_many and best:
-            final = best.commitment.cheapest(within_ac_limits=True) if confirm else best
+            final = best.commitment.cheapest(steady=True) if confirm else best
             if final is not None and np.array_equal(final.dispatch.point, best.dispatch.point):
                 final = best
             every = best.commitment.judge.contingencies if confirm else contingencies
@@ -164,7 +164,7 @@ def fewest_must_run(
                 return final
             contingencies = list(dict.fromkeys([*contingencies, *(final.failures if final else ())]))
             too_few, too_many, best, step = too_many, len(order) + 1, None, 1
-        elif (trial := hour.commitment(order[:count]).cheapest()) is None:
+        elif (trial := hour.commitment(order[:count]).cheapest(steady=None in contingencies)) is None:
             too_many, best = count, None
         elif (yield from trial.withstands(contingencies)):
             too_many, best = count, trial

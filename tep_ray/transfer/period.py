@@ -34,15 +34,19 @@ NOT_SEARCHED = Notice.note(
 
 
 def secure_with_reuse(
-    hours: Sequence[Hour], method: Method, engine: Simulator, starts: Sequence[WarmStart], resolves: int
+    hours: Sequence[Hour],
+    method: Method,
+    engine: Simulator | None,
+    starts: Sequence[WarmStart],
+    resolves: int,
 ) -> list[Secured]:
     """Secure hours that serve their load. The `resolves` in which reuse is dearest are searched as well."""
     starts, results, reuses = list(starts), dict[Hour, Secured](), Counter[Hour]()
 
     def keep(some: Sequence[Hour], searches: list[Batched[Trial | None]]) -> None:
         for hour, trial in zip(some, together(engine, searches), strict=True):
-            if trial is not None and not (secured := _secured(hour, trial)).limit.fails:
-                results[hour] = secured
+            if trial is not None:
+                results[hour] = _secured(hour, trial)
 
     keep(hours, [_economic(hour) for hour in hours])
     failed, news = 0, bool(starts)
@@ -72,7 +76,7 @@ def secure_with_reuse(
 
 def _economic(hour: Hour) -> Batched[Trial | None]:
     commitment = hour.commitment(hour.must_run_for_strength)
-    if (trial := commitment.cheapest(within_ac_limits=True)) is None:
+    if (trial := commitment.cheapest(steady=True)) is None:
         return None
     if (yield from trial.withstands(commitment.judge.contingencies)):
         return trial
@@ -86,14 +90,12 @@ def _mildness(hour: Hour) -> tuple[float, ...]:
 
 def _secured(hour: Hour, trial: Trial) -> Secured:
     """Report a trial that has withstood every contingency."""
-    commitment, dispatch, setting = trial.commitment, trial.dispatch, hour.case.method.ac_limits
-    limits = [*trial.cuts, *commitment.ac.limits][: len(trial.prices)]
+    commitment, dispatch, limits = trial.commitment, trial.dispatch, trial.limits
     cuts = priced_cuts(hour.case, limits, trial.prices, dispatch, commitment.unconstrained)
-    violations = commitment.ac.violations(dispatch.point) if setting != "ignored" else ()
     limit = explained(
         commitment.judge,
         dispatch.transfer_mw,
-        None if violations and setting == "required" else dispatch.point,
+        dispatch.point,
         limits[next(iter(cuts))].failure if cuts else None,
         None,
         bool(dispatch.congestion),
@@ -102,11 +104,15 @@ def _secured(hour: Hour, trial: Trial) -> Secured:
         if cuts
         else None,
         worst_at_dispatch=Worst.of({c.name: each.measurements for c, each in trial.outcomes.items() if c}),
-        ac_violations=violations,
     )
     dispatch = hour.with_must_run(dispatch, commitment)
-    binding = [limits[k] for k in cuts if k < len(trial.cuts)]
-    start = WarmStart(conditions=conditions_of(hour.case), binding=binding)
+    binding = [limits[k] for k in cuts if k < trial.cuts]
+    start = WarmStart(
+        conditions=conditions_of(hour.case),
+        dispatch=dispatch.point,
+        gradients=commitment.steady.gradients(),
+        binding=binding,
+    )
     return Secured(limit, dispatch, start.committed(dispatch))
 
 

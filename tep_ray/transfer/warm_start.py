@@ -11,14 +11,24 @@ from tep_ray.transfer.limit import Limit, TransferLimit, Vector
 from tep_ray.values import Floats, Record
 
 
-class WarmStart(Record):
-    """The limits that need no simulation are left out: each hour finds its own."""
+class SteadyGradient(Record):
+    """Of an element's excess in the steady state. Each hour finds its own bound."""
 
+    contingency: str | None
+    element: int
+    weights: Vector
+    slope: float
+
+
+class WarmStart(Record):
     conditions: Vector
+    dispatch: Vector
+    gradients: tuple[SteadyGradient, ...] = ()
     stopped: tuple[str, ...] = ()
     must_run: tuple[str, ...] = ()
     must_run_for: str | None = None  # a contingency
     binding: tuple[Limit, ...] = ()  # the cuts that bind, the dearest first, as the dispatch keeps them
+    joined: tuple[str, ...] = ()  # the contingencies that joined the working set
     # Of a search:
     cuts: tuple[Limit, ...] = ()  # all that are tangent to the boundary
     critical: tuple[str, ...] = ()  # the contingencies that have failed, the latest first

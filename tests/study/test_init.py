@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from tep_ray.study.init.voltages import ignore_ac_limits_if_unmet
 
 import tep_ray
 from tep_ray import InputError, check_scenario, copy_scenario, load_scenario, scenario_from_grid
 from tep_ray.cli.main import main
 from tep_ray.study.init.choices import FirstStudy
-from tep_ray.study.init.voltages import ignore_ac_limits_if_unmet
 from tests.studies import network_of
 
 DATA = Path(__file__).parents[1] / "importers" / "data"

@@ -39,7 +39,8 @@ def own_outcomes(horizon: Horizon) -> Iterator[tuple[Contingency, Outcome]]:
     point, load_mw = np.clip(source, *case.point_range), case.load_mw[network.synchronous].sum()
     plants = connected_plants(network)
     missing_mw = load_mw - load_mw / (factors[nearest] or 1) + (source - point)[plants].sum()
-    outcomes = Judge(network).under_each(moved(network, point, plants, missing_mw), case.contingencies, True)
+    judge = Judge(network)
+    outcomes = judge.under_each(moved(network, point, plants, missing_mw), judge.scope, True)
     yield from ((contingency, outcome) for contingency, outcome in outcomes if contingency)
 
 

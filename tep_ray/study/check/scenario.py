@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from tep_ray.errors import InputError
+from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.importers.loading import load
 from tep_ray.notices import Notice, Noticed, distinct
@@ -15,6 +16,7 @@ from tep_ray.numerics.threads import allowed_cores, one_thread
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.schema import Scenario
+from tep_ray.security.contingencies import contingencies_of
 from tep_ray.study.check.duration import run_seconds
 from tep_ray.study.check.flow import FlowComparison, compare_with_source
 from tep_ray.study.check.own_dispatch import OwnRun, own_runs
@@ -103,8 +105,14 @@ def check_scenario(
     )
 
 
+def _contingencies(horizon: Horizon) -> set[str]:
+    """Name those of any year, with what is committed."""
+    networks = map(Case.network, (year.case for year in horizon.years), plan_from_builds(horizon, ()))
+    return {each.name for network in networks for each in contingencies_of(network)}
+
+
 def _require_contingencies(horizon: Horizon) -> None:
-    if not any(case.contingencies for cases in horizon.cases for case in cases):
+    if not _contingencies(horizon):
         raise InputError(
             "contingencies: none applies in any year, so stability would not be tested. List some, or set "
             "`security: adequacy`."
@@ -139,9 +147,6 @@ def _compare(source: str | Path | None, findings: Findings) -> FlowComparison | 
 
 def _counts(horizon: Horizon) -> dict[str, int]:
     scenario = horizon.scenario
-    simulated = {
-        c.name for cases in horizon.cases for c in cases[0].contingencies if scenario.security == "dynamic"
-    }
     return (
         {
             "buses": len(scenario.grid.buses),
@@ -150,7 +155,7 @@ def _counts(horizon: Horizon) -> dict[str, int]:
             "links": sum(link.in_service for link in scenario.links),
             "candidates": len(scenario.candidates),
             "snapshots": len(scenario.snapshots),
-            "contingencies": len(simulated),
+            "contingencies": len(_contingencies(horizon)),
         }
         | ({"projects": len(scenario.projects)} if scenario.projects else {})
         | ({"hours": scenario.series.count} if scenario.series else {})

@@ -9,8 +9,9 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.grid.sharing import usual_point
 from tep_ray.notices import Notice
-from tep_ray.planning.stage import Stage
+from tep_ray.planning.stage import Stage, first_network
 from tep_ray.planning.words import counted
+from tep_ray.scenario.messages import some
 from tep_ray.study.check.stages import Findings, FlatRun, run_flat
 from tep_ray.study.check.trials import (
     Trial,
@@ -18,17 +19,15 @@ from tep_ray.study.check.trials import (
     mended,
     serving_stage,
     try_stage,
-    without,
 )
 from tep_ray.study.subject import Evaluator
 
+MOST_NAMED = 6
 AUDITED = 64  # dispatches, of those that the scenario asks for
 
 
 @dataclass
 class SecurityTrials:
-    """Each contingency that is found hopeless is left out of the later trials, so that all are named."""
-
     horizon: Horizon
     findings: Findings
     evaluator: Evaluator
@@ -41,7 +40,7 @@ class SecurityTrials:
         names = [None, *(year[0].plants.names for year in cases)]
         years = [y for y in range(1, len(names)) if names[y] != names[y - 1] or y == len(cases)]
         for year in years:
-            self._examine(*serving_stage(self.horizon, year))
+            self._examine(*serving_stage(self.horizon, year, tuple(first_network(self.horizon, year))))
 
     def _examine(self, stage: Stage, worst: Dispatch) -> None:
         from tep_ray.dynamics.engines import uses_stock_andes
@@ -83,19 +82,13 @@ class SecurityTrials:
         )
 
     def _secure(self, stage: Stage) -> Trial | None:
-        while True:
-            first = trial = try_stage(self.horizon, stage, self.evaluator)
-            if trial.feasible and stage.year == len(self.horizon.cases):
-                trial = self._audited(trial)
-            if trial.feasible or (
-                better := mended(self._brief_audits(), trial, self.evaluator, everywhere=True)
-            ):
-                break
-            self._refuse(trial)
-            if trial.defeated_by is None:
-                return None
-            self.horizon = without(self.horizon, trial.defeated_by)
-        found = trial if trial.feasible or better is None else better
+        first = trial = try_stage(self.horizon, stage, self.evaluator)
+        if trial.feasible and (stage.year == len(self.horizon.cases) or self._takes_cuts):
+            trial = self._audited(trial)
+        found = trial if trial.feasible else mended(self._brief_audits(), trial, self.evaluator, True)
+        if found is None:
+            self._refuse(trial if trial.result.security else self._audited(trial))
+            return None
         self.seconds.append(first.seconds)
         limit = found.result.limit
         self.findings.notices += limit.notices if limit and not self.findings.problems else ()
@@ -103,8 +96,8 @@ class SecurityTrials:
             self.findings.notices.append(
                 Notice.security(
                     "insecure_unless_built",
-                    f"{_failure(trial)}, unless circuits are built. A trial with "
-                    f"{counted(sum(found.stage.added), 'new circuit')} is feasible.",
+                    f"{_failure(trial)}, unless more is built. A trial with "
+                    f"{counted(sum(found.stage.added), 'build')} is feasible.",
                     place=self._place(trial),
                 )
             )
@@ -115,23 +108,24 @@ class SecurityTrials:
         audit = scenario.audit.model_copy(update={"dispatches": min(scenario.audit.dispatches, AUDITED)})
         return replace(self.horizon, scenario=scenario.model_copy(update={"audit": audit}))
 
+    @property
+    def _takes_cuts(self) -> bool:
+        return self.horizon.scenario.ttc.method == "cuts"
+
     def _audited(self, trial: Trial) -> Trial:
-        """An audit can take a TTC away."""
-        if self.horizon.scenario.ttc.method == "cuts":
-            return trial
+        """Judge it on all contingencies. An audit can also take a TTC away."""
         return try_stage(self._brief_audits(), trial.stage._replace(depth="audit"), self.evaluator)
 
     def _refuse(self, trial: Trial) -> None:
-        if trial.defeated_by:
+        limit, security = trial.result.limit, trial.result.security
+        advice = f"`tep-ray ttc --year {trial.stage.year}` shows what sets it."
+        if limit and limit.fails:
+            left = [each.detail for each in security.unexcepted] if security else []
             advice = (
-                "Check its clearing time and the dynamic data there, offer candidates that strengthen the "
-                "grid, or take it off `contingencies`."
+                f"The least bad dispatch has these violations: {some(left, MOST_NAMED)}. " if left else ""
             )
-        elif trial.result.limit and trial.result.limit.fails:
-            advice = "Look at the plants' voltage_pu, the shunts, and ttc.min_voltage_pu and max_voltage_pu."
-        else:
-            advice = f"`tep-ray ttc --year {trial.stage.year}` shows what sets it."
-        if self.horizon.scenario.ttc.method != "cuts":
+            advice += "Check the data there, offer candidates or projects, or add rows to `exceptions`."
+        if not self._takes_cuts:
             advice += " A TTC must hold for many dispatches; `ttc.method: cuts` needs only one."
         self.findings.problems.append(
             f"{self._place(trial)}: {_failure(trial)}, even with every candidate built. {advice}"

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.result import Dispatch
-from tep_ray.grid.case import Case, Network
+from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.screening import loading
 from tep_ray.grid.sharing import usual_point
@@ -19,6 +19,7 @@ from tep_ray.planning.words import LIMITS
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Corridor
+from tep_ray.security.contingencies import contingencies_of
 from tep_ray.study.subject import Evaluator
 from tep_ray.transfer.limit import TransferLimit
 from tep_ray.values import Ints
@@ -42,12 +43,6 @@ class Trial:
     def feasible(self) -> bool:
         return not self.result.violation_mw
 
-    @property
-    def defeated_by(self) -> str | None:
-        """The contingency that no dispatch was found to withstand."""
-        limit = self.result.limit
-        return limit.contingency if limit is not None and limit.fails else None
-
 
 def try_stage(horizon: Horizon, stage: Stage, evaluator: Evaluator) -> Trial:
     """Evaluate and time a stage. Its time is without that of the base case, which a year's networks share."""
@@ -69,7 +64,7 @@ def serving_stage(
     horizon: Horizon, year: int, built: tuple[int, ...] | None = None
 ) -> tuple[Stage, Dispatch]:
     """The committed or `built` circuits, and more until the load is served; the dispatch shows if it is."""
-    first = added = plan_from_builds(horizon, ())[year - 1] if built is None else np.array(built, np.int64)
+    first = added = np.maximum(plan_from_builds(horizon, ())[year - 1], 0 if built is None else built)
     most = plan_space(horizon).most[year - 1]
 
     def dispatched(added: Ints) -> tuple[Stage, Dispatch, bool]:
@@ -114,7 +109,7 @@ def _reinforcements(horizon: Horizon, failed: Trial, everywhere: bool) -> Iterat
     if limit is not None and limit.insecure_dispatch_mw:
         point = np.array([limit.insecure_dispatch_mw[name] for name in network.case.point_names])
     stress = {(min(ends), max(ends)): mw_rad for ends, mw_rad in loading(network, point).items()}
-    for contingency in network.case.contingencies:
+    for contingency in contingencies_of(network):
         if limit is not None and contingency.name == limit.contingency:
             stress |= dict.fromkeys(contingency.corridors, np.inf)
     corridors = horizon.candidates.corridors
@@ -132,15 +127,6 @@ def _reinforcements(horizon: Horizon, failed: Trial, everywhere: bool) -> Iterat
 def _among(horizon: Horizon, corridors: list[Corridor]) -> Ints:
     wanted = set(map(label, corridors))
     return np.array([name in wanted for name in horizon.candidates.names], np.int64)
-
-
-def without(horizon: Horizon, contingency: str) -> Horizon:
-    def spared(case: Case) -> Case:
-        return replace(case, contingencies=tuple(c for c in case.contingencies if c.name != contingency))
-
-    cases = tuple(tuple(map(spared, year)) for year in horizon.cases)
-    years = tuple(replace(year, case=spared(year.case)) for year in horizon.years)
-    return replace(horizon, cases=cases, years=years)
 
 
 def cause_of(limit: TransferLimit) -> str:

@@ -10,6 +10,7 @@ from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map
 from tep_ray.grid.horizon import Horizon
 from tep_ray.scenario.rows import Corridor
+from tep_ray.security.contingencies import contingencies_of
 from tep_ray.study.check.trials import Trial, serving_stage
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.transfer.cuts.result import reactance_removed
@@ -27,9 +28,9 @@ def screen_candidates(horizon: Horizon, study: FirstStudy, trial: Trial | None) 
     """
     stages = [serving_stage(horizon, year)[0] for year in range(1, study.years)]
     stages.append(trial.stage if trial else serving_stage(horizon, study.years)[0])
-    corridors, cost = horizon.candidates.corridors, horizon.candidates.cost
-    needed = {corridors[k] for stage in stages for k in np.flatnonzero(stage.added)}
-    needed |= {build.corridor for start in study.search.starts for build in start}
+    corridors, cost = horizon.candidates.corridors, horizon.candidates.cost[: len(study.candidates)]
+    needed = {corridors[k] for stage in stages for k in np.flatnonzero(stage.added[: len(corridors)])}
+    needed |= {build.corridor for start in study.search.starts for build in start if build.project is None}
     cuts = (trial and trial.result.limit and trial.result.limit.cuts) or ()
     needed |= {corridor for cut in cuts for corridor in cut.corridors}
     effects: list[Floats] = []
@@ -57,7 +58,7 @@ def _effects(network: Network, dispatch: Dispatch, cuts: tuple[Cut, ...]) -> Ite
     circuit_mw = flow_mw / np.maximum(network.circuits, 1)
     for corridor in dict.fromkeys(each.corridor for each in dispatch.congestion):
         yield relief_mw(network, flow_mw, corridor)
-    tests = {each.name: each for each in case.contingencies}
+    tests = {each.name: each for each in contingencies_of(network)}
     for cut in cuts:
         weights = np.array([cut.weights.get(name, 0) for name in case.point_names])
         yield reactance_removed(network, weights, tests.get(cut.contingency or ""))

@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 
 from tep_ray.grid.dc import MOST_DENSE_BUSES
+from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.grid.interface import exporting_buses
 from tep_ray.importers.draft import COUPLER_X_PU
 from tep_ray.notices import Notice
-from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.criteria import Criteria, usual_criteria
+from tep_ray.scenario.exceptions import Excepted
 from tep_ray.scenario.messages import some
-from tep_ray.scenario.rows import Branch, Candidate, Kind, Plant
+from tep_ray.scenario.projects import Project
+from tep_ray.scenario.rows import Branch, Candidate, Growth, Kind, Plant, StartMw
 from tep_ray.scenario.schema import NamedInterface, Scenario
 from tep_ray.scenario.settings import SearchSettings, TtcSettings
+from tep_ray.security.excepting import rows_for
+from tep_ray.security.violation import Violation
 from tep_ray.study.init.interface import suggest_interface
 
 MOST_BUSES_FOR_5_YEARS, MOST_BUSES_FOR_3_YEARS = 100, 1000
@@ -25,9 +29,6 @@ FUEL_FREE_PRICES = {"wind": 0, "solar": 0, "hydro": 5}
 THERMAL_PRICES = (40, 55)  # of the largest and the smallest plant
 EXPORT_DISCOUNT = 20
 OHM_PER_KM, COST_PER_KM_AND_KV, COST_PER_MVA, LEAST_COST, UNKNOWN_KV = 0.4, 4, 10, 1000, 230  # thousand $
-
-
-VERIFY_SAMPLE = 4
 
 
 @dataclass
@@ -46,16 +47,29 @@ class FirstStudy:
     all_candidates: list[Candidate] = field(default_factory=list)  # once they have been screened
     projects: list[dict[str, Any]] = field(default_factory=list)  # as rows of a table
     growth: float = 0
-    n_minus_1: str = "preventive"
-    ac_limits: str = "where_possible"
-    contingencies: tuple[Contingency, ...] = ()
-    left_out: dict[str, str] = field(default_factory=dict)  # why, by the name of one of `contingencies`
+    excepted: list[Violation] = field(default_factory=list)  # of today's grid
+    start_dispatch: list[StartMw] = field(default_factory=list)
+    extra_contingencies: tuple[str, ...] = ()
     criteria: Criteria = field(default_factory=Criteria)
-    unmet_criteria: dict[str, str] = field(default_factory=dict)  # why each is left out, by its key
     voltage_controls: bool = False
     search: SearchSettings = field(default_factory=SearchSettings)
     assumptions: list[str] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def exceptions(self) -> list[Excepted]:
+        return rows_for(self.excepted)
+
+    def horizon(self, grid: Scenario) -> Horizon:
+        """Return the grid's horizon under the choices so far."""
+        taken = ("years", "ttc", "criteria", "search", "extra_contingencies")
+        changes = {
+            "load_growth": (Growth(rate=self.growth),),
+            "projects": tuple(map(Project.model_validate, self.projects)),
+            "exceptions": tuple(self.exceptions),
+            "start_dispatch": tuple(self.start_dispatch),
+        }
+        return build_horizon(grid.model_copy(update=changes | {key: getattr(self, key) for key in taken}))
 
 
 def first_study(grid: Scenario, typical: bool) -> tuple[FirstStudy, Scenario]:
@@ -64,7 +78,6 @@ def first_study(grid: Scenario, typical: bool) -> tuple[FirstStudy, Scenario]:
     study = FirstStudy(
         name=grid.name,
         years=5 if buses <= MOST_BUSES_FOR_5_YEARS else 3 if buses <= MOST_BUSES_FOR_3_YEARS else 2,
-        ac_limits="where_possible" if buses <= MOST_BUSES_FOR_3_YEARS else "ignored",
         dynamic=typical or bool(grid.dynamics.models),
         typical=typical,
         ttc=TtcSettings(method="cuts", tolerance_mw=max(float(f"{TOLERANCE_SHARE * load_mw:.2g}"), 1)),
@@ -124,7 +137,8 @@ def _assume_candidates(grid: Scenario, study: FirstStudy) -> Scenario:
         )
     if len(unrated) < len(live):
         study.assumptions.append(
-            "The source's first rating, in MVA, limits the flow in MW before and after an outage."
+            "The source's first rating limits the intact network, and its emergency rating, where it has "
+            "one, the flow after an outage."
         )
     if grid.candidates:
         study.assumptions.append("The source's construction costs are taken to be in thousand $.")

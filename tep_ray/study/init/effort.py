@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from tep_ray.grid.case import Case, Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.scenario.settings import SearchSettings
+from tep_ray.security.contingencies import contingencies_of
 from tep_ray.study.check.duration import stages_in_run
 from tep_ray.study.check.trials import Trial
 
@@ -12,6 +14,7 @@ PLANS_FOR_FEW_CANDIDATES = 16
 WORK = 2e7  # simulations times equations: some minutes of two cores
 EQUATIONS_PER_PLANT = 12
 SIMULATIONS_PER_DISPATCH = 10
+MOST_MENDING = 5  # rounds
 UNTRIED_SIMULATIONS = 1e5  # in stock ANDES, as if in the compiled engine
 
 
@@ -19,9 +22,11 @@ def affordable_search(horizon: Horizon, trial: Trial | None) -> SearchSettings:
     """Size the search, and the examination of its chosen plan, by the work of one stage."""
     scenario, case = horizon.scenario, horizon.cases[-1][0]
     simulations = SIMULATIONS_PER_DISPATCH * len(scenario.snapshots)
+    scope = contingencies_of(Network(case, case.branches.existing))
+    simulations += len(scope) * len(scenario.snapshots)  # for some twenty power flows under each
     if scenario.security == "dynamic":
         simulations += trial.simulations if trial else int(UNTRIED_SIMULATIONS)
-    stages = WORK / simulations / (2 * len(case.bus_ids) + EQUATIONS_PER_PLANT * len(case.plants.names))
+    stages = WORK / simulations / _equations(case)
     most = max(len(horizon.candidates.corridors), PLANS_FOR_FEW_CANDIDATES)
     for population, generations in (size for size in SEARCHES if size[0] <= most):
         search = scenario.search.model_copy(update={"population": population, "generations": generations})
@@ -29,3 +34,13 @@ def affordable_search(horizon: Horizon, trial: Trial | None) -> SearchSettings:
             break
     examined = max(round(stages / scenario.years / 2), 2)
     return search.model_copy(update={"examined_builds": examined if examined < most else None})
+
+
+def rounds_of_mending(network: Network) -> int:
+    """Return how often a redispatch against failing simulations is judged on all contingencies."""
+    work = len(contingencies_of(network)) * _equations(network.case)
+    return int(min(MOST_MENDING, WORK / max(work, 1) / 3))
+
+
+def _equations(case: Case) -> int:
+    return 2 * len(case.bus_ids) + EQUATIONS_PER_PLANT * len(case.plants.names)

@@ -2,22 +2,29 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from tep_ray.dispatch.commitment import economic_dispatch
+from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.rows import Corridor
+from tep_ray.security.contingencies import contingencies_of
+from tep_ray.security.fault_levels import fault_levels_mva
+from tep_ray.security.violation import Violation
 from tep_ray.study.check.trials import Trial, serving_stage
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.transfer.limit import Cut
 
-MOST_CUTS, MOST_UPRATINGS = 2, 2
+MOST_CUTS, MOST_UPRATINGS, MOST_BANKS = 2, 2, 3
 UPRATING, COMPENSATION, MVAR_PER_MW_OF_LOAD = 1.4, 0.4, 0.02
 # Placeholders in thousand $, or as shares of a new circuit there.
 SCHEME_COST, CONDENSER_PER_MVAR, STATCOM_PER_MVAR, UPRATING_SHARE, CAPACITOR_SHARE = 3000, 150, 120, 0.35, 0.2
+BANK_COST, BANK_PER_MVAR = 500, 20
+LEAST_BANK_PU = 0.02  # by which a bank moves its bus's voltage, in the intact network
 Row = dict[str, Any]
 
 
@@ -34,12 +41,39 @@ def suggest_projects(horizon: Horizon, study: FirstStudy, trial: Trial | None) -
     for cut in [cut for cut in (limit and limit.cuts) or () if cut.cause != "overload"][:MOST_CUTS]:
         assert limit is not None
         rows += _against(horizon, cut, limit.dispatch_mw)
-    study.projects = list({row["name"]: row for row in rows}.values())
+    worst = sorted(study.excepted, key=lambda each: each.margin or 0)
+    banks = (bank_against(unbuilt[0], each) for each in worst if each.kind == "voltage")
+    rows += islice(filter(None, banks), MOST_BANKS)
+    study.projects = list({row["name"]: row for row in (*rows, *study.projects)}.values())
     if study.projects:
         study.assumptions.append(
-            f"The {len(study.projects)} projects in projects.csv come from what binds in the last year. "
-            "Their sizes and costs are placeholders, and they may not be possible on the ground."
+            f"The {len(study.projects)} projects in projects.csv come from today's violations and from "
+            "what binds in the last year. Their sizes and costs are placeholders, and they "
+            "may not be possible on the ground."
         )
+
+
+def bank_against(network: Network, violation: Violation) -> Row | None:
+    """Return a capacitor bank or a reactor for a bus's voltage, or for a plant's reactive output.
+
+    A bank of Q moves the voltage by about Q over the bus's fault level.
+    """
+    case, element = network.case, violation.element
+    if violation.value is None or violation.limit is None:
+        return None
+    beyond = violation.value - violation.limit
+    if violation.kind == "voltage" and (at := case.position[int(element)]) not in case.scope.star_points:
+        mvar = -np.sign(beyond) * LEAST_BANK_PU * fault_levels_mva(network, np.array([at]))[0]
+    elif violation.kind == "plant_limit" and element.removesuffix(" Mvar") in {*case.plants.names} - {
+        element
+    }:
+        at, mvar = case.plants.bus[case.plants.names.index(element.removesuffix(" Mvar"))], 2 * beyond
+    else:
+        return None
+    kind, bus = "capacitor" if mvar > 0 else "reactor", int(case.bus_ids[at])
+    size = _round(np.clip(abs(mvar), 1, 600))
+    cost = _round(BANK_COST + BANK_PER_MVAR * size)
+    return {"name": f"{kind} {bus}", "kind": kind, "cost": cost, "bus": bus, "mvar": size}
 
 
 def _on_line(horizon: Horizon, ends: Corridor, kind: str) -> Iterator[Row]:
@@ -64,7 +98,8 @@ def _on_line(horizon: Horizon, ends: Corridor, kind: str) -> Iterator[Row]:
 
 def _against(horizon: Horizon, cut: Cut, dispatch_mw: dict[str, float]) -> Iterator[Row]:
     case = horizon.cases[-1][0]
-    struck = {name for each in case.contingencies if each.name == cut.contingency for name in each.plants}
+    scope = contingencies_of(Network(case, case.branches.existing))
+    struck = {name for each in scope if each.name == cut.contingency for name in each.plants}
     slack = {case.plants.names[k] for k in np.flatnonzero(case.plants.bus == case.slack)}
     leading = [
         name for name in case.plants.names if cut.weights.get(name, 0) > 0.5 and name not in struck | slack

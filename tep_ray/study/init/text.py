@@ -10,7 +10,7 @@ from tep_ray.notices import Notice
 from tep_ray.report.table import csv_text
 from tep_ray.scenario.bundled import SCENARIO_FILE
 from tep_ray.scenario.rows import Candidate, Corridor
-from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, VERIFY_SAMPLE, FirstStudy
+from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, FirstStudy
 from tep_ray.study.init.series import HourlyInput
 
 _SCENARIO = """\
@@ -52,22 +52,19 @@ assets:
 
 {security}
 
-n_minus_1:
-  mode: {study.n_minus_1}  # none, preventive or corrective
-{ac_limits}
+categories: [P1]  # every single outage; add P2, P3, P6 or P7, or list `contingencies` of your own
+{extra}n_minus_1:
+  mode: preventive  # none, preventive or corrective
+  ac_limits: required  # `ignored` leaves the steady state to the DC model
+
 search:  # small, for a first front; raise both for a real study
   population: {study.search.population}
   generations: {study.search.generations}
   seed: 1
 {examined}{starts}choice: least_total  # the plan to recommend; or least_curtailment, or knee
-verify_sample: {sample}  # stock ANDES replays the cases that bind or nearly do, and so many others; or `all`
 """
 
-_AC_LIMITS = """\
-  # Ratings in MVA and voltages after outages are only warned of. `where_possible` mends them by dispatch,
-  # which takes several times as long.
-  ac_limits: ignored
-"""
+_EXTRA = "extra_contingencies:  # these bound in a trial, so the search simulates them from its start\n"
 _SNAPSHOTS = """\
 # snapshots:
 #   - {name: peak, hours: 2000}
@@ -82,9 +79,7 @@ ttc:
   min_voltage_pu: {study.ttc.min_voltage_pu}
   max_voltage_pu: {study.ttc.max_voltage_pu}
 criteria:  # beyond synchronism; a contingency may have its own
-{criteria}
-contingencies:  # a fault lasts 0.1 s unless it has a `duration_s`
-{contingencies}"""
+{criteria}"""
 _ADEQUACY = """\
 # Stability is not studied. For that, set `security: dynamic` and give `dynamics.source` (a DYR file),
 # `dynamics.models`, or `dynamics.typical: true`.
@@ -104,16 +99,21 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
         ],
         "candidates": _candidate_rows(study.candidates),
         "projects": study.projects,
+        "exceptions": [row.model_dump() for row in study.exceptions],
+        "start_dispatch": [row.model_dump() for row in study.start_dispatch],
     }
     remarks = {
         "plants": "changes the imported plants of the same name",
         "candidates": "where circuits may be built",
         "projects": "what else may be built",
+        "exceptions": "what today's grid fails, and no plan may worsen; delete a row to order its cure",
+        "start_dispatch": "was secure in a trial, so searches start there",
     }
     ends = study.candidates[0].corridor if study.candidates else (1, 2)
     dynamics = [f"  source: {_quoted(sources['dynamics'])}\n"] if "dynamics" in sources else []
     dynamics += ["  typical: true  # typical data for plants that have none\n"] if study.typical else []
     notices = [line for notice in study.notices for line in _notice_lines(notice)]
+    extra = "".join(f"  - {_quoted(name)}\n" for name in study.extra_contingencies)
     examined = study.search.examined_builds
     text = _SCENARIO.format(
         study=study,
@@ -130,11 +130,9 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
         security=(_DYNAMIC if study.dynamic else _ADEQUACY).format(
             criteria="\n".join(_criteria(study)),
             study=study,
-            contingencies="\n".join(_contingencies(study)) or "  []",
         ),
         interface=_interface(study),
-        sample=VERIFY_SAMPLE,
-        ac_limits=_AC_LIMITS if study.dynamic and study.ac_limits == "ignored" else "",
+        extra=_EXTRA + extra if extra else "",
         notices="".join(f"{line}\n" for line in ["notices:", *notices]) if notices else "",
         renewable=", ".join(RENEWABLE_KINDS),
         starts=_starts(study),
@@ -165,30 +163,16 @@ def _series(hourly: HourlyInput) -> Iterator[str]:
     yield "representative_hours: 12  # stand for the series in the search"
 
 
-def _contingencies(study: FirstStudy) -> Iterator[str]:
-    for each in study.contingencies:
-        cells = {"name": _quoted(each.name), "kind": each.kind, "bus": each.bus}
-        cells["trip"] = f"[{_corridors(each.trip)}]" if each.trip else None
-        cells |= {key: _quoted(name) for key, name in (("plant", each.plant), ("link", each.link)) if name}
-        row = "- {" + ", ".join(f"{key}: {cell}" for key, cell in cells.items() if cell is not None) + "}"
-        if reason := study.left_out.get(each.name):
-            yield from (f"  # {line}" for line in (*_lines(reason), row))
-        else:
-            yield f"  {row}"
-
-
 def _criteria(study: FirstStudy) -> Iterator[str]:
     for key, value in study.criteria.model_dump(mode="json", exclude_none=True).items():
-        row = f"{key}: " + json.dumps(value).replace('"', "")
-        if reason := study.unmet_criteria.get(key):
-            yield from (f"  # {line}" for line in (*_lines(reason), row))
-        else:
-            yield f"  {row}"
+        yield f"  {key}: " + json.dumps(value).replace('"', "")
 
 
 def _starts(study: FirstStudy) -> str:
     rows = [
         f"{{year: {b.year}, from_bus: {b.from_bus}, to_bus: {b.to_bus}, circuits: {b.circuits}}}"
+        if b.project is None
+        else f"{{year: {b.year}, project: {_quoted(b.project)}}}"
         for start in study.search.starts
         for b in start
     ]

@@ -5,11 +5,13 @@ min c'P    subject to    w_k'P <= b_k for each cut k,    |P - incumbent| <= radi
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dispatch.program import Solution
+from tep_ray.grid.sharing import usual_point
 from tep_ray.security.judge import SETTLED_MW, Judge
 from tep_ray.transfer.cuts.line_search import Oracle, precision_mw
 from tep_ray.transfer.limit import Limit
@@ -30,6 +32,24 @@ class MasterProblem:
         self.cuts: list[Limit] = []
         self.incumbent = dispatcher.tidy_point(self.relaxation)
         self.radius_mw = np.inf
+
+    @property
+    def has_start(self) -> bool:
+        return self.judge.network.case.source_mw is not None
+
+    @cached_property
+    def start(self) -> Floats:
+        """The scenario's own dispatch, or else an even one, within the ratings. It is likely secure."""
+        network = self.judge.network
+        point = usual_point(network)
+        if network.case.shares_losses and network.case.source_mw is not None:
+            own = network.case.source_mw.clip(*network.case.point_range)  # which has its losses in it already
+            point = (
+                point if self.judge.power_flows(own[None])[0] is None else self.judge.settled(own[None])[0]
+            )
+        standing, self.dispatcher.standing = self.dispatcher.standing, []
+        point, self.dispatcher.standing = self.projected(point), standing
+        return point
 
     def solve(self, depth_mw: float = 0, radius_mw: float | None = None) -> Solution:
         """Solve it with the cuts drawn in by `depth_mw`, in the trust region unless a radius is given."""

@@ -29,7 +29,7 @@ def restore_feasibility(
     """Restore from each point in turn, then from the least stressed one. Else return the mildest failure."""
     failures: list[Crossing] = []
     for point in (*points, None):
-        found = _restored(
+        found = restored(
             oracle,
             dispatcher,
             _least_stressed(dispatcher, points[0]) if point is None else point,
@@ -51,7 +51,7 @@ def _least_stressed(dispatcher: Dispatcher, point: Floats) -> Floats:
     return point
 
 
-def _restored(
+def restored(
     oracle: Oracle, dispatcher: Dispatcher, point: Floats, contingencies: Sequence[Contingency | None]
 ) -> Floats | Crossing:
     """Return a dispatch near this one that withstands them all, or else the failure that remains."""

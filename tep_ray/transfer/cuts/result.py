@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,27 +16,28 @@ from tep_ray.grid.dc import flow_map
 from tep_ray.notices import Notice
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.judge import Judge
-from tep_ray.transfer.cuts.ac_limits import AcLimits
 from tep_ray.transfer.cuts.line_search import Crossing
 from tep_ray.transfer.cuts.search import CuttingPlanes
+from tep_ray.transfer.cuts.steady_limits import SteadyLimits
 from tep_ray.transfer.explain import explained, priced_cuts
 from tep_ray.transfer.limit import Cut, Failure, Limit, Worst
 from tep_ray.transfer.warm_start import Secured, WarmStart, conditions_of
 from tep_ray.values import Floats
 
 COLLAPSING_PU = 0.8  # in the run just inside the boundary, where the one beyond has no solution
+MOVED_MW = 0.05
 MOST_CORRIDORS = 4
 BINDING = 12  # margins, within which a cut is priced
 
 
-def result_of(search: CuttingPlanes, ac: AcLimits | None, unconstrained: Dispatch) -> Secured:
+def result_of(search: CuttingPlanes, steady: SteadyLimits, unconstrained: Dispatch) -> Secured:
     """Report the confirmed dispatch itself, with the prices of the master problem under the cuts near it."""
     master, judge, case = search.master, search.master.judge, search.master.judge.network.case
     if search.infeasible:
         return _infeasible(search, search.infeasible, unconstrained)
-    dispatch, standing = unconstrained, ac.limits if ac else []
+    dispatch, standing = unconstrained, steady.limits
     near, limits, cuts = list[Limit](), list[Limit](), dict[int, Cut]()
-    if search.iterates.feasible or standing:
+    if search.iterates.feasible or standing or np.abs(master.incumbent - dispatch.point).max() > MOVED_MW:
         near = master.active(master.incumbent, BINDING * master.margin_mw) or master.cuts
         solution = replace(
             master.solve_under(near),
@@ -49,15 +51,12 @@ def result_of(search: CuttingPlanes, ac: AcLimits | None, unconstrained: Dispatc
         cuts = priced_cuts(case, limits, solution.limit_prices[: len(limits)], dispatch, unconstrained)
     dearest = limits[next(iter(cuts))] if cuts else None
     failure, insecure = (dearest.failure, dearest.insecure) if dearest else (None, None)
-    violations = ac.violations(master.incumbent) if ac and case.method.ac_limits != "ignored" else ()
-    if unmet := bool(violations) and case.method.ac_limits == "required":
-        failure, insecure = Failure(cause=violations[0].cause, detail=violations[0].detail), None
     outcomes = judge.under_each(master.incumbent, judge.contingencies, measure=True)
     worst = Worst.of({each.name: outcome.measurements for each, outcome in outcomes if each})
     limit = explained(
         judge,
         dispatch.transfer_mw,
-        None if unmet else dispatch.point,
+        dispatch.point,
         failure,
         insecure,
         bool(dispatch.congestion),
@@ -66,11 +65,12 @@ def result_of(search: CuttingPlanes, ac: AcLimits | None, unconstrained: Dispatc
         cuts=tuple(cuts.values()),
         resolution_per_h=round(master.least_gain, 4) if cuts else None,
         worst_at_dispatch=worst,
-        ac_violations=violations,
     )
     feasible = search.iterates.feasible
     start = WarmStart(
         conditions=conditions_of(case),
+        dispatch=master.incumbent,
+        gradients=steady.gradients(),
         cuts=[cut for cut in master.cuts if cut.tangent],
         binding=[limits[k] for k in cuts if k < len(near)],
         critical=[each.name for each in search.critical],
@@ -78,6 +78,17 @@ def result_of(search: CuttingPlanes, ac: AcLimits | None, unconstrained: Dispatc
         radius_mw=master.radius_mw if np.isfinite(master.radius_mw) else None,
     )
     return Secured(limit, dispatch, start)
+
+
+def unsteady_result(
+    search: CuttingPlanes, steady: SteadyLimits, point: Floats, unconstrained: Dispatch
+) -> Secured:
+    """Report that no dispatch was found to keep the steady state, with what the least bad one breaks."""
+    violations = steady.violations(point)
+    failure = Failure(**violations[0].model_dump(exclude={"outage"}))
+    fields: dict[str, Any] = {"steps": search.log.steps, "cuts": (), "ac_violations": violations}
+    limit = explained(search.master.judge, unconstrained.transfer_mw, None, failure, point, False, **fields)
+    return Secured(limit, unconstrained)
 
 
 def _infeasible(search: CuttingPlanes, crossing: Crossing, unconstrained: Dispatch) -> Secured:

@@ -14,10 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from tep_ray.dispatch.opf import falls_short
-from tep_ray.grid.sharing import usual_point
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.transfer.cuts.iterates import Iterates
-from tep_ray.transfer.cuts.line_search import Crossing, LineSearch
+from tep_ray.transfer.cuts.line_search import Crossing, LineSearch, along
 from tep_ray.transfer.cuts.master import MasterProblem
 from tep_ray.transfer.cuts.restoration import restore_feasibility
 from tep_ray.transfer.cuts.separation import CLOSE, NEAR, relax_stale_cuts, separate
@@ -41,6 +40,7 @@ class CuttingPlanes:
         self.rounds_left, self._patience = rounds, PATIENCE
         self._check_start_at, self._spare_rounds = rounds - LONG_SEARCH, min(rounds, RESTORED_ROUNDS)
         self._inherited: Floats | None = None
+        self._anchor: Floats | None = None  # a dispatch that keeps the steady state
         self.infeasible: Crossing | None = None  # what no dispatch was found to withstand
         self.converged = True  # False if it fell back on its start
         self.out_of_rounds = False  # while it still gained
@@ -61,16 +61,13 @@ class CuttingPlanes:
         self._inherited = None if keep_small_gains else incumbent
         self._note(None, "warm start", incumbent)
 
-    def take_standing_limits(self, rounds: int) -> None:
-        """Go on from the nearest dispatches that keep the limits which the dispatcher has been given."""
+    def take_standing_limits(self, incumbent: Floats, rounds: int, anchor: Floats | None) -> None:
+        """Go on from a dispatch that keeps the limits which the dispatcher has been given."""
         master, feasible = self.master, self.iterates.feasible
-        master.relaxation, self._inherited = master.dispatcher.cheapest(), None
+        master.relaxation, self._anchor = master.dispatcher.cheapest(), anchor
+        self._inherited = None if self._inherited is None else incumbent
         self.rounds_left = max(self.rounds_left, rounds) if rounds else 0
-        if feasible:
-            ends = [master.projected(feasible[0]), master.projected(feasible[-1])]
-            self.iterates.restart(ends, master.projected_on_cuts())
-        else:
-            master.incumbent = master.dispatcher.tidy_point(master.relaxation)
+        self.iterates.restart(list(map(master.projected, [*feasible[:1], *feasible[-1:]])), incumbent)
 
     def run(self) -> None:
         """Iterate until the incumbent is confirmed, or the problem is `infeasible`."""
@@ -79,11 +76,11 @@ class CuttingPlanes:
             if self.infeasible or self._confirm(2 ** max(confirmation - MOST_CONFIRMATIONS // 2, 0)):
                 return
         self.converged = False
-        self._restore(self._every_contingency)
+        self._restore(self.every_contingency)
         [self.master.incumbent] = self.master.judge.settled(self.master.incumbent[None])
 
     @property
-    def _every_contingency(self) -> list[Contingency | None]:
+    def every_contingency(self) -> list[Contingency | None]:
         return list(dict.fromkeys([None, *self.critical, *self.master.judge.contingencies]))
 
     def _optimise(self) -> None:
@@ -93,8 +90,8 @@ class CuttingPlanes:
             self.rounds_left -= 1
             before = master.upper_bound
             if self.rounds_left == self._check_start_at:
-                if master.judge.first_failure(iterates.feasible[0], self._every_contingency):
-                    self._restore(self._every_contingency)
+                if master.judge.first_failure(iterates.feasible[0], self.every_contingency):
+                    self._restore(self.every_contingency)
             elif self._iterate():
                 idle = 0 if before - master.upper_bound > FAIR_GAIN * master.least_gain else idle + 1
                 self.out_of_rounds = not (idle or self.rounds_left)
@@ -134,7 +131,7 @@ class CuttingPlanes:
             iterates.path_to(target, active),
         )
         place, crossed = places[-2] if active else places[-1], False
-        for contingency in [None, *self.critical]:
+        for contingency in self._to_search(path, places, active):
             if (crossing := LineSearch(master.oracle, path, contingency).among(places)) is not None:
                 if (cut := self._cut_off(crossing, target, active)) is None:
                     return True
@@ -147,6 +144,17 @@ class CuttingPlanes:
         elif before - master.upper_bound < FAIR_GAIN * predicted:
             master.radius_mw = max(step_mw / 2, CLOSE * master.margin_mw)
         return True
+
+    def _to_search(
+        self, path: list[Floats], places: Floats, active: Sequence[Limit]
+    ) -> list[Contingency | None]:
+        """Return the contingencies of the active cuts, and those of the others that the path's end fails."""
+        behind = {cut.failure.contingency for cut in active}
+        others = [each for each in self.critical if each.name not in behind]
+        if len(others) > 1:  # they share packs
+            outcomes = self.master.judge.under_each(along(path, places[-1:])[0], others)
+            behind |= {each.name for each, outcome in outcomes if each and not outcome.secure}
+        return [None, *(each for each in self.critical if each.name in behind or len(others) == 1)]
 
     def _relax(self) -> bool:
         """Step 3. Return whether a cut has moved."""
@@ -161,12 +169,14 @@ class CuttingPlanes:
         master, iterates = self.master, self.iterates
         master.settle_losses()
         tried = master.incumbent
-        if (failure := master.judge.first_failure(tried, self._every_contingency, measure=True)) is None:
+        if (failure := master.judge.first_failure(tried, self.every_contingency, measure=True)) is None:
             self._note(None, "confirmed", tried)
             return True
         contingency, outcome = failure
         self._note(contingency, "insecure", tried)
-        iterates.feasible = iterates.feasible or [master.projected(usual_point(master.judge.network))]
+        iterates.feasible = iterates.feasible or [
+            master.projected(master.start if self._anchor is None else self._anchor)
+        ]
         path = iterates.path
         crossing = LineSearch(master.oracle, path, contingency).backtrack(outcome)
         if (cut := self._cut_off(crossing, tried)) is not None:
@@ -190,6 +200,8 @@ class CuttingPlanes:
         """Start anew from a dispatch that withstands these."""
         master, feasible = self.master, self.iterates.feasible
         points = [feasible[0], master.incumbent] if len(feasible) > 1 else feasible
+        if master.has_start and not np.array_equal(master.start, points[0]):
+            points = [master.start, *points]
         found = restore_feasibility(master.oracle, master.dispatcher, points, contingencies)
         if isinstance(found, Crossing):
             self.infeasible = found

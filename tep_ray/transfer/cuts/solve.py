@@ -1,6 +1,7 @@
-"""One hour's cheapest secure dispatch under a given unit commitment."""
+"""One hour's cheapest secure dispatch under a given unit commitment: the steady state, and then the cuts."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,75 +9,97 @@ from tep_ray.dispatch.limits import Constraint
 from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.security.judge import Judge
-from tep_ray.transfer.cuts.ac_limits import LINEARISATIONS, AcLimits
 from tep_ray.transfer.cuts.master import MasterProblem
-from tep_ray.transfer.cuts.result import result_of
+from tep_ray.transfer.cuts.result import result_of, unsteady_result
 from tep_ray.transfer.cuts.search import CuttingPlanes
+from tep_ray.transfer.cuts.steady_limits import SteadyLimits
 from tep_ray.transfer.warm_start import Secured, WarmStart
+from tep_ray.values import Floats
 
-FURTHER_ROUNDS = (4, 2, 0, 0)  # of the search, each time that it ends beyond an AC limit
+FURTHER_ROUNDS = (4, 2, 0, 0, 0)  # of the search, each time that it ends beyond a steady-state limit
 RESTARTS = 4  # of a base case from its own end, so that it leaves little for other networks to find
 
 
 def secure_dispatch(
-    judge: Judge, unconstrained: Dispatch, start: WarmStart | None = None, fixed: Sequence[Constraint] = ()
+    judge: Judge,
+    unconstrained: Dispatch,
+    start: WarmStart | None = None,
+    fixed: Sequence[Constraint] = (),
+    thorough: bool = False,
 ) -> Secured:
-    """Search under the `fixed` limits. `unconstrained` must serve its load, and stands if none is secure."""
-    setting = judge.network.case.method.ac_limits
-    search, ac = _searched(judge, start, fixed, setting != "ignored")
-    stuck = search.infeasible or not search.converged
-    if stuck and setting != "required" and any(each.failure.contingency is None for each in ac.limits):
-        search, ac = _searched(judge, start, fixed, False)
-    return result_of(search, ac, unconstrained)
+    """Search under the `fixed` limits. `unconstrained` must serve its load.
 
-
-def base_case_dispatch(judge: Judge, unconstrained: Dispatch) -> Secured:
-    """Do the same, restarting the search from its own end for as long as that gains."""
-    rounds, start, least_cost = judge.network.case.method.ttc.rounds, None, np.inf
-    for _ in range(1 + RESTARTS if rounds else 0):
-        search = CuttingPlanes(master := MasterProblem(judge, Dispatcher(judge.network)), rounds)
-        if start:
-            search.warm_start(start, 2 * rounds // 5, keep_small_gains=True)
-        search.run()
-        if search.infeasible or (gain := least_cost - master.upper_bound) <= 0:
-            break
-        start, least_cost = result_of(search, None, unconstrained).warm_start, master.upper_bound
-        if gain < master.least_gain / 10 or not search.iterates.feasible:
-            break
-    return secure_dispatch(judge, unconstrained, start)
-
-
-def _searched(
-    judge: Judge, start: WarmStart | None, fixed: Sequence[Constraint], within_ac_limits: bool
-) -> tuple[CuttingPlanes, AcLimits]:
+    A `thorough` search goes on from its warm start for longer, and keeps even a small gain over it.
+    """
     settings = judge.network.case.method.ttc
     master = MasterProblem(judge, Dispatcher(judge.network, fixed))
-    search, ac = CuttingPlanes(master, settings.rounds), AcLimits(master.dispatcher, master.oracle)
+    search = CuttingPlanes(master, settings.rounds)
+    steady = SteadyLimits(master.dispatcher, master.oracle, start.gradients if start else ())
     if start:
-        search.warm_start(start, min(settings.warm_start_rounds or 0, settings.rounds))
-    for _ in range(LINEARISATIONS):
-        if not ac.strengthen(master.incumbent):
-            break
-        search.take_standing_limits(search.rounds_left)
-    if within_ac_limits and search.iterates.feasible and _linearised(search, ac):
-        search.take_standing_limits(search.rounds_left)
-    search.run()
-    for rounds in FURTHER_ROUNDS if within_ac_limits else ():
-        if search.infeasible or not _linearised(search, ac):
-            break
-        search.take_standing_limits(rounds)
+        rounds = (
+            2 * settings.rounds // 5 if thorough else min(settings.warm_start_rounds or 0, settings.rounds)
+        )
+        search.warm_start(start, rounds, keep_small_gains=thorough)
+        steady.adopt(master.projected(start.dispatch))
+    for rounds in (search.rounds_left, *FURTHER_ROUNDS):
+        if (unsteady := _keep_steady_state(search, steady, rounds)) is not None:
+            return unsteady_result(search, steady, unsteady, unconstrained)
         search.run()
-    return search, ac
+        if search.infeasible or not steady.breaches(master.incumbent):
+            return result_of(search, steady, unconstrained)
+    return _retreat(search, steady, unconstrained)
 
 
-def _linearised(search: CuttingPlanes, ac: AcLimits) -> bool:
-    """Add AC limits until the dispatches that the search would try next keep them. Say if any were."""
-    master = search.master
-    known, points = ac.limits, [master.incumbent]
-    for _ in range(LINEARISATIONS):
-        if not any([ac.mend(point) for point in points]):  # noqa: C419 (each must be mended)
+def base_case_dispatch(judge: Judge, unconstrained: Dispatch, start: WarmStart | None = None) -> Secured:
+    """Do the same, restarting the search from its own end for as long as that gains."""
+    best = secure_dispatch(judge, unconstrained, start, thorough=True)
+    for _ in range(RESTARTS if start is None and judge.network.case.method.ttc.rounds else 0):
+        if best.warm_start is None or not best.warm_start.iterates:
             break
-        cheapest = master.dispatcher.point_of(master.solve(master.margin_mw))
-        points = [master.projected_on_cuts()] if search.iterates.feasible else []
-        points += [] if cheapest is None else [cheapest]
-    return ac.limits != known
+        again = secure_dispatch(judge, unconstrained, best.warm_start, thorough=True)
+        if again.limit.fails or (gain := best.dispatch.cost_per_h - again.dispatch.cost_per_h) <= 0:
+            break
+        best = again
+        if gain < (again.limit.resolution_per_h or np.inf) / 2:
+            break
+    return best
+
+
+def _keep_steady_state(search: CuttingPlanes, steady: SteadyLimits, rounds: int) -> Floats | None:
+    """Give the search limits and an incumbent that keep the steady state. Else return the least bad one."""
+    master, known = search.master, steady.limits
+    solve = master.projected_on_cuts if search.iterates.feasible else partial(_optimum, master)
+    if steady.anchor is None and master.has_start and not steady.breaches(master.start):
+        steady.anchor = master.start
+    if (point := steady.converge(solve)) is None and steady.anchor is None:
+        least_bad = steady.restore(master.start)
+        if steady.anchor is None:
+            return least_bad
+        point = steady.converge(solve)
+    if point is None:
+        steady.hopeless.clear()
+        point = steady.towards_anchor(master.incumbent if (last := solve()) is None else last)
+    assert point is not None
+    if search.iterates.feasible and rounds:  # so that the next steps stay within it too
+        steady.converge(partial(_optimum, master))
+        steady.hopeless.clear()
+    if steady.limits != known or steady.breaches(master.incumbent):
+        search.take_standing_limits(point, rounds, steady.anchor)
+    return None
+
+
+def _optimum(master: MasterProblem) -> Floats | None:
+    return master.dispatcher.point_of(master.solve(master.margin_mw))
+
+
+def _retreat(search: CuttingPlanes, steady: SteadyLimits, unconstrained: Dispatch) -> Secured:
+    """Go back towards the search's start, as the cuts and the steady state have kept undoing each other."""
+    master, starts = search.master, [*search.iterates.feasible[:1], steady.anchor]
+    for start in (each for each in starts if each is not None):
+        for share in (0.1, 0.3, 1):
+            point = master.judge.settled((master.incumbent + share * (start - master.incumbent))[None])[0]
+            if not steady.breaches(point) and not master.judge.first_failure(point, search.every_contingency):
+                search.iterates.restart([start], point)
+                search.converged = share < 1
+                return result_of(search, steady, unconstrained)
+    return unsteady_result(search, steady, master.incumbent, unconstrained)

@@ -1,0 +1,112 @@
+"""A trial plan that keeps a year secure: a circuit, capacitor bank or reactor against each violation."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tep_ray.dispatch.result import Dispatch
+from tep_ray.grid.case import Network
+from tep_ray.grid.horizon import Horizon
+from tep_ray.planning.space import plan_space
+from tep_ray.scenario.checks import label
+from tep_ray.scenario.schema import Scenario
+from tep_ray.security.judge import Judge
+from tep_ray.security.violation import Violation
+from tep_ray.study.check.trials import serving_stage
+from tep_ray.study.init.choices import FirstStudy
+from tep_ray.study.init.effort import rounds_of_mending
+from tep_ray.study.init.projects import bank_against
+from tep_ray.transfer.cuts.least_violation import Found, least_steady_violation, least_violation
+from tep_ray.values import Floats
+
+REPAIRS, SIMULATED_REPAIRS = 10, 3  # rounds of building; of those, the ones that simulate
+MOST_CURES = 8  # in one round
+
+
+@dataclass(frozen=True)
+class SecuredYear:
+    built: Counter[str]  # by a candidate's name
+    dispatch: Dispatch  # the cheapest of the DC model, which shows if the load is served
+    found: Found | None = None
+    violations: tuple[Violation, ...] = ()  # that are left
+
+    @property
+    def is_secure(self) -> bool:
+        return not (self.violations or self.dispatch.violation_mw)
+
+
+def secure_year(
+    grid: Scenario,
+    study: FirstStudy,
+    year: int,
+    built: Counter[str],
+    near: Floats | None,
+    everywhere: bool = False,
+) -> SecuredYear:
+    """Build beside `built` until a dispatch withstands all, and at last, if `everywhere`, every candidate.
+
+    The banks and reactors that it proposes join `study.projects`.
+    """
+    simulated, results = 0, list[SecuredYear]()
+    for repairs_left in reversed(range(REPAIRS)):
+        horizon = study.horizon(grid)
+        stage, dispatch = serving_stage(horizon, year, built=horizon.candidates.counts(built))
+        built, found = horizon.candidates.named(stage.added), None
+        if dispatch.violation_mw:
+            return SecuredYear(built, dispatch)
+        network = stage.period(horizon).hours[0]
+        near, left = least_steady_violation(network, near)
+        if not left:
+            found = least_violation(network, near, rounds_of_mending(network))
+            near, left, simulated = found.point, found.assessment.unexcepted, simulated + 1
+        results.append(SecuredYear(built, dispatch, found, tuple(left)))
+        if not left:
+            break
+        cures = Counter(_cures(horizon, study, network, built, left, year))
+        if simulated >= SIMULATED_REPAIRS or repairs_left <= 1 or not cures:
+            everything = horizon.candidates.named(plan_space(horizon).most[year - 1])
+            if not (cures := everything - built if everywhere else Counter()):
+                break
+        built = built + cures
+    return results[-1]
+
+
+def _cures(
+    horizon: Horizon,
+    study: FirstStudy,
+    network: Network,
+    built: Counter[str],
+    violations: Sequence[Violation],
+    year: int,
+) -> list[str]:
+    """Name one thing to build for each contingency's worst violation, unless that element has one already."""
+    room = horizon.candidates.named(plan_space(horizon).most[year - 1]) - built
+    opened = {each.name: [*map(label, each.corridors)] for each in Judge(network).steady_scope}
+    cures, seen = list[str](), set[str]()
+
+    def choices(violation: Violation) -> Iterator[str]:
+        if violation.kind == "overload":
+            yield violation.element.partition(" ")[0]
+        if study.candidates and (bank := bank_against(network, violation)):
+            if bank["name"] not in {row["name"] for row in study.projects}:
+                study.projects.append(bank)
+                room[bank["name"]] = 1
+            yield bank["name"]
+        yield from opened.get(violation.contingency, ())
+
+    for violation in sorted(violations, key=_size, reverse=True):
+        marks = {violation.contingency, f"{violation.kind} {violation.element or violation.contingency}"}
+        is_new = len(cures) < MOST_CURES and seen.isdisjoint(marks)
+        if is_new and (cure := next((each for each in choices(violation) if room[each]), None)):
+            cures.append(cure)
+        seen |= marks
+    return list(dict.fromkeys(cures))
+
+
+def _size(violation: Violation) -> float:
+    """Return how far it lies beyond its limit, as a share of that."""
+    if violation.value is None or not violation.limit:
+        return np.inf
+    return abs(violation.value / violation.limit - 1)

@@ -1,0 +1,60 @@
+"""The exceptions of a first study: what today's grid fails under every dispatch that was found."""
+
+from collections import Counter
+from dataclasses import replace
+
+from tep_ray.dispatch.model import HourModel, dispatch_model
+from tep_ray.notices import Notice
+from tep_ray.planning.words import counted
+from tep_ray.scenario.exceptions import INTACT
+from tep_ray.scenario.schema import Scenario
+from tep_ray.study.check.trials import serving_stage
+from tep_ray.study.init.choices import FirstStudy
+from tep_ray.study.init.effort import rounds_of_mending
+from tep_ray.study.init.reinforcement import SecuredYear, secure_year
+from tep_ray.transfer.cuts.least_violation import Found, least_steady_violation, least_violation
+
+
+def assess_today(grid: Scenario, study: FirstStudy) -> SecuredYear:
+    """Fill `study.exceptions`, and return year 1 under them.
+
+    Where the file brings its own candidates, they are built first, and only what they leave is excepted.
+    """
+    built, own = Counter[str](), not study.candidates
+    if own and grid.series is None:
+        if not (today := secure_year(grid, study, 1, built, None, everywhere=True)).violations:
+            return today
+        built = today.built
+    horizon = study.horizon(grid)
+    stage, dispatch = serving_stage(horizon, 1, built=horizon.candidates.counts(built))
+    today = SecuredYear(horizon.candidates.named(stage.added), dispatch=dispatch)
+    for hour in range(0 if dispatch.violation_mw else len(horizon.cases[0])):
+        horizon = study.horizon(grid)
+        found = _least_violation(dispatch_model(stage.period(horizon))[hour])
+        left = found.assessment.unexcepted
+        unsolved = [each for each in left if (each.contingency, each.kind) == (INTACT, "no_power_flow")]
+        study.excepted += (each for each in left if each not in unsolved)
+        today = replace(today, found=found, violations=(*today.violations, *unsolved))
+    return today
+
+
+def exceptions_notice(study: FirstStudy) -> Notice:
+    kinds = Counter(row.kind.replace("_", " ") for row in study.exceptions)
+    listed = ", ".join(f"{kind} {count}" for kind, count in kinds.most_common())
+    return Notice.security(
+        "exceptions_written",
+        f"Today's grid has {counted(len(study.exceptions), 'violation')} that no dispatch was found to "
+        f"mend ({listed}). They are allowed, up to the sizes in exceptions.csv.",
+        "Check the data behind each. Delete a row to have the plan cure it.",
+    )
+
+
+def _least_violation(model: HourModel) -> Found:
+    """Under economic unit commitment or, if that leaves more, with every unit running."""
+    results: list[Found] = []
+    for must_run in dict.fromkeys([(), tuple(model.startable)]):
+        if not (results and (not results[0].weight or model.dispatch(must_run).violation_mw)):
+            network = model.committed(must_run)
+            point, _ = least_steady_violation(network, None)
+            results.append(least_violation(network, point, rounds_of_mending(network)))
+    return min(results, key=lambda each: each.weight)
