@@ -29,7 +29,7 @@ from tep_ray.scenario.overlay import overlay
 from tep_ray.scenario.overrides import apply_override, names_a_row
 from tep_ray.scenario.places import Location, Placed, is_written, locate, placed, places_in, whereabouts
 from tep_ray.scenario.schema import Dynamics, Grid, Scenario
-from tep_ray.scenario.series_key import name_series_files, take_packed_series, with_series_files
+from tep_ray.scenario.series.key import name_series_files, take_packed_series, with_series_files
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def load(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Loaded:
     scenario = with_con_files(_spell_kinds(_resolve(file)), file.contingency_files, data, folder, notices)
     scenario = scenario.model_copy(update={"series": packed})
     _check(scenario, data)
-    scenario = with_series_files(scenario, file.series or (), data, folder)
+    scenario = with_series_files(scenario, file, data, folder)
     notices = [*scenario.notices, *notices, *notices_of(scenario), *scope_notices(scenario)]
     if any(plant.may_stop for plant in scenario.plants):
         notices = [n.model_copy(update={"advice": ""}) if n.code == START_COSTS.code else n for n in notices]

@@ -1,9 +1,9 @@
 """A scenario as users write it: the keys that loading resolves, and tables that may be files."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 
 from tep_ray.errors import InputError
 from tep_ray.notices import Notice
@@ -11,6 +11,7 @@ from tep_ray.scenario.documents import respell
 from tep_ray.scenario.places import Placed
 from tep_ray.scenario.rows import Section
 from tep_ray.scenario.schema import Dynamics, Grid, Scenario
+from tep_ray.scenario.series.zones import zone_named
 from tep_ray.scenario.shapes import shapes_of
 from tep_ray.scenario.tables import read_table
 
@@ -50,6 +51,14 @@ class ContingencyFile(Section):
     )
 
 
+def _known_zone(name: str) -> str:
+    zone_named(name)
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
+
+
 class SeriesFile(Section):
     """An hourly table ([series.md](series.md)). A path alone is short for a row."""
 
@@ -57,7 +66,7 @@ class SeriesFile(Section):
     columns: dict[str, str] = Field(
         {}, description="By heading: a plant, a kind, `area 1`, `bus 101`, `load` or `ignore`."
     )
-    unit: Literal["mw", "share", "percent"] | None = Field(
+    unit: Literal["mw", "kw", "gw", "mwh", "kwh", "gwh", "share", "percent"] | None = Field(
         None, description="Of columns that name none; left out, their size decides."
     )
     dates: Literal["day_first", "month_first"] | None = Field(
@@ -65,6 +74,12 @@ class SeriesFile(Section):
     )
     stamps: Literal["start", "end"] | None = Field(
         None, description="Which end of its interval a row's time is; left out, the table decides."
+    )
+    timezone: ZoneName | None = Field(
+        None, description="Of its times, such as `Europe/Berlin` or `UTC-06:00`; left out, the table decides."
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="The decimal mark, which settles 1.234; left out, the whole table decides."
     )
 
 
@@ -74,6 +89,9 @@ class ScenarioFile(Scenario):
     grid: GridFile = Field(description="The AC network.")
     series: tuple[SeriesFile, ...] | None = Field(  # type: ignore[assignment]
         None, description="A year of hours, in place of `snapshots`."
+    )
+    timezone: ZoneName | None = Field(
+        None, description="Of `series`: it names the hours, and is the clock of tables that state none."
     )
     dynamics: DynamicsFile = DynamicsFile()
     contingency_files: tuple[ContingencyFile, ...] = Field((), description="Further contingencies.")

@@ -6,6 +6,7 @@ YAML_VALUES = 2_000_000  # with every alias expanded
 NESTING = 32
 TABLE_ROWS = 500_000
 TABLE_COLUMNS = 5_000
+TABLE_CELLS = 10_000_000  # rows times columns
 SERIES_HOURS = 9_000  # a year and some days
 SERIES_CELLS = 10_000_000  # rows times columns, of one table and of a whole series
 BUSES = 20_000

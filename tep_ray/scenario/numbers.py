@@ -13,6 +13,10 @@ _WITH_MARK = {
 }
 
 
+class AmbiguousNumber(ValueError):
+    """A number such as 1,234, whose mark may group thousands or begin the decimals."""
+
+
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that a table's cells prove it to use. `1,234` and `1.234` prove nothing."""
     marks = set()
@@ -23,15 +27,15 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
-def read_number(cell: str, marks: set[str]) -> float | str:
-    """The number in a cell, or its text if it holds none. ValueError says what is ambiguous."""
+def read_number(cell: str, marks: set[str], stated: bool = False) -> float | str:
+    """Return the number in a cell, or its text if it holds none. `stated` marks are the user's own word."""
     text = _tidy(cell)
     percent, text = text.endswith("%"), text.removesuffix("%").strip()
     if either := _EITHER.fullmatch(text):
         # A point among decimal commas is as likely a slip of the hand as a thousands separator.
-        if marks != {"."} and not (marks == {","} and either[1] == ","):
+        if not stated and marks != {"."} and not (marks == {","} and either[1] == ","):
             whole, fraction = text.replace(either[1], ""), text.replace(",", ".")
-            raise ValueError(
+            raise AmbiguousNumber(
                 f"{cell!r} may mean {whole} or {fraction}. Write {whole}, or {text}0 if it is a decimal."
             )
         (mark,) = marks

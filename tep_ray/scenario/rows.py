@@ -364,10 +364,8 @@ class Snapshot(Section):
     name: str = Field("peak", description="Unique among snapshots.")
     hours: float = Field(8760, gt=0, le=8784, description="Hours a year that it stands for.")
     load_factor: float = Field(1, ge=0, description="Scales every load.")
-    area_load: dict[str, Annotated[float, Field(ge=0)]] = Field({}, description="A further factor, by area.")
-    bus_load: dict[int, Annotated[float, Field(ge=0)]] = Field(
-        {}, description="By bus, in place of its area's."
-    )
+    area_load: dict[str, float] = Field({}, description="A further factor, by area.")
+    bus_load: dict[int, float] = Field({}, description="By bus, in place of its area's. Below 0, it exports.")
     availability: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
         {}, description="Share of capacity, by plant name or kind; 1 if not listed."
     )

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from tep_ray.errors import InputError
 from tep_ray.notices import Notice
-from tep_ray.scenario.limits import TABLE_COLUMNS, TABLE_ROWS
+from tep_ray.scenario.limits import TABLE_CELLS, TABLE_COLUMNS, TABLE_ROWS
 from tep_ray.scenario.messages import nearest, refuse, shown, some
 from tep_ray.scenario.numbers import decimal_marks, read_number
 from tep_ray.scenario.places import Placed
@@ -47,16 +47,14 @@ def read_table(
 
     A fault in one cell goes to `problems`; a fault in the whole table is raised.
     """
-    path, sheet = file_and_sheet(path)
-    content = read_bytes(path)
-    if is_workbook(content, path):
-        sheets = read_workbook(content, path)
-        sheet = _choose_sheet(sheets, sheet, name, model, path)
-        rows, where, separator = sheets[sheet], f"{path}, sheet {sheet}, row", ""
-    else:
-        text = decode(content, path, notices)
-        separator = max(_SEPARATORS, key=lambda s: _find_header(first_rows(text, s, path), model)[0])
-        rows, where = list(split_rows(text, separator, path)), f"{path}, line"
+
+    def separator_of(text: str, file: Path) -> str:
+        return max(_SEPARATORS, key=lambda s: _find_header(first_rows(text, s, file), model)[0])
+
+    rows, _, where, separator = read_rows(
+        path, name, lambda r: _find_header(r, model)[0] > 0, separator_of, notices
+    )
+    path = file_and_sheet(path)[0]
     known, at = _find_header(rows, model)
     if not known:
         found = f"; it starts with {shown(some(rows[0][1]))}" if rows else "; the file is empty"
@@ -67,6 +65,30 @@ def read_table(
     columns = _read_header(rows[at][1], model, f"{where} {rows[at][0]}")
     body = [(f"{where} {number}", cells) for number, cells in rows[at + 1 :] if cells != rows[at][1]]
     return _read_rows(body, columns, model, separator, problems)
+
+
+def read_rows(
+    path: Path,
+    name: str,
+    fits: Callable[[Cells], bool],
+    separator_of: Callable[[str, Path], str],
+    notices: list[Notice],
+) -> tuple[Cells, str, str, str]:
+    """Return a file's rows, its short name, the words before a row's number, and its separator.
+
+    A workbook's sheet is the one that the path names, the one called `name`, or the only one that `fits`.
+    """
+    path, sheet = file_and_sheet(path)
+    content = read_bytes(path)
+    if is_workbook(content, path):
+        sheets = read_workbook(content, path)
+        sheet = _choose_sheet(sheets, sheet, name, fits, path)
+        return sheets[sheet], f"{path.name}#{sheet}", f"{path}, sheet {sheet}, row", ""
+    text = decode(content, path, notices)
+    separator = separator_of(text, path)
+    if text.count(separator) + text.count("\n") > TABLE_CELLS:
+        raise InputError(f"{path}: over the limit of {TABLE_CELLS:,} rows times columns.")
+    return list(split_rows(text, separator, path)), path.name, f"{path}, line", separator
 
 
 def file_and_sheet(path: str | Path) -> tuple[Path, str | None]:
@@ -122,13 +144,13 @@ def _find_header(rows: Cells, model: type[BaseModel]) -> tuple[int, int]:
 
 
 def _choose_sheet(
-    sheets: dict[str, Cells], asked: str | None, name: str, model: type[BaseModel], path: Path
+    sheets: dict[str, Cells], asked: str | None, name: str, fits: Callable[[Cells], bool], path: Path
 ) -> str:
     if named := [sheet for sheet in sheets if key_of(sheet) == key_of(asked or name)]:
         return named[0]
     if asked:
         raise InputError(f"{path}: no sheet is named {shown(asked)}.{nearest(asked, sheets)}")
-    fitting = [sheet for sheet, rows in sheets.items() if _find_header(rows, model)[0]] or list(sheets)
+    fitting = [sheet for sheet, rows in sheets.items() if fits(rows)] or list(sheets)
     if len(fitting) != 1:
         raise InputError(f"{path}: which of {some(fitting)} holds {name}? Write `{path.name}#SHEET`.")
     return fitting[0]

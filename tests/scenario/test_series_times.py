@@ -22,6 +22,12 @@ SPELLINGS = {  # by heading, a row's cells from its start and its length
     "datetime": lambda t, step: str((t - datetime(1899, 12, 30)) / timedelta(days=1)),
     "Interval End": lambda t, step: f"{t + step:%Y-%m-%d %H:%M}",
     "stamp": lambda t, step: f"{t:%Y-%m-%d} " + f"{t + step:%H:%M}".replace("00:00", "24:00"),
+    "Hour": lambda t, step: f"{(t - datetime(1899, 12, 30)) / timedelta(days=1):.6f}",
+    "written": lambda t, step: f"{t:%a %d %B %Y %H:%M} GMT",
+    "Time (UTC)": lambda t, step: str(int(t.replace(tzinfo=UTC).timestamp())),
+    "Day,Interval": lambda t, step: f"{t:%Y-%m-%d,%H:%M}-" + f"{t + step:%H:%M}".replace("00:00", "24:00"),
+    "Datum bis,Datum von": lambda t, step: f"{t + step:%d.%m.%Y %H:%M},{t:%d.%m.%Y %H:%M}",
+    "Date,Timestamp": lambda t, step: f"{t:%b %d %Y},{t}",
     "Date,Time": lambda t, step: f"{t:%Y-%m-%d,%H:%M}",
     "Year,Month,Day,Hour,Minute": lambda t, step: f"{t:%Y,%m,%d,%H,%M}",
     "Year,Month,Day,Period": lambda t, step: f"{t:%Y,%m,%d},{(t - t.replace(hour=0, minute=0)) // step + 1}",
@@ -50,7 +56,7 @@ def table(hours, column="Dam", start=datetime(2030, 1, 1)):
 def test_any_spelling_step_and_order_gives_the_hourly_means(load, heading):
     random = np.random.default_rng(list(heading.encode()))
     for per_hour in (1, 2, 4):
-        start = datetime(random.integers(2000, 2050), random.integers(1, 13), random.integers(12, 29))
+        start = datetime(random.integers(2002, 2050), random.integers(1, 13), random.integers(12, 29))
         step, mw = HOUR / per_hour, random.uniform(5, 200, (72, per_hour)).round(2)
         lines = [f"{SPELLINGS[heading](start + k * step, step)},{value}" for k, value in enumerate(mw.flat)]
         scenario = load([f"{heading},Dam", *(random.permutation(lines) if random.random() < 0.5 else lines)])
@@ -176,18 +182,21 @@ def test_a_spoiled_table_loads_or_is_refused_but_never_crashes(load):
         "0001-01-01",
         ";",
         "1,5",
+        *("9999-12-31 24:00", "2262-04-11", "02:00 DST", "01:00-", "-05:00", "47623.5", "(UTC)", "MWh", "٣"),
     ]
     headings = [*SPELLINGS, "hour", "day,hour", "hours", "name"]
     loaded = 0
-    for _ in range(400):
+    for _ in range(200):
         heading = str(random.choice(headings))
         spell = SPELLINGS.get(heading, lambda t, _, heading=heading: f"{t:%d,%H}"[3 * ("," not in heading) :])
         lines = [f"{spell(datetime(2030, 3, 30, 21) + k * HOUR, HOUR)},{20 + k},60" for k in range(6)]
         rows = [line.split(",") for line in (f"{heading},Dam,load", *lines)][: random.integers(2, 9)]
         for row in random.choice(len(rows), random.integers(1, 3)):
             rows[row][random.integers(len(rows[row]))] = str(random.choice(junk))
+        zone = random.choice([None, None, "Europe/Berlin", "UTC+05:30"])
+        others = [table(range(6), "bus 30", datetime(2030, 3, 30, 21))][: random.integers(2)]
         with suppress(InputError):
-            scenario = load([",".join(row) for row in rows])
+            scenario = load([",".join(row) for row in rows], *others, timezone=zone and str(zone))
             assert scenario.series.weights.sum() <= 8784
             loaded += 1
-    assert 20 < loaded < 380
+    assert 10 < loaded < 190

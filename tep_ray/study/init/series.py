@@ -17,9 +17,9 @@ from tep_ray.scenario.file_format import SeriesFile
 from tep_ray.scenario.messages import refuse, shown, some
 from tep_ray.scenario.rows import Plant
 from tep_ray.scenario.schema import Scenario
-from tep_ray.scenario.series_cells import Remarks, Table, read_cells
-from tep_ray.scenario.series_headings import Names, match_headings
-from tep_ray.scenario.series_reader import with_series
+from tep_ray.scenario.series.cells import Remarks, Table, read_cells
+from tep_ray.scenario.series.headings import Names, match_headings
+from tep_ray.scenario.series.reader import with_series
 from tep_ray.scenario.tables import file_and_sheet
 from tep_ray.scenario.text import read_bytes
 
@@ -40,7 +40,7 @@ class HourlyInput:
 
 
 def read_hourly(files: Sequence[str | Path], grid: str | Path, dynamics: str | Path | None) -> HourlyInput:
-    hourly = HourlyInput()
+    hourly, unreported = HourlyInput(), Remarks()  # loading the new scenario makes those remarks again
     name_of = {Path(each).resolve(): Path(each).name for each in (grid, dynamics) if each is not None}
     for written in dict.fromkeys(map(str, files)):
         path, sheet = file_and_sheet(written)
@@ -51,7 +51,7 @@ def read_hourly(files: Sequence[str | Path], grid: str | Path, dynamics: str | P
         name = name_of.setdefault(path.resolve(), name)
         hourly.copies[name] = content
         entry = SeriesFile(file=name if sheet is None else f"{name}#{sheet}")
-        hourly.tables.append(read_cells(Path(written), entry, Remarks()))
+        hourly.tables.append(read_cells(Path(written), entry, unreported))
     if files and Path(grid).suffix.lower() in (".m", ".mat"):
         plain, named = (import_grid(grid, dynamics, plant_names=choice) for choice in (False, True))
         fits = _unmatched_count(named, hourly) <= _unmatched_count(plain, hourly)
@@ -93,7 +93,7 @@ def with_hours(
             if plant.voltage_pu is None and typical_set(plant) == CONVERTER and not models_of(grid, plant)
         ]
         grid = _changed(grid, hourly, {plant.name: {"dynamics": CONVERTER} for plant in converters})
-    return with_series(grid, hourly.tables, Remarks())
+    return with_series(grid, hourly.tables)
 
 
 def _changed(

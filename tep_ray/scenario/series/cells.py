@@ -16,10 +16,9 @@ from tep_ray.errors import InputError
 from tep_ray.notices import Notice
 from tep_ray.scenario.file_format import SeriesFile
 from tep_ray.scenario.limits import SERIES_CELLS, SERIES_HOURS
-from tep_ray.scenario.messages import nearest, shown, some
-from tep_ray.scenario.numbers import decimal_marks, read_number
+from tep_ray.scenario.messages import shown
+from tep_ray.scenario.numbers import AmbiguousNumber, decimal_marks, read_number
 from tep_ray.scenario.rows import LARGEST
-from tep_ray.scenario.shapes import key_of
 from tep_ray.scenario.tables import (
     TITLE_ROWS,
     TOTAL,
@@ -27,24 +26,21 @@ from tep_ray.scenario.tables import (
     first_rows,
     is_filled,
     is_remark,
-    is_workbook,
-    split_rows,
+    read_rows,
 )
-from tep_ray.scenario.text import decode, read_bytes
-from tep_ray.scenario.workbooks import Cells, Unsaved, read_workbook
+from tep_ray.scenario.workbooks import Cells, Unsaved
 from tep_ray.values import Floats
 
 UNITS = {  # each as MW or as a share, with its factor
-    "mw": ("mw", 1.0),
-    "mwh/h": ("mw", 1.0),
-    "kw": ("mw", 1e-3),
-    "gw": ("mw", 1e3),
-    "share": ("share", 1.0),
-    "pu": ("share", 1.0),
-    "p.u.": ("share", 1.0),
-    "%": ("share", 0.01),
-    "percent": ("share", 0.01),
+    **{
+        f"{size}w{h}": ("mw", mw)
+        for size, mw in (("k", 1e-3), ("m", 1.0), ("g", 1e3))
+        for h in ("", "h", "h/h")
+    },
+    **dict.fromkeys(("share", "pu", "p.u."), ("share", 1.0)),
+    **dict.fromkeys(("%", "percent"), ("share", 0.01)),
 }
+ENERGY = ("kwh", "mwh", "gwh")  # in a row's interval
 _MOST_ROWS = 12 * SERIES_HOURS
 _NO_VALUE = {"", "-", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
 _PLAIN_NUMBERS = re.compile(r"[-+.\deE\n]*", re.ASCII)
@@ -60,7 +56,7 @@ class Remarks:
     assumptions: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     heading: str
     unit: str  # from a row of units under the headings
@@ -76,30 +72,30 @@ class Table:
     lines: list[int]
     columns: list[Column]
     separator: str
+    title: str  # all that stands above the headings
+    remarks: Remarks
 
     def place(self, row: int | np.integer | None = None) -> str:
         """Of a row of values, or else of the headings."""
         return f"{self.where} {self.heading_line if row is None else self.lines[row]}"
 
+    def error(self, row: int | np.integer | None, cause: str, column: Column | None = None) -> InputError:
+        return InputError(
+            f"{self.place(row)}: " + (f"column {shown(column.heading)}: " if column else "") + cause
+        )
+
+    def assume(self, text: str) -> None:
+        self.remarks.assumptions.append(f"{self.name}: {text}")
+
+    def note(self, code: str, text: str, advice: str = "") -> None:
+        self.remarks.notices.append(Notice.note(code, text, advice, place=self.name))
+
 
 def read_cells(path: Path, entry: SeriesFile, remarks: Remarks) -> Table:
-    path, sheet = file_and_sheet(path)
-    content = read_bytes(path)
-    if is_workbook(content, path):
-        sheets = read_workbook(content, path)
-        sheet = _choose_sheet(sheets, sheet, path)
-        rows, name, where, separator = (
-            sheets[sheet],
-            f"{path.name}#{sheet}",
-            f"{path}, sheet {sheet}, row",
-            "",
-        )
-    else:
-        text = decode(content, path, remarks.notices)
-        separator = _separator(text, path)
-        _check_size(text.count(separator) + text.count("\n"), path)
-        rows, name, where = list(split_rows(text, separator, path)), path.name, f"{path}, line"
-    rows = [row for row in rows if "#" not in str(row[1][0]) or not is_remark(row[1], False)]
+    """Return a table's columns under their headings, without titles and remarks."""
+    every, name, where, separator = read_rows(path, "series", _has_figures, _separator, remarks.notices)
+    path = file_and_sheet(path)[0]
+    rows = [row for row in every if "#" not in str(row[1][0]) or not is_remark(row[1], False)]
     if len(rows) < 2:
         raise InputError(f"{path}: a series needs a row of headings, and rows of values under it.")
     at = _find_headings(rows)
@@ -116,7 +112,8 @@ def read_cells(path: Path, entry: SeriesFile, remarks: Remarks) -> Table:
         raise InputError(f"{where} {heading_line}: there are no values under the headings.")
     if len(body) > _MOST_ROWS:
         raise InputError(f"{path}: {len(body):,} rows, which is more than a year of five-minute values.")
-    _check_size(len(body) * max(len(cells) for _, cells in rows), path)
+    if len(body) * max(len(cells) for _, cells in rows) > SERIES_CELLS:
+        raise InputError(f"{path}: over the limit of {SERIES_CELLS:,} rows times columns.")
     for line, cells in body[-5:]:
         if TOTAL.match(str(cells[0]).strip()):
             raise InputError(f"{where} {line}: this is a row of totals. Delete it, or start it with `# `.")
@@ -125,23 +122,13 @@ def read_cells(path: Path, entry: SeriesFile, remarks: Remarks) -> Table:
         for heading, unit, *cells in zip_longest(headings, units, *(cells for _, cells in body), fillvalue="")
         if is_filled(heading) or any(map(is_filled, cells))
     ]
-    return Table(entry, name, where, heading_line, [line for line, _ in body], columns, separator)
+    title = " ".join(_text(cell) for line, cells in every if line < heading_line for cell in cells)
+    lines = [line for line, _ in body]
+    return Table(entry, name, where, heading_line, lines, columns, separator, title, remarks)
 
 
-def _check_size(cells: int, path: Path) -> None:
-    if cells > SERIES_CELLS:
-        raise InputError(f"{path}: over the limit of {SERIES_CELLS:,} rows times columns.")
-
-
-def _choose_sheet(sheets: dict[str, Cells], asked: str | None, path: Path) -> str:
-    if named := [sheet for sheet in sheets if key_of(sheet) == key_of(asked or "series")]:
-        return named[0]
-    if asked:
-        raise InputError(f"{path}: no sheet is named {shown(asked)}.{nearest(asked, sheets)}")
-    fitting = [name for name, rows in sheets.items() if any(any(map(_is_figure, r)) for _, r in rows[1:])]
-    if len(fitting := fitting or list(sheets)) != 1:
-        raise InputError(f"{path}: which of {some(fitting)} holds the series? Write `{path.name}#SHEET`.")
-    return fitting[0]
+def _has_figures(rows: Cells) -> bool:
+    return any(any(map(_is_figure, cells)) for _, cells in rows[1:])
 
 
 def _separator(text: str, path: Path) -> str:
@@ -198,21 +185,21 @@ def _text(cell: Any) -> str:
 
 
 def marks_of(table: Table, columns: list[Column]) -> set[str]:
-    """The decimal marks that these columns prove the table to use."""
+    """Return the table's decimal marks. Unless its cells prove another, commas between them imply a point."""
+    if table.entry.decimal:
+        return {"." if table.entry.decimal == "point" else ","}
     texts = [[cell for cell in column.cells if isinstance(cell, str)] for column in columns]
+    usual = {"."} if table.separator == "," else set()
     if any("," in "".join(cells) for cells in texts):
-        return decimal_marks({cell.strip() for cells in texts for cell in cells})
-    if table.separator == ",":
-        return {"."}
+        return decimal_marks({cell.strip() for cells in texts for cell in cells}) or usual
     cells = (cell.strip() for cells in texts for cell in cells if "." in cell)
-    while batch := set(islice(cells, 1000)):
-        if marks := decimal_marks(batch):
-            return marks
-    return set()
+    while not usual and (batch := set(islice(cells, 1000))):
+        usual = decimal_marks(batch)
+    return usual
 
 
 def numbers_of(table: Table, column: Column, marks: set[str]) -> Floats:
-    """NaN stands for an empty cell."""
+    """Return a column's values, with NaN for an empty cell."""
     with suppress(TypeError, ValueError):
         if marks == {"."} and _PLAIN_NUMBERS.fullmatch("\n".join(column.cells)):
             values = np.array(column.cells, float)
@@ -222,18 +209,21 @@ def numbers_of(table: Table, column: Column, marks: set[str]) -> Floats:
     for row, cell in enumerate(column.cells):
         if cell not in read:
             try:
-                read[cell] = _number(cell, marks)
+                read[cell] = _number(cell, marks, stated=bool(table.entry.decimal))
+            except AmbiguousNumber as error:
+                advice = "Or give the table's entry under `series` `decimal: point` or `decimal: comma`."
+                raise table.error(row, f"{error} {advice}", column) from None
             except ValueError as error:
-                raise InputError(f"{table.place(row)}: column {shown(column.heading)}: {error}") from None
+                raise table.error(row, str(error), column) from None
     return np.array([read[cell] for cell in column.cells])
 
 
-def _number(cell: Any, marks: set[str]) -> float:
+def _number(cell: Any, marks: set[str], stated: bool) -> float:
     if isinstance(cell, Unsaved):
         raise ValueError("a formula with no saved value. Open the workbook in a spreadsheet and save it.")
     if cell is None or str(cell).strip().lower() in _NO_VALUE:
         return math.nan
-    value = read_number(cell.strip(), marks) if isinstance(cell, str) else cell
+    value = read_number(cell.strip(), marks, stated) if isinstance(cell, str) else cell
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"{shown(str(cell))} is not a number.")
     if not abs(value) <= LARGEST:

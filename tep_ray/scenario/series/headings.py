@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from tep_ray.scenario.messages import nearest, shown, some
 from tep_ray.scenario.schema import Scenario
-from tep_ray.scenario.series_cells import UNITS, Column, Table
-from tep_ray.scenario.series_stamps import time_role
+from tep_ray.scenario.series.cells import UNITS, Column, Table
+from tep_ray.scenario.series.stamps import time_role
 from tep_ray.scenario.shapes import key_of
 from tep_ray.scenario.tables import REMARKS
 
 _UNIT = re.compile(rf"(.+?)(?:[\s_,/]*[(\[]|[\s_,/]+|(?=%))({'|'.join(map(re.escape, UNITS))})[)\]]?", re.I)
+_UNIT_WITHIN = re.compile(r"(?<![a-z])([kmg]w(?:h/h|h)?)(?![a-z])|[(\[](share|p\.?u\.?|%|percent)[)\]]", re.I)
 _LOAD = re.compile(r"(?:load|demand)[_.:]+(.+)|(.+)_(?:load|demand)")
 _AVAILABILITY = re.compile(r"availability[_.:]+(.+)|(.+)_availability")
 _PREFIX = re.compile(r"(area|zone|region|bus|plant|kind)(?:_load)?[_.:]*(.+)")
@@ -30,7 +31,7 @@ class Target(NamedTuple):
 class Match(NamedTuple):
     column: Column
     target: Target
-    unit: str  # a key of UNITS, or "" if neither the heading nor the table gives one
+    unit: str  # a key of UNITS, or "" if nothing names one
 
 
 @dataclass
@@ -104,9 +105,11 @@ def match_headings(table: Table, names: Names) -> Headings:
         if not any(t.what == "ignore" or t.name == timed.heading for t in targets) and time_role(timed):
             headings.times.append(timed)
             continue
-        if not unit and meaning is not None and (parts := _UNIT.fullmatch(column.heading)):
-            unit = parts[2].lower()
-        options.append((column, meaning, targets, unit or (column.unit if column.unit in UNITS else "")))
+        if not unit and meaning is not None:
+            parts = _UNIT.fullmatch(column.heading)
+            unit = parts[2].lower() if parts else _unit_within(column.heading)
+        under = column.unit if column.unit in UNITS else _unit_within(column.unit)
+        options.append((column, meaning, targets, unit or under))
     # Numbers that can only be buses, or only areas, settle those beside them that could be either.
     certain = {
         targets[0].what
@@ -119,8 +122,15 @@ def match_headings(table: Table, names: Names) -> Headings:
         if len(targets) != 1:
             headings.unmatched[column.heading] = _why(meaning or column.heading, targets, names)
         elif targets[0].what != "ignore":
-            headings.matches.append(Match(column, targets[0], unit))
+            usual = "share" if targets[0].what in ("load_factor", "hours", "name") else table.entry.unit
+            headings.matches.append(Match(column, targets[0], unit or usual or ""))
     return headings
+
+
+def _unit_within(text: str) -> str:
+    """Return the one unit that a text names. After a number, as in `Farm 600 MW`, it gives a size."""
+    units = {"".join(found).lower() for found in _UNIT_WITHIN.findall(re.sub(r"(?i)\d ?[kmg]w\b", "", text))}
+    return units.pop() if len(units) == 1 and units <= UNITS.keys() else ""
 
 
 def _why(written: str, targets: list[Target], names: Names) -> str:

@@ -1,19 +1,18 @@
 """The forms of a scenario's `series` key: paths, entries that say how to read them, or a packed series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from tep_ray.errors import InputError
 from tep_ray.notices import Notice
 from tep_ray.scenario.documents import build, withdraw
-from tep_ray.scenario.file_format import SeriesFile, beside
+from tep_ray.scenario.file_format import ScenarioFile, beside
 from tep_ray.scenario.places import Placed, placed, whereabouts
 from tep_ray.scenario.rows import Section
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.series import Series
-from tep_ray.scenario.series_cells import Remarks, read_cells
-from tep_ray.scenario.series_reader import with_series
+from tep_ray.scenario.series.cells import Remarks, read_cells
 from tep_ray.scenario.shapes import key_of
 
 _SNAPSHOTS_IGNORED = Notice.note(
@@ -64,16 +63,16 @@ def name_series_files(data: Placed) -> None:
         ]
 
 
-def with_series_files(
-    scenario: Scenario, files: Sequence[SeriesFile], data: Placed, folder: Path
-) -> Scenario:
+def with_series_files(scenario: Scenario, file: ScenarioFile, data: Placed, folder: Path) -> Scenario:
     """A checked scenario with its hourly tables read in."""
-    if not files:
+    if not (files := file.series):
         return scenario
+    from tep_ray.scenario.series.reader import with_series  # pandas is slow to import
+
     remarks = Remarks(notices=[_SNAPSHOTS_IGNORED] if "snapshots" in data else [])
     places = [whereabouts(data, ("series", position, "file"))[0] for position in range(len(files))]
     tables = [
         read_cells(beside(folder, entry.file, place), entry, remarks)
         for entry, place in zip(files, places, strict=True)
     ]
-    return with_series(scenario, tables, remarks)
+    return with_series(scenario, tables, file.timezone)

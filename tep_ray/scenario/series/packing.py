@@ -36,11 +36,11 @@ def unpacked(text: str) -> Floats:
     return np.frombuffer(content, "<f8")
 
 
-def _check_column(values: Floats, count: int, most: float) -> None:
+def _check_column(values: Floats, count: int, least: float, most: float) -> None:
     if len(values) != count:
         raise ValueError(f"it holds {len(values):,} values, but `count` is {count:,}")
-    if not 0 <= values.min() <= values.max() <= most:
-        raise ValueError(f"its values must lie between 0 and {most:g}")
+    if not least <= values.min() <= values.max() <= most:
+        raise ValueError(f"its values must lie between {least:g} and {most:g}")
 
 
 class Series(Section):
@@ -64,7 +64,10 @@ class Series(Section):
             raise ValueError(f"over the limit of {SERIES_CELLS:,} hours times columns")
         for key, text in columns.items():
             try:
-                _check_column(unpacked(text), self.count, 1 if key.startswith("availability") else LARGEST)
+                least = -LARGEST if key.startswith(("area_load", "bus_load")) else 0
+                _check_column(
+                    unpacked(text), self.count, least, 1 if key.startswith("availability") else LARGEST
+                )
             except ValueError as error:
                 raise ValueError(f"{key}: {error}") from None
         if self.hours and (self.weights.min() <= 0 or self.weights.sum() > HOURS_A_LEAP_YEAR + 1e-6):

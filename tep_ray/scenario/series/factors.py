@@ -1,5 +1,6 @@
 """Columns in MW, shares or percent as factors of the first year's loads and capacities."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -8,16 +9,19 @@ import numpy as np
 
 from tep_ray.errors import InputError
 from tep_ray.notices import Notice
-from tep_ray.scenario.messages import shown, some
+from tep_ray.scenario.messages import some
 from tep_ray.scenario.schema import Scenario
-from tep_ray.scenario.series_cells import UNITS, Remarks
-from tep_ray.scenario.series_headings import Match, Target
-from tep_ray.scenario.series_hours import Hours
+from tep_ray.scenario.series.cells import UNITS, Remarks
+from tep_ray.scenario.series.headings import Match, Target
+from tep_ray.scenario.series.hours import Hours
 from tep_ray.values import Floats
 
 CLIPPED_SHARE = 0.1  # of a capacity: how far a value may lie outside its range before it is refused
 LARGEST_LOAD_FACTOR = 3  # in a column that names no unit
 _ROUNDING = 1e-9
+_NAME_UNIT = "Add (MW), (share) or (%) to its heading, or give the table's entry a `unit`."
+_GROUPED = re.compile(r" \d{1,3},\d{3} ")
+_NO_READING = (-999, -9999, -99999)  # what meters and archives write for a missing value
 _USUAL_LOAD_FACTORS = (0.2, 3)  # of a peak in MW
 
 
@@ -30,8 +34,9 @@ class Profile:
     values: Floats
 
     def error(self, hour: int | np.integer | None, cause: str) -> InputError:
-        place = self.hours.table.place(None if hour is None else self.hours.rows[hour])
-        return InputError(f"{place}: column {shown(self.match.column.heading)}: {cause}")
+        return self.hours.table.error(
+            None if hour is None else self.hours.rows[hour], cause, self.match.column
+        )
 
 
 class Factors:
@@ -40,39 +45,30 @@ class Factors:
     def __init__(self, scenario: Scenario, profiles: dict[Target, Profile]) -> None:
         self._scenario, self._profiles = scenario, profiles
         self._assumed: defaultdict[str, list[str]] = defaultdict(list)
-        self._changed: defaultdict[Notice, list[str]] = defaultdict(list)
+        self._changed: defaultdict[tuple[str, str, str], list[str]] = defaultdict(list)
 
     def report(self, remarks: Remarks) -> None:
         remarks.assumptions += [f"{message}: {some(about)}." for message, about in self._assumed.items()]
-        remarks.notices += [
-            notice.model_copy(update={"text": f"{notice.text}: {some(about)}."})
-            for notice, about in self._changed.items()
-        ]
+        for (table, code, text), about in self._changed.items():
+            remarks.notices.append(Notice.note(code, f"{text}: {some(about)}.", place=table))
 
-    def _assume(self, profile: Profile, message: str, detail: str = "") -> None:
-        self._assumed[f"{profile.hours.table.name}: {message}"].append(profile.match.column.heading + detail)
-
-    def _note(self, profile: Profile, notice: Notice, detail: str = "") -> None:
-        self._changed[notice.at(profile.hours.table.name)].append(profile.match.column.heading + detail)
+    def _note(self, profile: Profile, code: str, text: str, detail: str = "") -> None:
+        self._changed[profile.hours.table.name, code, text].append(profile.match.column.heading + detail)
 
     def _in_units(self, profile: Profile, largest_share: float, base_mw: float) -> tuple[Floats, bool]:
         """The values, and whether they are MW. A few stray ones do not decide an unnamed unit."""
         match = profile.match
         if any(isinstance(cell, str) and cell.rstrip().endswith("%") for cell in match.column.cells[:24]):
             return profile.values, False
-        fixed = "share" if match.target.what == "load_factor" else None
-        if named := match.unit or fixed or profile.hours.table.entry.unit:
-            return profile.values * UNITS[named][1], UNITS[named][0] == "mw"
+        if match.unit:
+            return profile.values * UNITS[match.unit][1], UNITS[match.unit][0] == "mw"
         if not len(sizes := np.abs(profile.values[profile.values != 0])):
             return profile.values, False
         is_mw = bool(np.quantile(sizes, 0.9, method="lower") > largest_share)
         if not is_mw and 0 < base_mw <= largest_share and abs(base_mw - 1) > _ROUNDING:
-            raise profile.error(
-                None,
-                f"against {base_mw:g} MW, it could be in MW or a share. Add (MW) or (share) to its heading.",
-            )
-        unit = "MW" if is_mw else "shares"
-        self._assume(profile, f"columns that name no unit are taken as {unit}, by their size")
+            raise profile.error(None, f"against {base_mw:g} MW, it could be in MW or a share. {_NAME_UNIT}")
+        text = f"columns that name no unit are taken as {'MW' if is_mw else 'shares'}, by their size"
+        self._assumed[f"{profile.hours.table.name}: {text}"].append(match.column.heading)
         return profile.values, is_mw
 
     def availability(self) -> dict[str, Floats]:
@@ -92,9 +88,7 @@ class Factors:
             else:
                 continue
             if not (live := [plant for plant in covered if plant.in_service]):
-                self._note(
-                    profile, Notice.note("column_without_plant", "these columns apply to no plant in service")
-                )
+                self._note(profile, "column_without_plant", "these columns apply to no plant in service")
                 continue
             first = [plant for plant in live if plant.year == 1] or live
             shares[target.name] = self._share(profile, sum(capacity[plant.name] for plant in first))
@@ -112,14 +106,12 @@ class Factors:
         ):
             worst = beyond.argmax()
             if beyond[worst] > CLIPPED_SHARE + _ROUNDING:
-                raise profile.error(
-                    worst, f"{values[worst]:g} is {side}. Correct it, or name its unit: (MW), (share) or (%)."
-                )
+                raise profile.error(worst, f"{values[worst]:g} is {side}. Is the unit right? {_NAME_UNIT}")
             if count := int((beyond > _ROUNDING).sum()):
                 line = profile.hours.table.lines[profile.hours.rows[worst]]
                 what = "negative values" if side == "negative" else "values above capacity"
                 detail = f" ({count:,}, at worst {values[worst]:g} at line {line})"
-                self._note(profile, Notice.note(f"clipped_{side}", f"{what} are clipped to {limit}"), detail)
+                self._note(profile, f"clipped_{what.split()[0]}", f"{what} are clipped to {limit}", detail)
         return np.clip(share, 0, 1)
 
     def loads(self) -> dict[str, Any]:
@@ -163,10 +155,7 @@ class Factors:
         parts = [mw * at_bus[bus] for bus, mw in base.items() if mw and bus in at_bus]
         if is_mw and not rest_mw and parts:
             self._note(
-                profile,
-                Notice.note(
-                    "unused_load_column", "these columns are not used, as others give all their load"
-                ),
+                profile, "unused_load_column", "these columns are not used, as others give all their load"
             )
             return None, True
         if is_mw and not rest_mw and values.any():
@@ -175,14 +164,32 @@ class Factors:
             factor = (values - sum(parts)) / rest_mw
             if not _USUAL_LOAD_FACTORS[0] <= factor.max() <= _USUAL_LOAD_FACTORS[1]:
                 detail = f" ({factor.max() * rest_mw:,.6g} against {rest_mw:,.6g} MW)"
+                table, cells = profile.hours.table, profile.match.column.cells
+                if (
+                    factor.max() > 100
+                    and not table.entry.decimal
+                    and _GROUPED.search(f" {' '.join(map(str, cells))} ")
+                ):
+                    advice = "Give the table's entry `decimal: comma`, or `decimal: point` if it is right."
+                    raise profile.error(
+                        factor.argmax(), f"its peak is far from the grid's load{detail}. {advice}"
+                    )
                 self._note(
-                    profile,
-                    Notice.note("unlikely_peak", "check the unit, as peaks are far from the grid's load"),
-                    detail,
+                    profile, "unlikely_peak", "check the unit, as peaks are far from the grid's load", detail
                 )
-        if factor[worst := factor.argmin()] < -_ROUNDING:
-            cause = (
-                "less than the columns of its parts" if is_mw and parts else "a negative factor of the load"
+        if factor[worst := factor.argmin()] >= -_ROUNDING:
+            return np.maximum(factor, 0), is_mw
+        if is_mw and parts:
+            raise profile.error(worst, f"{values[worst]:g} is less than the columns of its parts.")
+        if profile.match.target.what not in ("bus", "area"):
+            raise profile.error(
+                worst, f"{values[worst]:g} is a negative load. Only a bus or an area may export."
             )
-            raise profile.error(worst, f"{values[worst]:g} is {cause}.")
-        return np.maximum(factor, 0), is_mw
+        if profile.values[worst] in _NO_READING:
+            raise profile.error(
+                worst, f"{profile.values[worst]:g} looks like a missing value. Empty the cell."
+            )
+        self._note(
+            profile, "negative_load", "these loads export in some hours", f" (up to {abs(values[worst]):g})"
+        )
+        return factor, is_mw
