@@ -64,8 +64,8 @@ categories: [P1]  # every single outage must hold too
 contingencies:
   - {name: block HVDC19, kind: bipole_block, link: HVDC19}
   - {name: block HVDC22, kind: bipole_block, link: HVDC22}
-  - {name: fault 15-16, kind: fault, bus: 16, duration_s: 0.1, trip: [[15, 16]]}
-  - {name: fault 16-17, kind: fault, bus: 16, duration_s: 0.1, trip: [[16, 17]]}
+  - {name: fault 15-16, kind: fault, bus: 16, x_pu: 0.01, duration_s: 0.1, trip: [[15, 16]]}
+  - {name: fault 16-17, kind: fault, bus: 16, x_pu: 0.01, duration_s: 0.1, trip: [[16, 17]]}
 
 # Under seven minutes on two cores. The paper's budget is 100 plans for 100 generations.
 search:

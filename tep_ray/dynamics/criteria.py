@@ -3,17 +3,22 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
 
+from tep_ray.dynamics.endings import endings
 from tep_ray.dynamics.events import Phase, phases
+from tep_ray.dynamics.growth import growth, is_undamped
 from tep_ray.dynamics.protocol import (
+    ENDINGS,
     HIGHEST_BUS,
     HIGHEST_PU,
+    LOWERED_PU,
     LOWEST_BUS,
     LOWEST_PU,
+    RAISED_PU,
     SLACK_RAD,
     SPREAD_RAD,
     Criterion,
@@ -22,12 +27,14 @@ from tep_ray.dynamics.protocol import (
     Reading,
     Trajectory,
 )
-from tep_ray.dynamics.ringdown import Mode, least_damped_mode
+from tep_ray.dynamics.ringdown import Mode, Ringdown, least_damped_mode, ringdown
 from tep_ray.dynamics.strength import strength_of
+from tep_ray.dynamics.verdicts import relief_pu
 from tep_ray.grid.ac import PowerFlow
 from tep_ray.grid.case import Case, Network
+from tep_ray.scenario.checks import LEAST_RINGDOWN_S
 from tep_ray.scenario.contingencies import Contingency
-from tep_ray.values import Floats
+from tep_ray.values import Bools, Floats, Ints
 
 ROCOF_S = 0.5
 ANGLE_WINDOW_S = 0.1
@@ -38,6 +45,9 @@ GRAVITY = {
     "frequency": 0.1,
     "rocof": 0.1,
     "short_circuit_ratio": 0.1,
+    "growing_swing": 0.01,
+    "voltage_collapse": 0.02,
+    "frequency_runaway": 0.1,
 }
 
 
@@ -58,6 +68,23 @@ class Signal(NamedTuple):
                 yield step, float(values[step]), float(bounds[step]), is_upper
 
 
+def is_long(case: Case, window_s: float) -> bool:
+    """Return whether results may rest on a run of this window. No such run ends early."""
+    return window_s >= case.method.simulation.long_s - 1e-6
+
+
+def window_of(network: Network, contingency: Contingency | None, window_s: float | None) -> float:
+    """Return a run's window. A long one is lengthened where a criterion could not be measured in it."""
+    case, last = network.case, phases(network, contingency)[-1]
+    window_s, criteria = window_s or case.method.simulation.duration_s, case.criteria_for(contingency)
+    if not is_long(case, window_s):
+        return window_s
+    needed_s = [last.event_s + band.after_s + ROCOF_S for band in criteria.voltage_recovery or ()]
+    if criteria.min_damping is not None:
+        needed_s.append(last.start_s + LEAST_RINGDOWN_S - 1)
+    return max([window_s, *needed_s])
+
+
 def judged_by(outcome: Outcome, readings: Iterable[Reading]) -> Outcome:
     """Return the outcome of a run in synchronism with the margins and the verdict that these give."""
     readings, least = tuple(readings), dict[Criterion, Reading]()
@@ -67,8 +94,10 @@ def judged_by(outcome: Outcome, readings: Iterable[Reading]) -> Outcome:
     margins = {kind: reading.margin for kind, reading in least.items()}
     findings = {kind: reading.words for kind, reading in least.items()}
     outcome = replace(outcome, margins=margins, findings=findings, readings=readings)
-    gravest = min(margins, key=lambda kind: margins[kind] / GRAVITY[kind], default=None)
-    if gravest is None or margins[gravest] >= 0:
+    failing = [kind for kind, margin in margins.items() if margin < 0]
+    # A criterion that is set fails before the ending of its kind does, so it is the one to name.
+    failing = [kind for kind in failing if kind not in ENDINGS] or failing
+    if (gravest := min(failing, key=lambda kind: margins[kind] / GRAVITY[kind], default=None)) is None:
         return replace(outcome, verdict="stable", margin=None, detail="")
     return replace(outcome, verdict=gravest, margin=margins[gravest], detail=findings[gravest])
 
@@ -108,22 +137,34 @@ class Judged:
     ) -> None:
         self._case, self._phases, self._flow, self.run = network.case, phases(network, contingency), flow, run
         self.criteria = network.case.criteria_for(contingency)
-        # The step that ends at a switching belongs to the phase before it.
-        self._phase = (np.searchsorted([p.start_s for p in self._phases], run.time_s - 1e-7) - 1).clip(0)
-        self._since_s = run.time_s - np.array([p.event_s for p in self._phases])[self._phase]
+        self._is_long = is_long(network.case, float(run.time_s[-1]))
 
-    def outcome(self) -> Outcome:
-        held = Outcome("stable", measurements=self._measurements(), angle_room=self._angle_room())
+    def outcome(self, measure: bool = True) -> Outcome:
+        measurements = self._measurements() if measure else None
+        held = Outcome("stable", measurements=measurements, angle_room=self._angle_room())
         outcome = judged_by(held, self._readings())
         return outcome if outcome.secure else replace(outcome, trajectory=self.run)
 
     @cached_property
-    def mode(self) -> Mode | None:
-        """Only a run of the whole long window tells it."""
-        simulation = self._case.method.simulation
-        if self.run.time_s[-1] < simulation.long_s - 1e-6:
+    def _phase(self) -> Ints:
+        """Of each step. One that ends at a switching belongs to the phase before it."""
+        return (np.searchsorted([p.start_s for p in self._phases], self.run.time_s - 1e-7) - 1).clip(0)
+
+    @cached_property
+    def _since_s(self) -> Floats:
+        return self.run.time_s - np.array([p.event_s for p in self._phases])[self._phase]
+
+    @cached_property
+    def _swings(self) -> Ringdown | None:
+        """Only a run of the whole long window tells them."""
+        if not self._is_long:
             return None
-        return least_damped_mode(self.run, self._phases[-1].start_s, simulation.step_s)
+        step_s, forming = self._case.method.simulation.step_s, _has_forming_converters(self._case.skeleton)
+        return ringdown(self.run, self._phases[-1].start_s, step_s, forming)
+
+    @cached_property
+    def mode(self) -> Mode | None:
+        return self._swings and least_damped_mode(self._swings)
 
     @cached_property
     def voltage(self) -> Signal:
@@ -134,7 +175,14 @@ class Judged:
             begun = sound & (self._since_s >= band.after_s)
             lower[begun], upper[begun] = band.min_pu or -np.inf, band.max_pu or np.inf
         extremes = self.run.extremes
-        return Signal(self.run.time_s, extremes[:, LOWEST_PU], extremes[:, HIGHEST_PU], lower, upper)
+        up = self._relief_pu[extremes[:, LOWEST_BUS].astype(int)].clip(min=0)
+        down = self._relief_pu[extremes[:, HIGHEST_BUS].astype(int)].clip(max=0)
+        low, high = extremes[:, RAISED_PU] - up, extremes[:, LOWERED_PU] - down
+        return Signal(self.run.time_s, low, high, lower - up, upper - down)
+
+    @cached_property
+    def _relief_pu(self) -> Floats:
+        return relief_pu(self._case, self._flow.voltage_pu)
 
     @cached_property
     def frequency(self) -> Signal:
@@ -164,6 +212,14 @@ class Judged:
 
     def _readings(self) -> Iterator[Reading]:
         criteria = self.criteria
+        if self._is_long:
+            yield from endings(
+                self._case, self.run, self._phases[-1].start_s, self.frequency.low, self._relief_pu
+            )
+        if self._swings:
+            undamped = _undamped(self._case.skeleton, self.run.machines, len(self._swings.weights))
+            if reading := growth(self._swings, undamped, self._case.frequency_hz, lambda: self.mode):
+                yield reading
         if criteria.min_damping is not None and (mode := self.mode):
             words = f"the swing of {mode.frequency_hz:.2f} Hz has {100 * mode.damping_ratio:.1f} % damping"
             yield Reading("damping", "", mode.damping_ratio, criteria.min_damping, False, words)
@@ -205,6 +261,18 @@ class Judged:
         return Measurements(
             **{key: round(float(value), 5) for key, value in values.items() if value is not None}
         )
+
+
+@lru_cache(maxsize=64)
+def _has_forming_converters(case: Case) -> bool:
+    return any("REGFMA1" in models for models in case.plants.models)
+
+
+@lru_cache(maxsize=64)
+def _undamped(case: Case, machines: tuple[str, ...], signals: int) -> Bools:
+    """By signal of a `Ringdown`."""
+    models = dict(zip(case.plants.names, case.plants.models, strict=True))
+    return np.array([is_undamped(models[name]) for name in machines] or [False] * signals)
 
 
 def _slope(time_s: Floats, values: Floats, over_s: float) -> Floats:

@@ -1,6 +1,6 @@
 """Choose a case's engine, and get it ready."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +9,8 @@ from tep_ray.dynamics.compiler.stored import is_compiled, program_of
 from tep_ray.dynamics.protocol import Simulator
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case, Network
-from tep_ray.grid.dc import is_large
 from tep_ray.grid.slack import unsimulated_plants
+from tep_ray.models.output_range import ROUNDING_MW, output_range_mw
 from tep_ray.notices import Notice
 from tep_ray.numerics.cache import kernel_folder, locked
 from tep_ray.numerics.garbage import seldom_collecting
@@ -18,8 +18,6 @@ from tep_ray.scenario.messages import some
 
 if TYPE_CHECKING:
     from tep_ray.dynamics.engine.simulator import CompiledSimulator
-
-MOST_NAMED, MOST_MOVES = 8, 8
 
 
 def uses_stock_andes(case: Case) -> bool:
@@ -62,11 +60,10 @@ def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) 
     if not (all(map(is_compiled, cases)) and _integrator_is_compiled()):
         _compile(cases, notify or (lambda _: None))
     notices: list[Notice] = []
-    widened: set[str] = set()
     for case in cases:
         unsupported = program_of(case).unsupported
         if not unsupported:
-            widened |= _check_start(case)
+            _check_start(case)
         notices += [
             Notice.simulation(
                 "stock_andes",
@@ -95,16 +92,7 @@ def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) 
                 f"{some(apart)}.",
             )
         )
-    if widened:
-        named = ", ".join(sorted(widened)[:MOST_NAMED]) + f" and {len(widened) - MOST_NAMED} more" * (
-            len(widened) > MOST_NAMED
-        )
-        notices.append(
-            Notice.simulation(
-                "widened_model_limit",
-                f"Where a dispatch starts beyond a limit, both engines widen the limit to it: {named}.",
-            )
-        )
+    notices += _range_notices(cases)
     return tuple(dict.fromkeys(notices))
 
 
@@ -139,30 +127,38 @@ def _integrator_is_compiled() -> bool:
     return (kernel_folder() / "integrator-ready").exists()
 
 
-def _check_start(case: Case) -> set[str]:
-    """Refuse dynamic data that are not at rest at any of a few even dispatches.
+def _range_notices(cases: list[Case]) -> Iterator[Notice]:
+    if narrowed := dict.fromkeys(name for case in cases for name in case.plants.narrowed):
+        text = f"The range of output is narrowed to what the plant's controls allow: {some(narrowed)}."
+        yield Notice.note("narrowed_output_range", text)
+    contradicted = {
+        plants.names[k]: None
+        for plants in (case.plants for case in cases)
+        for k, (low, high) in enumerate(map(output_range_mw, plants.models, plants.mva.tolist()))
+        if plants.max_mw[k] > high + ROUNDING_MW
+        or (plants.min_mw[k] < low - ROUNDING_MW and plants.max_mw[k] >= low)
+    }
+    if contradicted:
+        yield Notice.simulation(
+            "output_beyond_controls",
+            "The stated output of these plants lies beyond what their controls allow. They may run at it, "
+            f"but have no room to move further: {some(contradicted)}.",
+            "Correct the output or the governor's limits.",
+        )
 
-    Return the limits that are widened there, or with any one plant at its least or its most. Of very many
-    plants, several move at a time.
-    """
+
+def _check_start(case: Case) -> None:
+    """Refuse dynamic data that are not at rest at any of a few even dispatches."""
     plants, network = case.plants, case.network(np.ones(len(case.candidate_row), np.int64))
     link_mw = np.clip(0, case.links.min_mw, case.links.max_mw)
     needed_mw = -case.injection_mw(np.concatenate([plants.min_mw, link_mw])).sum()
     room = plants.max_mw - plants.min_mw
     loading = np.clip(needed_mw / (room.sum() or 1) * np.array([0.9, 1, 1.1]), 0, 1)
     points = np.array([np.concatenate([plants.min_mw + share * room, link_mw]) for share in loading])
-    simulator = compiled_simulator(network)
-    outcomes = simulator.simulate(points, None)
-    if all(outcome.verdict == "failed_initialisation" for outcome in outcomes):
+    outcomes = compiled_simulator(network).simulate(points, None)
+    if all(outcome.verdict == "failed_initialisation" and not outcome.readings for outcome in outcomes):
         raise InputError(
             f"dynamics.models: the initial values are not at rest: {outcomes[1].detail}. Correct that "
             "model's limits or gains, remove the plant's models so that it counts as a negative load, "
             "or set `security: adequacy`."
         )
-    moves = np.arange(min(len(room), MOST_MOVES if is_large(case) else len(room)))
-    alone = np.pad(np.arange(len(room)) % len(moves) == moves[:, None], ((0, 0), (0, len(link_mw))))
-    extremes = [np.where(alone, np.append(mw, link_mw), points[1]) for mw in (plants.min_mw, plants.max_mw)]
-    # The slack takes up each change, whatever its own limits.
-    at_slack = tuple(f" of plant {plants.names[plant]}" for plant in np.flatnonzero(plants.bus == case.slack))
-    moved = {limit for limit in simulator.widened_limits(np.vstack(extremes)) if not limit.endswith(at_slack)}
-    return moved | simulator.widened_limits(points[1:2])

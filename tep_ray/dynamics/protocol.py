@@ -14,14 +14,18 @@ from tep_ray.values import Floats, Record
 if TYPE_CHECKING:
     from tep_ray.grid.ac import PowerFlow
 
-Criterion = Literal["damping", "voltage_recovery", "frequency", "rocof", "short_circuit_ratio"]
+Ending = Literal["growing_swing", "voltage_collapse", "frequency_runaway"]  # judged whatever is set
+Criterion = Literal["damping", "voltage_recovery", "frequency", "rocof", "short_circuit_ratio", Ending]
 Verdict = Literal[
     "stable", "unstable", "voltage", "no_power_flow", "failed_initialisation", "solver_failure", Criterion
 ]
 Recording = bool | Literal["machines"]  # the latter leaves out the buses
 CRITERIA: tuple[Criterion, ...] = get_args(Criterion)
+ENDINGS: tuple[Criterion, ...] = get_args(Ending)
 SIMULATED = frozenset({"stable", "unstable", "solver_failure", *CRITERIA})  # the verdicts that take a run
-LOWEST_PU, LOWEST_BUS, HIGHEST_PU, HIGHEST_BUS, SLACK_RAD, SPREAD_RAD = range(6)
+# The columns of `Trajectory.extremes`. The two buses are the lowest and the highest once each has its relief
+# (`verdicts.relief_pu`), and the last two columns are their voltages with it.
+LOWEST_PU, LOWEST_BUS, HIGHEST_PU, HIGHEST_BUS, SLACK_RAD, SPREAD_RAD, RAISED_PU, LOWERED_PU = range(8)
 
 
 class Measurements(Record):
@@ -65,7 +69,7 @@ class Trajectory:
     inertia_mws: Floats  # [machine]: 2 H times the machine's MVA
     bus_angle_rad: Floats  # [time, bus]
     bus_voltage_pu: Floats  # [time, bus]
-    extremes: Floats  # [time, LOWEST_PU to SPREAD_RAD]: of the live buses' voltages, and of the angles
+    extremes: Floats  # [time, LOWEST_PU to LOWERED_PU]: of the live buses' voltages, and of the angles
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +77,8 @@ class Outcome:
     """How one operating point fared under one contingency. Only `stable` is secure.
 
     `margin` is SIME's -M w^2 / 2 (MW rad) for an unstable run, the shortfall in per unit for `voltage`, that
-    of the criterion which fails, and None otherwise: SIME's stable margin is an extrapolation that cannot be
-    trusted.
+    of the criterion which fails or of the limit that the start lies beyond, and None otherwise: SIME's stable
+    margin is an extrapolation that cannot be trusted.
     """
 
     verdict: Verdict
@@ -83,7 +87,7 @@ class Outcome:
     critical_machines: tuple[str, ...] = ()
     trajectory: Trajectory | None = None  # of every run that ends badly, but for the buses unless recorded
     detail: str = ""
-    margins: dict[Criterion, float] = field(default_factory=dict)  # of each that is set; negative if it fails
+    margins: dict[Criterion, float] = field(default_factory=dict)  # of each that is judged; below 0 it fails
     findings: dict[Criterion, str] = field(default_factory=dict)  # where each margin is least, in words
     measurements: Measurements | None = None  # if they were asked for, or a criterion is set
     unconverged_steps: int = 0  # accepted although Newton's method went to and fro
@@ -105,7 +109,7 @@ class Run:
     contingency: Contingency | None
     record: Recording = False
     window_s: float | None = None
-    may_settle: bool = False  # and end early; otherwise it is measured
+    may_settle: bool = False  # and end early, if its window is a short one; otherwise it is measured
     flow: "PowerFlow | None" = None  # the point's power flow, if it is known
 
     @property

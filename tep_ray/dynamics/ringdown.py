@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tep_ray.dynamics.protocol import Trajectory
+from tep_ray.dynamics.protocol import HIGHEST_PU, LOWEST_PU, SLACK_RAD, Trajectory
 from tep_ray.values import Floats
 
 BAND_HZ = (0.1, 3.0)  # of electromechanical swings
@@ -31,47 +31,79 @@ class Mode(NamedTuple):
     frequency_hz: float
 
 
-def relative_speeds(run: Trajectory) -> Floats:
-    """[time, machine], against the centre of inertia."""
-    return run.speed_pu - (run.speed_pu @ run.inertia_mws / run.inertia_mws.sum())[:, None]
+class Ringdown(NamedTuple):
+    """A run after its first swings, as changes from sample to sample, which have little slow drift."""
+
+    signals: Floats  # [sample, signal], weighted so that their squares are energies
+    weights: Floats
+    stride: int  # steps to a sample
+    every_s: float
+
+    def size_pu(self) -> float:
+        """Return the largest change from one sample to the next."""
+        return float((np.abs(self.signals).max(axis=0) / self.weights).max())
 
 
-def least_damped_mode(run: Trajectory, last_switching_s: float, step_s: float) -> Mode | None:
-    """None if nothing swings."""
-    if len(run.machines) < 2 or (left_s := run.time_s[-1] - last_switching_s) < LEAST_S:
+def swinging(run: Trajectory, against_converters: bool = False) -> tuple[Floats, Floats]:
+    """Return what shows the swings, as `[time, signal]` in per unit, and each signal's inertia.
+
+    Those are the speeds against the centre of inertia. That centre itself swings where it is one machine,
+    or where a converter forms the grid. With no machine there are the slack's frequency and the voltages.
+    """
+    if not run.machines:
+        turning = np.gradient(np.unwrap(run.extremes[:, SLACK_RAD]), run.time_s) / math.tau
+        return np.column_stack([turning, run.extremes[:, [LOWEST_PU, HIGHEST_PU]]]), np.ones(3)
+    if against_converters or len(run.machines) == 1:
+        return run.speed_pu - 1, run.inertia_mws
+    return run.speed_pu - (run.speed_pu @ run.inertia_mws / run.inertia_mws.sum())[:, None], run.inertia_mws
+
+
+def ringdown(
+    run: Trajectory, last_switching_s: float, step_s: float, against_converters: bool = False
+) -> Ringdown | None:
+    """Return the samples of a run; None if it is too short."""
+    if (left_s := run.time_s[-1] - last_switching_s) < LEAST_S:
         return None
-    stride = max(round(SAMPLE_S / step_s), 1)
-    signals = _sampled(run, last_switching_s + min(FIRST_SWINGS_S, left_s / 4), stride * step_s)
-    if np.abs(signals).max() < QUIET_PU:
+    stride, time_s = max(round(SAMPLE_S / step_s), 1), run.time_s
+    first = np.searchsorted(time_s, last_switching_s + min(FIRST_SWINGS_S, left_s / 4))
+    times = np.arange(time_s[first], time_s[-1] - 1e-3, stride * step_s)
+    before = np.searchsorted(time_s, times + 1e-7) - 1
+    share = ((times - time_s[before]) / (time_s[before + 1] - time_s[before]))[:, None]
+    values, inertia = swinging(run, against_converters)
+    sampled = values[before]
+    if share.max() > 1e-6:
+        sampled = sampled + share * (values[before + 1] - sampled)
+    weights = np.sqrt(inertia / inertia.min())
+    return Ringdown(np.diff(sampled, axis=0) * weights, weights, stride, stride * step_s)
+
+
+def least_damped_mode(swings: Ringdown) -> Mode | None:
+    """Return the least damped mode in `BAND_HZ`; None if nothing swings."""
+    if swings.size_pu() < QUIET_PU:
         return None
+    signals, stride, step_s = _components(swings.signals), swings.stride, swings.every_s / swings.stride
     steps, energy = _modes(signals)
     with np.errstate(all="ignore"):
         # Undo the trapezoidal rule, which took a mode s to z = (1 + sh/2) / (1 - sh/2) in each step.
         poles = 2 / step_s * np.tanh(np.log(steps.astype(complex)) / (2 * stride))
     hz = poles.imag / (2 * math.pi)
-    swings = (BAND_HZ[0] <= hz) & (hz <= BAND_HZ[1])
-    if not swings.any():
+    named = (BAND_HZ[0] <= hz) & (hz <= BAND_HZ[1])
+    if not named.any():
         return None
-    swings &= energy >= LEAST_SHARE * energy[swings].sum()
-    damping = -poles[swings].real / np.abs(poles[swings])
-    least = np.argmin(damping - DOUBT * np.log10(energy[swings]))
-    return Mode(float(damping[least]), float(hz[swings][least]))
+    named &= energy >= LEAST_SHARE * energy[named].sum()
+    damping = -poles[named].real / np.abs(poles[named])
+    least = np.argmin(damping - DOUBT * np.log10(energy[named]))
+    return Mode(float(damping[least]), float(hz[named][least]))
 
 
-def _sampled(run: Trajectory, from_s: float, every_s: float) -> Floats:
-    """[sample, signal]: the speeds, weighted so that their squares are energies, or their main components."""
-    times = np.arange(run.time_s[np.searchsorted(run.time_s, from_s)], run.time_s[-1] - 1e-3, every_s)
-    before = np.searchsorted(run.time_s, times + 1e-7) - 1
-    share = ((times - run.time_s[before]) / np.diff(run.time_s)[before])[:, None]
-    speeds = relative_speeds(run)
-    speeds = speeds[before] + share * (speeds[before + 1] - speeds[before])
-    speeds *= np.sqrt(run.inertia_mws / np.median(run.inertia_mws))
-    speeds = np.diff(speeds, axis=0)  # which takes out most of the governors' slow drift
-    samples, machines = speeds.shape
-    if machines > max(samples, MANY_MACHINES):
-        squares, shapes = np.linalg.eigh(speeds @ speeds.T)  # the same components, from the smaller product
+def _components(signals: Floats) -> Floats:
+    """Return the main components of `[sample, signal]`, without those that hold nothing."""
+    samples, count = signals.shape
+    if count > max(samples, MANY_MACHINES):
+        squares, shapes = np.linalg.eigh(signals @ signals.T)  # the same components, from the smaller product
         return shapes[:, -MOST_SIGNALS:] * np.sqrt(squares[-MOST_SIGNALS:].clip(0))
-    return speeds @ np.linalg.eigh(speeds.T @ speeds)[1][:, -min(MOST_SIGNALS, machines - 1) :]
+    squares, shapes = np.linalg.eigh(signals.T @ signals)
+    return signals @ shapes[:, -min(MOST_SIGNALS, (squares > 1e-14 * squares[-1]).sum()) :]
 
 
 def _modes(signals: Floats) -> tuple[Floats, Floats]:

@@ -1,8 +1,10 @@
-"""When a run has clearly settled and may end early, by one rule for both engines.
+"""When a run of the search's short window has clearly settled and may end early, in both engines.
 
 The last two stretches of the run are compared. The spread of the rotor angles must swing through both, and
 less in the later one. Its peak and the lowest voltage, carried on in a straight line to the end of the
-window, must stay far from any loss of synchronism. `benchmarks.settling` counts the verdicts that change.
+window, must stay far from any loss of synchronism.
+
+A slow slip can follow a swing that has died, so no run of the long window ends by this rule.
 """
 
 import math

@@ -181,7 +181,11 @@ def comparable_margin(
 ) -> float | None:
     """A margin jumps when the critical group changes, so it is taken for the centre's group."""
     if centre.verdict in CRITERIA:
-        return outcome.margins.get(centre.verdict)
+        return (outcome.from_start or outcome).margins.get(centre.verdict)
+    if centre.verdict == "failed_initialisation" and centre.readings:
+        element = min(centre.readings, key=lambda reading: reading.margin).element
+        return next((reading.margin for reading in outcome.readings if reading.element == element), 0)
+    outcome = outcome.from_start or outcome
     if outcome.secure or outcome.verdict in CRITERIA:
         return 0
     if (outcome.verdict == "voltage") != (centre.verdict == "voltage"):

@@ -13,22 +13,24 @@ import numpy as np
 
 from tep_ray.dynamics import sime
 from tep_ray.dynamics.andes_case import solved_case
-from tep_ray.dynamics.andes_setup import new_system
-from tep_ray.dynamics.criteria import Judged
+from tep_ray.dynamics.andes_setup import AndesCase, new_system
+from tep_ray.dynamics.criteria import Judged, is_long, window_of
 from tep_ray.dynamics.devices import device_id, main_model
 from tep_ray.dynamics.events import phases
 from tep_ray.dynamics.protocol import Outcome, Run, Simulator, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, has_settled
-from tep_ray.dynamics.stock_limits import keeps_limits
+from tep_ray.dynamics.start_limits import started_beyond
+from tep_ray.dynamics.stock_limits import broken_limits, keeps_limits, longest_safe_step_s, watch_starts
 from tep_ray.dynamics.stock_newton import QuickSteps
 from tep_ray.dynamics.verdicts import (
     NO_POWER_FLOW,
     angle_offsets,
     insecure_outcome,
     model_failure,
+    relief_pu,
     voltage_outcomes,
 )
-from tep_ray.grid.ac import power_flow
+from tep_ray.grid.ac import PowerFlow, power_flow
 from tep_ray.grid.dc import is_large
 from tep_ray.numerics.garbage import seldom_collecting
 from tep_ray.values import Floats
@@ -76,10 +78,12 @@ def _simulated(run: Run, refined: bool, guide: Trajectory | None) -> Outcome:
         if not (system.setup() and system.PFlow.run()):
             return Outcome("no_power_flow", detail="ANDES's power flow did not converge")
         system.TDS.config.no_tqdm = 1
+        starts = watch_starts(system)
         system.TDS.init()
+        beyond = broken_limits(network.case, starts)
         if not system.TDS.test_ok:
             return Outcome("failed_initialisation", detail=_worst_mismatch(system))
-        watch = _Watch(system, run, flow.angle_rad, guide)
+        watch = _Watch(system, run, flow, guide)
         watch.run(refined_until_s=last.start_s + SETTLING_S if refined else 0)
     curves = watch.trajectory()
     if watch.ending != "stable" or model_failure(network.case, curves):
@@ -87,7 +91,19 @@ def _simulated(run: Run, refined: bool, guide: Trajectory | None) -> Outcome:
     else:
         outcome = Judged(network, run.contingency, flow, curves).outcome()
     kept = curves if run.record else outcome.trajectory
-    return replace(outcome, trajectory=kept, unconverged_steps=watch.unconverged_steps)
+    return started_beyond(
+        beyond, replace(outcome, trajectory=kept, unconverged_steps=watch.unconverged_steps)
+    )
+
+
+def step_without_help_s(case: AndesCase) -> float:
+    """Return the step at which `TDS.run` alone keeps a case's states within their limits."""
+    system = new_system(case)
+    with np.errstate(all="ignore"), contextlib.redirect_stdout(io.StringIO()):
+        if not (system.setup() and system.PFlow.run()):
+            return float(system.TDS.config.tstep)
+        system.TDS.init()
+    return longest_safe_step_s(system)
 
 
 def _worst_mismatch(system: Any) -> str:
@@ -99,8 +115,9 @@ def _worst_mismatch(system: Any) -> str:
 class _Watch:
     """Follows a run from ANDES's hook before each step, records it, and ends it at the verdict."""
 
-    def __init__(self, system: Any, run: Run, bus_rad: Floats, guide: Trajectory | None) -> None:
-        self._system, self._case, self._window_s = system, run.network.case, run.duration_s
+    def __init__(self, system: Any, run: Run, flow: PowerFlow, guide: Trajectory | None) -> None:
+        self._system, self._case = system, run.network.case
+        self._window_s = window_of(run.network, run.contingency, run.window_s)
         case, running = self._case, phases(run.network, run.contingency)[-1].running
         devices = {p: device_id(main_model(case, p) or "", p) for p in np.flatnonzero(running).tolist()}
         self._plants = [p for p, idx in devices.items() if idx in system.SynGen.get_all_idxes()]
@@ -109,13 +126,16 @@ class _Watch:
             system.SynGen.get(name, machines, "a").astype(int) for name in ("delta", "omega")
         )
         self._inertia = np.array(system.SynGen.get("M", machines, "v"), float) * case.base_mva
+        self._relief_pu, bus_rad = relief_pu(case, flow.voltage_pu), flow.angle_rad
         self._offset = angle_offsets(
             run.network, np.array(self._plants, np.int64), system.dae.x[self._delta, None], bus_rad[:, None]
         )[:, 0]
         self._live = run.network.synchronous
         self._phases = phases(run.network, run.contingency)
         self._clearings_s = [b.start_s for a, b in pairwise(self._phases) if set(a.faults) - set(b.faults)]
-        may_settle = run.may_settle and not case.criteria_for(run.contingency).any_set
+        may_settle = run.may_settle and not (
+            case.criteria_for(run.contingency).any_set or is_long(case, self._window_s)
+        )
         self._settle_from_s = self._phases[-1].start_s + SETTLES_AFTER_S if may_settle else math.inf
         self._extremes: list[tuple[float, ...]] = []
         self.unconverged_steps = 0
@@ -191,10 +211,12 @@ class _Watch:
         self._rows.append((time_s, *machines, angle, voltage))
         phase = next((p for p in reversed(self._phases) if p.start_s < time_s - 1e-7), self._phases[0])
         live = np.flatnonzero(phase.live)
-        lowest, highest = live[voltage[live].argmin()], live[voltage[live].argmax()]
+        pu, relief = voltage[live], self._relief_pu[live]
+        up, down = pu + relief.clip(min=0), pu + relief.clip(max=0)
+        lowest, highest = live[up.argmin()], live[down.argmax()]
         spread = np.ptp(machines[0]) if len(self._plants) else -math.inf
         self._extremes.append(
-            (voltage[lowest], lowest, voltage[highest], highest, angle[self._case.slack], spread)
+            (pu.min(), lowest, pu.max(), highest, angle[self._case.slack], spread, up.min(), down.max())
         )
 
     def _verdict(self) -> str | None:

@@ -47,7 +47,18 @@ def _allowed_pu(case: Case) -> tuple[Floats, Floats]:
             at = case.bus_ids.astype(str) == row.element if row.element else slice(None)
             least[at] = np.minimum(least[at], -np.inf if row.value is None else row.value)
             most[at] = np.maximum(most[at], np.inf if row.value is None else row.value)
+    least[list(case.scope.star_points)], most[list(case.scope.star_points)] = -np.inf, np.inf  # no real buses
     return least, most
+
+
+def relief_pu(case: Case, start_pu: Floats) -> Floats:
+    """Return what brings each voltage at the start into the steady-state band.
+
+    A bus starts outside it only by an exception. Its limits in simulation then move out by as much, so that
+    it has the room of a bus at the edge of the band.
+    """
+    limits = case.method.ttc
+    return start_pu.clip(limits.min_voltage_pu, limits.max_voltage_pu) - start_pu
 
 
 def angle_offsets(network: Network, plants: Ints, rotor_rad: Floats, bus_rad: Floats) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 from tep_ray.dynamics.criteria import Judged, Signal
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.dynamics.events import phases
-from tep_ray.dynamics.protocol import CRITERIA, Criterion
-from tep_ray.dynamics.ringdown import FIRST_SWINGS_S, relative_speeds
+from tep_ray.dynamics.protocol import CRITERIA, ENDINGS, Criterion
+from tep_ray.dynamics.ringdown import FIRST_SWINGS_S, swinging
 from tep_ray.evidence.records import Envelope
 from tep_ray.evidence.replay import TaskMapper
 from tep_ray.evidence.reported import ReportedStage, reported_stages
@@ -19,6 +19,7 @@ from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
 MOST_ENVELOPES, MOST_CONVERTERS = 24, 12
+DRAWN = [name for name in CRITERIA if name not in ENDINGS]  # those with a bound over time
 Binding = tuple[ReportedStage, Contingency, Criterion]
 
 
@@ -32,7 +33,7 @@ def envelopes_of(horizon: Horizon, plan: PlanResult, map_tasks: TaskMapper) -> t
             (limit.contingency, limit.limited_by),
             *((cut.contingency, cut.cause) for cut in limit.cuts or ()),
         }
-        for binding in ((stage, each, name) for each in stage.contingencies for name in CRITERIA):
+        for binding in ((stage, each, name) for each in stage.contingencies for name in DRAWN):
             if (binding[1].name, binding[2]) in causes:
                 by_criterion.setdefault(binding[2], []).append(binding)
     ranked = sorted(
@@ -83,9 +84,10 @@ def _swing(judged: Judged, from_s: float, nominal_hz: float) -> Signal:
     """The machine with most of the least damped mode, in mHz, and the decay that the criterion asks."""
     mode, time_s, least = judged.mode, judged.run.time_s, judged.criteria.min_damping
     assert mode is not None and least is not None
-    speeds, since_s = relative_speeds(judged.run) * 1000 * nominal_hz, time_s - from_s
+    speeds, inertia = swinging(judged.run)
+    speeds, since_s = speeds * 1000 * nominal_hz, time_s - from_s
     tone = np.exp(1j * math.tau * mode.frequency_hz * time_s) * (since_s >= 0)
-    speed = speeds[:, np.argmax(np.abs(tone @ speeds) * np.sqrt(judged.run.inertia_mws))]
+    speed = speeds[:, np.argmax(np.abs(tone @ speeds) * np.sqrt(inertia))]
     first = np.abs(speed[(since_s >= 0) & (since_s <= 1 / mode.frequency_hz)]).max(initial=0)
     decay = first * np.exp(-least * math.tau * mode.frequency_hz * since_s / math.sqrt(1 - least**2))
     bound = np.where(since_s >= 0, decay, np.inf)

@@ -21,7 +21,15 @@ from tep_ray.values import Floats
 ROUNDING_MW = 0.01
 UNBALANCED = 1e-4  # of the load: the most that pandapower's losses may differ from the dispatched ones
 ENGINES_AGREE_DEG = 1.0
-ENGINES_AGREE = {"damping": 0.005, "voltage_recovery": 0.005, "frequency": 0.01, "rocof": 0.01}
+ENGINES_AGREE = {
+    "damping": 0.005,
+    "voltage_recovery": 0.005,
+    "frequency": 0.01,
+    "rocof": 0.01,
+    "growing_swing": 0.001,
+    "voltage_collapse": 0.005,
+    "frequency_runaway": 0.05,
+}
 POINTS = {"dispatch": "the final dispatch", "limit": "the TTC less its reliability margin"}
 
 Point = Literal["dispatch", "limit"]
@@ -46,12 +54,11 @@ class _Examined:
         return run.contingency.name in names | {kept and kept.contingency}
 
     def add(self, name: Point, point: Floats) -> None:
-        """Under a TTC, only the run that sets the limit goes on once it has clearly settled."""
-        stage = self.stage
-        for each in stage.contingencies:
-            whole = stage.under_cuts or (name == "limit" and each == stage.binding)
-            window_s = stage.network.case.method.simulation.long_s
-            self.runs.append((name, Run(stage.network, point, each, window_s=window_s, may_settle=not whole)))
+        network = self.stage.network
+        window_s = network.case.method.simulation.long_s
+        self.runs += [
+            (name, Run(network, point, each, window_s=window_s)) for each in self.stage.contingencies
+        ]
 
 
 def verify_plans(horizon: Horizon, plans: dict[int, PlanResult], replayer: Replayer) -> Verification:

@@ -70,6 +70,7 @@ class Plants:
     least_stable_mw: Floats | None = None  # nan for the others
     stopped_mw: Floats | None = None  # once it is decided: what each stopped plant has available; else nan
     no_load_cost: Floats | None = None  # per hour that each runs
+    narrowed: tuple[str, ...] = ()  # to what their controls allow
 
     @property
     def standing(self) -> Bools:

@@ -18,6 +18,7 @@ from tep_ray.grid.projects import Kind, kind_of
 from tep_ray.grid.representative import representative_snapshots
 from tep_ray.grid.screening import screened_contingencies
 from tep_ray.grid.slack import slack_of
+from tep_ray.models.output_range import ROUNDING_MW, narrowed_mw
 from tep_ray.scenario.contingencies import Category, Contingency
 from tep_ray.scenario.projects import Project
 from tep_ray.scenario.rows import Branch, Bus, Candidate, Corridor, Plant, Snapshot
@@ -366,8 +367,13 @@ def _plants(
     at: dict[int, int],
     exporting: set[int] | None,
 ) -> Plants:
-    prices, max_mw = scenario.prices, _floats(row.max_mw for row in rows)
-    min_mw = np.minimum(_floats(row.min_mw for row in rows), max_mw)
+    prices, given = scenario.prices, [(min(row.min_mw, row.max_mw), row.max_mw) for row in rows]
+    ranges = [
+        narrowed_mw(*mw, row.p_mw, own, row.mva or 0) if scenario.security == "dynamic" else mw
+        for mw, row, own in zip(given, rows, models, strict=True)
+    ]
+    min_mw, max_mw = (_floats(mw[side] for mw in ranges) for side in (0, 1))
+    narrowed = np.abs(np.subtract(ranges, given)).reshape(-1, 2).max(axis=1) > ROUNDING_MW
     may_stop, no_load_cost = (
         np.array([row.may_stop for row in rows], bool),
         _floats(row.no_load_cost for row in rows),
@@ -398,6 +404,7 @@ def _plants(
         ),
         least_stable_mw=np.where(may_stop, min_mw, np.nan) if may_stop.any() else None,
         no_load_cost=no_load_cost if no_load_cost.any() else None,
+        narrowed=tuple(rows[k].name for k in np.flatnonzero(narrowed)),
         **controls.plant_controls(rows, at),
     )
 

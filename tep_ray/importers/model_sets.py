@@ -1,6 +1,4 @@
-"""What an import must know about the models: which needs which, and what limits a plant's output."""
-
-import math
+"""What an import must know about the models: which needs which, and what kind of plant they make."""
 
 from tep_ray.importers.draft import Notices, Unit
 from tep_ray.models.catalogue import catalogue
@@ -63,29 +61,3 @@ def kind_of(models: ModelSet) -> str:
         if any(model.startswith(prefixes) for model in models):
             return kind
     return "thermal"
-
-
-def output_range_pu(models: ModelSet, mva: float) -> tuple[float, float]:
-    """The steady output that a plant's controls allow, on its `mva`, as far as its data say."""
-    low, high = -math.inf, math.inf
-    for model, parameters in models.items():
-        given = {key: value for key, value in parameters.items() if isinstance(value, int | float)}
-        if model.startswith(("TGOV1", "GAST")):
-            limits = given.get("VMIN", 0), min(given.get("VMAX", 1.2), given.get("AT", high))
-        elif model in ("IEEEG1", "IEESGO", "REECA1", "REECB1", "REECC1") and "syn2" not in parameters:
-            limits = given.get("PMIN", low), given.get("PMAX", high)
-        elif model in ("HYGOV", "HYGOVDB"):
-            gain, idle = given.get("At", 1), given.get("qNL", 0.1)
-            limits = gain * (given.get("GMIN", 0) - idle), gain * (given.get("GMAX", 1) - idle)
-        elif model == "GGOV1":
-            # Not its valve's limits, which public cases contradict with their own dispatch. They are widened.
-            limits = -math.inf, given.get("Ldref", 1)
-        elif model == "REGFMA1":
-            limits = given.get("Pmin", 0), given.get("Pmax", 1)
-        elif model == "CSVGN1":
-            limits = 0, 0
-        else:
-            continue
-        scale = (given.get("Tn") or given.get("Trate") or mva) / mva
-        low, high = max(low, limits[0] * scale), min(high, limits[1] * scale)
-    return low, high

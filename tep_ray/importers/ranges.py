@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from tep_ray.importers.draft import Draft, Unit
-from tep_ray.importers.model_sets import output_range_pu
+from tep_ray.models.output_range import ROUNDING_MW, narrowed_mw
 from tep_ray.notices import Notice
 from tep_ray.scenario.places import Placed
 
@@ -108,10 +108,11 @@ def _obey_governor(unit: Unit, draft: Draft) -> None:
     row = unit.row
     if not (unit.models and "mva" in row):
         return
-    low, high = (limit * row["mva"] for limit in output_range_pu(unit.models, row["mva"]))
     output = float(np.clip(row.get("p_mw", 0), row["min_mw"], row["max_mw"]))
-    limits = max(row["min_mw"], min(low, output)), min(row["max_mw"], max(high, output))
-    if not np.allclose(limits, (row["min_mw"], row["max_mw"]), atol=0.05) and row.get("in_service", True):
+    limits = narrowed_mw(row["min_mw"], row["max_mw"], output, unit.models, row["mva"])
+    if not np.allclose(limits, (row["min_mw"], row["max_mw"]), atol=ROUNDING_MW) and row.get(
+        "in_service", True
+    ):
         draft.assumptions.add(
             "The range of output is narrowed to what the plant's controls allow: {}.", row["name"]
         )

@@ -1,7 +1,8 @@
 """The blocks of a controller's diagram, as equations that hold for any valid data and start at rest.
 
 Each method adds variables to an ANDES model, takes expressions as text, and returns its output's name.
-A time constant of zero bypasses its block. A limit that the start lies beyond is widened to it.
+A time constant of zero bypasses its block. A limit that the start lies beyond is widened to it, and
+the engines report that start as insecure (`dynamics.start_limits`).
 """
 
 from collections.abc import Sequence

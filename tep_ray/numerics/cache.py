@@ -19,7 +19,7 @@ _KERNEL_SOURCES = (
     "dispatch/screening.py",
     "dynamics/sime.py",
     "dynamics/settling.py",
-    "dynamics/engine/[!s]*.py",  # the simulator only packs runs
+    "dynamics/engine/[!rs]*.py",  # `runs` and `simulator` only call the kernels
     "dynamics/engine/system.py",
 )
 _PROGRAM_SOURCES = (
@@ -27,6 +27,7 @@ _PROGRAM_SOURCES = (
     "dynamics/links.py",
     "dynamics/andes_*.py",
     "dynamics/compiler/*.py",
+    "models/limiters.py",
     "models/system.py",
 )
 _METHOD_SOURCES = (

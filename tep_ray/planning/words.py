@@ -24,6 +24,9 @@ LIMITS = {
     "frequency": "frequency",
     "rocof": "rate of change of frequency",
     "short_circuit_ratio": "short-circuit ratio",
+    "growing_swing": "a growing swing",
+    "voltage_collapse": "collapsed voltage",
+    "frequency_runaway": "runaway frequency",
     "overload": "AC overload",
     "outage_voltage": "voltage after an outage",
     "plant_limit": "a plant's limit",
@@ -41,6 +44,9 @@ VERDICTS = {
     "frequency": "frequency out of limits",
     "rocof": "frequency changes too fast",
     "short_circuit_ratio": "short-circuit ratio too low",
+    "growing_swing": "a swing grows",
+    "voltage_collapse": "voltage collapses",
+    "frequency_runaway": "frequency runs away",
 }
 
 

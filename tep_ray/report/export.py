@@ -1,6 +1,7 @@
 """A plan's years as files that pandapower and ANDES open."""
 
 import json
+from itertools import compress
 
 from tep_ray.errors import TepRayError
 from tep_ray.evidence.reported import reported_stages
@@ -16,9 +17,11 @@ def exported_years(horizon: Horizon, plan: PlanResult) -> dict[str, str]:
     import pandapower as pp
 
     from tep_ray.dynamics.andes_case import andes_case
+    from tep_ray.dynamics.stock import step_without_help_s
     from tep_ray.grid.to_pandapower import to_pandapower
 
     files, snapshots = {}, len(horizon.scenario.snapshots)
+    steps_s: dict[tuple[str, ...], float] = {}  # by the plants that stand
     for index, stage in enumerate(reported_stages(horizon, plan)):
         name = f"year-{stage.year.year}" + (f"-snapshot-{index % snapshots + 1}" if snapshots > 1 else "")
         network, point = stage.network, stage.snapshot.dispatch.point
@@ -32,8 +35,11 @@ def exported_years(horizon: Horizon, plan: PlanResult) -> dict[str, str]:
             files[f"{name}.andes.txt"] = f"No ANDES case could be written. {error}\n"
             continue
         if stage.snapshot.limit:
-            [window] = [setting for setting in case["_config"] if setting["key"] == "tf"]
-            window["value"] = network.case.method.simulation.long_s
+            plants = tuple(compress(network.case.plants.names, network.case.plants.standing))
+            steps_s[plants] = steps_s.get(plants) or step_without_help_s(case)
+            settings = {"tf": network.case.method.simulation.long_s, "tstep": steps_s[plants]}
+            for setting in case["_config"]:
+                setting["value"] = settings.get(setting["key"], setting["value"])
         if own := ", ".join(beyond_andes(case)):
             note = f"ANDES lacks these models, or has other equations for them: {own}. {HOW_TO_LOAD}"
             case["_config"].insert(0, {"section": "tep_ray", "key": "note", "value": note})

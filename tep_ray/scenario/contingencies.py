@@ -8,6 +8,7 @@ from tep_ray.scenario.criteria import Criteria
 from tep_ray.scenario.rows import Corridor, Corridors, Section, read_corridor
 
 DISTURBANCE_S = 0.1
+BOLTED_PU = 1e-5  # leaves the strongest bus well under 0.01 per unit, and both engines can still solve it
 LISTED = "listed"  # the category of a contingency that the user wrote
 Category = Literal["P1", "P2", "P3", "P6", "P7"]  # of NERC TPL-001
 EventKind = Literal[
@@ -65,7 +66,9 @@ class Event(Section):
         (), description="Corridors that lose a circuit, at once or as a fault clears. Name one twice for two."
     )
     circuit: str | None = Field(None, description="The `name` of that branch; left out, the strongest.")
-    x_pu: float = Field(0.01, gt=0, description="Fault reactance; for one phase to ground, X2 + X0.")
+    x_pu: float = Field(
+        BOLTED_PU, gt=0, description="Fault reactance: by default bolted; for one phase to ground, X2 + X0."
+    )
     r_pu: float = Field(0, ge=0, description="Fault resistance.")
     link: str | None = Field(None, description="The link that blocks, fails to commutate or changes.")
     plant: str | None = Field(None, description="The plant that trips.")

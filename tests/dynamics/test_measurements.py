@@ -12,7 +12,7 @@ from tep_ray.dynamics.andes_case import andes_case
 from tep_ray.dynamics.andes_setup import new_system
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.dynamics.protocol import Trajectory
-from tep_ray.dynamics.ringdown import least_damped_mode
+from tep_ray.dynamics.ringdown import least_damped_mode, ringdown
 from tep_ray.scenario.contingencies import Contingency
 from tests.studies import network_of, table_2
 
@@ -109,4 +109,4 @@ def test_the_least_damped_mode_is_found_among_fewer_or_more_machines_than_sample
         speed_pu = speed_pu + 1e-3 * np.outer(np.exp(pole * time_s), shape).real
     names, inertia = tuple(map(str, range(machines))), random.uniform(1, 9, machines)
     run = Trajectory(names, time_s, speed_pu, speed_pu, speed_pu, inertia, None, None, None)
-    assert least_damped_mode(run, 0, step_s) == pytest.approx((0.04, 0.7), rel=0.01)
+    assert least_damped_mode(ringdown(run, 0, step_s)) == pytest.approx((0.04, 0.7), rel=0.01)

@@ -34,13 +34,13 @@ class Dae:
     drawn: dict[tuple[Any, Name], Node] = field(default_factory=dict)  # by (device, bus variable): P or Q
     first: dict[Name, Node] = field(default_factory=dict)  # each memory's initial value...
     latest: dict[Name, Node] = field(default_factory=dict)  # ...and what a finished step leaves in it
-    widened: dict[Name, Node] = field(default_factory=dict)
+    limits: dict[Name, Node] = field(default_factory=dict)
 
 
 def read_equations(devices: list[Device]) -> Dae:
     """Sum what each device contributes to each variable's equation. Devices come in ANDES's order."""
     initial = Initial(devices)
-    dae = Dae(widened=initial.widened)
+    dae = Dae(limits=initial.limits)
     scopes = [_Scope(device, initial, dae) for device in devices]
     for scope in scopes:
         scope.declare()

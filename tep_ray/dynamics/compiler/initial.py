@@ -18,6 +18,7 @@ from tep_ray.dynamics.compiler.expression import (
 )
 from tep_ray.dynamics.compiler.parse import Value, evaluate, number
 from tep_ray.dynamics.compiler.program import Name
+from tep_ray.models.limiters import moving_limit, own_base
 
 NEWTON_STEPS = 8
 
@@ -31,7 +32,7 @@ class Initial:
     def __init__(self, devices: list[Device]) -> None:
         self.variables: dict[Name, Node] = {}
         self.scopes: dict[Any, _Scope] = {}
-        self.widened: dict[Name, Node] = {}  # by (device, limit): how far it was moved
+        self.limits: dict[Name, Node] = {}  # the places ("limit", ...) and ("room", ...) of `step`
         for device in devices:
             self.scopes[device.idx] = scope = _Scope(device, self)
             scope.initialise()
@@ -142,15 +143,15 @@ class _Scope:
                 self._decided.add(item.name)
 
     def _widen(self, limiter: Any) -> None:
-        """ANDES moves a limit out to an initial value that lies beyond it."""
+        """Note the room that a limit leaves the start. Like ANDES, move it out to one that lies beyond."""
+        limits = self._initial.limits
         for side, outermost in (("upper", maximum), ("lower", minimum)):
-            limit = getattr(limiter, side)
-            movable = (
-                getattr(limit, "owner", None) is self.device.model and getattr(limiter, f"sign_{side}").v == 1
-            )
-            if movable and not getattr(limiter, f"no_{side}"):
-                moved = outermost(self.read(limit), self.read(limiter.u))
-                self._initial.widened[self.device.idx, limit.name] = moved - self.read(limit)
+            if (limit := moving_limit(limiter, side, self.device.model)) is not None:
+                moved = outermost(self.read(limit), start := self.read(limiter.u))
+                key, per_own = (self.device.idx, limit.name, side), 1 / self.device.mine(own_base(limit))
+                bound = limits.setdefault(("limit", *key), self.read(limit) * per_own)
+                room = (bound - start * per_own) * (1 if side == "upper" else -1)
+                limits["room", *key] = minimum(limits.get(("room", *key), room), room)
                 self.values[limit.name] = Value(moved)
 
     def _iterate(self, names: list[str]) -> None:

@@ -11,7 +11,7 @@ The places, which are also the symbols that the assignments read:
     ("start", ...)         the power flow; ("running", device) is 1 while the device's plant is connected
     ("input", device, name)  a parameter that events change
     ("mismatch", device)   how far from rest the device starts
-    ("widened", ...)       how far a device's limit was moved to hold its initial value
+    ("limit", device, name, side)  a limit as it is written, and ("room", ...) how far the start lies within
     ("mode",)              added to; changes whenever a switch changes the Jacobian's structure
 """
 
@@ -58,7 +58,7 @@ def trapezoidal_step(full: Dae, machines: list[Any]) -> Step:
     )
     at_rest = _at_rest(full)
     start = {name: equation.initial for name, equation in dae.equations.items()} | dae.first
-    start |= _mismatches(full, at_rest) | {("widened", *name): by for name, by in full.widened.items()}
+    start |= _mismatches(full, at_rest) | full.limits
     rows: Assignments = {}
     memory = {("next", *name[1:]): value for name, value in dae.latest.items()}
     switches: list[Node] = []

@@ -55,6 +55,7 @@ class Watch(NamedTuple):
     credible: Floats  # the most accelerating power that each can have
     counted: Floats  # [machine, lane]: 0 if it has
     offset: Floats  # [machine, lane]
+    relief: Floats  # [bus, lane], as `verdicts.relief_pu` gives it
     curves: Floats  # [step, (angle, speed, accelerating power), machine, lane]
     bus_curves: Floats  # [step, bus row, lane]; no steps unless asked for
     extremes: Floats  # [step, as in `Trajectory.extremes`, lane]
@@ -116,17 +117,18 @@ def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: in
         for row in range(watch.bus_curves.shape[1]):
             put(watch.bus_curves[k], row, get(work.accepted, row))
     lowest, highest, dark = fill(math.inf), fill(-math.inf), schedule.dark[schedule.phase[k]]
-    lowest_bus, highest_bus = fill(0.0), fill(0.0)
+    raised, lowered, lowest_bus, highest_bus = lowest, highest, fill(0.0), fill(0.0)
     for bus in range(len(dark) // 2):
         if not dark[2 * bus]:
             voltage = get(work.accepted, 2 * bus + 1)
-            lowest_bus, lowest = (
-                where(voltage < lowest, bus, lowest_bus),
-                where(voltage < lowest, voltage, lowest),
-            )
-            highest_bus, highest = where(voltage > highest, bus, highest_bus), larger(highest, voltage)
+            lowest, highest = where(voltage < lowest, voltage, lowest), larger(highest, voltage)
+            relieved = voltage + get(watch.relief, bus)
+            up, down = larger(voltage, relieved), where(relieved < voltage, relieved, voltage)
+            lowest_bus, raised = where(up < raised, bus, lowest_bus), where(up < raised, up, raised)
+            highest_bus, lowered = where(down > lowered, bus, highest_bus), larger(lowered, down)
     slack_rad = get(work.accepted, 2 * schedule.slack)
-    for column, value in enumerate((lowest, lowest_bus, highest, highest_bus, slack_rad, high + low)):
+    columns = lowest, lowest_bus, highest, highest_bus, slack_rad, high + low, raised, lowered
+    for column, value in enumerate(columns):
         put(watch.extremes[k], column, value)
     return high + low
 

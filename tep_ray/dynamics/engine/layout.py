@@ -12,6 +12,7 @@ from tep_ray.dynamics.engine.machine_code import address_of
 from tep_ray.dynamics.engine.system import Calls, System, Work
 from tep_ray.dynamics.engine.unrolled import fits, unrolled_factorise, unrolled_solve
 from tep_ray.dynamics.engine.workspace import Workspace
+from tep_ray.dynamics.start_limits import StartLimit
 from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Case
 from tep_ray.numerics.sparse_lu import Elimination, Entry, analyse
@@ -31,8 +32,10 @@ class Layout:
     plant_q: Floats
     mismatch: Floats
     checked: tuple[str, ...]  # the device behind each row of `mismatch`
-    widened: Floats
-    limits: tuple[Name, ...]  # the device and the limit behind each row of `widened`
+    limits: tuple[StartLimit, ...]
+    limit_plants: Ints  # the row of `work.running` for each
+    bound: Floats  # [limit, lane]
+    room: Floats  # that each leaves the start
     machine_plants: Ints
     inertia_mws: Floats
 
@@ -81,8 +84,13 @@ def layout_of(case: Case) -> Layout:
         plant_q=space.part["q"],
         mismatch=space.part["mismatch"],
         checked=tuple(device for (device,) in space.checked),
-        widened=space.part["widened"],
-        limits=tuple(space.limits),
+        limits=tuple(
+            StartLimit(plant_of[device], device.rpartition("_")[0], name, side == "upper")
+            for device, name, side in space.limits
+        ),
+        limit_plants=np.array([plant_of[device] for device, *_ in space.limits], np.int64),
+        bound=space.part["limit"],
+        room=space.part["room"],
         machine_plants=np.array([plant_of[m] for m in machines], np.int64),
         inertia_mws=np.array([inertia for _, inertia in program.machines], float),
     )

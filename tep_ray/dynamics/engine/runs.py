@@ -7,20 +7,22 @@ from itertools import compress, pairwise
 import numpy as np
 
 from tep_ray.dynamics.compiler.stored import program_of
-from tep_ray.dynamics.criteria import Judged
+from tep_ray.dynamics.criteria import Judged, is_long, window_of
 from tep_ray.dynamics.engine import integrator
 from tep_ray.dynamics.engine.demand import SET_BY_DEMAND, Demand
 from tep_ray.dynamics.engine.integrator import Schedule, Watch
 from tep_ray.dynamics.engine.layout import layout_of
 from tep_ray.dynamics.events import Phase, phases
-from tep_ray.dynamics.protocol import SPREAD_RAD, Outcome, Recording, Trajectory
+from tep_ray.dynamics.protocol import LOWERED_PU, Outcome, Reading, Recording, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S
 from tep_ray.dynamics.sime import OVERTIME_S
+from tep_ray.dynamics.start_limits import AT_LIMIT_PU, start_readings, started_beyond
 from tep_ray.dynamics.verdicts import (
     Ending,
     angle_offsets,
     credible_mw,
     insecure_outcome,
+    relief_pu,
 )
 from tep_ray.grid.ac import PowerFlow
 from tep_ray.grid.admittance import admittance_of
@@ -52,9 +54,11 @@ class Runs:
         self._contingencies, self._phases = contingencies, [phases(network, each) for each in contingencies]
         self._of_lane = np.minimum(np.arange(LANES), len(contingencies) - 1)
         self._demands, changes = [Demand(case, each) for each in self._phases], self._phases[0]
-        self._judged = record or measure or case.criteria_for(contingencies[0]).any_set
+        window_s = window_of(network, contingencies[0], window_s)
+        self._measured = bool(record or measure or case.criteria_for(contingencies[0]).any_set)
+        self._judged = self._measured or is_long(case, window_s)
         admittance = np.array([[_admittance(network, p).ravel() for p in each] for each in self._phases])
-        rows, window_s = 2 * len(case.bus_ids), window_s or case.method.simulation.duration_s
+        rows = 2 * len(case.bus_ids)
         time_s, phase = _time_grid(changes, case.method.simulation.step_s, window_s + OVERTIME_S)
         work = self._layout.work
 
@@ -92,9 +96,10 @@ class Runs:
             credible=credible_mw(case, self._names, self._layout.inertia_mws[machines]) / case.base_mva,
             counted=lane_array(len(machines)),
             offset=lane_array(len(machines)),
+            relief=lane_array(len(case.bus_ids)),
             curves=np.empty((len(time_s), 3, len(machines), LANES)),
             bus_curves=np.empty((len(time_s) * (record is True), rows, LANES)),
-            extremes=np.empty((len(time_s), SPREAD_RAD + 1, LANES)),
+            extremes=np.empty((len(time_s), LOWERED_PU + 1, LANES)),
             status=np.zeros((3, LANES)),
             instant=np.zeros((4, len(machines))),
         )
@@ -121,6 +126,7 @@ class Runs:
             known = [o or (None if at_rest[k] else self._not_at_rest(k)) for k, o in enumerate(known)]
             rotor_rad = layout.work.accepted[self._rotors]
             watch.offset[:] = angle_offsets(self._network, self._plants, rotor_rad, flow.angle_rad)
+            watch.relief[:] = relief_pu(self._network.case, flow.voltage_pu)
             waiting = [integrator.IDLE if outcome else integrator.RUNNING for outcome in known]
             watch.status[0] = waiting + [integrator.IDLE] * (LANES - len(known))
             integrator.integrate(layout.system, layout.work, self._schedule, watch, float(pause_s))
@@ -142,6 +148,7 @@ class Runs:
                 for name in SET_BY_DEMAND:
                     getattr(schedule, name)[..., lane] = getattr(own, name)[..., lane]
         integrator.initialise(layout.system, layout.work, schedule)
+        self._any_beyond = bool((layout.room < -AT_LIMIT_PU).any())
 
     def _not_at_rest(self, lane: int) -> Outcome:
         case, layout = self._network.case, self._layout
@@ -163,7 +170,20 @@ class Runs:
         if status == integrator.RUNNING:
             return None
         outcome = self._outcome(flow, lane, status, incredible)
-        return replace(outcome, unconverged_steps=int(unconverged)) if unconverged else outcome
+        if unconverged:
+            outcome = replace(outcome, unconverged_steps=int(unconverged))
+        return started_beyond(self.broken_limits(lane), outcome) if self._any_beyond else outcome
+
+    def broken_limits(self, lane: int) -> list[Reading]:
+        """Return the readings of the controllers' limits that a lane's latest start lies beyond."""
+        layout, case = self._layout, self._lanes[lane].case
+        room, running = layout.room[:, lane], self._schedule.running[0, layout.limit_plants, lane] > 0
+        starts = []
+        for k in np.flatnonzero((room < -AT_LIMIT_PU) & running).tolist():
+            if (limit := layout.limits[k]).is_judged(case):
+                bound = float(layout.bound[k, lane])
+                starts.append((limit, bound + float(room[k]) * (-1 if limit.is_upper else 1), bound))
+        return start_readings(case, starts)
 
     def _outcome(self, flow: PowerFlow, lane: int, status: float, incredible: float) -> Outcome:
         if status == integrator.STABLE and not incredible:
@@ -172,7 +192,7 @@ class Runs:
             run = self._trajectory(lane)
             outcome = Judged(
                 self._lanes[lane], self._contingencies[self._of_lane[lane]], flow.lane(lane), run
-            ).outcome()
+            ).outcome(self._measured)
             return replace(outcome, trajectory=run) if self._record else outcome
         ending: Ending = "unstable" if status == integrator.UNSTABLE else "solver_failure"
         return insecure_outcome(
@@ -207,7 +227,12 @@ class Runs:
 def pack_key(network: Network, contingency: Contingency) -> Hashable:
     """What a pack's lanes have in common: the time grid, the live buses, and whether a run may settle."""
     changes = tuple((phase.start_s, phase.live.tobytes()) for phase in phases(network, contingency))
-    return changes, network.case.criteria_for(contingency).any_set
+    case = network.case
+    return (
+        changes,
+        window_of(network, contingency, case.method.simulation.long_s),
+        case.criteria_for(contingency).any_set,
+    )
 
 
 def _admittance(network: Network, phase: Phase) -> Floats:
@@ -234,7 +259,7 @@ def _time_grid(changes: Sequence[Phase], step_s: float, end_s: float) -> tuple[F
     return np.concatenate(times), np.concatenate(owners)
 
 
-def device_name(network: Network, device: str, parameter: str = "") -> str:
+def device_name(network: Network, device: str) -> str:
     case, position = network.case, dict(program_of(network.case).plant_of)[device]
     owner = f"{'plant' if position < len(case.plants.names) else 'link'} {case.point_names[position]}"
-    return f"{device.split('_')[0]}{parameter and '.'}{parameter} of {owner}"
+    return f"{device.split('_')[0]} of {owner}"

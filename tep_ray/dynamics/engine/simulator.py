@@ -3,13 +3,12 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from functools import lru_cache
-from itertools import compress
 from typing import cast
 
 import numpy as np
 
 from tep_ray.dynamics.engine.layout import layout_of
-from tep_ray.dynamics.engine.runs import AT_REST, Runs, device_name, pack_key
+from tep_ray.dynamics.engine.runs import Runs, pack_key
 from tep_ray.dynamics.events import phases
 from tep_ray.dynamics.protocol import Outcome, Run, Simulator, Trajectory
 from tep_ray.dynamics.sime import unstable_margin
@@ -135,16 +134,6 @@ class CompiledSimulator(Simulator):
                 [voltages[k] if solved[k] else NO_POWER_FLOW for k in range(len(points))],
             )
         return self._starts[key]
-
-    def widened_limits(self, points: Floats) -> set[str]:
-        """The limits that any of these points starts beyond, as "SEXS.EMAX of plant G1"."""
-        runs, found = Runs(self.network, [None], record=False), np.zeros(len(self._layout.limits), bool)
-        for first in range(0, len(points), LANES):
-            flow, solved = self._flows_of(self.network).solve_pack(points[first : first + LANES])
-            with np.errstate(all="ignore"):
-                runs.start(flow)
-                found |= (np.abs(self._layout.widened[:, solved]) > AT_REST).any(axis=1)
-        return {device_name(self.network, *limit) for limit in compress(self._layout.limits, found)}
 
 
 def compile_kernels(network: Network) -> None:

@@ -20,7 +20,7 @@ class Workspace:
         self._unknown, self._entry, self._by_units = unknown, entry, by_units
         self._plant_of, self._first_link = dict(program.plant_of), len(case.plants.names)
         self.memory, self._held, self.checked, self.limits = (
-            _numbered(program, kind) for kind in ("last", "held", "mismatch", "widened")
+            _numbered(program, kind) for kind in ("last", "held", "mismatch", "limit")
         )
         plants, singles = self._first_link + len(case.converters.bus), {"step": unknown, "factors": entry}
         sizes = {
@@ -36,7 +36,8 @@ class Workspace:
             "p": plants,
             "q": plants,
             "mismatch": len(self.checked),
-            "widened": len(self.limits),
+            "limit": len(self.limits),
+            "room": len(self.limits),
             "renewed": 1,
             "jacobian": len(entry),
             **{name: (len(rows) + 1) // 2 for name, rows in singles.items()},
@@ -80,8 +81,8 @@ class Workspace:
                 return first["inputs"] + len(INPUTS) * link + INPUTS.index(name)
             case ("mismatch", device):
                 return first["mismatch"] + self.checked[device,]
-            case ("widened", *name):
-                return first["widened"] + self.limits[tuple(name)]
+            case ("limit" | "room" as kind, *name):
+                return first[kind] + self.limits[tuple(name)]
             case ("running" as kind, device) | ("start", "p" | "q" as kind, device):
                 return first[kind] + self._plant_of[device]
             case ("start", *name):  # when the start runs, the buses still hold the power flow

@@ -102,7 +102,7 @@ def run_flat(
     for point in points:
         [outcome] = simulator.simulate(point[None], None, record=True)
         if outcome.verdict not in ("no_power_flow", "voltage"):
-            return _judge(outcome, run, findings)
+            return _judge(outcome.from_start or outcome, run, findings)
     return run
 
 

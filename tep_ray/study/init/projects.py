@@ -112,7 +112,13 @@ def _against(horizon: Horizon, cut: Cut, dispatch_mw: dict[str, float]) -> Itera
         mvar = _round(
             np.clip(MVAR_PER_MW_OF_LOAD * max(each.load_mw.sum() for each in horizon.cases[-1]), 20, 600)
         )
-        quick = cut.cause in ("voltage", "voltage_recovery", "outage_voltage", "power_flow")
+        quick = cut.cause in (
+            "voltage",
+            "voltage_recovery",
+            "voltage_collapse",
+            "outage_voltage",
+            "power_flow",
+        )
         kind, price = ("statcom", STATCOM_PER_MVAR) if quick else ("condenser", CONDENSER_PER_MVAR)
         bus = cut.corridors[0][0]
         if cut.cause == "short_circuit_ratio":  # its corridors meet at the converter

@@ -10,6 +10,7 @@ A normal is a weight for each plant and link, positive where more output leads t
 | a growing oscillation | its kinetic energy, before the loss |
 | collapse | likewise the voltages of the last secure run, until the failure |
 | a criterion | its own margin |
+| a start beyond a controller's limit | the room that the limit leaves |
 | a model that cannot start | whether it starts once a plant has moved |
 """
 
@@ -52,6 +53,7 @@ def _normals(oracle: Oracle, crossing: Crossing) -> Iterator[Floats | None]:
     elif outcome.verdict == "no_power_flow" or contingency is None:
         yield _nose_normal(oracle, crossing.secure, STEADY_PRECISION * away)
     elif outcome.verdict == "failed_initialisation":
+        yield _limit_normal(oracle, np.clip(crossing.insecure + away, *network.case.point_range), contingency)
         yield _start_normal(oracle, crossing.insecure, contingency)
     elif outcome.verdict in CRITERIA:
         yield from _criterion_normals(oracle, crossing.insecure, contingency, outcome)
@@ -74,8 +76,12 @@ def normals_beyond(
     if outcome.verdict == "voltage":
         yield _voltage_normal(oracle, point)
     elif outcome.verdict == "failed_initialisation" and contingency is not None:
+        yield _limit_normal(oracle, point, contingency)
         yield _start_normal(oracle, point, contingency, step_mw=np.inf)
     elif contingency is not None and outcome.verdict in CRITERIA:
+        if outcome.verdict == "growing_swing":  # a limit cycle has the same damping at any size
+            groups = coherent(network, contingency, outcome.trajectory)
+            yield _energy_normal(oracle, point, contingency, groups, ended_s(outcome))
         yield from _criterion_normals(oracle, point, contingency, outcome)
     elif contingency is not None and outcome.trajectory is not None:
         groups = coherent(network, contingency, outcome.trajectory)
@@ -227,6 +233,12 @@ def _recorded(
     for first in range(0, len(points), width):
         outcomes = oracle.judge.outcomes(points[first : first + width], contingency, window_s, record=True)
         yield from (outcome.trajectory for outcome in outcomes)
+
+
+def _limit_normal(oracle: Oracle, point: Floats, contingency: Contingency) -> Floats | None:
+    """The start decides it, so one step of each run is enough."""
+    step_s = oracle.network.case.method.simulation.step_s
+    return _margin_normal(oracle, point, contingency, singly(oracle.network), step_s)
 
 
 def _start_normal(
