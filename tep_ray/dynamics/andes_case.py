@@ -13,6 +13,7 @@ from tep_ray.dynamics.links import INPUTS, converter_id, converter_powers, link_
 from tep_ray.errors import TepRayError
 from tep_ray.grid.ac import PowerFlow, power_flow
 from tep_ray.grid.ac_kernels import HOLDS_CURRENT_PU, HOLDS_POWER_PU
+from tep_ray.grid.bus_changes import Effect, effect_of
 from tep_ray.grid.case import LINK_MODELS, Case, Network
 from tep_ray.grid.loads import drawn_pu, load_terms
 from tep_ray.scenario.contingencies import Contingency
@@ -43,6 +44,7 @@ def solved_case(network: Network, flow: PowerFlow, contingency: Contingency | No
     rows += _loads(network, flow, changes[-1]) + _plants(network, flow) + _links(network, flow)
     for before, after in pairwise(changes):
         rows += _switching(network, before, after) + _link_changes(network, flow, before, after)
+        rows += _bus_changes(network, flow, before, after)
     rows += _faults(network, changes)
     return as_case(case, rows)
 
@@ -107,7 +109,8 @@ def _loads(network: Network, flow: PowerFlow, last: Phase) -> list[Row]:
         idx = _load_id(case, bus)
         if drawn[bus].any():
             rows.append(_load(case, idx, bus, *drawn[bus]))
-        if drawn[bus].any() and (case.load_mix is not None or last.load_share[bus] < 1):
+        changed = last.load_share[bus] < 1 or any(change.bus == bus for change in last.changes)
+        if drawn[bus].any() and (case.load_mix is not None or changed):
             mix = dict(zip(("Pz", "Qz", "Pi", "Qi", "Pp", "Qp"), terms[:, bus].ravel().tolist(), strict=True))
             mix |= {"Vi": HOLDS_CURRENT_PU, "Vp": HOLDS_POWER_PU}
             rows.append(("MixedLoad", {"idx": idx, "bus": int(case.bus_ids[bus]), "pq": idx, **mix}))
@@ -201,9 +204,28 @@ def _switching(network: Network, before: Phase, after: Phase) -> list[Row]:
     rows: list[Row] = [
         ("Toggle", {"model": model, "dev": device, "t": after.start_s}) for model, device in targets
     ]
+    return rows
+
+
+def _bus_changes(network: Network, flow: PowerFlow, before: Phase, after: Phase) -> list[Row]:
+    """Each load's new share, and a shunt that is switched in for whatever else a bus draws more."""
+    case, rows = network.case, list[Row]()
+
+    def effect(phase: Phase) -> Effect:
+        return effect_of(case, phase.changes, flow, case.load_pu * np.repeat(phase.load_share, 2))
+
+    old, new = effect(before), effect(after)
+    share = after.load_share * (1 + new.load_share)
     loaded = network.synchronous & ((case.load_mw != 0) | (case.load_mvar != 0))
-    for bus in np.flatnonzero(loaded & (after.load_share != before.load_share)).tolist():
-        rows.append(_alter(after, "MixedLoad", _load_id(case, bus), "share", after.load_share[bus]))
+    for bus in np.flatnonzero(loaded & (share != before.load_share * (1 + old.load_share))).tolist():
+        rows.append(_alter(after, "MixedLoad", _load_id(case, bus), "share", share[bus]))
+    more = (new.admittance_pu(flow.voltage_pu) - old.admittance_pu(flow.voltage_pu)).reshape(-1, 2)
+    for bus in np.flatnonzero(network.synchronous & more.any(axis=1)).tolist():
+        idx, (g, drawn) = f"change_{case.bus_ids[bus]}_{after.start_s}", more[bus].tolist()
+        rows.append(
+            ("Shunt", {"idx": idx, "u": 0, **_at(case, bus), "Sn": case.base_mva, "g": g, "b": -drawn})
+        )
+        rows.append(("Toggle", {"model": "Shunt", "dev": idx, "t": after.start_s}))
     return rows
 
 

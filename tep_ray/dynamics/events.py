@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tep_ray.grid.bus_changes import BusChange, bus_changes
 from tep_ray.grid.case import Case, Network, Wiring
 from tep_ray.grid.generated import Generated
 from tep_ray.grid.slack import main_slack
@@ -43,6 +44,7 @@ class Phase:
     links_hold_power: bool = True
     faults: tuple[FaultPath, ...] = ()
     lost_shunts: tuple[int, ...] = ()  # buses
+    changes: tuple[BusChange, ...] = ()
     event_s: float = 0  # the latest event or clearing; a link's own recovery is none
 
 
@@ -66,7 +68,7 @@ def phases(network: Network, contingency: Contingency | None) -> tuple[Phase, ..
         phase = replace(normal, start_s=time_s)
         for event in events:
             if _clock(event.at_s) <= time_s:
-                phase = _applied(case, phase, event)
+                phase = _applied(network, phase, event)
         changes.append(_after_separation(network, phase, isinstance(contingency, Generated)))
     return (normal, *changes)
 
@@ -93,7 +95,7 @@ def disturbs(network: Network, contingency: Contingency) -> bool:
         any(path.bus is not None and normal.live[path.bus] for path in phase.faults)
         or (phase.circuits != normal.circuits)[normal.live[case.branches.from_bus]].any()
         or (phase.running != normal.running).any()
-        or normal.live[list(phase.lost_shunts)].any()
+        or normal.live[[*phase.lost_shunts, *(change.bus for change in phase.changes)]].any()
         or (phase.load_share[loaded] != 1).any()
         or (phase.link_share != normal.link_share)[links].any()
         or phase.link_change_mw[links].any()
@@ -127,8 +129,9 @@ def _filter_delay_s(case: Case, event: Event) -> float:
     return next((each.filter_trip_s for each in own), 0)
 
 
-def _applied(case: Case, phase: Phase, event: Event) -> Phase:
+def _applied(network: Network, phase: Phase, event: Event) -> Phase:
     """The phase with what an event that has begun does at its time."""
+    case = network.case
 
     def past(after_s: float) -> bool:
         return _clock(after_s) <= phase.start_s
@@ -138,6 +141,8 @@ def _applied(case: Case, phase: Phase, event: Event) -> Phase:
         phase = replace(phase, event_s=max(phase.event_s, latest_s))
     at_bus = case.bus_ids == event.bus
     hit = np.array([name == event.link for name in case.links.names], bool)
+    if (own := bus_changes(case, event)) or event.kind in ("load_change", "generation_change"):
+        return replace(phase, changes=phase.changes + own)
     match event.kind:
         case "fault":
             riding = not past(event.end_s + event.ramp_s)
@@ -145,11 +150,11 @@ def _applied(case: Case, phase: Phase, event: Event) -> Phase:
             closed = [
                 not past(event.at_s + s) for s in (event.duration_s, event.far_end_s or event.duration_s)
             ]
-            paths = _fault_paths(case, phase.circuits, event, *closed)
+            paths = _fault_paths(network, phase.circuits, event, *closed)
             opened = () if all(closed) else event.opened[:1] if any(closed) else event.opened
-            return replace(_opened(case, phase, opened, event.circuit), faults=phase.faults + paths)
+            return replace(_opened(network, phase, opened, event.circuit), faults=phase.faults + paths)
         case "trip":
-            return _opened(case, phase, event.trip, event.circuit)
+            return _opened(network, phase, event.trip, event.circuit)
         case "bus_trip":
             joined = at_bus[case.branches.from_bus] | at_bus[case.branches.to_bus]
             return replace(phase, circuits=phase.circuits * ~joined, live=phase.live & ~at_bus)
@@ -171,33 +176,36 @@ def _applied(case: Case, phase: Phase, event: Event) -> Phase:
     return replace(phase, link_share=(phase.link_share - lost).clip(0), filter_share=filters.clip(0))
 
 
-def _circuit_row(case: Case, circuits: Ints, corridor: Corridor, name: str | None) -> int | None:
+def _circuit_row(network: Network, circuits: Ints, corridor: Corridor, name: str | None) -> int | None:
     """That of the named circuit, or else of the strongest. None if the corridor has no such circuit left."""
+    case = network.case
     rows = [row for row in case.rows_between(corridor).tolist() if circuits[row]]
     if name is not None:
-        rows = [row for row in rows if case.branches.is_named(row, name)]
+        rows = [row for row in rows if case.branches.is_named(row, name, network.circuits[row])]
     return min(rows, key=lambda row: abs(case.branches.x_pu[row]), default=None)
 
 
-def _opened(case: Case, phase: Phase, corridors: tuple[Corridor, ...], name: str | None) -> Phase:
+def _opened(network: Network, phase: Phase, corridors: tuple[Corridor, ...], name: str | None) -> Phase:
     """The name is of the circuit in the first corridor."""
     circuits = phase.circuits.copy()
     for k, corridor in enumerate(corridors):
-        if (row := _circuit_row(case, circuits, corridor, None if k else name)) is not None:
+        if (row := _circuit_row(network, circuits, corridor, None if k else name)) is not None:
             circuits[row] -= 1
     return replace(phase, circuits=circuits)
 
 
-def _fault_paths(case: Case, circuits: Ints, event: Event, near: bool, far: bool) -> tuple[FaultPath, ...]:
+def _fault_paths(
+    network: Network, circuits: Ints, event: Event, near: bool, far: bool
+) -> tuple[FaultPath, ...]:
     """What feeds a fault, by which ends of its line are still closed.
 
     The two parts of a line and the fault are a star, which is turned into a delta, so that no bus is added.
     """
-    fault = complex(event.r_pu, event.x_pu)
+    case, fault = network.case, complex(event.r_pu, event.x_pu)
     if event.line is None:
         assert event.bus is not None
         return (FaultPath(case.position[event.bus], None, 1 / fault),) * near
-    if (row := _circuit_row(case, circuits, event.line, event.circuit)) is None:
+    if (row := _circuit_row(network, circuits, event.line, event.circuit)) is None:
         return ()
     line, (start, end) = complex(case.branches.r_pu[row], case.branches.x_pu[row]), event.line
     first, second = event.position * line, (1 - event.position) * line

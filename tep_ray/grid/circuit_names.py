@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from tep_ray.scenario.identifiers import CircuitIds
 from tep_ray.scenario.rows import Branch, Corridor
 
 _DATA = ("r_pu", "x_pu", "g_pu", "b_pu", "tap", "shift_deg", "rating_mw", "emergency_rating_mw")
@@ -15,27 +16,27 @@ def likeness(branch: Branch) -> tuple[Any, ...]:
     return branch.corridor, tapped_end, *(getattr(branch, column) for column in _DATA)
 
 
-def circuit_labels(branches: Sequence[Branch], new_circuits: Sequence[Branch]) -> dict[tuple[Any, ...], str]:
+def circuit_labels(
+    branches: Sequence[Branch], new_circuits: Sequence[Branch], ids: CircuitIds
+) -> dict[tuple[Any, ...], str]:
     """Return the name of each kind of circuit, by its `likeness`.
 
     The strongest of a corridor's oldest circuits is `4-5`. One that is unlike it is `4-5 circuit NAME`, where
-    its place in the corridor stands in for a missing name, and `new` for a candidate's.
+    its id stands in for a missing name.
     """
     kinds: dict[Corridor, dict[tuple[Any, ...], str]] = defaultdict(dict)
     first: dict[Corridor, Branch] = {}
-    place: dict[Corridor, int] = defaultdict(int)
 
     def seniority(branch: Branch) -> tuple[int, float]:
         return branch.year, abs(branch.x_pu)
 
-    for branch in branches:
+    for branch, own in zip(branches, ids.existing, strict=True):
         corridor = branch.corridor
-        place[corridor] += 1
         if branch.in_service:
-            kinds[corridor].setdefault(likeness(branch), branch.name or str(place[corridor]))
+            kinds[corridor].setdefault(likeness(branch), branch.id or branch.name or own[0])
             first[corridor] = min(first.get(corridor, branch), branch, key=seniority)
-    for circuit in new_circuits:
-        kinds[circuit.corridor].setdefault(likeness(circuit), "new")
+    for circuit, own in zip(new_circuits, ids.planned, strict=True):
+        kinds[circuit.corridor].setdefault(likeness(circuit), own[0])
         first.setdefault(circuit.corridor, circuit)
     labels: dict[tuple[Any, ...], str] = {}
     for corridor, names in kinds.items():

@@ -30,6 +30,7 @@ class Branches:
     never_fails: Bools | None = None
     angle_rad: Floats | None = None  # [least or most, row], of `from_bus` ahead of `to_bus`; inf for no limit
     names: tuple[str, ...] = ()  # only where a contingency names a circuit
+    ids: tuple[tuple[str, ...], ...] = ()  # likewise: of each row's circuits, the planned ones last
     emergency_rating_mw: Floats | None = None  # None if no row has one above its `rating_mw`
     # Such as `4-5` and `4-5 circuit 2`. Identical parallel circuits share one.
     labels: tuple[str, ...] = ()
@@ -39,9 +40,10 @@ class Branches:
         """The rating after a contingency."""
         return np.maximum(self.rating_mw, 0 if self.emergency_rating_mw is None else self.emergency_rating_mw)
 
-    def is_named(self, row: int, name: str) -> bool:
-        """Return whether a contingency's `circuit` means this row."""
-        return name in (*self.names[row : row + 1], self.labels[row])
+    def is_named(self, row: int, name: str, built: int) -> bool:
+        """Return whether a contingency's `circuit` means one of the first `built` circuits of this row."""
+        ids = self.ids[row][:built] if self.ids else ()
+        return name in (*self.names[row : row + 1], *ids, self.labels[row])
 
     @property
     def can_fail(self) -> Bools:

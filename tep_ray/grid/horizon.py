@@ -20,6 +20,7 @@ from tep_ray.grid.screening import screened_contingencies
 from tep_ray.grid.slack import slack_of
 from tep_ray.models.output_range import ROUNDING_MW, narrowed_mw
 from tep_ray.scenario.contingencies import Category, Contingency
+from tep_ray.scenario.identifiers import CircuitIds, circuit_ids
 from tep_ray.scenario.projects import Project
 from tep_ray.scenario.rows import Branch, Bus, Candidate, Corridor, Plant, Snapshot
 from tep_ray.scenario.schema import ModelSet, Scenario
@@ -65,13 +66,10 @@ def build_horizon(scenario: Scenario) -> Horizon:
     """Turn a checked scenario into arrays. With a series, its representative hours become the snapshots."""
     if scenario.series is not None:
         scenario = scenario.model_copy(update={"snapshots": representative_snapshots(scenario)})
-    existing = defaultdict(list)
-    for branch in scenario.grid.branches:
-        existing[branch.corridor].append(branch)
-    circuits = [_new_circuit(candidate, existing[candidate.corridor]) for candidate in scenario.candidates]
+    circuits, ids = planned_circuits(scenario), circuit_ids(scenario)
     exporting = interface.exporting_buses(scenario)
     listed = interface.contingencies(scenario, exporting)
-    years = [_year(scenario, year, circuits, exporting, listed) for year in range(1, scenario.years + 1)]
+    years = [_year(scenario, year, circuits, ids, exporting, listed) for year in range(1, scenario.years + 1)]
     if scenario.ttc.method == "cuts" and not (
         scenario.contingencies or scenario.interface or scenario.interfaces
     ):
@@ -119,6 +117,14 @@ def _candidates(scenario: Scenario, circuits: list[Branch]) -> Candidates:
     )
 
 
+def planned_circuits(scenario: Scenario) -> list[Branch]:
+    """Return the circuit that each candidate builds."""
+    existing = defaultdict(list)
+    for branch in scenario.grid.branches:
+        existing[branch.corridor].append(branch)
+    return [_new_circuit(candidate, existing[candidate.corridor]) for candidate in scenario.candidates]
+
+
 def _new_circuit(candidate: Candidate, alike: list[Branch]) -> Branch:
     """What a candidate builds: its own data over those of the corridor's first circuit."""
     given = candidate.model_dump(include=set(Branch.model_fields), exclude_none=True)
@@ -154,6 +160,7 @@ def _year(
     scenario: Scenario,
     year: int,
     new_circuits: list[Branch],
+    ids: CircuitIds,
     exporting: set[int] | None,
     listed: tuple[Contingency, ...],
 ) -> Year:
@@ -181,10 +188,14 @@ def _year(
     scale = (1 + growth) ** (year - 1)
     loads, shunts = present(scenario.loads), present(scenario.grid.shunts)
     existing = present(scenario.grid.branches)
-    labels = circuit_labels(scenario.grid.branches, new_circuits)
+    labels = circuit_labels(scenario.grid.branches, new_circuits, ids)
     branches, candidate_row = _branches(existing, new_circuits, at, labels)
     if any(event.circuit is not None for each in listed for event in each.sequence):
-        branches = replace(branches, names=tuple(row.name for row in existing))
+        own = [each for row, each in zip(scenario.grid.branches, ids.existing, strict=True) if present([row])]
+        own += [()] * (len(branches.x_pu) - len(own))
+        for row, planned in zip(candidate_row.tolist(), ids.planned, strict=True):
+            own[row] += planned if row >= 0 else ()
+        branches = replace(branches, names=tuple(row.name for row in existing), ids=tuple(own))
     plant_rows = [_expanded(scenario, plant, year) for plant in present(scenario.plants)]
     kinds = [
         kind if at.keys() >= {*kind.buses} else None
@@ -294,7 +305,7 @@ def _branches(
 
     def kind(branch: Branch) -> tuple[Any, ...]:
         return tuple(
-            branch.model_dump(exclude={"name", "circuits", "year", "retires", "in_service"}).values()
+            branch.model_dump(exclude={"name", "id", "circuits", "year", "retires", "in_service"}).values()
         )
 
     rows = list(existing)

@@ -97,7 +97,13 @@ def contingencies(scenario: Scenario, exporting: set[int] | None) -> tuple[Conti
         return (*scenario.contingencies, *map(link_block, new))
     sides = [exporting or set(), *(buses_behind(scenario, named) for named in scenario.interfaces)]
     faulted = dict.fromkeys(tie for side in sides for tie in ties(all_corridors(scenario), side))
-    return (*link_blocks(scenario), *(line_fault(a, b) for a, b in faulted), *map(link_block, new))
+    rows = scenario.grid.branches
+    switches = {row.corridor for row in rows if row.never_fails} - {
+        row.corridor for row in scenario.candidates
+    }
+    switches -= {row.corridor for row in rows if not row.never_fails}
+    faults = (line_fault(a, b, opens=(min(a, b), max(a, b)) not in switches) for a, b in faulted)
+    return (*link_blocks(scenario), *faults, *map(link_block, new))
 
 
 def link_blocks(scenario: Scenario) -> list[Contingency]:
@@ -108,5 +114,7 @@ def link_block(link: str) -> Contingency:
     return Contingency(name=f"block {link}", kind="bipole_block", link=link)
 
 
-def line_fault(near: int, far: int) -> Contingency:
-    return Contingency(name=f"fault {near}-{far}", kind="fault", bus=near, trip=((near, far),))
+def line_fault(near: int, far: int, opens: bool = True) -> Contingency:
+    return Contingency(
+        name=f"fault {near}-{far}", kind="fault", bus=near, trip=((near, far),) if opens else ()
+    )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tep_ray.grid.bus_changes import BusChange, bus_changes
 from tep_ray.grid.case import Network, islands
 from tep_ray.grid.equipment import Links
 from tep_ray.grid.slack import main_slack
@@ -28,6 +29,7 @@ class Outage(NamedTuple):
     loads: Amounts = ()  # a bus, and the share of its load that is lost
     links: Amounts = ()  # a link, and the share of its power that is lost
     link_changes: Amounts = ()  # a link, and the MW by which its order changes
+    changes: tuple[BusChange, ...] = ()
 
     def circuits(self, network: Network) -> Ints:
         """Return the circuits that each row has left."""
@@ -57,11 +59,14 @@ class Outages:
         position = self._network.case.position
         rows, tripped, plants, shunts = list[int](), set[int](), set[int](), set[int]()
         loads, links, changes = (defaultdict[int, float](float) for _ in range(3))
+        by_amount = list[BusChange]()
         for event in sorted(contingency.sequence, key=lambda event: event.at_s):
             self._open(event, rows)
             bus = None if event.bus is None else position.get(event.bus)
             named = self._place.get(event.plant or event.link or "")
-            if event.kind == "bus_trip" and bus is not None:
+            if own := bus_changes(self._network.case, event):
+                by_amount += own
+            elif event.kind == "bus_trip" and bus is not None:
                 tripped.add(bus)
             elif event.kind == "shunt_trip" and bus is not None:
                 shunts.add(bus)
@@ -77,7 +82,7 @@ class Outages:
             joined = [row for row, ends in enumerate(self._ends) if tripped.intersection(ends)]
             rows = list((Counter(rows) | Counter({row: self._circuits[row] for row in joined})).elements())
         parts = rows, tripped, plants, shunts, loads.items(), links.items(), changes.items()
-        direct = Outage._make([self.none.reference, *(tuple(sorted(part)) for part in parts)])
+        direct = Outage._make([self.none.reference, *(tuple(sorted(part)) for part in parts), (*by_amount,)])
         if direct not in self._settled:
             self._settled[direct] = self._with_consequences(direct)
         return self._settled[direct]
@@ -88,7 +93,7 @@ class Outages:
         for k, corridor in enumerate(event.opened):
             rows = [row for row in self._rows_of(corridor) if lost.count(row) < self._circuits[row]]
             if event.circuit is not None and not k:
-                rows = [row for row in rows if branches.is_named(row, event.circuit)]
+                rows = [row for row in rows if branches.is_named(row, event.circuit, self._circuits[row])]
             lost += rows[:1]
 
     def _rows_of(self, corridor: Corridor) -> list[int]:

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from tep_ray.grid.ac import COLLAPSED_PU, PowerFlow, empty_buses, structure_of
 from tep_ray.grid.ac_kernels import network_residual
 from tep_ray.grid.admittance import admittance_of
+from tep_ray.grid.bus_changes import effect_of, rescheduled
 from tep_ray.grid.case import Network
 from tep_ray.grid.loads import drawn_pu
 from tep_ray.grid.outage import Outage, link_mw_after
@@ -118,6 +119,10 @@ class OutageFlows:
                 )
             for bus, share in outage.loads:
                 drawn[2 * bus : 2 * bus + 2, lane] *= 1 - share
+            if outage.changes:
+                effect = effect_of(case, outage.changes, flow.lane(lane), drawn[:, lane])
+                drawn[:, lane] += np.repeat(effect.load_share, 2) * drawn[:, lane] + effect.power_pu
+                self._buses.impedance[:, lane] += effect.shunt_pu
             if outage.links or outage.link_changes:
                 link_mw[:, lane] = link_mw_after(case.links, link_mw[:, lane], outage)
         if len(link_mw):
@@ -137,6 +142,11 @@ class OutageFlows:
                 running[outage.plants, lane] = False
         holding, mw = running & self.holding, flow.plant_mw
         moving = running if sharing is None else running & sharing[:, None]
+        for lane, outage in enumerate(outages):
+            if outage.changes:
+                moving = moving & ~np.outer(
+                    rescheduled(self._network.case, outage.changes), np.arange(LANES) == lane
+                )
         by_plant = (
             (plants.max_mw[:, None] - mw).clip(0) * moving,
             self._size * moving,

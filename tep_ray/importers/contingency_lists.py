@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
-from tep_ray.importers.psse_con import read_contingencies
+from tep_ray.importers.con.reader import read_contingencies
+from tep_ray.importers.con.roster import Roster
+from tep_ray.importers.sources import raw_file_of
 from tep_ray.notices import Notice
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.documents import build
@@ -37,18 +39,21 @@ def join_timed_rows(data: Placed) -> None:
 
 
 def with_con_files(
-    scenario: Scenario, files: tuple[ContingencyFile, ...], data: Placed, folder: Path, notices: list[Notice]
+    scenario: Scenario,
+    files: tuple[ContingencyFile, ...],
+    data: Placed,
+    folder: Path,
+    source: str | Path | None,
+    notices: list[Notice],
 ) -> Scenario:
     """Their rows are added to `data` too, so that a later check can point at a line."""
     if not files:
         return scenario
-    rows = [
-        row
-        for each, written in zip(files, data["contingency_files"], strict=True)
-        for row in read_contingencies(
-            beside(folder, each.file, written.place), scenario, each.fault_s, notices
-        )
-    ]
+    roster, rows = Roster(scenario, raw_file_of(source)), list[Placed]()
+    for each, written in zip(files, data["contingency_files"], strict=True):
+        path = beside(folder, each.file, written.place)
+        subsystems = beside(folder, each.subsystems, written.place) if each.subsystems else None
+        rows += read_contingencies(path, subsystems, roster, each.fault_s, notices)
     data["contingencies"] = [*data.get("contingencies", []), *rows]
     read = [build(Contingency, row, []) for row in rows]
     return scenario.model_copy(update={"contingencies": (*scenario.contingencies, *read)})

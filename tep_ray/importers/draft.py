@@ -128,25 +128,20 @@ class Draft:
         closed: bool,
         ratings: dict[str, float] | None = None,
         z_pu: complex = 0,
+        identifier: str = "",
     ) -> None:
-        """A bus switch. Both bus numbers survive, and no outage opens it.
-
-        One with no rating is two circuits, so that it also stays closed where a fault trips a circuit.
-        """
-        ratings = ratings or {"rating_mw": 0}
-        rated = bool(ratings["rating_mw"])
-        circuits = 1 if rated else 2
+        """A bus switch. Both bus numbers survive, and only a contingency that names it opens it."""
         self.branches.append(
             row(
                 place,
                 from_bus=from_bus,
                 to_bus=to_bus,
                 name=COUPLER,
-                circuits=circuits,
-                r_pu=circuits * z_pu.real,
-                x_pu=circuits * (z_pu.imag or COUPLER_X_PU),
-                **ratings,
-                never_fails=rated or bool(z_pu),
+                id=identifier or None,
+                r_pu=z_pu.real,
+                x_pu=z_pu.imag or COUPLER_X_PU,
+                **(ratings or {"rating_mw": 0}),
+                never_fails=True,
                 in_service=closed,
             )
         )

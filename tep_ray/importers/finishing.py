@@ -118,11 +118,15 @@ def _name_plants(draft: Draft) -> None:
             name = f"G{bus}" if at_bus[bus] == 1 else _free(f"G{bus}-", unit.identifier, taken)
         unit.row["name"] = name if name not in taken else _free(f"{name}-", "", taken)
         taken.add(unit.row["name"])
+        if unit.identifier:
+            unit.row["id"] = unit.identifier
     for link in draft.links:
-        name = link.get("name", "")
+        name = own = link.get("name", "")
         name = name if name and not name.isdigit() else f"DC{link['from_bus']}-{link['to_bus']}"
         link["name"] = name if name not in taken else _free(f"{name}-", "", taken)
         taken.add(link["name"])
+        if own not in ("", link["name"]):
+            link["id"] = own
     for unit in draft.units:
         if unit.second_shaft and "IEEEG1" in unit.models:
             unit.models["IEEEG1"]["syn2"] = unit.second_shaft.row["name"]
@@ -169,7 +173,7 @@ def _allow_radial_outages(draft: Draft) -> None:
     circuits = [(b["from_bus"], b["to_bus"]) for b in live for _ in range(min(2, b.get("circuits", 1)))]
     radial = bridges(circuits)
     for branch in live:
-        if (branch["from_bus"], branch["to_bus"]) in radial:
+        if (branch["from_bus"], branch["to_bus"]) in radial and not branch.get("never_fails"):
             branch["may_split"] = True
             draft.assumptions.add(
                 "Branches that are radial already may split the network when they fail: {}.",

@@ -206,4 +206,5 @@ def _add_switches(draft: Draft, raw: RawFile) -> None:
             record.live,
             ratings_of(draft, sets[name] if name else record, corridor_of(record)),
             1j * reactance if abs(reactance) > _NO_IMPEDANCE_PU else 0,
+            record.text("CKT", "1"),
         )

@@ -21,6 +21,12 @@ def is_built_in(source: str | Path) -> bool:
     return str(source).startswith((ANDES, PANDAPOWER))
 
 
+def raw_file_of(source: str | Path | None) -> Path | None:
+    """Return the path of a source that is a PSS/E RAW file; None for any other."""
+    path = None if source is None else file_of(source)
+    return path if path and path.suffix.lower() == ".raw" else None
+
+
 def file_of(source: str | Path) -> Path:
     """The path of a source. `andes:npcc/npcc.xlsx` may be shortened to `andes:npcc`."""
     if not str(source).startswith(ANDES):

@@ -1,8 +1,19 @@
 """Step-up transformers that a generator's record holds, as branches to a bus at the machine's terminals."""
 
 from tep_ray.importers.draft import Draft, Unit, row
+from tep_ray.scenario.schema import Scenario
 
 FIRST_TERMINAL_BUS = 1_000_001  # above PSS/E's bus numbers, and so above those that a scenario adds
+STEP_UP = "step-up"
+
+
+def grid_buses(scenario: Scenario) -> dict[str, int]:
+    """Return the bus that each plant has in its file, which is on the grid's side of such a transformer."""
+    behind = {row.to_bus: row.from_bus for row in scenario.grid.branches if row.name == STEP_UP}
+    return {
+        plant.name: behind.get(plant.bus, plant.bus) if plant.bus >= FIRST_TERMINAL_BUS else plant.bus
+        for plant in scenario.plants
+    }
 
 
 def add_step_ups(draft: Draft) -> None:
@@ -21,7 +32,7 @@ def _add_step_up(draft: Draft, unit: Unit) -> None:
             plant.place,
             from_bus=bus,
             to_bus=terminal,
-            name="step-up",
+            name=STEP_UP,
             r_pu=impedance.real,
             x_pu=impedance.imag,
             tap=tap,

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ Cell = str | float | None
 
 ABSENT = "–"
 MOST_EXTRA_FIGURES = 3
-FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULA_START = re.compile(r"""(?<![^;\t\r\n])(?='*[ "]*[-=+@])""")  # or what would read back as one
 
 
 @dataclass(frozen=True)
@@ -83,10 +84,4 @@ def _inert(cell: Cell) -> Cell:
     if not isinstance(cell, str):
         return cell
     # Where the list separator is a semicolon or a tab, a spreadsheet starts a new cell after each.
-    text = cell
-    for separator in ";\t\r\n":
-        text = separator.join(
-            f"'{part}" if part.lstrip(' "').startswith(FORMULA_STARTS) else part
-            for part in text.split(separator)
-        )
-    return text
+    return _FORMULA_START.sub("'", cell)

@@ -7,6 +7,7 @@ from typing import Any
 
 from tep_ray.scenario.contingencies import DISTURBANCE_S, Event
 from tep_ray.scenario.exceptions import INTACT
+from tep_ray.scenario.identifiers import circuit_ids, is_id
 from tep_ray.scenario.messages import nearest, shown, some
 from tep_ray.scenario.places import Location
 from tep_ray.scenario.rows import Corridor, Ends, Link
@@ -233,6 +234,15 @@ def _names(scenario: Scenario) -> Problems:
 def _contingencies(scenario: Scenario) -> Problems:
     corridors = {row.corridor for _, row in rows_of(scenario, "grid.branches", "candidates")}
     circuits = {(row.corridor, row.name) for row in scenario.grid.branches}
+    ids = circuit_ids(scenario)
+    for row, own in zip(
+        (*scenario.grid.branches, *scenario.candidates), ids.existing + ids.planned, strict=True
+    ):
+        circuits |= {(row.corridor, each) for each in own}
+    for (at, row), own in zip(rows_of(scenario, "candidates"), ids.planned, strict=True):
+        if wrong := [each for each in row.ids if each not in own]:
+            cause = "is taken, or beyond `max_new`" if is_id(wrong[0]) else "is not one or two characters"
+            yield (*at, "ids"), f"{shown(wrong[0])} {cause}."
     transformers = {row.corridor for row in scenario.grid.branches if row.tap != 1 or row.shift_deg}
     plants, links = ([row.name for row in rows] for rows in (scenario.plants, scenario.links))
     links += [row.name for row in scenario.projects if row.kind == "link"]
@@ -248,15 +258,17 @@ def _contingencies(scenario: Scenario) -> Problems:
         if missing := [label(ends) for ends in event.opened if (min(ends), max(ends)) not in corridors]:
             yield (*at, "trip" if event.trip else "line"), f"no branch or candidate joins {some(missing)}."
         elif event.circuit is not None and (opened[0], event.circuit) not in circuits:
-            names = sorted(repr(name) for ends, name in circuits if ends == opened[0])
+            names = sorted(repr(name) for ends, name in circuits if ends == opened[0] and name)
             yield (
                 (*at, "circuit"),
-                f"{label(opened[0])} has no {event.circuit!r}, only {some(names) or 'candidates'}.",
+                f"{label(opened[0])} has no {event.circuit!r}, only {some(names)}.",
             )
         if event.line and opened[0] in transformers:
             yield (*at, "line"), f"{label(event.line)} is a transformer. Put the fault at one of its buses."
         if event.kind == "shunt_trip" and event.bus not in shunted:
             yield (*at, "bus"), f"bus {event.bus} has no shunt."
+        if event.kind == "generation_change" and all(row.bus != event.bus for row in scenario.plants):
+            yield (*at, "bus"), f"bus {event.bus} has no plant."
         if event.kind == "load_loss" and event.bus not in loaded:
             yield (*at, "bus"), f"bus {event.bus} has no load to lose."
         if event.kind == "fault" and DISTURBANCE_S + event.end_s >= scenario.simulation.duration_s:

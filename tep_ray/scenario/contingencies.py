@@ -22,6 +22,8 @@ EventKind = Literal[
     "plant_trip",
     "shunt_trip",
     "load_loss",
+    "load_change",
+    "generation_change",
 ]
 # For each kind the column that it needs, and the others of those below that it takes.
 _COLUMNS = {
@@ -29,13 +31,18 @@ _COLUMNS = {
     "line fault": "line trip circuit r_pu position far_end_s",
     "trip": "trip circuit",
     "bus_trip": "bus",
-    "shunt_trip": "bus",
+    "shunt_trip": "bus mvar mw switched",
     "plant_trip": "plant",
     "load_loss": "bus share",
+    "load_change": "bus factor change_mw to_bus",
+    "generation_change": "bus factor change_mw",
     "link_change": "link change_mw",
     "sequence": "events",
 }
-_CHECKED = "bus link plant trip line circuit r_pu position far_end_s share change_mw events"
+_CHECKED = (
+    "bus link plant trip line circuit r_pu position far_end_s share change_mw events "
+    "factor to_bus mvar mw switched"
+)
 
 
 def _read_categories(written: Any) -> Any:
@@ -57,7 +64,7 @@ class Event(Section):
 
     kind: EventKind = Field(description="What happens.")
     at_s: float = Field(0, ge=0, le=100, description="How long after the contingency's start.")
-    bus: int | None = Field(None, description="Of a fault, a `bus_trip`, a `shunt_trip` or a `load_loss`.")
+    bus: int | None = Field(None, description="Of a fault, or whose shunts, load or generation are struck.")
     line: Annotated[Corridor | None, BeforeValidator(read_optional_corridor)] = Field(
         None, description="In place of `bus`: the corridor along which a circuit is faulted, and then opened."
     )
@@ -65,7 +72,7 @@ class Event(Section):
     trip: Corridors = Field(
         (), description="Corridors that lose a circuit, at once or as a fault clears. Name one twice for two."
     )
-    circuit: str | None = Field(None, description="The `name` of that branch; left out, the strongest.")
+    circuit: str | None = Field(None, description="That circuit's `name` or id; left out, the strongest.")
     x_pu: float = Field(
         BOLTED_PU, gt=0, description="Fault reactance: by default bolted; for one phase to ground, X2 + X0."
     )
@@ -74,8 +81,13 @@ class Event(Section):
     plant: str | None = Field(None, description="The plant that trips.")
     share: float = Field(1, gt=0, le=1, description="Of the bus's load that is lost.")
     change_mw: float = Field(
-        0, description="Of a `link_change`: more power from `from_bus`, within its range."
+        0, description="More load or generation, or more power from a link's `from_bus`, within its range."
     )
+    factor: float = Field(1, ge=0, le=100, description="Scales a load or generation, before `change_mw`.")
+    to_bus: int | None = Field(None, description="Takes over what a `load_change` takes from `bus`.")
+    mvar: float = Field(0, description="Of a `shunt_trip`: only fixed shunts that supply so much trip.")
+    mw: float = Field(0, description="What those draw.")
+    switched: bool = Field(False, description="Of a `shunt_trip`: only the switched shunts trip.")
     duration_s: float = Field(0.1, gt=0, le=10, description="Of a fault, or of a link's interruption.")
     far_end_s: float | None = Field(
         None, gt=0, le=10, description="When the second bus of `line` clears, if not with the first."
@@ -94,6 +106,10 @@ class Event(Section):
             raise ValueError(f"a {kind} needs `{target}`" + " or `line`" * (kind == "fault"))
         if foreign := [key for key in given if key not in (target, *others)]:
             raise ValueError(f"a {kind} takes no `{foreign[0]}`")
+        if kind in ("load_change", "generation_change") and (self.factor, self.change_mw) == (1, 0):
+            raise ValueError(f"a {kind} needs `factor` or `change_mw`")
+        if self.switched and (self.mvar or self.mw):
+            raise ValueError("`mvar` and `mw` are of fixed shunts, so they do not go with `switched`")
         if self.circuit is not None and not self.opened:
             raise ValueError("`circuit` needs a corridor in `trip` or `line`")
         return self

@@ -49,6 +49,9 @@ class ContingencyFile(Section):
         le=10,
         description="Above 0, each contingency begins with a fault this long at its first bus.",
     )
+    subsystems: str | None = Field(
+        None, description="The `.sub` file that its subsystems are in; left out, that of the same name."
+    )
 
 
 def _known_zone(name: str) -> str:

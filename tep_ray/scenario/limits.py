@@ -10,4 +10,6 @@ TABLE_CELLS = 10_000_000  # rows times columns
 SERIES_HOURS = 9_000  # a year and some days
 SERIES_CELLS = 10_000_000  # rows times columns, of one table and of a whole series
 BUSES = 20_000
+CON_LINES = 500_000  # of a `.con` or `.sub` file
+CON_CONTINGENCIES = 50_000  # that one `.con` file lists or makes
 PROBLEMS_SHOWN = 100

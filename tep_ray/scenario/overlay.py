@@ -40,7 +40,7 @@ def _merge_rows(table: str, own: list[Any], rows: list[Placed], problems: list[s
     for row in own:
         alike = by_key.get(_key(table, row), []) if isinstance(row, Placed) else []
         if alike and table in _COMPLETE_WITH and "name" in row:
-            alike = [other for other in alike if str(other.get("name")) == str(row["name"])]
+            alike = [other for other in alike if str(row["name"]) in _names_of(other)]
         elif alike and _COMPLETE_WITH.get(table) in row:
             problems.append(
                 f"{row.place}: {table}: the imported grid has one here already. Give `name`: "
@@ -52,6 +52,11 @@ def _merge_rows(table: str, own: list[Any], rows: list[Placed], problems: list[s
             _change(other, row, table, problems)
         added += [] if alike else [row]
     return rows + added
+
+
+def _names_of(row: Placed) -> set[str]:
+    """An imported switch is named `coupler`, and also answers to its file's id."""
+    return {str(row[column]) for column in ("name", "id") if column in row}
 
 
 def _key(table: str, row: Placed) -> Hashable:
@@ -79,5 +84,5 @@ def _change(row: Placed, change: Placed, table: str, problems: list[str]) -> Non
     if "rating_mw" in change:
         row.pop("emergency_rating_mw", None)
     for column, value in change.items():
-        if column not in _KEYS[table]:
+        if column not in (*_KEYS[table], "name"):
             row.put(column, value, change.place_of(column))

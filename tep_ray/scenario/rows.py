@@ -86,6 +86,10 @@ CostCurve = Annotated[
 ]
 
 
+def _is_none(value: Any) -> bool:
+    return value is None
+
+
 class Section(BaseModel):
     """A part of a scenario: frozen, finite, and strict about unknown keys."""
 
@@ -144,6 +148,9 @@ class Branch(Ends):
     """Identical circuits of a line or transformer. Unlike circuits in one corridor take a row each."""
 
     name: str = Field("", description="The circuit's name.")
+    id: str | None = Field(
+        None, exclude_if=_is_none, description="Its id in PSS/E's files, if that is not its `name`."
+    )
     circuits: int = Field(1, ge=1, le=1000, description="Circuits in parallel; the data are those of one.")
     r_pu: float = Field(0, description="Series resistance.")
     x_pu: float = Field(description="Series reactance; not zero.")
@@ -170,6 +177,7 @@ class Candidate(Investment, Ends):
     """A corridor where circuits may be built. Data left out are those of its first existing circuit."""
 
     max_new: int = Field(1, ge=1, le=64, description="The most circuits that may be added, over all years.")
+    ids: Names = Field((), description="Of its circuits, as they are built; left out, the next free numbers.")
     cost: float | None = Field(None, ge=0, description="Of one circuit; left out, the length rule applies.")
     r_pu: float | None = Field(None, description="Series resistance of a new circuit.")
     x_pu: float | None = Field(None, description="Series reactance; required in a new corridor.")
@@ -184,10 +192,6 @@ class Candidate(Investment, Ends):
     max_angle_deg: float | None = Field(None, description="As for a branch.")
     may_split: bool | None = Field(None, description="As for a branch.")
     earliest_year: int = Field(1, ge=1, description="Nothing is built before this year.")
-
-
-def _is_none(value: Any) -> bool:
-    return value is None
 
 
 class Build(Ends):
@@ -285,6 +289,9 @@ class Plant(Section):
 
     name: str = Field(min_length=1, description="Unique among plants and links.")
     bus: int = Field(description="Where it is.")
+    id: str | None = Field(
+        None, exclude_if=_is_none, description="In PSS/E's files; left out, the units at a bus count from 1."
+    )
     kind: Kind = Field("thermal", description="Selects its price, availability and whether it is renewable.")
     max_mw: float = Field(description="Capacity.")
     min_mw: float = Field(0, description="Must-run output or, with `may_stop`, the least stable output.")
@@ -329,6 +336,9 @@ class Link(Section):
     """An HVDC link. Its power is measured at the end that sends."""
 
     name: str = Field(min_length=1, description="Unique among plants and links.")
+    id: str | None = Field(
+        None, exclude_if=_is_none, description="Its name in PSS/E's files, if that is not its `name`."
+    )
     from_bus: int = Field(description="The rectifier, when the power is positive.")
     to_bus: int | None = Field(None, description="The inverter; left out, a grid outside the model.")
     max_mw: float = Field(description="Most power from `from_bus`.")

@@ -234,7 +234,9 @@ def _totals_rows(
     for position, (place, cells) in enumerate(body):
         filled = {key: cell for key, cell in zip(columns, cells, strict=False) if is_filled(cell)}
         labels = [
-            key for key, cell in filled.items() if key not in REMARKS and TOTAL.match(str(cell).strip())
+            key
+            for key, cell in filled.items()
+            if key not in (*REMARKS, "project") and TOTAL.match(str(cell).strip())
         ]
         keyless = bool(keys) and (not filled.keys() & {*keys} - {*labels} or bool(numeric & {*labels}))
         if not (labels or (keyless and position == len(body) - 1)):
@@ -274,10 +276,10 @@ def _read_cell(cell: Any, key: str, numeric: bool, marks: set[str]) -> Any:
         return cell
     if not isinstance(cell, str):
         raise ValueError(f"the spreadsheet made a date or time of this cell ({cell}). Format it as text.")
-    if "\n" in cell.strip():
+    if "\n" in cell.strip() and key != "project":  # that must match a name, so a lost quote shows
         raise ValueError(f"{shown(cell)} runs over several lines. Is a quotation mark missing?")
     text = re.sub(
-        r"""(?<![^;\t])'(?=[ "]*[-=+@])""", "", cell.strip()
+        r"""(?<![^;\t\n])'(?='*[ "]*[-=+@])""", "", cell.strip()
     )  # the mark that keeps a name from being a formula
     value = read_number(text, marks) if numeric else text
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value

@@ -10,6 +10,7 @@ import numpy as np
 
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
 from tep_ray.grid.admittance import admittance_of
+from tep_ray.grid.bus_changes import demand_change_mw, rescheduled
 from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map
 from tep_ray.grid.losses import dc_losses_mw
@@ -206,6 +207,9 @@ class DcReadings(_Readings):
         demand_mw[list(outage.shunts)] -= case.shunt_mw[list(outage.shunts)]
         plant_mw, link_mw = np.split(point, [len(running)])
         point = np.append(plant_mw * running, link_mw_after(case.links, link_mw, outage))
+        if outage.changes:
+            demand_mw += demand_change_mw(case, outage.changes, plant_mw * running)
+            running &= ~rescheduled(case, outage.changes)
         lacking_mw = -float((case.injection_mw(point) - demand_mw)[live].sum())
         room_mw = float((plants.max_mw - plant_mw).clip(0) @ running)
         point = moved(network, point, np.append(running, np.zeros(len(link_mw), bool)), lacking_mw)

@@ -73,7 +73,8 @@ def dynamic_scenario(
 
 def plan_of(horizon: Horizon, plan: PlanSource) -> Plan:
     if isinstance(plan, str | Path):
-        return plan_from_builds(horizon, read_plan(plan), str(plan))
+        projects = [row.name for row in horizon.scenario.projects]
+        return plan_from_builds(horizon, read_plan(plan, projects), str(plan))
     rows = [
         Build(year=row.year, project=row.name) if isinstance(row, BuiltProject) else row for row in plan or ()
     ]

@@ -41,7 +41,7 @@ def summary(contingency):
 def test_a_con_file_is_read(tmp_path, encoding):
     assert {each.name: summary(each) for each in read(tmp_path, LIST, encoding=encoding)} == {
         "Tower 7-8": [("trip", ((7, 8),), 1, 0), ("trip", ((8, 9),), 1, 0)],
-        "unit": [("plant_trip", "G2", 1, 0), ("load_loss", 9, 0.1, 0), ("load_loss", 7, 0.25, 0)],
+        "unit": [("plant_trip", "G2", 1, 0), ("load_change", 9, 1, 0), ("load_loss", 7, 0.25, 0)],
         "rest": [("bus_trip", 5, 1, 0), ("bipole_block", "HVDC", 1, 0)],
     }
 
@@ -60,9 +60,9 @@ def test_a_fault_can_come_first(tmp_path):
         ("BUS 7 TO BUS 8", "BUS 7 TO BUS 9", "line 3: .*no branch or candidate joins 7-9"),
         ("MACHINE 1 FROM BUS 2", "MACHINE 1 FROM BUS 5", "line 7: bus 5 has no unit"),
         ("DISCONNECT BUS 5", "CLOSE BRANCH FROM BUS 7 TO BUS 8", "line 12: .* is not read"),
-        ("COM a remark", "SINGLE BRANCH IN SUBSYSTEM 'all'", "line 1: .*must be written out"),
+        ("COM a remark", "SINGLE BRANCH IN SUBSYSTEM 'all'", "line 1: .*needs a file list.sub"),
         ("END\nEND\n", "", "line 11: .*has no END"),
-        ("176.7 MW", "2000 MW", "line 8: bus 9 has 1767 MW"),
+        ("176.7 MW", "101 PERCENT", "line 8: bus 9 can lose no more than all"),
     ],
 )
 def test_a_wrong_line_is_named(tmp_path, old, new, message):

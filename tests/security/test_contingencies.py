@@ -58,10 +58,10 @@ def test_p1_is_the_default(tmp_path):
 
 def test_a_name_keeps_its_circuit_whatever_is_built_or_retired(tmp_path):
     built, later = network_from(GRID, tmp_path, (1, 1)), network_from(GRID, tmp_path, year=2)
-    new = {"fault 1-2 circuit new", "fault 2-1 circuit new", "fault 2-3", "fault 3-2"}
+    new = {"fault 1-2 circuit 1", "fault 2-1 circuit 1", "fault 2-3", "fault 3-2"}
     assert by_name(built).keys() == {*P1, *new}
     assert by_name(later).keys() == {*P1} - {"fault 1-2", "fault 2-1"}
-    for name, x_pu in (("fault 1-2", 0.1), ("fault 2-1 circuit A", 0.2), ("fault 1-2 circuit new", 0.05)):
+    for name, x_pu in (("fault 1-2", 0.1), ("fault 2-1 circuit A", 0.2), ("fault 1-2 circuit 1", 0.05)):
         [row] = Outages(built).after(by_name(built)[name]).rows
         assert built.case.branches.x_pu[row] == x_pu
 

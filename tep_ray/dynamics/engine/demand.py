@@ -12,6 +12,7 @@ from tep_ray.dynamics.engine.integrator import Schedule
 from tep_ray.dynamics.events import Phase
 from tep_ray.dynamics.links import converter_powers, link_inputs
 from tep_ray.grid.ac import PowerFlow
+from tep_ray.grid.bus_changes import effect_of
 from tep_ray.grid.case import Case
 from tep_ray.grid.loads import load_terms
 from tep_ray.numerics.lanes import fill, get, kernel, put
@@ -56,6 +57,14 @@ class Demand:
             by_row, supplied = schedule.impedance.swapaxes(0, 1), flow.shunt_mvar[:, None] / case.base_mva
             np.subtract.at(by_row, 2 * case.switched_shunts.bus + 1, supplied)
         for k, phase in enumerate(self._changes):
+            if phase.changes:
+                loads = np.broadcast_to(load_pu.reshape(len(load_pu), -1), impedance.shape)
+                effect = effect_of(case, phase.changes, flow, loads * self._load_share[k])
+                more = np.repeat(effect.load_share, 2, axis=0) * self._load_share[k]
+                schedule.impedance[k] += more * impedance + effect.admittance_pu(flow.voltage_pu)
+                if case.load_mix is not None:
+                    schedule.load_current[k] += more * current
+                    schedule.load_power[k] += more * power
             for bus in phase.lost_shunts:
                 schedule.impedance[k, 2 * bus] -= case.shunt_mw[bus] / case.base_mva
                 schedule.impedance[k, 2 * bus + 1] += flow.all_shunts_mvar(case)[bus] / case.base_mva

@@ -1,0 +1,1 @@
+"""PSS/E's contingency lists (`.con`) and the subsystems (`.sub`) that they draw on."""
