@@ -5,6 +5,7 @@ gravest first, each by feasibility restoration. What it cannot mend is held wher
 the dispatch is judged on all contingencies again, and the best of the rounds is the result.
 """
 
+from tep_ray.dynamics.criteria import GRAVITY
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -72,7 +73,7 @@ def _round(
     steady, scope = SteadyLimits(master.dispatcher, master.oracle), {c.name: c for c in master.judge.scope}
     steady.anchor = None if steady.breaches(point) else point
     at_start = [each for each in violations if each.kind == "initialisation"]
-    for violation in _gravest_first(start.assessment):
+    for violation in _in_order(start.assessment):
         if tried == RESTORATIONS or failures[violation.kind, violation.element] >= FAILURES:
             continue
         if violation.contingency == INTACT:
@@ -114,16 +115,18 @@ def _restored(
     return None
 
 
-def _gravest_first(assessment: Assessment) -> list[Violation]:
-    """Those of the simulations. A start beyond a controller's limit comes first, as every run has it."""
-    return sorted(
-        (each for each in assessment.unexcepted if KINDS[each.kind].test == "simulation"),
-        key=lambda k: (
-            k.contingency != INTACT,
-            k.kind in CRITERIA,
-            -assessment.severity.get(k.contingency, 0),
-        ),
-    )
+def _in_order(assessment: Assessment) -> list[Violation]:
+    """Order those of the simulations: a start beyond a limit, which every run has, and then the gravest.
+
+    Criteria come last, the mildest first: where that cannot be mended, the others are not tried.
+    """
+
+    def rank(each: Violation) -> tuple[bool, bool, float]:
+        if each.kind in CRITERIA:
+            return True, True, -(each.margin or 0) / GRAVITY[each.kind]
+        return each.contingency != INTACT, False, -assessment.severity.get(each.contingency, 0)
+
+    return sorted((k for k in assessment.unexcepted if KINDS[k.kind].test == "simulation"), key=rank)
 
 
 def _other_criteria(goals: dict[str, set[str]]) -> Iterator[Excepted]:

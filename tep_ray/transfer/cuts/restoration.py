@@ -16,6 +16,7 @@ from tep_ray.values import Floats
 
 MOST_MOVES = 12
 EASING_STEPS = 20
+LEAST_GAIN = 0.05  # of the shortfall from a criterion; steps that gain less would never get there
 REACH = 0.95  # of the way to the furthest dispatch, which is a vertex with nothing left to move
 SHARES = np.array([0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 1])
 
@@ -97,7 +98,9 @@ def _step_back(
     if secure := [k for k, each in enumerate(outcomes) if each.secure]:
         return points[secure[0] + (secure[0] + 1 in secure)]
     mildest = max(range(len(points)), key=lambda k: mildness(outcomes[k]))
-    return points[mildest] if mildness(outcomes[mildest]) > mildness(outcome) else None
+    stage, time_s, margin = mildness(outcome)
+    enough = margin * (1 - LEAST_GAIN) if outcome.margins else margin
+    return points[mildest] if mildness(outcomes[mildest]) > (stage, time_s, enough) else None
 
 
 def mildness(outcome: Outcome) -> tuple[int, float, float]:
