@@ -27,7 +27,7 @@ def voltage_outcomes(network: Network, voltage_pu: Floats) -> list[Outcome | Non
         return outcomes
     least, most = _allowed_pu(network.case)
     room = np.minimum(voltage_pu - least[:, None], most[:, None] - voltage_pu)
-    room[~network.synchronous] = np.inf
+    room[~network.synchronous] = room[list(network.case.scope.star_points)] = np.inf
     for k in np.flatnonzero(room.min(axis=0) < 0):
         bus = np.argmin(room[:, k])
         name, pu = str(network.case.bus_ids[bus]), float(voltage_pu[bus, k])

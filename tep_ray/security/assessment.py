@@ -8,7 +8,7 @@ from pydantic import Field, computed_field
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.judge import Judge, Query, judged
 from tep_ray.security.simulation import STEADY, severity, violations_of
-from tep_ray.security.violation import Violation
+from tep_ray.security.violation import INTACT, Violation
 from tep_ray.values import Floats, Record
 
 SecurityVerdict = Literal["secure", "secure_with_exceptions", "insecure"]
@@ -37,20 +37,16 @@ class Assessment(Record):
 
 def assess(judge: Judge, point: Floats, contingencies: Sequence[Contingency] | None = None) -> Assessment:
     """Judge a dispatch under these contingencies, or else under the study's whole scope."""
-    violations = judge.steady.violations(
-        point, judge.steady_scope if contingencies is None else contingencies
-    )
-    contingencies, case, severities = (
-        judge.scope if contingencies is None else contingencies,
-        judge.network.case,
-        {},
-    )
+    steady_scope = judge.steady_scope if contingencies is None else contingencies
+    contingencies = judge.scope if contingencies is None else contingencies
+    violations, case, severities = judge.steady.violations(point, steady_scope), judge.network.case, {}
+    is_unsound = any(k.contingency == INTACT and k.kind in STEADY and not k.excepted for k in violations)
     simulated = contingencies if judge.simulates else ()
     for _, contingency, outcome in judged([Query(judge, point, simulated, measure=True)], excepting=False):
         assert contingency is not None
         if outcome.verdict not in STEADY:
             severities[contingency.name] = round(severity(outcome), 6)
-        if outcome.verdict not in STEADY or case.method.ac_limits == "ignored":
+        if outcome.verdict not in STEADY or not is_unsound:  # a run that could not start is no pass
             violations += violations_of(case, contingency, outcome)
     return Assessment(
         contingencies=len(contingencies),

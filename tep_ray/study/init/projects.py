@@ -1,7 +1,7 @@
 """A short list of projects for a first study, from what binds in a trial."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any
 
@@ -25,6 +25,7 @@ UPRATING, COMPENSATION, MVAR_PER_MW_OF_LOAD = 1.4, 0.4, 0.02
 SCHEME_COST, CONDENSER_PER_MVAR, STATCOM_PER_MVAR, UPRATING_SHARE, CAPACITOR_SHARE = 3000, 150, 120, 0.35, 0.2
 BANK_COST, BANK_PER_MVAR = 500, 20
 LEAST_BANK_PU = 0.02  # by which a bank moves its bus's voltage, in the intact network
+FLYWHEEL_SHARE, FLYWHEEL_S = 0.1, 6  # its rating as a share of the load, and its H
 Row = dict[str, Any]
 
 
@@ -72,8 +73,26 @@ def bank_against(network: Network, violation: Violation) -> Row | None:
         return None
     kind, bus = "capacitor" if mvar > 0 else "reactor", int(case.bus_ids[at])
     size = _round(np.clip(abs(mvar), 1, 600))
+    least_pu, most_pu = case.voltage_band_pu(intact=True)  # it must be in before the outage that needs it
+    held_pu = round(most_pu - 0.05 if mvar > 0 else least_pu + 0.05, 3)
     cost = _round(BANK_COST + BANK_PER_MVAR * size)
-    return {"name": f"{kind} {bus}", "kind": kind, "cost": cost, "bus": bus, "mvar": size}
+    return {
+        "name": f"{kind} {bus}",
+        "kind": kind,
+        "cost": cost,
+        "bus": bus,
+        "mvar": size,
+        "voltage_pu": held_pu,
+    }
+
+
+def flywheel_for(network: Network, taken: Collection[int]) -> Row:
+    """Return a condenser with a flywheel, at the strongest bus that has none."""
+    case, levels = network.case, fault_levels_mva(network) * network.synchronous
+    levels[[*case.scope.star_points, *(case.position[bus] for bus in taken)]] = 0
+    bus, mvar = int(case.bus_ids[levels.argmax()]), _round(min(FLYWHEEL_SHARE * case.load_mw.sum(), 600))
+    row = {"name": f"condenser {bus}", "kind": "condenser", "cost": _round(CONDENSER_PER_MVAR * mvar)}
+    return row | {"bus": bus, "mvar": mvar, "inertia_s": FLYWHEEL_S}
 
 
 def _on_line(horizon: Horizon, ends: Corridor, kind: str) -> Iterator[Row]:

@@ -1,7 +1,7 @@
-"""A trial plan that keeps a year secure: a circuit, capacitor bank or reactor against each violation."""
+"""A trial plan that keeps a year secure: a circuit, bank or condenser against each violation."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +17,8 @@ from tep_ray.security.violation import Violation
 from tep_ray.study.check.trials import serving_stage
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.study.init.effort import rounds_of_mending
-from tep_ray.study.init.projects import bank_against
-from tep_ray.transfer.cuts.least_violation import Found, least_steady_violation, least_violation
-from tep_ray.values import Floats
+from tep_ray.study.init.projects import bank_against, flywheel_for
+from tep_ray.transfer.cuts.least_violation import least_steady_violation, least_violation
 
 REPAIRS, SIMULATED_REPAIRS = 10, 3  # rounds of building; of those, the ones that simulate
 MOST_CURES = 8  # in one round
@@ -29,7 +28,8 @@ MOST_CURES = 8  # in one round
 class SecuredYear:
     built: Counter[str]  # by a candidate's name
     dispatch: Dispatch  # the cheapest of the DC model, which shows if the load is served
-    found: Found | None = None
+    least_bad_mw: Mapping[str, float] | None = None  # by plant and link
+    mended: tuple[str, ...] = ()  # the contingencies that took a redispatch
     violations: tuple[Violation, ...] = ()  # that are left
 
     @property
@@ -42,14 +42,14 @@ def secure_year(
     study: FirstStudy,
     year: int,
     built: Counter[str],
-    near: Floats | None,
+    near: Mapping[str, float] | None,
     everywhere: bool = False,
 ) -> SecuredYear:
     """Build beside `built` until a dispatch withstands all, and at last, if `everywhere`, every candidate.
 
-    The banks and reactors that it proposes join `study.projects`.
+    The projects that it proposes join `study.projects`.
     """
-    simulated, results = 0, list[SecuredYear]()
+    weights, results = list[int](), list[SecuredYear]()
     for repairs_left in reversed(range(REPAIRS)):
         horizon = study.horizon(grid)
         stage, dispatch = serving_stage(horizon, year, built=horizon.candidates.counts(built))
@@ -57,15 +57,20 @@ def secure_year(
         if dispatch.violation_mw:
             return SecuredYear(built, dispatch)
         network = stage.period(horizon).hours[0]
-        near, left = least_steady_violation(network, near)
+        names = network.case.point_names
+        start = None if near is None else np.array([near.get(name, 0) for name in names])
+        point, left = least_steady_violation(network, start)
         if not left:
-            found = least_violation(network, near, rounds_of_mending(network))
-            near, left, simulated = found.point, found.assessment.unexcepted, simulated + 1
-        results.append(SecuredYear(built, dispatch, found, tuple(left)))
+            found = least_violation(network, point, rounds_of_mending(network))
+            point, left = found.point, found.assessment.unexcepted
+            weights.append(found.weight)
+        near = dict(zip(names, point.tolist(), strict=True))
+        results.append(SecuredYear(built, dispatch, near, found.mended if found else (), tuple(left)))
         if not left:
             break
         cures = Counter(_cures(horizon, study, network, built, left, year))
-        if simulated >= SIMULATED_REPAIRS or repairs_left <= 1 or not cures:
+        is_stuck = len(weights) >= SIMULATED_REPAIRS or (found and found.weight > min(weights))
+        if is_stuck or repairs_left <= 1 or not cures:
             everything = horizon.candidates.named(plan_space(horizon).most[year - 1])
             if not (cures := everything - built if everywhere else Counter()):
                 break
@@ -85,16 +90,19 @@ def _cures(
     room = horizon.candidates.named(plan_space(horizon).most[year - 1]) - built
     opened = {each.name: [*map(label, each.corridors)] for each in Judge(network).steady_scope}
     cures, seen = list[str](), set[str]()
+    flywheel = flywheel_for(network, [row["bus"] for row in study.projects if row["kind"] == "condenser"])
 
     def choices(violation: Violation) -> Iterator[str]:
         if violation.kind == "overload":
             yield violation.element.partition(" ")[0]
-        if study.candidates and (bank := bank_against(network, violation)):
-            if bank["name"] not in {row["name"] for row in study.projects}:
-                study.projects.append(bank)
-                room[bank["name"]] = 1
-            yield bank["name"]
-        yield from opened.get(violation.contingency, ())
+        of_inertia = violation.kind in ("frequency", "rocof")
+        if study.candidates and (row := flywheel if of_inertia else bank_against(network, violation)):
+            if row["name"] not in {each["name"] for each in study.projects}:
+                study.projects.append(row)
+                room[row["name"]] = 1
+            yield row["name"]
+        if not of_inertia:  # a stronger grid spreads a fault's dip further
+            yield from opened.get(violation.contingency, ())
 
     for violation in sorted(violations, key=_size, reverse=True):
         marks = {violation.contingency, f"{violation.kind} {violation.element or violation.contingency}"}

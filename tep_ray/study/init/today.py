@@ -1,9 +1,8 @@
 """The exceptions of a first study: what today's grid fails under every dispatch that was found."""
 
 from collections import Counter
-from dataclasses import replace
 
-from tep_ray.dispatch.model import HourModel, dispatch_model
+from tep_ray.dispatch.model import HourModel
 from tep_ray.notices import Notice
 from tep_ray.planning.words import counted
 from tep_ray.scenario.exceptions import INTACT
@@ -30,11 +29,12 @@ def assess_today(grid: Scenario, study: FirstStudy) -> SecuredYear:
     today = SecuredYear(horizon.candidates.named(stage.added), dispatch=dispatch)
     for hour in range(0 if dispatch.violation_mw else len(horizon.cases[0])):
         horizon = study.horizon(grid)
-        found = _least_violation(dispatch_model(stage.period(horizon))[hour])
+        found = _least_violation(model := HourModel(stage.period(horizon).hours[hour]))
         left = found.assessment.unexcepted
         unsolved = [each for each in left if (each.contingency, each.kind) == (INTACT, "no_power_flow")]
         study.excepted += (each for each in left if each not in unsolved)
-        today = replace(today, found=found, violations=(*today.violations, *unsolved))
+        mw = dict(zip(model.network.case.point_names, found.point.tolist(), strict=True))
+        today = SecuredYear(today.built, dispatch, mw, found.mended, (*today.violations, *unsolved))
     return today
 
 

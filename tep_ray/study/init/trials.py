@@ -88,7 +88,7 @@ def _choose_growth(
             if notify:
                 notify(f"Looking for a secure year {year}, with load growing {100 * rate:g} % a year.")
             before = years[-1]
-            years.append(secure_year(grid, grown, year, before.built, before.found and before.found.point))
+            years.append(secure_year(grid, grown, year, before.built, before.least_bad_mw))
         if years[-1].is_secure:
             study.growth, study.projects = rate, grown.projects
             return years, obstacle
@@ -117,12 +117,10 @@ def _start_from(grid: Scenario, study: FirstStudy, years: list[SecuredYear]) -> 
     """Give the search the trial plan, its secure dispatches, and the contingencies that shaped them."""
     horizon = study.horizon(grid)
     for number, year in enumerate(years, 1):
-        if year.found and grid.series is None and (number == 1 or year is not years[number - 2]):
-            rows = zip(
-                horizon.cases[number - 1][0].point_names, year.found.point.round(4).tolist(), strict=True
-            )
-            study.start_dispatch += (StartMw(year=number, name=name, mw=mw) for name, mw in rows)
-    mended = dict.fromkeys(name for year in years if year.found for name in year.found.mended)
+        if year.least_bad_mw and grid.series is None and (number == 1 or year is not years[number - 2]):
+            rows = year.least_bad_mw.items()
+            study.start_dispatch += (StartMw(year=number, name=name, mw=round(mw, 4)) for name, mw in rows)
+    mended = dict.fromkeys(name for year in years for name in year.mended)
     study.extra_contingencies = tuple(mended)[: study.search.working_set]
     if years[-1].built and years[-1].is_secure:
         plan = np.array([horizon.candidates.counts(year.built) for year in years])

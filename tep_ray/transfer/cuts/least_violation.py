@@ -5,13 +5,13 @@ gravest first, each by feasibility restoration. What it cannot mend is held wher
 the dispatch is judged on all contingencies again, and the best of the rounds is the result.
 """
 
-from tep_ray.dynamics.criteria import GRAVITY
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from tep_ray.dispatch.opf import Dispatcher
+from tep_ray.dynamics.criteria import GRAVITY
 from tep_ray.grid.case import Network
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.exceptions import INTACT, KINDS, Excepted
