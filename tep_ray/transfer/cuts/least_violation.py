@@ -28,6 +28,7 @@ from tep_ray.values import Floats
 CRITERIA = ("damping", "voltage_recovery", "frequency", "rocof", "short_circuit_ratio")
 WEIGHTS = {"synchronism": 8, "solver_failure": 8, "no_power_flow": 4}  # any other violation counts 1
 RESTORATIONS = 10  # in one round
+SAMPLE = 20  # contingencies from each end of the ranking, on which a step must do no harm
 FAILURES = 2  # after which other violations of that kind and element are not tried
 
 
@@ -73,6 +74,13 @@ def _round(
     steady, scope = SteadyLimits(master.dispatcher, master.oracle), {c.name: c for c in master.judge.scope}
     steady.anchor = None if steady.breaches(point) else point
     at_start = [each for each in violations if each.kind == "initialisation"]
+    ranked, plain = [scope[name] for name in start.assessment.severity], Judge(network)
+    sample = list(dict.fromkeys([*ranked[:SAMPLE], *ranked[-SAMPLE:]]))  # the worst, and those that just pass
+
+    def weight(point: Floats) -> int:
+        return Found(point, assess(plain, point, sample)).weight
+
+    least = None
     for violation in _in_order(start.assessment):
         if tried == RESTORATIONS or failures[violation.kind, violation.element] >= FAILURES:
             continue
@@ -88,10 +96,12 @@ def _round(
             continue  # an earlier step has mended it
         tried += 1
         contingencies = [None, *(scope[each] for each in dict.fromkeys([name, *goals]))]
-        if (moved := _restored(Oracle(judge, master.margin_mw), steady, point, contingencies)) is None:
+        moved = _restored(Oracle(judge, master.margin_mw), steady, point, contingencies)
+        least = weight(point) if least is None and moved is not None else least
+        if moved is None or (new := weight(moved)) > (least or 0):
             failures[violation.kind, violation.element] += 1 if violation.element == "" else FAILURES
             continue
-        point = steady.anchor = moved
+        point, steady.anchor, least = moved, moved, new
         goals |= wanted
         at_start = [each for each in at_start if each is not violation]
     return point
