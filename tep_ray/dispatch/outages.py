@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tep_ray.dispatch.distribution import AllFactors, LargeFactors
-from tep_ray.grid.case import Network, Wiring
+from tep_ray.grid.case import Network, Scope, Wiring
 from tep_ray.grid.dc import FlowMap, flow_map, is_large
+from tep_ray.grid.exceptions import excepted_outages, exception_rows, normal_ratings_mw, outage_ratings_mw
 from tep_ray.values import Bools, Floats, Ints
 
 INTACT = -1
@@ -43,7 +44,8 @@ class FlowLimits(NamedTuple):
 class States:
     """The intact network, and then each outage that is studied.
 
-    A state's flows are `flow + factor * flow[outage[state]]`.
+    A state's flows are `flow + factor * flow[outage[state]]`. Ratings are those of all a row's circuits,
+    as far as the study's exceptions raise them.
     """
 
     flows: FlowMap
@@ -52,6 +54,8 @@ class States:
     outage: Ints
     factors: AllFactors | LargeFactors
     splits: Bools  # each island must then balance: the circuit may carry nothing
+    excepted: Ints  # each state's place in `excepted_mw`; 0 without exceptions of its own
+    excepted_mw: Floats  # [place, row]: what those add to `outage_rating_mw`
     angle_limits_mw: Floats | None = None  # [least or most, row], which only the intact network keeps
 
     @cached_property
@@ -81,6 +85,25 @@ class States:
                 break
         return self._limits(flow_mw, *map(np.concatenate, zip(*found, strict=True))) if found else None
 
+    def all_broken(self, injection_mw: Floats, states: Ints) -> FlowLimits | None:
+        """Return every limit that this dispatch breaks in these states."""
+        flow_mw, found = self._flows_mw(injection_mw), list[tuple[Ints, Ints, Floats]]()
+        for rows, factors, excess in self._excesses(flow_mw, states, 0):
+            state, over = np.nonzero(excess > TOLERANCE_MW)
+            if len(over):
+                found.append((rows[over], states[state], factors[states[state], over]))
+        return self._limits(flow_mw, *map(np.concatenate, zip(*found, strict=True))) if found else None
+
+    def limit_mw(self, row: Ints, state: Ints) -> Floats:
+        """Return the rating that each row keeps in its state."""
+        lost, after_mw = (
+            self.outage[state],
+            self.outage_rating_mw[row] + self.excepted_mw[self.excepted[state], row],
+        )
+        return np.where(
+            self.splits[state] & (row == lost), 0, np.where(lost == INTACT, self.rating_mw[row], after_mw)
+        )
+
     def _flows_mw(self, injection_mw: Floats) -> Floats:
         """Row by row. With BLAS a row's last bit depends on its position, and so on unbuilt candidates."""
         if isinstance(ptdf := self.flows.ptdf, np.ndarray):
@@ -92,6 +115,7 @@ class States:
     ) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Some rows at a time: they, their factors in every state, and their excess in each of `states`."""
         lost, splits = self.outage[states], np.flatnonzero(self.splits[states])
+        excepted = np.flatnonzero(self.excepted[states])
         past_mw = np.full(len(flow_mw), -np.inf)
         if self.angle_limits_mw is not None:
             past_mw = self._past_angle_limits_mw(flow_mw).max(axis=0)
@@ -105,6 +129,8 @@ class States:
             excess += flow_mw[rows]
             np.abs(excess, out=excess)
             excess -= self.outage_rating_mw[rows]
+            if len(excepted):
+                excess[excepted] -= self.excepted_mw[np.ix_(self.excepted[states[excepted]], rows)]
             if len(splits):
                 state, row = np.nonzero(lost[splits, None] == rows)
                 excess[splits[state], row] = np.abs(flow_mw[rows[row]])
@@ -118,8 +144,7 @@ class States:
     def _limits(self, flow_mw: Floats, row: Ints, state: Ints, factor: Floats) -> FlowLimits:
         lost = self.outage[state]
         sign = np.sign(flow_mw[row] + factor * flow_mw[lost])
-        rating_mw = np.where(lost == INTACT, self.rating_mw[row], self.outage_rating_mw[row])
-        rating_mw[self.splits[state] & (row == lost)] = 0
+        rating_mw = self.limit_mw(row, state)
         if self.angle_limits_mw is not None:
             past_mw = self._past_angle_limits_mw(flow_mw)[:, row]
             by_angle = (lost == INTACT) & (past_mw.max(axis=0) > np.abs(flow_mw[row]) - rating_mw)
@@ -133,22 +158,39 @@ class States:
 
 
 def states_of(network: Network) -> States:
-    """An outage takes one circuit. One that splits the network is studied unless the branch `may_split`."""
-    return _states_of(network.wiring)
+    """Return the states of N-1, in which an outage takes one circuit.
+
+    One that splits the network is studied unless the branch `may_split`. One that may have no power flow, by
+    the study's exceptions, is not.
+    """
+    return _states_of(network.wiring, network.case.scope)
 
 
 @lru_cache(maxsize=1)
-def _states_of(wiring: Wiring) -> States:
-    network = wiring.network
-    branches, circuits, flows = network.case.branches, network.circuits, flow_map(network)
-    lost = np.flatnonzero((circuits > 0) & branches.can_fail & (network.case.method.n_minus_1 != "none"))
-    factors = (LargeFactors if is_large(network.case) else AllFactors)(network, lost)
+def _states_of(wiring: Wiring, scope: Scope) -> States:
+    network, case = wiring.network, wiring.network.case
+    branches, circuits, count = case.branches, network.circuits, np.maximum(network.circuits, 1)
+    studied = (circuits > 0) & branches.can_fail & (case.method.n_minus_1 != "none")
+    outage_mw, place, excepted_mw = (
+        outage_ratings_mw(case),
+        np.zeros_like(circuits),
+        [np.zeros(len(circuits))],
+    )
+    for row, names in excepted_outages(case, circuits).items():
+        if all(exception_rows(scope).covers(name, "steady_state") for name in names):
+            studied[row] = False
+        elif (raised := (own_mw := outage_ratings_mw(case, names)) > outage_mw).any():
+            place[row] = len(excepted_mw)
+            excepted_mw.append(np.subtract(own_mw, outage_mw, out=np.zeros(len(circuits)), where=raised))
+    factors = (LargeFactors if is_large(case) else AllFactors)(network, np.flatnonzero(studied))
     return States(
-        flows,
-        rating_mw=branches.rating_mw * np.maximum(circuits, 1),
-        outage_rating_mw=branches.outage_rating_mw * np.maximum(circuits, 1),
+        flow_map(network),
+        rating_mw=normal_ratings_mw(case) * count,
+        outage_rating_mw=outage_mw * count,
         outage=np.append(INTACT, factors.lost),
         factors=factors,
         splits=np.append(False, factors.splits),
+        excepted=np.append(0, place[factors.lost]),
+        excepted_mw=np.array(excepted_mw) * count,
         angle_limits_mw=None if branches.angle_rad is None else network.angle_limits_mw,
     )

@@ -68,7 +68,8 @@ def run_ac_job(job: AcJob) -> AcCheck:
     elements, solver = Elements(network.case), _Solver(job, network, job.point)
     if (intact := solver.states.intact) is None:
         return AcCheck(solved=False, violations=(elements.unsolved(None),) * job.intact)
-    checks = [_check(network, elements, (), intact)] * job.intact
+    before = _check(network, elements, (), intact)
+    checks = [before] * job.intact
     solvers: dict[Contingency | None, _Solver] = {None: solver}
     for alike in job.states:
         first = first_outage(alike[0])
@@ -77,7 +78,9 @@ def run_ac_job(job: AcJob) -> AcCheck:
             solvers = {None: solver, first: _Solver(job, left, point)}
         checks.append(_check(network, elements, alike, solvers[first].after(second)))
     unbalanced_mw = round(solver.states.slack_excess_mw, 3) + 0.0 if network.case.shares_losses else None
-    return merge_checks(checks).model_copy(update={"unbalanced_mw": unbalanced_mw})
+    check = merge_checks(checks)
+    violations = tuple(elements.without_repeats(check.violations, before.violations))
+    return check.model_copy(update={"unbalanced_mw": unbalanced_mw, "violations": violations})
 
 
 class _Solver:

@@ -38,7 +38,7 @@ class Circuits:
                 self._rows[a][b].append(row)
                 self._rows[b][a].append(row)
         used = case.skeleton.load_mw != 0
-        used[case.plants.bus[case.plants.standing]] = used[case.converters.bus] = True
+        used[case.plants.bus[case.skeleton.plants.standing]] = used[case.converters.bus] = True
         self._used = set(case.bus_ids[used].tolist())
 
     def faults(self) -> Iterator[CircuitFault]:
@@ -56,6 +56,15 @@ class Circuits:
                         self._opened(near, far),
                         label if len(self._kinds[corridor]) > 1 else None,
                     )
+
+    def openings(self) -> Iterator[tuple[int, str]]:
+        """Yield each branch row with the name of each of those faults that opens a circuit in it."""
+        labels = self._case.branches.labels
+        for name, _, opened, circuit in self.faults():
+            for k, (near, far) in enumerate(opened):
+                yield from (
+                    (row, name) for row in self._rows[near][far] if k or circuit in (None, labels[row])
+                )
 
     def double_circuits(self) -> Iterator[CircuitFault]:
         """Yield a fault at each end of each corridor with several lines, which opens the two strongest."""

@@ -1,5 +1,6 @@
 """What the steady state is held to, as one vector: ratings, voltages, plants' limits and fault currents."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -50,18 +51,33 @@ class Elements:
         return self._intact if contingency is None else self.after_outage
 
     def allowed(self, contingency: Contingency | None) -> Limits:
-        """Return the limits, widened by the contingency's exceptions."""
-        name, limits = name_of(contingency), self.limits(contingency)
+        """Return the limits, widened by the contingency's exceptions and by those of the intact network."""
+        name, limits = name_of(contingency), self._intact if contingency is None else self.after_any_outage
         if name not in self._exceptions:
             return limits
         if self.may_be_unsolved(contingency):
             return Limits(np.full(self.count, -np.inf), np.full(self.count, np.inf))
+        return self._widened(limits, name, np.ones(self.count))
+
+    @cached_property
+    def after_any_outage(self) -> Limits:
+        """What is excepted with no outage is allowed after one too: for a branch, the same MVA."""
+        branches, scale = self._case.branches, np.ones(self.count)
+        rated = np.flatnonzero(np.isfinite(branches.rating_mw))
+        scale[rated] = branches.rating_mw[rated] / branches.outage_rating_mw[rated]
+        return self._widened(self.after_outage, INTACT, scale)
+
+    def _widened(self, limits: Limits, contingency: str, scale: Floats) -> Limits:
         least, most = limits.least.copy(), limits.most.copy()
-        for kind in KINDS:
-            for row in self._exceptions.rows(name, kind):
-                at = self._places.get((kind, row.element), [])
-                least[at] = np.minimum(least[at], -np.inf if row.value is None else row.value)
-                most[at] = np.maximum(most[at], np.inf if row.value is None else row.value)
+        for row in (row for kind in KINDS for row in self._exceptions.rows(contingency, kind)):
+            at = self._places.get((row.kind, row.element), [])
+            if row.value is None:
+                least[at], most[at] = -np.inf, np.inf
+                continue
+            if (row.kind, row.element) == ("plant_limit", ""):  # MW that all lack are no plant's MW or Mvar
+                at = [self.deficit.start]
+            value = row.value * scale[at]
+            least[at], most[at] = np.minimum(least[at], value), np.maximum(most[at], value)
         return Limits(least, most)
 
     def may_be_unsolved(self, contingency: Contingency | None) -> bool:
@@ -106,6 +122,31 @@ class Elements:
         """Return that there is no power flow."""
         excepted = self.may_be_unsolved(contingency)
         return _violation(contingency, "no_power_flow", "there is no AC power flow", excepted)
+
+    def without_repeats(
+        self, violations: Iterable[Violation], intact: Iterable[Violation]
+    ) -> list[Violation]:
+        """Report what is excepted once, under the name that its row has.
+
+        That leaves out the fault at a circuit's other end, and what only persists from the `intact` network.
+        """
+        persisting, kept = {(each.kind, each.element) for each in intact if each.excepted}, []
+        for each in violations:
+            if not each.excepted or each.contingency == INTACT:
+                kept.append(each)
+                continue
+            names = [
+                row.contingency
+                for kind in (each.kind, "no_power_flow")
+                for row in self._exceptions.own(each.contingency, kind)
+                if row.element in ("", each.element)
+            ]
+            if names and each.contingency not in names:
+                detail = each.detail.replace(each.contingency, names[0], 1)
+                kept.append(each.model_copy(update={"contingency": names[0], "detail": detail}))
+            elif names or (each.kind, each.element) not in persisting:
+                kept.append(each)
+        return list(dict.fromkeys(kept))
 
     def buses_at(self, element: int) -> Ints:
         """Return the ends of a branch, or the bus of anything else; none for the deficit."""

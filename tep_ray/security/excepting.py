@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from tep_ray.grid.exceptions import COVERS_ITS_TEST
 from tep_ray.scenario.exceptions import INTACT, KINDS, Excepted
-from tep_ray.security.exceptions import COVERS_ITS_TEST
 from tep_ray.security.violation import Violation
 
 

@@ -5,33 +5,15 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from tep_ray.grid.case import Case, Scope
-from tep_ray.scenario.exceptions import KINDS, Excepted
+from tep_ray.grid.exceptions import ExceptionRows
+from tep_ray.scenario.exceptions import KINDS
 from tep_ray.security.violation import Violation
 
-# A contingency that may fail so leaves nothing else to judge by that test.
-COVERS_ITS_TEST = {"steady_state": "no_power_flow", "simulation": "synchronism"}
 ANY_SIZE = -math.inf, math.inf
 
 
-class Exceptions:
-    """The rows by their contingency and kind."""
-
-    def __init__(self, rows: Iterable[Excepted]) -> None:
-        self._rows: dict[tuple[str, str], list[Excepted]] = {}
-        for row in rows:
-            self._rows.setdefault((row.contingency, row.kind), []).append(row)
-        self._named = {contingency for contingency, _ in self._rows}
-
-    def __contains__(self, contingency: str) -> bool:
-        """Return whether any row names this contingency."""
-        return contingency in self._named
-
-    def rows(self, contingency: str, kind: str) -> list[Excepted]:
-        return self._rows.get((contingency, kind), [])
-
-    def covers(self, contingency: str, test: str) -> bool:
-        """Return whether all that `steady_state` or `simulation` finds under a contingency is excepted."""
-        return (contingency, COVERS_ITS_TEST[test]) in self._rows
+class Exceptions(ExceptionRows):
+    """The rows, held against violations. What those of `intact` allow after outages is in `Elements`."""
 
     def allowance(self, contingency: str, kind: str, element: str = "") -> tuple[float, float] | None:
         """Return the lowest and the highest value that rows allow; None if no row matches.

@@ -55,7 +55,8 @@ class SteadyState:
         by_place: dict[int, list[Violation]] = {}
         for places, values, is_solved in self._states(point, contingencies) if solved[0] else ():
             by_place |= {k: self._violations(contingencies[k], values, is_solved) for k in places}
-        return found + [violation for k in sorted(by_place) for violation in by_place[k]]
+        after = (violation for k in sorted(by_place) for violation in by_place[k])
+        return found + self.elements.without_repeats(after, found)
 
     def excess(self, points: Floats, contingency: Contingency | None) -> Floats:
         """Return `[point, element]` under one contingency, or with None in the intact network."""
@@ -165,7 +166,7 @@ class SteadyState:
     ) -> tuple[tuple[Network, Floats] | None, Floats, bool]:
         """Return a redispatch that makes a state with violations better, if there is one, and its reading."""
         elements = self.elements
-        worst = elements.excess(values, elements.after_outage).max() if solved else np.inf
+        worst = elements.excess(values, elements.after_any_outage).max() if solved else np.inf
         if worst > 0:
             left, redispatch = corrected(self.network, point, outage)
             [new], [is_solved] = readings_of(left, elements).after(
@@ -177,7 +178,7 @@ class SteadyState:
                 else DcReadings(self.network, elements).after(point[None], [outage]).values[0]
             )
             new[elements.deficit] = uncorrected[elements.deficit]
-            if is_solved and elements.excess(new, elements.after_outage).max() < worst:
+            if is_solved and elements.excess(new, elements.after_any_outage).max() < worst:
                 return (left, redispatch), new, True
         return None, values, solved
 

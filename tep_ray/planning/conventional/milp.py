@@ -4,7 +4,9 @@ A binary says whether a candidate's j-th circuit stands in a year. Each state of
 or after one outage) is a block of angles and flows. Powers are per unit here, to keep coefficients near 1.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -13,6 +15,7 @@ from tep_ray.dispatch.columns import columns_of
 from tep_ray.dispatch.limits import fixed_limits
 from tep_ray.dispatch.outages import INTACT, SIDES
 from tep_ray.grid.case import Case, Network, islands
+from tep_ray.grid.exceptions import excepted_outages, normal_ratings_mw, outage_ratings_mw
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.conventional.linear_model import LinearModel
 from tep_ray.planning.conventional.projects import ProjectTerms
@@ -99,7 +102,8 @@ class ExpansionModel:
             self._require_connection(case, self._circuits(case, t, INTACT), self._dispatch[t, snapshot])
         branches, present = case.branches, np.flatnonzero(circuits.fixed)
         start, end = branches.from_bus, branches.to_bus
-        susceptance, rating = 1 / (branches.x_pu * branches.tap), _ratings_pu(case, outage == INTACT)
+        ratings_mw = self._ratings(case, t, outage)
+        susceptance, rating = 1 / (branches.x_pu * branches.tap), _bounded_pu(case, ratings_mw(case))
 
         def flows(row: Ints, count: Ints | int) -> tuple[Ints, Floats, list[tuple[Ints, Floats | int]]]:
             """Flow variables, and Kirchhoff's voltage law for them as a right side and terms."""
@@ -107,7 +111,7 @@ class ExpansionModel:
             model.enter(balance[start[row]], flow, -1)
             model.enter(balance[end[row]], flow, 1)
             b = count * susceptance[row]
-            projects.keep_ratings(flow, row, count, outage == INTACT)
+            projects.keep_ratings(flow, row, count, ratings_mw)
             return (
                 flow,
                 -b * branches.shift_rad[row],
@@ -131,6 +135,14 @@ class ExpansionModel:
         model.rows(0, np.inf, (flow, 1), (switch, rating[row]))
         if outage == INTACT:
             self._keep_angle_limits(projects.angle_limits_mw / case.base_mva, circuits, fixed_flow, flow)
+
+    def _ratings(self, case: Case, t: int, outage: int) -> Callable[[Case], Floats]:
+        """Return what gives one circuit's rating in this state, under the study's exceptions."""
+        if outage == INTACT:
+            return normal_ratings_mw
+        circuits = case.template.network(self.space.committed[t]).circuits
+        circuits[outage] = max(circuits[outage], 1)
+        return partial(outage_ratings_mw, contingencies=excepted_outages(case, circuits).get(outage, ()))
 
     def _keep_angle_limits(
         self, limits_pu: Floats, circuits: Circuits, fixed_flow: Ints, switched_flow: Ints
@@ -214,12 +226,11 @@ class ExpansionModel:
         return splits
 
 
-def _ratings_pu(case: Case, intact: bool) -> Floats:
+def _bounded_pu(case: Case, rating_mw: Floats) -> Floats:
     """A circuit without a rating cannot carry more than all sources and phase shifters together can drive."""
     columns, branches = columns_of(case), case.branches
     sources = np.delete(np.maximum(columns.upper, -columns.lower), columns.stepped).sum() / case.base_mva
     driven = np.abs(branches.shift_rad / (branches.x_pu * branches.tap)).sum()
-    rating_mw = branches.rating_mw if intact else branches.outage_rating_mw
     return np.where(np.isfinite(rating_mw), rating_mw / case.base_mva, sources + driven)
 
 

@@ -3,6 +3,7 @@
 What a project does is read from the case with and without it, so no kind is known here.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -49,13 +50,13 @@ class ProjectTerms:
             self._model.rows(0, np.inf, (dispatch[own], 1), (np.full(len(own), switch), -lower[own]))
         return dispatch
 
-    def keep_ratings(self, flow: Ints, row: Ints, count: Ints | int, intact: bool) -> None:
+    def keep_ratings(
+        self, flow: Ints, row: Ints, count: Ints | int, ratings_mw: Callable[[Case], Floats]
+    ) -> None:
         """Require for each possible rating `|flow| <= it + the sum of y (higher rating - it)`."""
 
         def rating_pu(case: Case) -> Floats:
-            return (case.branches.rating_mw if intact else case.branches.outage_rating_mw)[
-                row
-            ] / case.base_mva
+            return ratings_mw(case)[row] / case.base_mva
 
         least, count = rating_pu(self._least), np.broadcast_to(count, row.shape)
         for k in np.flatnonzero(least < rating_pu(self.widest)):
