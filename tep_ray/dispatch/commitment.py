@@ -1,4 +1,4 @@
-"""Unit commitment in one hour: the dispatch (21) to (28) under `constraints.unit_commitment`.
+"""Unit commitment in one hour: (21) to (28) under `constraints.unit_commitment` and `reserve`.
 
 The binaries are settled by branch and bound on the dispatch's own linear program, which HiGHS solves again in
 a fraction of a millisecond. Its MIP solver would take longer to start than a year's hours can afford.
@@ -12,6 +12,7 @@ import numpy as np
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dispatch.outages import states_of
 from tep_ray.dispatch.program import CommitmentProgram
+from tep_ray.dispatch.reserve import SpinningReserve
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.cost_curves import cost_per_h
@@ -21,13 +22,22 @@ from tep_ray.values import Bools, Floats, Ints
 
 WHOLE = 1e-6
 SPARE_LOSSES = 1.2  # times the DC estimate, so that the running plants can cover the AC ones
+OUTAGE_LOSSES = 1.5  # the same once a plant is lost, and power comes from further away
 
 
 def economic_dispatch(network: Network, barred: int | None = None) -> tuple[Network, Dispatch]:
     """Return the network under economic unit commitment, and its dispatch. One unit may be `barred`."""
     if not network.case.plants.may_stop.any():
         return network, optimal_dispatch(network)
-    stopped = _BranchAndBound(network, barred).stopped()
+    running, dispatch = _committed(network, barred, with_reserve=True)
+    if dispatch.trapped_mw:  # which the least output of units that run for reserve may cause
+        other = _committed(network, barred, with_reserve=False)
+        return min((running, dispatch), other, key=lambda each: round(each[1].violation_mw, 3))
+    return running, dispatch
+
+
+def _committed(network: Network, barred: int | None, with_reserve: bool) -> tuple[Network, Dispatch]:
+    stopped = _BranchAndBound(network, barred).stopped(with_reserve)
     tried, order = [], [k for k in merit_order(network.case, stopped) if k != barred]
     # The commitment knows neither the AC losses nor corrective outages, so more plants may have to run.
     for count in doubling(len(order)):
@@ -95,10 +105,15 @@ class _BranchAndBound:
         self._upper = np.maximum(self._lower, able)
         self._least_cost, self._incumbent, self._nodes = np.inf, self._upper, 0
 
-    def stopped(self) -> Bools:
-        if self._network.case.shares_losses:
+    def stopped(self, with_reserve: bool) -> Bools:
+        case, losses_mw = self._network.case, np.zeros(1)
+        if case.shares_losses or (case.method.ac_limits != "ignored" and case.branches.r_pu.any()):
             unrated = self._program.relaxation(self._lower, self._upper, self._states, self._studied[:0])
-            self._program.set_losses(SPARE_LOSSES * dc_losses_mw(self._network, unrated.injection_mw))
+            losses_mw = dc_losses_mw(self._network, unrated.injection_mw)
+        if case.shares_losses:
+            self._program.set_losses(SPARE_LOSSES * losses_mw)
+        if with_reserve:
+            self._program.reserve = SpinningReserve(self._network, OUTAGE_LOSSES * float(losses_mw.sum()))
         self._branch(self._lower, self._upper)
         stopped = np.zeros(len(self._network.case.plants.names), bool)
         stopped[self._plants] = self._incumbent < 0.5

@@ -14,6 +14,7 @@ from tep_ray.dispatch.constraints import Rows
 from tep_ray.dispatch.limits import Constraint
 from tep_ray.dispatch.marginal_losses import MarginalLosses, marginal_losses
 from tep_ray.dispatch.outages import ENOUGH_ROWS, TOLERANCE_MW, FlowLimits, States
+from tep_ray.dispatch.reserve import ReserveRow, SpinningReserve
 from tep_ray.dispatch.solver import add_rows, make_integer, new_solver, run
 from tep_ray.dispatch.ties import level
 from tep_ray.errors import TepRayError
@@ -25,6 +26,7 @@ from tep_ray.values import Floats, Ints
 # Against prices scaled to at most 1. The slacks open only once there is no solution without them.
 SLACK_PRICE = 1e4
 OVERLOAD_PRICE = 1e8
+RESERVE_PRICE = 1e3
 IDLE_COST = 1e-5  # of a running plant, so that one that gains nothing by running stops
 ZERO_DUAL = 1e-7
 MOST_ROUNDS = 500
@@ -264,11 +266,12 @@ class Program:
 class CommitmentProgram(Program):
     """The same with a status u in [0, 1] for each plant that may stop, which pays its no-load cost u times.
 
-    Its slacks are open from the start.
+    Its slacks are open from the start. With a `reserve` it keeps that too, as far as starting units can.
     """
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
+        self.reserve: SpinningReserve | None = None
         self._open_slacks(self.upper)
         every = np.arange(len(self.upper), dtype=np.int32)
         self.highs.changeColsBounds(len(every), every, self.lower, self.upper)
@@ -292,9 +295,27 @@ class CommitmentProgram(Program):
                 return Relaxation(np.inf, upper, -self.columns.demand_mw)
             values = np.array(highs.getSolution().col_value)
             injection_mw = self.columns.by_bus @ values[: first - 1] - self.columns.demand_mw - self.losses_mw
+            status = values[first : first + len(lower)]
+            if self.reserve is not None and (short := self.reserve.broken(values, status)):
+                self._add_reserve(short)
+                continue
             broken = states.broken(injection_mw, studied, values[first - 1]) if len(studied) else None
             if broken is None or self.has(broken):
                 break
             self.add_flow_limits(broken)
         cost_per_h = highs.getObjectiveValue() * self.price_scale + self._fixed_cost
-        return Relaxation(float(cost_per_h), values[first:], injection_mw)
+        return Relaxation(float(cost_per_h), status, injection_mw)
+
+    def _add_reserve(self, rows: list[ReserveRow]) -> None:
+        """Add each with a priced shortfall of its own."""
+        count, width, none = len(rows), self.highs.getNumCol(), np.zeros(0, np.int32)
+        unbounded, matrix = np.full(count, np.inf), np.eye(count, width + count, width)
+        self.highs.addCols(
+            count, np.full(count, RESERVE_PRICE), np.zeros(count), unbounded, 0, none, none, np.zeros(0)
+        )
+        for entries, (by_column, by_status, _) in zip(matrix, rows, strict=True):
+            entries[: len(by_column)], entries[self._first : self._first + len(by_status)] = (
+                by_column,
+                by_status,
+            )
+        add_rows(self.highs, matrix, np.array([row.least_mw for row in rows]), unbounded)

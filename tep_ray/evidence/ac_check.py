@@ -10,11 +10,11 @@ import numpy as np
 from tep_ray.evidence.records import AcCheck, Overload, VoltageExcursion
 from tep_ray.evidence.replay import TaskMapper, point_key
 from tep_ray.grid.case import Network
-from tep_ray.grid.generated import Generated, first_outage
+from tep_ray.grid.generated import Generated, first_outage, is_tested_steady
 from tep_ray.grid.outage import Outage, Outages
 from tep_ray.grid.slack import with_main_slack
 from tep_ray.scenario.contingencies import Contingency
-from tep_ray.security.contingencies import contingencies_of, is_listed
+from tep_ray.security.contingencies import contingencies_of
 from tep_ray.security.elements import Elements
 from tep_ray.values import Floats
 
@@ -53,7 +53,7 @@ def ac_jobs(
     case, outages = network.case, Outages(with_main_slack(network))
     by_state: dict[tuple[Contingency | None, Outage], list[Contingency]] = {}
     for each in contingencies_of(network) if contingencies is None else contingencies:
-        if case.method.n_minus_1 != "none" or is_listed(case, each):
+        if case.method.n_minus_1 != "none" or is_tested_steady(case, each):
             by_state.setdefault((first_outage(each), outages.after(each)), []).append(each)
     states = tuple(map(tuple, by_state.values()))
     starts = range(0, max(len(states), 1), STATES_PER_JOB)

@@ -45,8 +45,8 @@ class ExceptionRows:
     def rows(self, contingency: str, kind: str) -> list[Excepted]:
         """Return those and, for an N-1-1, the rows of its outages. Only the second is simulated."""
         parts = contingency.split(THEN, 1) if THEN in contingency else []
-        if KINDS[kind].test == "simulation":
-            parts = parts[1:]
+        if parts and KINDS[kind].test == "simulation":
+            parts = [INTACT] if kind == "initialisation" else parts[1:]
         return [row for name in (contingency, *parts) for row in self.own(name, kind)]
 
     def covers(self, contingency: str, test: str) -> bool:

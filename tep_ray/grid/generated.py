@@ -11,7 +11,7 @@ from tep_ray.grid.case import Case, Network
 from tep_ray.grid.circuit_faults import CircuitFault, Circuits
 from tep_ray.grid.outage import Outage, Outages, without
 from tep_ray.grid.slack import with_main_slack
-from tep_ray.scenario.contingencies import Category, Contingency, Event
+from tep_ray.scenario.contingencies import LISTED, Category, Contingency, Event
 from tep_ray.values import Bools, Ints
 
 CLEARING_CYCLES = ((345, 4), (200, 5), (0, 6))  # from so many kV
@@ -34,6 +34,20 @@ class Generated(Contingency):
 def first_outage(contingency: Contingency) -> Contingency | None:
     """Return the outage that comes before the redispatch of an N-1-1; None for any other contingency."""
     return contingency.first if isinstance(contingency, Generated) else None
+
+
+def is_listed(case: Case, contingency: Contingency) -> bool:
+    """Return whether the user wrote it, as opposed to its being generated."""
+    if isinstance(contingency, Generated):
+        return False
+    return case.scope.listed or contingency not in case.contingencies
+
+
+def is_tested_steady(case: Case, contingency: Contingency) -> bool:
+    """Return whether the judge solves the state that it leaves. `n_minus_1` decides that for P1 alone."""
+    if is_listed(case, contingency) or contingency.category not in ("P1", LISTED):
+        return True
+    return case.method.n_minus_1 != "none" and case.method.ac_limits != "ignored"
 
 
 def generated(network: Network, categories: Iterable[str]) -> tuple[Generated, ...]:

@@ -4,7 +4,15 @@ from functools import lru_cache
 
 from tep_ray.dispatch.outages import states_of
 from tep_ray.grid.case import Case, Network
-from tep_ray.grid.generated import CLEARING_CYCLES, THEN, Generated, equivalents, first_outage, generated
+from tep_ray.grid.generated import (
+    CLEARING_CYCLES,
+    THEN,
+    Generated,
+    equivalents,
+    first_outage,
+    generated,
+    is_listed,
+)
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.messages import some
 
@@ -31,13 +39,6 @@ def circuit_outages(network: Network) -> list[Generated]:
         return []
     studied = set(map(case.corridor, states_of(network).outage[1:].tolist()))
     return [each for each in generated(network, ["P1"]) if each.corridors and studied >= {*each.corridors}]
-
-
-def is_listed(case: Case, contingency: Contingency) -> bool:
-    """Return whether the user wrote it, as opposed to its being generated."""
-    if isinstance(contingency, Generated):
-        return False
-    return case.scope.listed or contingency not in case.contingencies
 
 
 def _with_actions(made: Generated, own: dict[str, Contingency]) -> Generated:

@@ -17,6 +17,7 @@ from tep_ray.grid.sharing import connected_plants
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.contingencies import circuit_outages, contingencies_of
+from tep_ray.security.redispatch import simulated
 from tep_ray.security.simulation import with_exceptions
 from tep_ray.security.steady_state import SteadyState
 from tep_ray.values import Floats
@@ -116,7 +117,7 @@ class Judge:
             Run(self.network, point, contingency, record, window_s, settles, flow)
             for point, flow in zip(points, flows, strict=True)
         ]
-        outcomes = [self._counted(*each) for each in zip(runs, self.engine.run(runs), strict=True)]
+        outcomes = [self._counted(*each) for each in zip(runs, simulated(self.engine, runs), strict=True)]
         return [self._excepted(contingency, outcome) for outcome in outcomes]
 
     def under_each(
@@ -197,8 +198,8 @@ def judged(
             run = known or Run(judge.network, point, each, False, judge.long_s, not measure, flow)
             asked.append((position, each, run))
     runs = [run for *_, run in asked if isinstance(run, Run)]
-    simulated = (engine or queries[0].judge.engine).run(runs) if runs else iter(())
+    outcomes = simulated(engine or queries[0].judge.engine, runs) if runs else iter(())
     for position, each, run in asked:
         judge = queries[position].judge
-        outcome = judge._counted(run, next(simulated)) if isinstance(run, Run) else run
+        outcome = judge._counted(run, next(outcomes)) if isinstance(run, Run) else run
         yield position, each, judge._excepted(each, outcome) if excepting else outcome

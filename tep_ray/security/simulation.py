@@ -38,6 +38,7 @@ def violations_of(case: Case, contingency: Contingency | None, outcome: Outcome)
     """Return every limit that a run breaks, marked where it is excepted. Give it the engine's own outcome.
 
     What is wrong before the disturbance is the intact network's, and so alike under every contingency.
+    An N-1-1 starts from a state of its own.
     """
     if outcome.secure:
         return []
@@ -55,12 +56,12 @@ def _violations(contingency: Contingency | None, outcome: Outcome) -> Iterator[V
     for each in outcome.readings:
         if each.margin < 0:
             sizes = {"value": each.value, "limit": each.limit, "margin": each.margin}
-            under = None if each.kind in ("initialisation", "voltage") else contingency
+            under = _start_of(contingency) if each.kind in ("initialisation", "voltage") else contingency
             yield violation(under, each.kind, each.words, element=each.element, **sizes)
     if outcome.from_start is not None:
         yield from _violations(contingency, outcome.from_start)
     elif outcome.verdict == "no_power_flow":
-        yield violation(None, outcome.verdict, outcome.detail)
+        yield violation(_start_of(contingency), outcome.verdict, outcome.detail)
     elif outcome.verdict == "unstable":
         machines, when = outcome.critical_machines, f" at {outcome.time_s:.2f} s" if outcome.time_s else ""
         element = some(machines, MOST_NAMED) if machines else ""
@@ -70,16 +71,24 @@ def _violations(contingency: Contingency | None, outcome: Outcome) -> Iterator[V
         yield violation(contingency, UNSIZED[outcome.verdict], outcome.detail)
 
 
+def _start_of(contingency: Contingency | None) -> Contingency | None:
+    """Return what is to blame for the state that a run starts from: None, the intact network, or an N-1-1."""
+    return contingency if contingency is not None and contingency.category in ("P3", "P6") else None
+
+
 def with_exceptions(case: Case, contingency: Contingency | None, outcome: Outcome) -> Outcome:
     """Return the outcome against limits that are moved out to the study's exceptions.
 
     It is `stable` if all that fails is excepted. An allowance of any size takes its reading away.
     """
-    if not case.scope.exceptions or outcome.verdict in STEADY:
+    if not case.scope.exceptions:
         return outcome
     exceptions, name = exceptions_of(case), contingency.name if contingency else INTACT
+    start = name if _start_of(contingency) else INTACT
+    if outcome.verdict in STEADY:
+        return Outcome("stable") if start != INTACT and exceptions.covers(start, "steady_state") else outcome
     if outcome.from_start is not None:
-        beyond = [each for each in _allowed(exceptions, INTACT, outcome.readings) if each.margin < 0]
+        beyond = [each for each in _allowed(exceptions, start, outcome.readings) if each.margin < 0]
         if not beyond:
             return with_exceptions(case, contingency, outcome.from_start)
         worst = min(beyond, key=lambda each: each.margin)

@@ -7,13 +7,13 @@ import numpy as np
 
 from tep_ray.grid.ac import PowerFlowSolver
 from tep_ray.grid.case import Network
+from tep_ray.grid.generated import first_outage, is_tested_steady
 from tep_ray.grid.outage import Outage, Outages
 from tep_ray.grid.outage_flow import AfterOutage
 from tep_ray.grid.slack import with_main_slack
 from tep_ray.numerics.vector_ir import LANES
-from tep_ray.scenario.contingencies import LISTED, Contingency
+from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.rows import Corridor
-from tep_ray.security.contingencies import first_outage, is_listed
 from tep_ray.security.elements import Elements
 from tep_ray.security.readings import AcReadings, DcReadings, Reading, readings_of
 from tep_ray.security.redispatch import after_first_outage, corrected
@@ -38,11 +38,7 @@ class SteadyState:
 
     def tests(self, contingency: Contingency) -> bool:
         """Return whether the study gives this contingency a test in the steady state."""
-        case = self.network.case
-        if is_listed(case, contingency):
-            return True
-        in_scope = case.method.ac_limits != "ignored" or contingency.category not in ("P1", LISTED)
-        return case.method.n_minus_1 != "none" and in_scope
+        return is_tested_steady(self.network.case, contingency)
 
     def violations(self, point: Floats, contingencies: Sequence[Contingency]) -> list[Violation]:
         """Return every element that is beyond its limit, intact and then under each contingency.

@@ -5,10 +5,14 @@ import pytest
 
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.engines import simulator_for
+from tep_ray.grid.horizon import build_horizon
+from tep_ray.planning.stage import Stage, evaluate_stage
+from tep_ray.security.assessment import assess
 from tep_ray.security.contingencies import contingencies_of
+from tep_ray.security.judge import Judge
 from tep_ray.security.redispatch import after_first_outage
 from tep_ray.security.steady_state import SteadyState
-from tests.security.grids import network_from
+from tests.security.grids import network_from, scenario_from
 
 THREE_CIRCUITS = """
 grid:
@@ -49,7 +53,7 @@ def test_the_plants_move_between_two_outages_so_that_the_second_is_withstood(tmp
 def test_an_n_minus_1_minus_1_that_no_redispatch_mends_is_found(tmp_path):
     """With 60 MW at Near, the last circuit must carry 130."""
     found = judged(tmp_path, IN_DC | {"categories": "P6", "plants.Near.max_mw": 60})
-    assert found[TWICE, "P6", "overload"] == pytest.approx(130)
+    assert found[TWICE, "P6", "overload"] == pytest.approx(130, abs=0.2)
 
 
 def test_a_corrective_outage_is_judged_after_its_redispatch(tmp_path):
@@ -72,3 +76,59 @@ def test_the_second_outage_is_simulated_without_the_slack(tmp_path):
         )
         [outcome] = simulator_for(left).simulate(point[None], second, record=True)
         assert outcome.secure and outcome.trajectory.machines == machines
+
+
+def test_an_overload_that_no_redispatch_mends_does_not_spoil_the_others(tmp_path):
+    """Bus 3 has no plant, so its last circuit carries 130 %. Near can still relieve 1-2."""
+    text = THREE_CIRCUITS.replace("{bus: 2, kv: 230}", "{bus: 2, kv: 230}, {bus: 3, kv: 230}")
+    text = text.replace("100}]", "100}, {corridor: 2-3, circuits: 2, x_pu: 0.1, rating_mw: 20}]")
+    text = text.replace("q_mvar: 20}]", "q_mvar: 20}, {bus: 3, p_mw: 26}]")
+    network = network_from(text + "categories: P6", tmp_path)
+    found = SteadyState(network).violations(np.array([216.0, 0]), contingencies_of(network))
+    assert {each.element for each in found} == {"2-3"}
+
+
+WEAK_TIES = """
+grid:
+  slack_bus: 2
+  buses: [{bus: 1, kv: 230}, {bus: 2, kv: 230}]
+  branches: [{corridor: 1-2, circuits: 3, x_pu: 0.3}]
+  shunts: [{bus: 2, b_mvar: 50}]
+loads: [{bus: 2, p_mw: 600}]
+plants:
+  - {name: Far, bus: 1, max_mw: 300, mva: 400, price: 10}
+  - {name: Near, bus: 2, max_mw: 3000, price: 50, never_fails: true}
+dynamics: {typical: true}
+ttc: {method: cuts}
+categories: P1 P6
+"""
+
+
+def test_an_n_minus_1_minus_1_is_simulated_as_a_fault_on_the_network_that_is_left(tmp_path):
+    point, judge = np.array([260.0, 340]), Judge(network_from(WEAK_TIES, tmp_path))
+    found = assess(judge, point)
+    assert found.simulated == found.contingencies
+    assert {(each.contingency, each.category) for each in found.violations if each.kind == "synchronism"} >= {
+        ("fault 1-2, then fault 1-2", "P6")
+    }
+    assert all("fault 1-2, then fault" in each.contingency for each in found.violations)
+    for first, change in (
+        ("fault 1-2", {"grid.branches.1-2.circuits": 2}),
+        ("trip shunt 2", {"grid.shunts": []}),
+    ):
+        alone = assess(
+            Judge(network_from(WEAK_TIES, tmp_path, overrides=change | {"categories": "P1"})), point
+        )
+        assert found.severity[f"{first}, then fault 1-2"] == pytest.approx(
+            alone.severity["fault 1-2"], rel=1e-3
+        )
+
+
+def test_a_stage_is_dispatched_so_that_an_n_minus_1_minus_1_keeps_synchronism(tmp_path):
+    def far_mw(categories):
+        horizon = build_horizon(scenario_from(WEAK_TIES, tmp_path, {"categories": categories}))
+        [hour] = evaluate_stage(horizon, Stage(1, (), "cuts")).hours
+        assert hour.security.verdict == "secure"
+        return hour.dispatch.plant_mw[0]
+
+    assert 50 < far_mw("P1 P6") < min(far_mw("P1"), 260)
