@@ -48,6 +48,7 @@ def triangle(random, count, **settings):
         grid={"buses": [{"bus": bus} for bus in (1, 2, 3)], "branches": branches},
         loads=[{"bus": 3, "p_mw": count * random.uniform(20, 35)}],
         plants=list(map(plant, range(count))),
+        n_minus_1={"ac_limits": "ignored"},  # so no plant trips, and no reserve is kept
     )
     return network_of(load_scenario(scenario, settings))
 
