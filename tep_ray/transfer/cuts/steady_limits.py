@@ -31,6 +31,8 @@ from tep_ray.values import Floats
 ROOM = 0.002  # of an excess: a share of a rating, or a third as much per unit of voltage
 SLACK = 4 * ROOM  # a limit that binds with more room than this is moved out
 LINEARISATIONS = 24
+MOST_USES = 2  # of a gradient, before it is taken anew
+LEAST_BREACH, LEAST_GAIN = 0.02, 0.003  # in the merit of a dispatch, which adds up its excesses
 RELAXATIONS = 2  # of one search's limits, so that they cannot go to and fro
 MOST_CONTINGENCIES, MOST_ELEMENTS = 12, 6  # linearised in one round, and under each
 NEARLY = 0.9  # of a limit on the short-circuit ratio, from which it is added with one that is broken
@@ -116,22 +118,22 @@ class SteadyLimits:
     def restore(self, point: Floats) -> Floats:
         """Move a dispatch as little as keeps the steady state, and make it the anchor if that succeeds.
 
-        What cannot be mended is held where it is, so that the result has the fewest breaches that were found.
+        Only steps that lessen the breaches are taken, so the result is the least bad that was found.
         """
         self.reset()
-        best = point
         for _ in range(LINEARISATIONS):
-            if not (self.strengthen(point) or self._linearise(point)):
+            if self.strengthen(point):
+                point = self.dispatcher.tidy_point(self.dispatcher.nearest(point))
+                continue
+            self._uses.update(dict.fromkeys(self._gradients, MOST_USES))  # nothing is given up on an old one
+            if (tangents := self._tangents(point)) is None:
                 break
-            if (moved := self.dispatcher.point_of(self.dispatcher.nearest(point))) is None:
-                break
-            point = moved
-            best = min(best, point, key=lambda each: len(self.breaches(each)))
-        if not self.breaches(best):
+            point = self._descend(point, sorted(tangents, key=lambda each: each.excess_mw(point)))
+        if not self.breaches(point):
             self.hopeless.clear()
-            self.anchor = best
-            self._impose([self._admitting(limit, best) for limit in self.limits])
-        return best
+            self.anchor = point
+            self._impose([self._admitting(limit, point) for limit in self.limits])
+        return point
 
     def reset(self) -> None:
         """Drop the limits of the power flow, and keep their gradients."""
@@ -193,7 +195,16 @@ class SteadyLimits:
             yield Breach(Quantity(states[worst], element), float(excess[worst, element]))
 
     def _linearise(self, point: Floats) -> bool:
-        """Add limits against the worst breaches that are not hopeless. Say whether there were any."""
+        """Add limits against the worst breaches. Say whether a dispatch can keep them."""
+        before, tangents = self.limits, self._tangents(point)
+        self._impose([*before, *(tangents or ())])
+        if feasible := tangents is not None and (self.anchor is not None or self._is_feasible(point)):
+            return feasible
+        self._impose(before)
+        return False
+
+    def _tangents(self, point: Floats) -> list[Limit] | None:
+        """Return limits against the worst breaches that are not hopeless; None if there is no such breach."""
         by_state: dict[Contingency | None, list[Breach]] = {}
         for breach in self.breaches(point):
             if breach.quantity not in self.hopeless:
@@ -202,7 +213,7 @@ class SteadyLimits:
             each for some in [*by_state.values()][:MOST_CONTINGENCIES] for each in some[:MOST_ELEMENTS]
         ]
         solved = [each.quantity for each in breaches if each.quantity.element != UNSOLVED]
-        if stale := [each for each in solved if each not in self._gradients or self._uses[each] >= 2]:
+        if stale := [each for each in solved if each not in self._gradients or self._uses[each] >= MOST_USES]:
             probes = Probes(self._oracle, point, list(dict.fromkeys(each.contingency for each in stale)))
             for quantity in stale:
                 self._uses[quantity] = 0
@@ -210,8 +221,9 @@ class SteadyLimits:
                 if gradient := probes.of_element(*quantity):
                     self._gradients[quantity] = gradient
         self._uses.update(solved)
-        self._add({breach.quantity: self._tangent(point, breach) for breach in breaches}, point)
-        return bool(breaches)
+        tangents = {breach.quantity: self._tangent(point, breach) for breach in breaches}
+        self.hopeless |= {quantity for quantity, limit in tangents.items() if limit is None}
+        return [*filter(None, tangents.values())] if breaches else None
 
     def _tangent(self, point: Floats, breach: Breach) -> Limit | None:
         if breach.quantity.element == UNSOLVED:
@@ -219,27 +231,29 @@ class SteadyLimits:
         gradient = self._gradients.get(breach.quantity)
         return self._limit(breach.quantity, gradient, point, breach.excess) if gradient else None
 
-    def _add(self, new: dict[Quantity, Limit | None], point: Floats) -> None:
-        """Add them all if a dispatch keeps them, and else each that can be kept, the nearest first."""
-        limits = {quantity: limit for quantity, limit in new.items() if limit}
-        self.hopeless |= new.keys() - limits.keys()
-        before = self.limits
-        self._impose([*before, *limits.values()])
-        if not limits or self.anchor is not None or self._is_feasible(point):
-            return
+    def _descend(self, point: Floats, limits: list[Limit]) -> Floats:
+        """Step to within all these limits if that lessens the breaches, and else try each half of them."""
+        before, broken = self.limits, {breach.quantity for breach in self.breaches(point)}
+        if not (limits := [each for each in limits if self._quantity[each][0] in broken]):
+            return point
+        for spared in (0, 0.9 * ROOM):  # the second is for a quantity that can only just be kept
+            self._impose([*before, *(self._moved(k, spared / self._quantity[k][1].slope) for k in limits)])
+            if (moved := self.dispatcher.point_of(self.dispatcher.nearest(point))) is not None:
+                if self._merit(moved) < self._merit(point) - LEAST_GAIN:
+                    return moved
+                break
         self._impose(before)
-        for quantity, limit in sorted(limits.items(), key=lambda each: each[1].excess_mw(point)):
-            before, gradient = self.limits, self._quantity[limit][1]
-            for room in (ROOM, 0.1 * ROOM):
-                self._impose([*before, self._moved(limit, (ROOM - room) / gradient.slope)])
-                if self._is_feasible(point):
-                    break
-            else:
-                self.hopeless.add(quantity)
-                others = [each for each in before if self._quantity.get(each, [None])[0] != quantity]
-                self._impose([*others, self._moved(limit, limit.excess_mw(point))])
-                if not self._is_feasible(point):
-                    self._impose(others)
+        if len(limits) == 1:
+            self.hopeless.add(self._quantity[limits[0]][0])
+            return point
+        half = len(limits) // 2
+        return self._descend(self._descend(point, limits[:half]), limits[half:])
+
+    def _merit(self, point: Floats) -> float:
+        breaches = self.breaches(point)
+        if breaches and breaches[0].quantity == (None, UNSOLVED):
+            return np.inf
+        return sum(LEAST_BREACH + min(each.excess, 1) for each in breaches)
 
     def _relax(self, point: Floats) -> bool:
         """Move out the limits that bind where their quantity has room. Say whether any has moved."""
