@@ -7,6 +7,7 @@ from typing import Any
 from tep_ray.dynamics.andes_setup import AndesCase, model_catalogue
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case
+from tep_ray.models.untidy import unused_parameters
 
 INFINITE_M_S = 1e8
 DEFAULT_KV = 110.0
@@ -56,7 +57,9 @@ def plant_devices(case: Case, plant: int) -> AndesCase:
         raise InputError(f"{place}: needs exactly one machine or converter model, such as GENROU or REGCA1")
     rows: AndesCase = {}
     for name, parameters in models.items():
-        row = {**_implied(case, plant, name), **_given(case, plant, name, parameters, place)}
+        unused = unused_parameters(name, parameters)
+        used = {key: value for key, value in parameters.items() if key not in unused}
+        row = {**_implied(case, plant, name), **_given(case, plant, name, used, place)}
         for reference, (meter, remote) in _METERS.items():
             if reference in _own_parameters(name):
                 row[reference] = f"{device_id(name, plant)}_{reference}"

@@ -7,7 +7,9 @@ import numpy as np
 
 from tep_ray.dynamics.compiler.stored import is_compiled, program_of
 from tep_ray.dynamics.protocol import Simulator
+from tep_ray.dynamics.start import check_plants, has_impossible_values
 from tep_ray.errors import InputError
+from tep_ray.grid.ac import power_flow
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.slack import unsimulated_plants
 from tep_ray.models.output_range import ROUNDING_MW, output_range_mw
@@ -18,6 +20,8 @@ from tep_ray.scenario.messages import some
 
 if TYPE_CHECKING:
     from tep_ray.dynamics.engine.simulator import CompiledSimulator
+
+FEW_PLANTS = 10  # compile so quickly that the check of their start can wait for that
 
 
 def uses_stock_andes(case: Case) -> bool:
@@ -57,13 +61,18 @@ def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) 
     for case in cases:
         _check_slack(case)
     compiled = cases[0].method.engine == "compiled"
-    if not (all(map(is_compiled, cases)) and _integrator_is_compiled()):
+    is_ready = all(map(is_compiled, cases)) and _integrator_is_compiled()
+    unchecked = {case.plants.names: case for case in cases}
+    for names, case in list(unchecked.items()):
+        if has_impossible_values(case) or (len(names) > FEW_PLANTS and not is_ready):
+            check_plants(unchecked.pop(names))
+    if not is_ready:
         _compile(cases, notify or (lambda _: None))
     notices: list[Notice] = []
     for case in cases:
         unsupported = program_of(case).unsupported
-        if not unsupported:
-            _check_start(case)
+        if not unsupported and _stays_at_rest(case):
+            unchecked.pop(case.plants.names, None)
         notices += [
             Notice.simulation(
                 "stock_andes",
@@ -73,6 +82,8 @@ def prepare(cases: Iterable[Case], notify: Callable[[str], None] | None = None) 
             )
             for reason in unsupported * compiled
         ]
+    for case in unchecked.values():
+        check_plants(case)
     bare = {
         name: None for c in cases for name, m in zip(c.plants.names, c.plants.models, strict=True) if not m
     }
@@ -111,7 +122,7 @@ def _compile(cases: list[Case], notify: Callable[[str], None]) -> None:
     tell(3, "their machine code")
     for case in supported:
         layout_of(case.skeleton)
-    tell(4, "the power flow and the integrator")  # which `_check_start` then runs
+    tell(4, "the power flow and the integrator")  # which `_stays_at_rest` then runs
 
 
 def _check_slack(case: Case) -> None:
@@ -147,18 +158,22 @@ def _range_notices(cases: list[Case]) -> Iterator[Notice]:
         )
 
 
-def _check_start(case: Case) -> None:
-    """Refuse dynamic data that are not at rest at any of a few even dispatches."""
+def _stays_at_rest(case: Case) -> bool:
+    """Return whether one of a few even dispatches does. Refuse the dynamic data if they prevent it."""
     plants, network = case.plants, case.network(np.ones(len(case.candidate_row), np.int64))
     link_mw = np.clip(0, case.links.min_mw, case.links.max_mw)
     needed_mw = -case.injection_mw(np.concatenate([plants.min_mw, link_mw])).sum()
     room = plants.max_mw - plants.min_mw
     loading = np.clip(needed_mw / (room.sum() or 1) * np.array([0.9, 1, 1.1]), 0, 1)
     points = np.array([np.concatenate([plants.min_mw + share * room, link_mw]) for share in loading])
-    outcomes = compiled_simulator(network).simulate(points, None)
-    if all(outcome.verdict == "failed_initialisation" and not outcome.readings for outcome in outcomes):
+    outcomes = [each.from_start or each for each in compiled_simulator(network).simulate(points, None)]
+    verdicts = {outcome.verdict for outcome in outcomes}
+    if "stable" not in verdicts and verdicts & {"failed_initialisation", "solver_failure"}:
+        check_plants(case, [flow for flow in power_flow(network, points) if flow])
+    if verdicts == {"failed_initialisation"}:
         raise InputError(
             f"dynamics.models: the initial values are not at rest: {outcomes[1].detail}. Correct that "
             "model's limits or gains, remove the plant's models so that it counts as a negative load, "
             "or set `security: adequacy`."
         )
+    return "stable" in verdicts

@@ -173,7 +173,9 @@ def _applied(network: Network, phase: Phase, event: Event) -> Phase:
             return replace(phase, link_share=phase.link_share * np.where(hit, share, 1))
     lost = hit * (1 - POLES_LEFT[event.kind])
     filters = phase.filter_share - lost * past(event.at_s + _filter_delay_s(case, event))
-    return replace(phase, link_share=(phase.link_share - lost).clip(0), filter_share=filters.clip(0))
+    left = (phase.link_share - lost).clip(0)
+    running = phase.running & ~case.plants.of_links(np.flatnonzero(hit & (left == 0)))
+    return replace(phase, running=running, link_share=left, filter_share=filters.clip(0))
 
 
 def _circuit_row(network: Network, circuits: Ints, corridor: Corridor, name: str | None) -> int | None:

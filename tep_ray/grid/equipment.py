@@ -73,6 +73,11 @@ class Plants:
     stopped_mw: Floats | None = None  # once it is decided: what each stopped plant has available; else nan
     no_load_cost: Floats | None = None  # per hour that each runs
     narrowed: tuple[str, ...] = ()  # to what their controls allow
+    link: Ints | None = None  # of which each is a converter, or -1
+
+    def of_links(self, links: Ints | list[int]) -> Bools:
+        """Return which plants are converters of the links at these positions."""
+        return np.isin(np.full(len(self.bus), -1) if self.link is None else self.link, links)
 
     @property
     def standing(self) -> Bools:

@@ -10,6 +10,7 @@ import numpy as np
 from tep_ray.grid import controls, interface
 from tep_ray.grid.case import Boundary, Case, Method, Scope
 from tep_ray.grid.circuit_names import circuit_labels, likeness
+from tep_ray.grid.demand import demand_of
 from tep_ray.grid.equipment import OUTSIDE, Branches, Links, Plants
 from tep_ray.grid.generated import as_in_p1
 from tep_ray.grid.operating import Year
@@ -181,12 +182,8 @@ def _year(
         weights = _floats(getattr(row, column) for row in rows)
         return np.bincount(_ints(at[row.bus] for row in rows), weights, len(buses)).astype(float)
 
-    rates = {(row.bus, row.area if row.bus is None else None): row.rate for row in scenario.load_growth}
-    growth = _floats(
-        rates.get((b.bus, None), rates.get((None, b.area), rates.get((None, None), 0))) for b in buses
-    )
-    scale = (1 + growth) ** (year - 1)
-    loads, shunts = present(scenario.loads), present(scenario.grid.shunts)
+    demand = demand_of(present(scenario.loads), buses, scenario.load_growth, year)
+    (load_mw, load_mvar), shunts = demand.under(Snapshot()), present(scenario.grid.shunts)
     existing = present(scenario.grid.branches)
     labels = circuit_labels(scenario.grid.branches, new_circuits, ids)
     branches, candidate_row = _branches(existing, new_circuits, at, labels)
@@ -196,7 +193,10 @@ def _year(
         for row, planned in zip(candidate_row.tolist(), ids.planned, strict=True):
             own[row] += planned if row >= 0 else ()
         branches = replace(branches, names=tuple(row.name for row in existing), ids=tuple(own))
-    plant_rows = [_expanded(scenario, plant, year) for plant in present(scenario.plants)]
+    link_at = {link.name: k for k, link in enumerate(present(scenario.links))}
+    plant_rows = [
+        _expanded(scenario, p, year) for p in present(scenario.plants) if p.link in (None, *link_at)
+    ]
     kinds = [
         kind if at.keys() >= {*kind.buses} else None
         for kind in (kind_of(p.equipment) for p in scenario.projects)
@@ -208,6 +208,8 @@ def _year(
     if compensators:
         built = np.arange(len(plant_rows)) < len(plant_rows) - len(compensators)
         plants = replace(plants, compensates=~built, built=built)
+    if any(row.link for row in plant_rows):
+        plants = replace(plants, link=_ints(link_at.get(row.link, -1) for row in plant_rows))
     new_links = [link for kind in kinds if kind and (link := kind.link())]
     links = _links(link_rows := [*present(scenario.links), *new_links], at)
     if new_links:
@@ -216,15 +218,14 @@ def _year(
     starts = {k.name: k.mw for k in sorted(scenario.start_dispatch, key=lambda k: k.year) if k.year <= year}
     source_mw = [starts.get(row.name, row.p_mw) for row in (*plant_rows, *link_rows)]
     starts_there = any(mw is not None for mw in source_mw)
-    first_load = np.array([by_bus(loads, "p_mw"), by_bus(loads, "q_mvar")])
     case = Case(
         base_mva=scenario.grid.base_mva,
         frequency_hz=scenario.grid.frequency_hz,
         bus_ids=_ints(at),
         kv=_floats(bus.kv for bus in buses),
         slack=0,
-        load_mw=first_load[0] * scale,
-        load_mvar=first_load[1] * scale,
+        load_mw=load_mw,
+        load_mvar=load_mvar,
         shunt_mw=by_bus(shunts, "g_mw"),
         shunt_mvar=by_bus(shunts, "b_mvar"),
         branches=branches,
@@ -260,8 +261,7 @@ def _year(
     given = scenario.grid.slack_bus
     case = _with_contingencies(case, listed)
     case = replace(case, slack=slack_of(case, None if given is None else at.get(given)))
-    areas, plant_kinds = tuple(bus.area for bus in buses), tuple(row.kind for row in plant_rows)
-    return Year(case, first_load, scale, areas, plant_kinds)
+    return Year(case, demand, tuple(row.kind for row in plant_rows))
 
 
 def _scope(scenario: Scenario, buses: list[Bus]) -> Scope:
@@ -274,7 +274,9 @@ def _scope(scenario: Scenario, buses: list[Bus]) -> Scope:
         outage_band_pu=scenario.outage_band_pu,
         max_fault_ka=tuple((k, bus.max_fault_ka) for k, bus in enumerate(buses) if bus.max_fault_ka),
         star_points=tuple(k for k, bus in enumerate(buses) if bus.star_point),
-        plants_that_never_fail=tuple(plant.name for plant in scenario.plants if plant.never_fails),
+        plants_that_never_fail=tuple(
+            plant.name for plant in scenario.plants if plant.never_fails or plant.link
+        ),
     )
 
 
@@ -361,8 +363,15 @@ def _expanded(scenario: Scenario, plant: Plant, year: int) -> Plant:
 
 
 def models_of(scenario: Scenario, plant: Plant) -> ModelSet:
-    """A plant's dynamic models: its named set, overlaid with its own."""
+    """A plant's dynamic models: its named set, overlaid with its own.
+
+    Where other plants have some, a link's converter that has none is a STATCOM, unless the link's own model
+    holds the voltage.
+    """
     shared, own = (scenario.dynamics.models.get(name or "", {}) for name in (plant.dynamics, plant.name))
+    if plant.link and scenario.dynamics.models and not (shared or own):
+        is_held = any(link.name == plant.link and link.model == "vsc" for link in scenario.links)
+        return {} if is_held else {"STATCOM": {}}
     return {model: {**shared.get(model, {}), **own.get(model, {})} for model in {**shared, **own}}
 
 

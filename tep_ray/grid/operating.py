@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tep_ray.grid.case import Case, Network
+from tep_ray.grid.demand import Demand
 from tep_ray.scenario.rows import Snapshot
-from tep_ray.values import Bools, Floats
+from tep_ray.values import Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +24,7 @@ class Year:
     """What a snapshot scales. `case` has the year's loads in full, and every plant available."""
 
     case: Case
-    first_load: Floats  # [(MW, Mvar), bus], before any growth
-    growth: Floats  # by bus
-    areas: tuple[str | None, ...]  # by bus
+    demand: Demand
     kinds: tuple[str, ...]  # by plant
 
     def period(self, added: tuple[int, ...], snapshots: Sequence[Snapshot]) -> Period:
@@ -36,12 +35,6 @@ class Year:
     def under(self, snapshot: Snapshot, case: Case | None = None) -> Case:
         """`case` may be the year's with projects built. The result can then build no others."""
         case = case or self.case
-        scale = snapshot.load_factor * self.growth
-        if snapshot.area_load or snapshot.bus_load:
-            places = zip(case.bus_ids.tolist(), self.areas, strict=True)
-            scale = scale * [
-                snapshot.bus_load.get(bus, snapshot.area_load.get(area or "", 1)) for bus, area in places
-            ]
         plants, share = case.plants, snapshot.availability
         available = np.array(
             [share.get(name, share.get(kind, 1)) for name, kind in zip(plants.names, self.kinds, strict=True)]
@@ -53,7 +46,7 @@ class Year:
             max_mw=max_mw,
             cost_curves=tuple((k, curve) for k, curve in plants.cost_curves if available[k]),
         )
-        load_mw, load_mvar = self.first_load * scale
+        load_mw, load_mvar = self.demand.under(snapshot)
         return replace(case, load_mw=load_mw, load_mvar=load_mvar, plants=plants, built_from=None, like=case)
 
 

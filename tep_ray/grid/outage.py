@@ -105,7 +105,7 @@ class Outages:
         network, case = self._network, self._network.case
         running, live = self._running.copy(), network.synchronous.copy()
         running[list(outage.plants)] = live[list(outage.dark)] = False
-        running &= live[case.plants.bus]
+        running &= live[case.plants.bus] & ~case.plants.of_links([k for k, lost in outage.links if lost == 1])
         if any(outage.rows.count(row) == self._circuits[row] for row in outage.rows):
             kept = outage.circuits(network) > 0
             island = islands(len(live), case.branches.from_bus[kept], case.branches.to_bus[kept])

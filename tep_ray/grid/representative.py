@@ -13,6 +13,7 @@ import numpy as np
 
 from tep_ray.errors import InputError
 from tep_ray.grid.cost_curves import cost_per_h
+from tep_ray.grid.demand import growth_rates
 from tep_ray.scenario.rows import Plant, Snapshot
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.series import Series, unpacked
@@ -67,10 +68,9 @@ def profiles_of(scenario: Scenario) -> Profiles:
     assert series is not None
     area_of = {bus.bus: bus.area for bus in scenario.grid.buses}
     groups: dict[tuple[str | None, str], Floats] = defaultdict(lambda: np.zeros(series.count))
-    rates = {(row.bus, row.area if row.bus is None else None): row.rate for row in scenario.load_growth}
-    for load in (row for row in scenario.loads if row.in_service):
-        area = area_of[load.bus]
-        rate = rates.get((load.bus, None), rates.get((None, area), rates.get((None, None), 0)))
+    loads = [row for row in scenario.loads if row.in_service]
+    for load, rate in zip(loads, growth_rates(scenario.load_growth, loads, scenario.grid.buses), strict=True):
+        area = load.area or area_of[load.bus]
         own = _column(series, series.bus_load.get(load.bus, series.area_load.get(area or "")))
         groups[area, ""] += load.p_mw * (1 + rate) ** (scenario.years - 1) * own
     for key in groups:

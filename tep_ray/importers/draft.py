@@ -8,10 +8,11 @@ from typing import Any
 from tep_ray.notices import Notice
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.places import Placed
-from tep_ray.scenario.schema import ModelSet
+from tep_ray.scenario.schema import ModelSet, Part
 
 COUPLER_X_PU = 1e-5
 COUPLER = "coupler"
+STORAGE = "storage"
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class Unit:
     control: VoltageControl | None = None
     external: bool = False  # a neighbouring grid, which takes power as well as giving it
     doubtful_base: bool = False  # its `mva` counts only if dynamic data come with it
+    unread: dict[Part, str] = field(default_factory=dict)  # its models that have no equations here
+    written_models: list[str] = field(default_factory=list)  # by their names in the file
+    is_renewable: bool = False  # as a RAW file marks wind and solar plants
+    is_generator: bool = True  # in its file, and not a part of a load or a link
+    link: Placed | None = None  # whose converter it is
 
 
 class Notes(dict[str, list[str]]):
@@ -83,6 +89,9 @@ class Draft:
     shunts: list[Placed] = field(default_factory=list)
     switched_shunts: list[tuple[Placed, Placed]] = field(default_factory=list)  # each with its fixed stand-in
     loads: list[Placed] = field(default_factory=list)
+    # The numbers of each load's area, zone and owner, by its bus and identifier.
+    load_groups: dict[tuple[int, str], dict[str, int]] = field(default_factory=dict)
+    load_models: list[Placed] = field(default_factory=list)
     links: list[Placed] = field(default_factory=list)
     candidates: list[Placed] = field(default_factory=list)
     units: list[Unit] = field(default_factory=list)
@@ -151,6 +160,16 @@ class Draft:
                 "file gives more: {}.",
                 f"{from_bus}-{to_bus}",
             )
+
+    def add_converter(self, link: Placed, bus: int, voltage_pu: float, control: VoltageControl) -> None:
+        """Let a link's end hold a voltage, as a plant of 0 MW."""
+        largest = max(abs(control.least_mvar), abs(control.most_mvar))
+        mva = largest if 0 < largest < 9900 else max(link["max_mw"], -link["min_mw"]) or self.base_mva
+        plant = row(link.place, bus=bus, kind="converter", voltage_pu=voltage_pu, mva=mva, in_service=True)
+        plant.update(min_mw=0, max_mw=0, p_mw=0, q_mvar=0, price=0)
+        self.units.append(Unit(plant, control=control, link=link, is_generator=False))
+        if limits_reactive_output(control.least_mvar, control.most_mvar):
+            self.ignored.add(REACTIVE_LIMITS, bus)
 
     def new_bus(self, place: str, beside: int, name: str, least: int = 0) -> int:
         """A bus that the file does not number, numbered above all others."""

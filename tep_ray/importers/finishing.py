@@ -8,9 +8,11 @@ from typing import Any
 from tep_ray.grid.topology import bridges, islands_of
 from tep_ray.importers.costs import set_cost
 from tep_ray.importers.draft import COUPLER_X_PU, Draft, Unit
-from tep_ray.importers.model_sets import is_machine, kind_of, prune
+from tep_ray.importers.kinds import idle_storage, set_kinds
+from tep_ray.importers.model_sets import add_drive_train, is_machine, prune
 from tep_ray.importers.ranges import set_ranges
 from tep_ray.importers.step_ups import add_step_ups
+from tep_ray.importers.tidying import corrected_values
 from tep_ray.importers.voltage_controls import use_controls
 from tep_ray.notices import Notice
 from tep_ray.scenario.checks import SMALLEST_X_PU
@@ -24,17 +26,22 @@ def finish(draft: Draft, voltage_controls: bool = False) -> Placed:
     _switch_off_dead_buses(draft)
     _choose_slack(draft)
     _name_plants(draft)
+    _refuse_weightless_machines(draft)
+    set_kinds(draft)
     add_step_ups(draft)
     _number_rows(draft.branches, ("from_bus", "to_bus"))
     _number_rows(draft.loads, ("bus",))
     _mend_branches(draft)
     _allow_radial_outages(draft)
     for unit in draft.units:
+        add_drive_train(unit, draft.notices)
         prune(unit, draft.notices)
+        for model, values in corrected_values(unit.row["name"], unit.models, draft.notices).items():
+            unit.models[model] |= values
         _fix_converter_mvar(unit, draft)
-        unit.row.setdefault("kind", kind_of(unit.models))
         _settle_base(unit, draft)
     set_ranges(draft)
+    idle_storage(draft)
     switched_shunts = use_controls(draft) if voltage_controls else []
     for unit in draft.units:
         set_cost(unit, draft)
@@ -54,10 +61,14 @@ def finish(draft: Draft, voltage_controls: bool = False) -> Placed:
     data = {
         "grid": grid,
         "loads": draft.loads,
+        "load_models": draft.load_models,
         "plants": [unit.row for unit in draft.units],
         "links": draft.links,
         "candidates": draft.candidates,
-        "dynamics": {"models": {unit.row["name"]: unit.models for unit in draft.units if unit.models}},
+        "dynamics": {
+            "models": {unit.row["name"]: unit.models for unit in draft.units if unit.models},
+            "unread": {unit.row["name"]: unit.unread for unit in draft.units if unit.unread},
+        },
         "notices": [notice.model_dump() for notice in (*draft.notices.filled(), *draft.ignored.filled())],
         "assumptions": draft.assumptions.lines(),
     }
@@ -73,6 +84,16 @@ def _refuse_non_finite(draft: Draft) -> None:
         for row in chain(*tables, (unit.row for unit in draft.units))
         for column, value in row.items()
         if isinstance(value, float) and not math.isfinite(value) and (column, value) not in no_limit
+    )
+
+
+def _refuse_weightless_machines(draft: Draft) -> None:
+    """In a DYR file only a GENCLS stands for an infinite bus. Any other would make a grid look stable."""
+    refuse(
+        f"The DYR file of {draft.file}: plant {unit.row['name']}: {model}.H is 0, but it must be positive."
+        for unit in draft.units
+        for model, parameters in unit.models.items()
+        if model != "GENCLS" and is_machine(model) and parameters.get("H") == 0 and unit.row["in_service"]
     )
 
 
@@ -110,9 +131,9 @@ def _choose_slack(draft: Draft) -> None:
 
 def _name_plants(draft: Draft) -> None:
     """The file's own name if it is one; otherwise G and the bus, with the unit where a bus has several."""
-    at_bus = Counter(unit.row["bus"] for unit in draft.units)
+    at_bus = Counter(unit.row["bus"] for unit in draft.units if unit.is_generator)
     taken: set[str] = set()
-    for unit in draft.units:
+    for unit in [unit for unit in draft.units if unit.link is None]:
         bus, name = unit.row["bus"], unit.row.get("name", "")
         if not name or name.replace(".", "").isdigit():
             name = f"G{bus}" if at_bus[bus] == 1 else _free(f"G{bus}-", unit.identifier, taken)
@@ -128,6 +149,8 @@ def _name_plants(draft: Draft) -> None:
         if own not in ("", link["name"]):
             link["id"] = own
     for unit in draft.units:
+        if unit.link is not None:
+            unit.row.update(name=f"{unit.link['name']} at {unit.row['bus']}", link=unit.link["name"])
         if unit.second_shaft and "IEEEG1" in unit.models:
             unit.models["IEEEG1"]["syn2"] = unit.second_shaft.row["name"]
 
@@ -197,7 +220,7 @@ def _fix_converter_mvar(unit: Unit, draft: Draft) -> None:
 
 def _settle_base(unit: Unit, draft: Draft) -> None:
     """A base below the capacity is often a format's default, but dynamic data may rest on it."""
-    if unit.doubtful_base and unit.models:
+    if unit.doubtful_base and (unit.models or unit.unread):
         draft.assumptions.add(
             "Dynamic data are taken on the file's mBase, though it is below the capacity. If they rest "
             "on another base, give the plant's mva: {}.",

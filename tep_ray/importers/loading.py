@@ -15,15 +15,18 @@ from tep_ray.grid.scope_checks import CODES, scheme_problems, scope_notices
 from tep_ray.importers import imported_keys
 from tep_ray.importers.contingency_lists import join_timed_rows, name_con_file, with_con_files
 from tep_ray.importers.matpower import START_COSTS
+from tep_ray.importers.psse_load_models import FROM_THE_FILE
 from tep_ray.importers.sources import is_built_in
+from tep_ray.importers.tidying import with_tidy_data
 from tep_ray.importers.typical import with_typical_data
+from tep_ray.importers.unread import unread_problems
 from tep_ray.notices import Notice
 from tep_ray.scenario.bundled import find_scenario
 from tep_ray.scenario.checks import problems_of, rows_of
 from tep_ray.scenario.documents import as_mapping, build, read_placed, respell, withdraw
 from tep_ray.scenario.file_format import ScenarioFile, beside, check_format, read_tables
 from tep_ray.scenario.ignored import notices_of
-from tep_ray.scenario.messages import refuse
+from tep_ray.scenario.messages import refuse, some
 from tep_ray.scenario.migrations import migrated
 from tep_ray.scenario.overlay import overlay
 from tep_ray.scenario.overrides import apply_override, names_a_row
@@ -93,13 +96,31 @@ def _import(data: Placed, folder: Path, problems: list[str]) -> tuple[str | Path
         try:
             options = [_is_true(data["grid"].get(key)) for key in ("voltage_controls", "plant_names")]
             imported = imported_keys(grid, dynamics, *options)
+            if "load_models" in data and imported.pop("load_models"):  # they take the place of the file's
+                imported["assumptions"].remove(FROM_THE_FILE)
             places = places_in(imported)  # before the scenario's own rows change it
             overlay(data, imported, problems)
+            _price_fuel_free_plants(data, imported["plants"])
         except InputError as error:
             refuse([*problems, *error.problems])
     elif dynamics is not None:
         problems.append(f"{locate(data, ('dynamics', 'source'))}: needs `grid.source`, whose units it names.")
     return grid, places
+
+
+def _price_fuel_free_plants(data: Placed, plants: list[Placed]) -> None:
+    """Let imported wind and solar plants cost nothing, where neither they nor their kind have a price."""
+    energy = data["prices"].get("energy") if isinstance(data.get("prices"), Placed) else None
+    priced = {str(kind).lower() for kind in energy} if isinstance(energy, Placed) else set()
+    free = [
+        p for p in plants if p["kind"] in ("wind", "solar") and p["kind"] not in priced and "price" not in p
+    ]
+    for plant in free:
+        plant["price"] = 0
+    if free and isinstance(data["assumptions"], list):
+        data["assumptions"].append(
+            f"Wind and solar plants with no price cost nothing: {some(plant['name'] for plant in free)}."
+        )
 
 
 def _is_true(written: Any) -> bool:
@@ -120,7 +141,8 @@ def _resolve(file: ScenarioFile) -> Scenario:
     """Leave out the keys that only a file has."""
     grid = Grid(**{key: getattr(file.grid, key) for key in Grid.model_fields})
     shared = {key: getattr(file, key) for key in Scenario.model_fields if key != "series"}
-    scenario = Scenario(**{**shared, "grid": grid, "dynamics": Dynamics(models=file.dynamics.models)})
+    dynamics = Dynamics(**{key: getattr(file.dynamics, key) for key in Dynamics.model_fields})
+    scenario = with_tidy_data(Scenario(**{**shared, "grid": grid, "dynamics": dynamics}))
     return with_typical_data(scenario) if file.dynamics.typical else scenario
 
 
@@ -172,6 +194,8 @@ def _spell_kinds(scenario: Scenario) -> Scenario:
 def _check(scenario: Scenario, data: Placed) -> None:
     found = list(problems_of(scenario))
     problems = [f"{locate(data, at)}: {cause}" for at, cause in found]
+    if scenario.security == "dynamic":
+        problems += [f"{locate(data, ('dynamics',))}: {each}" for each in unread_problems(scenario)]
     if not any(at[0] in ("interface", "interfaces", "grid", "candidates", "links") for at, _ in found):
         for at, interface in [(("interface",), scenario.interface), *rows_of(scenario, "interfaces")]:
             try:

@@ -8,6 +8,7 @@ from tep_ray.importers.costs import Points, checked_points, link_cost
 from tep_ray.importers.draft import (
     LINK_CONVERTERS,
     REACTIVE_LIMITS,
+    STORAGE,
     VOLTAGE_LIMITS,
     Draft,
     Unit,
@@ -22,7 +23,12 @@ from tep_ray.scenario.places import Placed
 
 _WIDTHS = {"bus": 11, "gen": 10, "branch": 11, "gencost": 5, "dcline": 17, "dclinecost": 5, "ne_branch": 14}
 # Converters from other tools leave NaN in these columns, where 0 means that there is no value.
-_OPTIONAL = {"bus": {9, *range(11, 17)}, "gen": {3, 4, 6, *range(10, 25)}, "branch": {6, 7, *range(11, 32)}}
+_OPTIONAL = {
+    "bus": {9, *range(11, 17)},
+    "gen": {2, 3, 4, 6, *range(10, 25)},
+    "branch": {6, 7, *range(11, 32)},
+}
+_NO_LIMITS = {3: math.inf, 4: -math.inf}  # but for a generator's reactive limits
 _UNUSED_OF_GENERATORS = {
     "Capability curves (PC1 to QC2MAX)": slice(10, 16),
     "Ramp rates": slice(16, 20),
@@ -42,6 +48,13 @@ KINDS = {
     "hydro": "hydro",
     "coal": "coal",
     "nuclear": "nuclear",
+    **dict.fromkeys(("ess", "storage", "battery", "hydrops"), STORAGE),
+}
+_TYPES = {  # of mpc.gentype
+    **dict.fromkeys(("BA", "CE", "ES", "FW", "PS"), STORAGE),
+    **dict.fromkeys(("WT", "WS", "W1", "W2", "W3", "W4"), "wind"),
+    "PV": "solar",
+    "HY": "hydro",
 }
 
 
@@ -69,7 +82,9 @@ def _rows(case: MatpowerCase, table: str) -> Iterator[tuple[str, list[float]]]:
         missing = {column for column, value in enumerate(values) if math.isnan(value)}
         if needed := missing - _OPTIONAL.get(table, set()) if not table.endswith("cost") else None:
             raise InputError(f"{place}: column {min(needed) + 1} of mpc.{table} is NaN, not a number.")
-        yield place, values if table.endswith("cost") else [0.0 if math.isnan(v) else v for v in values]
+        absent = _NO_LIMITS if table == "gen" else {}
+        filled = [absent.get(k, 0.0) if math.isnan(value) else value for k, value in enumerate(values)]
+        yield place, values if table.endswith("cost") else filled
 
 
 def _whole(value: float, place: str) -> int:
@@ -106,6 +121,7 @@ def _add_buses(draft: Draft, case: MatpowerCase) -> dict[int, float]:
 
 def _add_generators(draft: Draft, case: MatpowerCase, kinds: dict[int, float]) -> None:
     costs, fuels = dict(enumerate(_rows(case, "gencost"))), dict(enumerate(case.texts.get("genfuel", [])))
+    types = dict(enumerate(case.texts.get("gentype", [])))
     if len(costs) > len(case.tables["gen"]):
         draft.notices.add(
             Notice.note(
@@ -118,7 +134,7 @@ def _add_generators(draft: Draft, case: MatpowerCase, kinds: dict[int, float]) -
         plant = row(
             place,
             bus=bus,
-            kind=KINDS.get(fuels.get(position, "").lower()),
+            kind=_TYPES.get(types.get(position, "").upper()) or KINDS.get(fuels.get(position, "").lower()),
             p_mw=values[1],
             q_mvar=values[2],
             mva=values[6] or draft.base_mva,

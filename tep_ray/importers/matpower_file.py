@@ -1,7 +1,6 @@
 """The tables of a MATPOWER `.m` or `.mat` file. No code in it is run."""
 
 import io
-import math
 import re
 import warnings
 import zlib
@@ -72,14 +71,11 @@ def parse_m(text: str, path: Path) -> MatpowerCase:
 
 def _number(item: str, place: str) -> float:
     try:
-        value = float(item)
+        return float(item)
     except ValueError:
-        value = math.nan
-    if math.isnan(value):
         raise InputError(
             f"{place}: {shown(item)} is not a number. Write the case out with MATPOWER's savecase."
-        )
-    return value
+        ) from None
 
 
 def parse_mat(content: bytes, path: Path) -> MatpowerCase:

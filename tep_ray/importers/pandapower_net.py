@@ -6,7 +6,7 @@ from typing import Any
 
 from tep_ray.errors import InputError
 from tep_ray.importers.costs import Points, checked_points, link_cost
-from tep_ray.importers.draft import LINK_CONVERTERS, Draft, Unit, VoltageControl, row
+from tep_ray.importers.draft import LINK_CONVERTERS, STORAGE, Draft, Unit, VoltageControl, row
 from tep_ray.importers.pandapower_branches import Element, add_branches, elements
 from tep_ray.importers.pandapower_unused import name_unused
 from tep_ray.notices import Notice
@@ -35,6 +35,7 @@ def read_network(net: Any, file: str) -> Draft:
         if cost.get("power_type", "p") == "p"
     }
     _add_plants(draft, net, costs)
+    _add_storage(draft, net)
     _add_links(draft, net, costs)
     add_branches(draft, net)
     name_unused(draft, net)
@@ -52,7 +53,6 @@ def _position(bus: Element) -> dict[str, float]:
 def _add_demand(draft: Draft, net: Any) -> None:
     for table, p, q in (
         ("load", "p_mw", "q_mvar"),
-        ("storage", "p_mw", "q_mvar"),
         ("ward", "ps_mw", "qs_mvar"),
         ("xward", "ps_mw", "qs_mvar"),
     ):
@@ -74,8 +74,6 @@ def _add_demand(draft: Draft, net: Any) -> None:
                     ),
                     bus,
                 )
-            if table == "storage":
-                draft.assumptions.add("Storage is a fixed load at the file's power: buses {}.", bus)
             if table == "xward":
                 draft.notices.add(
                     Notice.note("extended_ward", "Extended wards lose their voltage source: buses {}."), bus
@@ -145,6 +143,18 @@ def _add_plants(draft: Draft, net: Any, costs: Costs) -> None:
             if source.live and (table == "ext_grid" or source.get("slack")):
                 draft.swing_buses.add(source["bus"])
             draft.units.append(unit)
+
+
+def _add_storage(draft: Draft, net: Any) -> None:
+    for store in elements(net, "storage", draft.file):
+        mw, mvar = (
+            -store[column] * store.get("scaling", 1) for column in ("p_mw", "q_mvar")
+        )  # it counts as a load
+        plant = row(
+            store.place, name=store.name or f"storage {store['index']}", bus=store["bus"], kind=STORAGE
+        )
+        plant.update(min_mw=mw, max_mw=mw, p_mw=mw, q_mvar=mvar, voltage_pu=None, in_service=store.live)
+        draft.units.append(Unit(plant, is_generator=False))
 
 
 def _cost(cost: Element) -> tuple[tuple[float, ...], Points]:

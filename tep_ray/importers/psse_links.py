@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from tep_ray.errors import InputError
-from tep_ray.importers.draft import Draft, row
+from tep_ray.importers.draft import Draft, VoltageControl, row
 from tep_ray.importers.psse_records import Record
 from tep_ray.notices import Notice
 
@@ -119,10 +119,25 @@ def add_voltage_source(draft: Draft, records: list[Record]) -> None:
             )
         )
         draft.notices.add(
-            Notice.note(
-                "vsc_as_link",
-                "VSC lines {} become links with no losses and no voltage control",
-                "`model: vsc` gives them one in simulation.",
-            ),
-            line.text(0),
+            Notice.note("vsc_as_link", "VSC lines {} become links with no losses."), line.text(0)
         )
+        for converter in (first, second):
+            _add_voltage_control(draft, converter)
+
+
+def _add_voltage_control(draft: Draft, converter: Record) -> None:
+    """MODE 1 holds the voltage ACSET, within MINQ and MAXQ. MODE 2 holds the power factor ACSET."""
+    bus, set_point, link = converter.bus(0), converter.number(4, 1) or 1, draft.links[-1]
+    if converter.whole(2, 1) != 1:
+        if abs(set_point) != 1 and link["in_service"]:
+            draft.unused("Power factors of VSC converters (ACSET)", bus, "they give no reactive power")
+        return
+    held = abs(converter.whole(13)) or bus, set_point
+    own_pu = abs(draft.solution.get(bus, set_point)) if link["in_service"] else set_point
+    draft.assumptions.add(
+        "VSC converters hold their voltage, in simulation as a STATCOM unless their link has a model: at {}.",
+        bus,
+    )
+    draft.add_converter(
+        link, bus, own_pu, VoltageControl(converter.number(12, -9999), converter.number(11, 9999), held)
+    )

@@ -27,6 +27,7 @@ from tep_ray.importers.psse_transformers import add_transformers
 from tep_ray.importers.psse_unused import corridor_of, name_unused, ratings_of
 from tep_ray.importers.voltage_controls import steps_of
 from tep_ray.notices import Notice
+from tep_ray.scenario.rows import DISTRIBUTED
 
 _NO_IMPEDANCE_PU = 1e-4  # PSS/E's threshold, THRSHZ
 
@@ -37,9 +38,9 @@ def read_raw(text: str, path: Path) -> Draft:
     draft = Draft(str(path), raw.head.number(1) or 100, raw.head.number(5) or None)
     corrections = read_corrections(sections["correction"], raw.version)
     kinds = _add_buses(draft, sections["bus"])
-    _add_loads(draft, sections["load"])
     _add_shunts(draft, raw)
     _add_generators(draft, sections["generator"], kinds)
+    _add_loads(draft, sections["load"], sections["bus"])
     _add_branches(draft, raw, corrections)
     _add_switches(draft, raw)
     add_transformers(draft, raw, corrections)
@@ -49,11 +50,15 @@ def read_raw(text: str, path: Path) -> Draft:
     return draft
 
 
+def _area_field(buses: list[Record]) -> str:
+    areas, zones = ({bus.whole(key, 1) for bus in buses} for key in ("AREA", "ZONE"))
+    return "ZONE" if len(areas) == 1 < len(zones) else "AREA"
+
+
 def _add_buses(draft: Draft, records: list[Record]) -> dict[int, int]:
     """Returns each bus's type code."""
-    area, kinds = "AREA", {}
-    if len({r.whole("AREA", 1) for r in records}) == 1 < len({r.whole("ZONE", 1) for r in records}):
-        area = "ZONE"
+    area, kinds = _area_field(records), {}
+    if area == "ZONE":
         draft.assumptions.add("The file has one area, so its zones serve as areas.")
     for record in records:
         bus = record.bus("I")
@@ -80,7 +85,8 @@ def _add_buses(draft: Draft, records: list[Record]) -> dict[int, int]:
     return kinds
 
 
-def _add_loads(draft: Draft, records: list[Record]) -> None:
+def _add_loads(draft: Draft, records: list[Record], bus_records: list[Record]) -> None:
+    buses, area = {record.bus("I"): record for record in bus_records}, _area_field(bus_records)
     for record in records:
         bus = record.bus("I")
         voltage = abs(draft.solution.get(bus, 1))
@@ -88,9 +94,11 @@ def _add_loads(draft: Draft, records: list[Record]) -> None:
         power = record.complex("PL", "QL") + current * voltage + admittance.conjugate() * voltage**2
         if current or admittance:
             draft.ignored.add(VOLTAGE_DEPENDENT, bus)
-        if record.whole("DGENF") and (generation := record.complex("DGENP", "DGENQ")):
-            power -= generation
-            draft.assumptions.add("Distributed generation is netted from the load at buses {}.", bus)
+        if record.whole("DGENF") and record.complex("DGENP", "DGENQ"):
+            _add_distributed_generation(draft, record)
+        home = buses.get(bus, record)
+        groups = {key.lower(): record.whole(key) or home.whole(key, 1) for key in ("AREA", "ZONE", "OWNER")}
+        draft.load_groups[bus, record.text("ID", "1").upper()] = groups
         draft.loads.append(
             row(
                 record.place,
@@ -98,9 +106,21 @@ def _add_loads(draft: Draft, records: list[Record]) -> None:
                 name=record.text("ID"),
                 p_mw=power.real,
                 q_mvar=power.imag,
+                area=str(groups[area.lower()]) if groups[area.lower()] != home.whole(area, 1) else None,
+                grows=bool(record.whole("SCALE", 1)),
                 in_service=record.live,
             )
         )
+
+
+def _add_distributed_generation(draft: Draft, load: Record) -> None:
+    """Add it as a plant of fixed output, which neither grows nor is scaled with its load."""
+    bus, mw = load.bus("I"), load.number("DGENP")
+    plant = row(load.place, name=f"DG{bus}-{load.text('ID', '1')}", bus=bus, kind=DISTRIBUTED, price=0)
+    plant.update(min_mw=mw, max_mw=mw, p_mw=mw, q_mvar=load.number("DGENQ"), voltage_pu=None)
+    plant.update(never_fails=True, in_service=load.live)
+    draft.units.append(Unit(plant, is_generator=False))
+    draft.assumptions.add("Distributed generation is a plant of fixed output: {}.", plant["name"])
 
 
 def _add_shunts(draft: Draft, raw: RawFile) -> None:
@@ -109,7 +129,7 @@ def _add_shunts(draft: Draft, raw: RawFile) -> None:
             record.place, record.bus("I"), record.complex("GL", "BL") / draft.base_mva, record.live
         )
     for record in raw.sections["switched_shunt"]:
-        bus, mode, first = record.bus("I"), record.whole("MODSW", 1), record.names["BINIT"] + 1
+        bus, mode, first = record.bus("I"), record.whole("MODSW", 1), len(record.names)
         band = sorted((record.number("VSWLO", 1), record.number("VSWHI", 1)))
         if not (record.live and mode in (1, 2) and band[0] > 0):
             draft.add_shunt(record.place, bus, 1j * record.number("BINIT") / draft.base_mva, record.live)
@@ -158,9 +178,25 @@ def _add_generators(draft: Draft, records: list[Record], kinds: dict[int, int]) 
         unit = Unit(columns, record.text("ID", "1"), complex(record.number("ZR"), record.number("ZX", 1)))
         held = abs(record.whole("IREG")) or bus, record.number("VS", 1) or 1
         unit.control = VoltageControl(record.number("QB", -9999), record.number("QT", 9999), held)
+        _use_renewable_mode(unit, record)
         if impedance := record.complex("RT", "XT"):
             unit.step_up = StepUp(impedance, record.number("GTAP") or 1)
         draft.units.append(unit)
+
+
+def _use_renewable_mode(unit: Unit, record: Record) -> None:
+    """WMOD 2 takes the reactive limits from the power factor WPF, and WMOD 3 the reactive output itself."""
+    mode, factor = record.whole("WMOD"), record.number("WPF", 1) or 1
+    unit.is_renewable = mode > 0
+    if mode not in (2, 3) or unit.control is None:
+        return
+    if abs(factor) > 1:
+        raise InputError(f"{record.place}: the power factor WPF must be from -1 to 1, not {factor:g}.")
+    mvar = record.number("PG") * math.sqrt(1 - factor**2) / factor
+    if mode == 2:
+        unit.control.least_mvar, unit.control.most_mvar = -abs(mvar), abs(mvar)
+    else:
+        unit.control.least_mvar = unit.control.most_mvar = unit.row["q_mvar"] = mvar
 
 
 def _add_branches(draft: Draft, raw: RawFile, corrections: Corrections) -> None:

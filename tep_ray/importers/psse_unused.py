@@ -39,14 +39,14 @@ def name_unused(draft: Draft, raw: RawFile, path: Path) -> None:
             draft.ignored.add(VOLTAGE_LIMITS, bus.bus("I"))
     for load in [load for load in sections["load"] if load.live]:
         if not load.whole("SCALE", 1):
-            unused("Marks of loads that do not scale (SCALE = 0)", load.bus("I"), "set their load_growth")
+            draft.assumptions.add(
+                "Loads that are marked as fixed (SCALE = 0) do not grow: buses {}.", load.bus("I")
+            )
         if load.whole("INTRPT"):
             unused("Marks of interruptible loads (INTRPT)", load.bus("I"))
     for unit in [unit for unit in sections["generator"] if unit.live]:
         if limits_reactive_output(unit.number("QB", -9999), unit.number("QT", 9999)):
             draft.ignored.add(REACTIVE_LIMITS, unit.bus("I"))
-        if unit.whole("WMOD") > 1:
-            unused("Power factors of renewable machines (WMOD, WPF)", unit.bus("I"))
         if unit.whole("BASLOD"):
             unused("Base load flags (BASLOD)", unit.bus("I"), "set min_mw and max_mw to hold a plant")
     for branch in sections["branch"]:

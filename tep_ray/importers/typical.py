@@ -1,6 +1,8 @@
 """Typical dynamic data, for a first look at a grid that has none. They describe no real plant."""
 
 from tep_ray.grid.horizon import POWER_FACTOR, models_of
+from tep_ray.importers.model_sets import group_of, role_of, role_of_part
+from tep_ray.importers.unread import missing_parts
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Plant
 from tep_ray.scenario.schema import ModelSet, Scenario
@@ -61,19 +63,41 @@ TYPICAL: dict[str, ModelSet] = {
         "REECA1": {"PFFLAG": 0, "VFLAG": 0, "QFLAG": 0, "PFLAG": 0, "PQFLAG": 0},
     },
 }
-_BY_KIND = {"hydro": "typical hydro", "wind": CONVERTER, "solar": CONVERTER}
+_BY_KIND = {"hydro": "typical hydro", "wind": CONVERTER, "solar": CONVERTER, "storage": CONVERTER}
 
 
 def typical_set(plant: Plant) -> str:
     return _BY_KIND.get(plant.kind, "typical thermal")
 
 
+def _typical_parts(scenario: Scenario, plant: Plant) -> ModelSet:
+    """Return typical models for those of a plant's that are unread. Its other models stay."""
+    if not (parts := missing_parts(scenario, plant).keys()):
+        return {}
+    groups = set(map(group_of, models_of(scenario, plant)))
+    if groups & {"RenGen", "RenExciter"} or parts & {"converter", "electrical control"}:
+        name = CONVERTER
+    elif groups or "exciter" in parts:
+        name = "typical hydro" if plant.kind == "hydro" else "typical thermal"
+    else:
+        name = typical_set(plant)
+    roles = set(map(role_of_part, parts))
+    if name == CONVERTER and "source" in roles and "RenExciter" not in groups:
+        roles.add("RenExciter")
+    return {model: parameters for model, parameters in TYPICAL[name].items() if role_of(model) in roles}
+
+
 def with_typical_data(scenario: Scenario) -> Scenario:
-    """Give a typical set to each plant without models that holds a voltage or names its set, and say so."""
-    plants, chosen = [], {}
+    """Give typical data for unread models, and say so.
+
+    A plant with no models at all gets a whole set, if it holds a voltage or names that set.
+    """
+    plants, chosen, completed = [], {}, {}
     for plant in scenario.plants:
-        wanted = plant.voltage_pu is not None or plant.dynamics == typical_set(plant)
-        if plant.in_service and wanted and not models_of(scenario, plant):
+        wanted = (plant.voltage_pu is not None and not plant.link) or plant.dynamics == typical_set(plant)
+        if parts := _typical_parts(scenario, plant):
+            completed[plant.name] = parts | scenario.dynamics.models.get(plant.name, {})
+        elif plant.in_service and wanted and not models_of(scenario, plant):
             chosen[plant.name] = typical_set(plant)
             needed = (
                 max(plant.max_mw, -plant.min_mw, abs(complex(plant.p_mw or 0, plant.q_mvar))) / POWER_FACTOR
@@ -81,16 +105,16 @@ def with_typical_data(scenario: Scenario) -> Scenario:
             mva = max(plant.mva or 0, needed) or None  # a base from a power flow file is often a default
             plant = plant.model_copy(update={"dynamics": chosen[plant.name], "mva": mva})
         plants.append(plant)
-    if not chosen:
+    if not (names := [*completed, *chosen]):
         return scenario
-    models = {name: TYPICAL[name] for name in chosen.values()} | scenario.dynamics.models
+    models = {name: TYPICAL[name] for name in chosen.values()} | scenario.dynamics.models | completed
     label = (
-        f"TYPICAL MACHINE DATA stand in for the real data of {len(chosen)} plants ({some(chosen)}), "
+        f"TYPICAL MACHINE DATA stand in for the real data of {len(names)} plants ({some(names)}), "
         "so the transfer limits are indicative only."
     )
     changes = {
         "plants": plants,
-        "dynamics": {"models": models},
+        "dynamics": {"models": models, "unread": scenario.dynamics.unread},
         "assumptions": (label, *scenario.assumptions),
     }
     return Scenario.model_validate({**dict(scenario), **changes})

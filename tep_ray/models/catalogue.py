@@ -21,6 +21,7 @@ class Entry:
     package: str  # andes, tep_ray, or the user's
     parameters: dict[str, bool]  # and whether each is the model's own: ANDES copies the others from elsewhere
     mandatory: list[str]
+    signs: dict[str, list[str]]  # the parameters that are `non_zero`, `non_negative` and `non_positive`
     fingerprint: str  # empty for ANDES's models, which its version stands for
     layout: Layout | None
 
@@ -60,6 +61,10 @@ def _entry(cls: Any) -> Entry:
         package=package_of(cls),
         parameters={key: key not in model.params_ext for key in model.params},
         mandatory=[key for key, parameter in model.params.items() if parameter.get_property("mandatory")],
+        signs={
+            sign: [key for key, parameter in model.num_params.items() if parameter.get_property(sign)]
+            for sign in ("non_zero", "non_negative", "non_positive")
+        },
         fingerprint="" if package_of(cls) == "andes" else fingerprint(model),
         layout=layout_of(cls),
     )

@@ -210,12 +210,13 @@ def _names(scenario: Scenario) -> Problems:
     available = plants | dict.fromkeys(plant.kind for plant in scenario.plants)
     for at, row in rows_of(scenario, "expansions"):
         yield from unknown((*at, "plant"), "plant", [row.plant], plants)
+    load_areas = areas | dict.fromkeys(load.area for load in scenario.loads if load.area)
     for at, row in rows_of(scenario, "load_growth", "load_models"):
-        yield from unknown((*at, "area"), "area", [row.area], areas)
+        yield from unknown((*at, "area"), "area", [row.area], load_areas if at[0] == "load_growth" else areas)
     hourly = [(("series",), scenario.series)] if scenario.series else []
     buses = {bus.bus for bus in scenario.grid.buses}
     for at, row in [*rows_of(scenario, "snapshots"), *hourly]:
-        yield from unknown((*at, "area_load"), "area", row.area_load, areas)
+        yield from unknown((*at, "area_load"), "area", row.area_load, load_areas)
         if missing := [bus for bus in row.bus_load if bus not in buses]:
             yield (*at, "bus_load"), f"bus {some(missing)} is not in grid.buses."
         for name in [name for name in row.availability if name not in available]:
@@ -223,6 +224,7 @@ def _names(scenario: Scenario) -> Problems:
             yield (*at, "availability"), f"there is no plant or kind {shown(name)}.{hint}"
     for at, row in rows_of(scenario, "plants"):
         yield from unknown((*at, "dynamics"), "set of models", [row.dynamics], scenario.dynamics.models)
+        yield from unknown((*at, "link"), "link", [row.link], [link.name for link in scenario.links])
     movable = plants | dict.fromkeys(link.name for link in scenario.links)
     yield from unknown(("ttc", "plants"), "plant", scenario.ttc.plants or (), movable)
     if scenario.interface:

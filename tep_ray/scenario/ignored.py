@@ -1,5 +1,6 @@
 """Notices about input that is valid but has no effect, or not the one that its author may expect."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -34,6 +35,7 @@ def notices_of(scenario: Scenario) -> Iterator[Notice]:
                 f"Dated after year {scenario.years}, the last, and so left out of {table}: {some(late)}.",
             )
     yield from _unused(scenario)
+    yield from _rival_set_points(scenario)
     existing = {branch.corridor for branch in scenario.grid.branches}
     unrated = [c.corridor for c in scenario.candidates if c.rating_mw is None and c.corridor not in existing]
     if unrated:
@@ -52,6 +54,25 @@ def notices_of(scenario: Scenario) -> Iterator[Notice]:
     if early := [row.plant for row in scenario.expansions if row.year < first_year[row.plant]]:
         yield Notice.note(
             "early_expansion", f"Expansions dated before their plant take effect with it: {some(early)}."
+        )
+
+
+def _rival_set_points(scenario: Scenario) -> Iterator[Notice]:
+    holding = defaultdict(list)
+    for plant in scenario.plants:
+        if plant.in_service and plant.voltage_pu is not None:
+            is_remote = plant.regulated_bus is not None and plant.bus != scenario.grid.slack_bus
+            holding[plant.regulated_bus if is_remote else plant.bus].append((plant.name, plant.voltage_pu))
+    rivals = [
+        f"bus {bus} ({', '.join(f'{name} at {pu:g}' for name, pu in plants)})"
+        for bus, plants in holding.items()
+        if any(abs(pu - plants[0][1]) > 1e-4 for _, pu in plants)
+    ]
+    if rivals:
+        yield Notice.simulation(
+            "rival_set_points",
+            f"Plants hold one bus at different set points, and the first that runs decides: {some(rivals)}.",
+            "Give them one voltage_pu.",
         )
 
 

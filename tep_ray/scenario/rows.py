@@ -234,6 +234,8 @@ class Load(Section):
     name: str = Field("", description="The load's name.")
     p_mw: float = Field(description="Active power.")
     q_mvar: float = Field(0, description="Reactive power.")
+    area: str | None = Field(None, description="Whose growth and load factors it takes; left out, its bus's.")
+    grows: bool = Field(True, description="If false, it takes only a growth that names its bus.")
     year: Year = 1
     in_service: InService = True
 
@@ -284,6 +286,9 @@ class LoadModel(Section):
         return self
 
 
+DISTRIBUTED = "distributed"  # the kind of generation behind a load's meter
+
+
 class Plant(Section):
     """A power plant, dispatched and simulated as one machine."""
 
@@ -309,11 +314,19 @@ class Plant(Section):
     never_fails: bool = Field(
         False, description="No trip of it is generated, as for the equivalent of a neighbouring system."
     )
+    link: str | None = Field(
+        None, description="The link whose converter it stands for, holding a voltage until that is blocked."
+    )
     dynamics: str | None = Field(None, description="A set of models under `dynamics.models`.")
     co2_t_per_mwh: float | None = Field(None, ge=0, description="Left out, that of its kind.")
     year: Year = 1
     retires: Retires = None
     in_service: InService = True
+
+    @property
+    def is_generator(self) -> bool:
+        """Whether a power flow file would list it as one, and not as a part of a load or a link."""
+        return not self.link and self.kind != DISTRIBUTED
 
 
 class Expansion(Section):

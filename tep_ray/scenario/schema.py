@@ -43,6 +43,7 @@ from tep_ray.scenario.settings import (
 
 Parameters = dict[str, Annotated[float | str, Field(union_mode="left_to_right")]]
 ModelSet = dict[str, Parameters]
+Part = Literal["machine", "converter", "exciter", "electrical control"]
 
 
 class Grid(Section):
@@ -68,6 +69,11 @@ class Dynamics(Section):
         {},
         description="Sets of models. A plant takes the set that its `dynamics` names, "
         "overlaid with the set that bears the plant's own name.",
+    )
+    unread: dict[str, dict[Part, str]] = Field(
+        {},
+        description="By plant, the source's models that have no equations here. An import fills it. "
+        "A dynamic study needs another model, or typical data, for each.",
     )
 
 

@@ -147,7 +147,6 @@ def test_each_model_that_is_replaced_or_dropped_is_named(sample, record, warning
         (RAW, "100.0, 33", "100.0, 26", "version 26 is not read. Export the case as version 33"),
         (DYR, "-5 6 /", "-5 /", "line 3: SEXS takes 6 values, not 5"),
         (DYR, "3.0, 2.0 /", "3.0, 2.0", "line 6: the record does not end"),
-        (DYR, "'B '", "'A '", "line 6: this unit already has GENCLS"),
     ],
 )
 def test_a_bad_record_is_named(sample, name, old, new, message):

@@ -12,7 +12,6 @@ from tep_ray.importers.psse_records import Record, split_line
 from tep_ray.study.check.flow import our_voltages
 
 RAW = "four_bus.raw"
-UNIT_END = "1, 1, 100, 350.0, 0.0, 1, 1"
 LATER = "0 / END OF VSC DATA\n"
 
 
@@ -48,11 +47,9 @@ def test_the_second_rating_is_for_emergencies_until_the_first_is_replaced(
             "voltage limits.*buses 35",
         ),
         ("30.0, 0, 0, 0, 0, 1, 1", "30.0, 5, 0, 0, 0, 1, 1", "Voltage-dependent loads.*35"),
-        ("30.0, 0, 0, 0, 0, 1, 1", "30.0, 0, 0, 0, 0, 1, 0", "SCALE.*35"),
         ("30.0, 0, 0, 0, 0, 1, 1", "30.0, 0, 0, 0, 0, 1, 1, 1", "INTRPT.*35"),
         ("9999, -9999, 1.02, 0", "80, -9999, 1.02, 0", "Reactive limits.*buses 1"),
         ("9999, -9999, 1.02, 0", "9999, -9999, 1.02, 20", "IREG.*buses 1"),
-        (UNIT_END, f"{UNIT_END}, 0, 1, 0, 1, 0, 1, 3, 0.95", "WMOD.*buses 1"),
         ("160.0, 0, 0,", "160.0, 150, 0,", "a second below the first.*20-35"),
         ("400.0, 0, 0, 0, 0, 1.1", "400.0, 0, 500, 0, 0, 1.1", "Ratings after the second.*1-20"),
         ("400.0, 0, 0, 0, 0, 1.1", "400.0, 0, 0, 1, 20, 1.1", "control of taps.*1-20"),

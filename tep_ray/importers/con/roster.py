@@ -58,7 +58,7 @@ class Roster:
             ]
         self.unit_ids, self.plant_buses = unit_ids(scenario), grid_buses(scenario)
         self.plants: defaultdict[int, list[Plant]] = defaultdict(list)
-        for plant in scenario.plants:
+        for plant in [plant for plant in scenario.plants if plant.is_generator]:
             for bus in {plant.bus, self.plant_buses[plant.name]}:
                 self.plants[bus].append(plant)
         self.loads: defaultdict[int, list[tuple[str, Load]]] = defaultdict(list)

@@ -45,12 +45,14 @@ class REPCA1(ModelData, Model):
             setattr(self, f"{name}_is", Switcher(getattr(self, name), options=(0, 1)))
         self.Pext = ExtAlgeb(model="RenExciter", src="Pref", indexer=self.ree)
         self.Qext = ExtAlgeb(model="RenExciter", src="Qref", indexer=self.ree)
-        d = Diagram(self)
+        self._orders(Diagram(self))
+
+    def _orders(self, d: Diagram) -> None:
         d.constant("base", "PUflag * Sn / sys_mva + 1 - PUflag")
         d.constant("to_converter", "base * sys_mva / Sn")
         self._measure(d)
-        self.Qext.e_str = f"ue * to_converter * ({self._reactive(d)} - Qext0)"
-        self.Pext.e_str = f"ue * Fflag * ({self._active(d)} - Pext0)"
+        self.Qext.e_str = f"ue * to_converter * ({self._reactive(d, 'Qext / to_converter')} - Qext0)"
+        self.Pext.e_str = f"ue * Fflag * ({self._active(d, 'Pext')} - Pext0)"
 
     def _measure(self, d: Diagram) -> None:
         """P and Q where they enter the branch, which is at its second bus if `from_bus2`, and the voltage
@@ -100,7 +102,7 @@ class REPCA1(ModelData, Model):
         )
         return f"sqrt(({real})**2 + ({imaginary})**2)"
 
-    def _reactive(self, d: Diagram) -> str:
+    def _reactive(self, d: Diagram, start: str) -> str:
         """A PI controller of reactive power (RefFlag = 0), or of voltage with droop (VCFlag = 0) or not."""
         d.parameters(Tfltr=0.02, Kp=1, Ki=0.1, Tft=1, Tfv=1, Vfrz=0.8, Kc=0, dbd1=-0.1, dbd2=0.1)
         d.parameters(emax=NO_LIMIT, emin=-NO_LIMIT, Qmax=NO_LIMIT, Qmin=-NO_LIMIT)
@@ -110,11 +112,11 @@ class REPCA1(ModelData, Model):
         sensed = d.lag("sensed", measured.format(""), "Tfltr", reference)
         d.signal("outside", beyond_deadband(f"{reference} - {sensed}", "dbd1", "dbd2"), "0")
         error = d.signal("Q_error", clipped("outside", "emin", "emax"), "0")
-        limits = d.widened(d.constant("Qext0", "Qext / to_converter"), "Qmin", "Qmax")
+        limits = d.widened(d.constant("Qext0", start), "Qmin", "Qmax")
         order = d.pi("Q_order", error, ("Kp", "Ki"), limits, "Qext0", choice("v < Vfrz", 0, 1))
         return d.lead_lag("Q_sent", order, "Tft", "Tfv")
 
-    def _active(self, d: Diagram) -> str:
+    def _active(self, d: Diagram, start: str) -> str:
         """A PI controller of power, whose reference droops with frequency."""
         d.parameters(Kpg=1, Kig=0.1, Tp=0.02, Tg=0.02, Ddn=10, Dup=10, fdbd1=-0.0002833, fdbd2=0.0002833)
         d.parameters(femax=0.05, femin=-0.05, Pmax=NO_LIMIT, Pmin=-NO_LIMIT)
@@ -122,5 +124,29 @@ class REPCA1(ModelData, Model):
         droop = choice("shortfall > 0", "Dup * shortfall", "Ddn * shortfall")
         d.signal("wanted", f"{droop} + PLflag * (Pbranch0 - {d.lag('P_sensed', 'Pbranch', 'Tp')})", "0")
         error = d.signal("P_error", f"to_converter * {clipped('wanted', 'femin', 'femax')}", "0")
-        limits = d.widened(d.constant("Pext0", choice("Fflag > 0", "Pext", "Pmax")), "Pmin", "Pmax")
+        limits = d.widened(d.constant("Pext0", choice("Fflag > 0", start, "Pmax")), "Pmin", "Pmax")
         return d.lag("P_sent", d.pi("P_order", error, ("Kpg", "Kig"), limits, "Pext0", "1"), "Tg")
+
+
+@model()
+class PLNTB1(REPCA1):
+    """WECC's REPC_B as one of its units sees it: REPCA1's loops on the base MVAB, which order changes.
+
+    Of those the unit takes the shares Kw (reactive) and Kz (active) through the lag Tw, and keeps its own
+    orders within Wmin and Wmax, and Zmin and Zmax. The copies at several units act as one controller.
+    """
+
+    def _orders(self, d: Diagram) -> None:
+        d.parameters(MVAB=0, Tw=0, Kw=1, Kz=1, Wmax=NO_LIMIT, Wmin=-NO_LIMIT, Zmax=NO_LIMIT, Zmin=-NO_LIMIT)
+        d.constant("base", choice("MVAB > 0", "MVAB / sys_mva", 1))
+        d.constant("to_converter", "1")
+        d.constant("to_unit", "base * sys_mva / Sn")
+        self._measure(d)
+        reactive, active = self._reactive(d, "0"), f"Fflag * {self._active(d, '0')}"
+        self.Qext.e_str = f"ue * {self._unit_change(d, 'W', f'Kw * {reactive}', 'Qext')}"
+        self.Pext.e_str = f"ue * {self._unit_change(d, 'Z', f'Kz * {active}', 'Pext')}"
+
+    def _unit_change(self, d: Diagram, axis: str, change: str, order: str) -> str:
+        start = d.constant(f"{axis}0", order)
+        wanted = f"{start} + {d.lag(f'{axis}_change', f'to_unit * {change}', 'Tw', '0')}"
+        return f"({clipped(wanted, *d.widened(start, f'{axis}min', f'{axis}max'))} - {start})"

@@ -39,6 +39,9 @@ class Profile:
         )
 
 
+Place = tuple[int, str]  # of loads: their bus and their area
+
+
 class Factors:
     """Turns profiles into factors, and gathers what it had to assume or change."""
 
@@ -116,38 +119,38 @@ class Factors:
 
     def loads(self) -> dict[str, Any]:
         """`load_factor`, `area_load` and `bus_load`. MW of a whole include those of its parts."""
-        base: defaultdict[int, float] = defaultdict(float)
-        for load in self._scenario.loads:
-            base[load.bus] += load.p_mw * (load.in_service and load.year == 1)
         area_of = {bus.bus: bus.area for bus in self._scenario.grid.buses}
-        at_bus: dict[int, Floats] = {}  # the factor of each bus that a column has reached
+        base: defaultdict[Place, float] = defaultdict(float, dict.fromkeys(area_of.items(), 0))
+        for load in self._scenario.loads:
+            base[load.bus, load.area or area_of[load.bus]] += load.p_mw * (load.in_service and load.year == 1)
+        at_bus: dict[Place, Floats] = {}  # the factor of each place that a column has reached
         found: dict[str, Any] = {"area_load": {}, "bus_load": {}}
         for what in ("bus", "area", "load", "load_factor"):
             for target in [target for target in self._profiles if target.what == what]:
                 if what == "bus":
-                    buses = [int(target.name)]
+                    buses = [place for place in base if place[0] == int(target.name)]
                 else:
-                    buses = [bus for bus, area in area_of.items() if what != "area" or area == target.name]
+                    buses = [place for place in base if what != "area" or place[1] == target.name]
                 factor, is_mw = self._load_factor(self._profiles[target], {b: base[b] for b in buses}, at_bus)
                 if factor is None:
                     continue
                 if what == "bus":
-                    found["bus_load"][buses[0]] = factor
+                    found["bus_load"][int(target.name)] = factor
                 elif what == "area":
                     found["area_load"][target.name] = factor
                 elif is_mw and at_bus:
-                    found["area_load"] = dict.fromkeys(area_of.values(), factor) | found["area_load"]
+                    found["area_load"] = {area: factor for _, area in base} | found["area_load"]
                 else:
                     found["load_factor"] = found.get("load_factor", 1) * factor
                 at_bus = dict.fromkeys(buses, factor) | at_bus
-        if at_bus and (flat := [bus for bus, mw in base.items() if mw and bus not in at_bus]):
+        if at_bus and (flat := [place[0] for place, mw in base.items() if mw and place not in at_bus]):
             self._assumed["No column gives the load at these buses, so it is the same in every hour"] += map(
                 str, flat
             )
         return found
 
     def _load_factor(
-        self, profile: Profile, base: dict[int, float], at_bus: dict[int, Floats]
+        self, profile: Profile, base: dict[Place, float], at_bus: dict[Place, Floats]
     ) -> tuple[Floats | None, bool]:
         is_factor = profile.match.target.what == "load_factor"
         values, is_mw = self._in_units(profile, LARGEST_LOAD_FACTOR, 0 if is_factor else sum(base.values()))

@@ -53,6 +53,7 @@ class Names:
                 *(Target("plant", plant.name) for plant in scenario.plants),
                 *(Target("kind", kind) for kind in sorted(self.kinds - self.plants)),
                 *(Target("area", bus.area) for bus in scenario.grid.buses),
+                *(Target("area", load.area) for load in scenario.loads if load.area),
                 *(Target("bus", str(bus.bus)) for bus in scenario.grid.buses),
             ]
         ):

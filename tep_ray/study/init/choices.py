@@ -78,7 +78,7 @@ def first_study(grid: Scenario, typical: bool) -> tuple[FirstStudy, Scenario]:
     study = FirstStudy(
         name=grid.name,
         years=5 if buses <= MOST_BUSES_FOR_5_YEARS else 3 if buses <= MOST_BUSES_FOR_3_YEARS else 2,
-        dynamic=typical or bool(grid.dynamics.models),
+        dynamic=typical or bool(grid.dynamics.models or grid.dynamics.unread),
         typical=typical,
         ttc=TtcSettings(method="cuts", tolerance_mw=max(float(f"{TOLERANCE_SHARE * load_mw:.2g}"), 1)),
     )

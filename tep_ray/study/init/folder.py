@@ -58,6 +58,7 @@ def scenario_from_grid(
     from tep_ray.importers.sources import is_built_in
     from tep_ray.study.init.choices import first_study
     from tep_ray.study.init.controls import imported_grid
+    from tep_ray.study.init.dynamic_data import check_dynamic_data
     from tep_ray.study.init.series import read_hourly, with_hours
     from tep_ray.study.init.text import scenario_files
     from tep_ray.study.init.trials import choose_by_trial
@@ -69,6 +70,7 @@ def scenario_from_grid(
     _refuse_to_overwrite(folder, hourly.copies)
     imported, unfit = imported_grid(grid, dynamics, hourly.plant_names)
     imported = with_hours(imported, hourly, grid, typical_dynamics, voltage_controls=not unfit)
+    check_dynamic_data(imported, typical_dynamics)
     study, priced = first_study(imported, typical_dynamics)
     study.voltage_controls = not unfit
     study.notices += [*unfit, *hourly.remarks.notices]
