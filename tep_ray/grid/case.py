@@ -14,6 +14,7 @@ from tep_ray.scenario.exceptions import Excepted
 from tep_ray.scenario.rows import Corridor
 from tep_ray.scenario.schema import ModelSet
 from tep_ray.scenario.settings import CommitmentSettings, SimulationSettings, TtcSettings
+from tep_ray.scenario.tightenings import Tightening
 from tep_ray.values import Bools, Floats, Ints
 
 NO_CRITERIA = Criteria()
@@ -50,6 +51,7 @@ class Scope:
     listed: bool = False  # whether `Case.contingencies` has a list of the user's
     categories: tuple[Category, ...] = ("P1",)  # to generate
     exceptions: tuple[Excepted, ...] = ()
+    tightenings: tuple[Tightening, ...] = ()
     outage_band_pu: tuple[float, float] | None = None  # None for that of the intact network
     max_fault_ka: tuple[tuple[int, float], ...] = ()  # the buses that have a limit, and that limit
     star_points: tuple[int, ...] = ()  # buses

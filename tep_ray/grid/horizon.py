@@ -271,6 +271,7 @@ def _scope(scenario: Scenario, buses: list[Bus]) -> Scope:
         listed=bool(scenario.contingencies),
         categories=tuple(sorted(set(categories))),
         exceptions=scenario.exceptions,
+        tightenings=scenario.tightenings,
         outage_band_pu=scenario.outage_band_pu,
         max_fault_ka=tuple((k, bus.max_fault_ka) for k, bus in enumerate(buses) if bus.max_fault_ka),
         star_points=tuple(k for k, bus in enumerate(buses) if bus.star_point),

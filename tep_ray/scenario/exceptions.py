@@ -39,7 +39,7 @@ KINDS = {
 }
 
 
-def _read_kind(written: str) -> str:
+def read_kind(written: str) -> str:
     if (kind := key_of(written)) not in KINDS:
         raise ValueError(f"{shown(written)} is no kind of violation.{nearest(kind, KINDS)}".rstrip("."))
     return kind
@@ -53,14 +53,16 @@ def _empty_is_any(written: Any) -> Any:
     return "" if written is None else written
 
 
+ContingencyName = Annotated[str, Field(min_length=1), AfterValidator(_read_contingency)]
+ElementName = Annotated[str, BeforeValidator(_empty_is_any)]
+
+
 class Excepted(Section):
     """A violation that is allowed, up to its size ([security.md](security.md#exceptions))."""
 
-    contingency: Annotated[str, AfterValidator(_read_contingency)] = Field(
-        min_length=1, description="Its name, or `intact` for the undisturbed network."
-    )
-    kind: Annotated[str, AfterValidator(_read_kind)] = Field(description="The kind of violation.")
-    element: Annotated[str, BeforeValidator(_empty_is_any)] = Field(
+    contingency: ContingencyName = Field(description="Its name, or `intact` for the undisturbed network.")
+    kind: Annotated[str, AfterValidator(read_kind)] = Field(description="The kind of violation.")
+    element: ElementName = Field(
         "", description="The branch, bus or plant, as results name it; left out, any."
     )
     value: float | None = Field(None, description="The worst that is allowed; left out, any.")

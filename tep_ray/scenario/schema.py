@@ -40,6 +40,7 @@ from tep_ray.scenario.settings import (
     SimulationSettings,
     TtcSettings,
 )
+from tep_ray.scenario.tightenings import Tightening
 
 Parameters = dict[str, Annotated[float | str, Field(union_mode="left_to_right")]]
 ModelSet = dict[str, Parameters]
@@ -178,6 +179,9 @@ class Scenario(Section):
         (), description="Where `cuts` start their search. Left out, from the plants' and links' `p_mw`."
     )
     exceptions: tuple[Excepted, ...] = Field((), description="Violations that are allowed.")
+    tightenings: tuple[Tightening, ...] = Field(
+        (), description="Margins that the search keeps. A run adds them where verification rejects its plan."
+    )
 
     criteria: Criteria = Criteria()
     security: Literal["dynamic", "adequacy"] = Field("dynamic", description="With or without the TTC.")
@@ -194,8 +198,8 @@ class Scenario(Section):
     verify: Literal["chosen", "front", "none"] = Field("chosen", description="Plans that `run` verifies.")
     verify_sample: Literal["all"] | Annotated[int, Field(ge=0)] | None = Field(
         None,
-        description="Stock ANDES replays the cases that bind or nearly do, and so many of the rest. "
-        "Left out, it replays all or, with `series`, 8 of the rest.",
+        description="Stock ANDES replays the cases that bind, so many of the worst, and so many at random. "
+        "Left out, 10.",
     )
     compare: bool = Field(True, description="Also find and cost the conventional plan.")
 

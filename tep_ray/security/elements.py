@@ -80,6 +80,16 @@ class Elements:
             least[at], most[at] = np.minimum(least[at], value), np.maximum(most[at], value)
         return Limits(least, most)
 
+    def kept(self, contingency: Contingency | None) -> Limits:
+        """Return the limits that a search keeps: those allowed, drawn in by the study's tightenings."""
+        limits, name = self.allowed(contingency), name_of(contingency)
+        for row in self._case.scope.tightenings:
+            if row.contingency == name and (at := self._places.get((row.kind, row.element))):
+                limits = Limits(limits.least.copy(), limits.most.copy())
+                limits.least[at] += row.by * (row.side != "upper")
+                limits.most[at] -= row.by * (row.side != "lower")
+        return limits
+
     def may_be_unsolved(self, contingency: Contingency | None) -> bool:
         return self._exceptions.covers(name_of(contingency), "steady_state")
 

@@ -20,6 +20,7 @@ from tep_ray.security.contingencies import circuit_outages, contingencies_of
 from tep_ray.security.redispatch import simulated
 from tep_ray.security.simulation import with_exceptions
 from tep_ray.security.steady_state import SteadyState
+from tep_ray.security.tightening import tightened
 from tep_ray.values import Floats
 
 SECURE = Outcome("stable")
@@ -118,7 +119,7 @@ class Judge:
             for point, flow in zip(points, flows, strict=True)
         ]
         outcomes = [self._counted(*each) for each in zip(runs, simulated(self.engine, runs), strict=True)]
-        return [self._excepted(contingency, outcome) for outcome in outcomes]
+        return tightened(runs, [self._excepted(contingency, outcome) for outcome in outcomes])
 
     def under_each(
         self, point: Floats, contingencies: Sequence[Contingency | None], measure: bool = False
@@ -187,7 +188,7 @@ def judged(
 ) -> Iterator[tuple[int, Contingency | None, Outcome]]:
     """Yield each query's position with its outcomes, in order. With an `engine`, all share its lanes.
 
-    Unless it is `excepting`, an outcome is the engine's own, whatever the study's exceptions allow.
+    Unless it is `excepting`, an outcome is the engine's own, whatever the exceptions and tightenings.
     """
     asked: list[tuple[int, Contingency | None, Outcome | Run]] = []
     for position, (judge, point, contingencies, measure) in enumerate(queries):
@@ -200,6 +201,9 @@ def judged(
     runs = [run for *_, run in asked if isinstance(run, Run)]
     outcomes = simulated(engine or queries[0].judge.engine, runs) if runs else iter(())
     for position, each, run in asked:
-        judge = queries[position].judge
+        judge, point, _, measure = queries[position]
         outcome = judge._counted(run, next(outcomes)) if isinstance(run, Run) else run
-        yield position, each, judge._excepted(each, outcome) if excepting else outcome
+        if excepting:
+            again = Run(judge.network, point, each, False, judge.long_s, not measure)
+            [outcome] = tightened([again], [judge._excepted(each, outcome)])
+        yield position, each, outcome

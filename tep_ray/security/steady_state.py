@@ -59,7 +59,7 @@ class SteadyState:
         if contingency is not None and not self.tests(contingency):
             return np.full((len(points), self.elements.count), -np.inf)
         values, solved = self._read(np.asarray(points, float), contingency)
-        excess = self.elements.excess(values, self.elements.allowed(contingency))
+        excess = self.elements.excess(values, self.elements.kept(contingency))
         excess[~solved] = -np.inf if self.elements.may_be_unsolved(contingency) else np.nan
         return excess
 
@@ -69,7 +69,7 @@ class SteadyState:
         for places, values, solved in self._states(np.asarray(point, float), contingencies):
             for k in places:
                 if solved:
-                    excess[k] = elements.excess(values, elements.allowed(contingencies[k]))
+                    excess[k] = elements.excess(values, elements.kept(contingencies[k]))
                 elif not elements.may_be_unsolved(contingencies[k]):
                     excess[k] = np.nan
         return excess
