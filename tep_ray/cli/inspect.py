@@ -17,7 +17,14 @@ from tep_ray.cli.common import (
     say,
 )
 from tep_ray.cli.run import CacheOption
-from tep_ray.cli.tables import print_hours, print_lines, print_notes, print_plan, print_table
+from tep_ray.cli.tables import (
+    print_hours,
+    print_lines,
+    print_notes,
+    print_plan,
+    print_table,
+    print_violations,
+)
 
 if TYPE_CHECKING:
     from tep_ray.study.subject import Notes
@@ -60,10 +67,11 @@ def evaluate(
     cache: CacheOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Costs, limits and curtailment of a given plan. Exits 3 if it is infeasible."""
+    """Costs, limits and curtailment of a given plan. Exits 3 if it is insecure."""
     from tep_ray.report.cut_tables import cuts_table
     from tep_ray.report.measurement_tables import measurements_table
     from tep_ray.report.plan_tables import flows_table, limits_table
+    from tep_ray.report.verdict import sentences
     from tep_ray.study import evaluate as study
 
     result = study.evaluate(
@@ -84,6 +92,8 @@ def evaluate(
         print_table(measurements_table(result))
         print_table(flows_table(result))
         print_hours(result, result.all_hours, result.unit)
+        print_violations(result.security)
+        print_lines("", *sentences(result.security))
     _finish(result, as_json)
     raise typer.Exit(0 if result.feasible else 3)
 

@@ -38,7 +38,7 @@ def _root(
 ) -> None:
     """Plan which AC circuits to build in which year, under transient-stability transfer limits.
 
-    Exit status: 0 done, 1 failure, 2 bad input, 3 no feasible plan or verification failed,
+    Exit status: 0 done, 1 failure, 2 bad input, 3 the plan is infeasible or insecure,
     4 stopped early and resumable.
     """
 

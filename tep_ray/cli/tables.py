@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from tep_ray.cli.common import console, say
 
 if TYPE_CHECKING:
+    from tep_ray.evidence.verdict import Security
     from tep_ray.planning.hour_results import AllHours
     from tep_ray.planning.results import PlanResult
     from tep_ray.report.result import StudyResult
@@ -17,6 +18,7 @@ ROOMY_WIDTH = 130  # below this, a heading above figures breaks at every space
 MOST_PLANS = 15
 MOST_KEPT = 8
 MOST_CUTS = 6
+MOST_VIOLATIONS = 12
 
 
 def print_lines(*lines: str) -> None:
@@ -66,6 +68,16 @@ def print_plan(plan: "PlanResult", unit: str) -> None:
         print_lines("", "The plan is infeasible.", *shortcomings(plan))
 
 
+def print_violations(security: "Security | None") -> None:
+    from tep_ray.report.verdict import violations_table
+
+    table = violations_table(security)
+    if len(table.rows) > MOST_VIOLATIONS:
+        title = f"{table.title} (the first {MOST_VIOLATIONS} of {len(table.rows):,})"
+        table = replace(table, title=title, rows=table.rows[:MOST_VIOLATIONS])
+    print_table(table)
+
+
 def print_hours(plan: "PlanResult", all_hours: "AllHours | None", unit: str) -> None:
     from tep_ray.report import hour_tables
 
@@ -84,7 +96,7 @@ def print_hours(plan: "PlanResult", all_hours: "AllHours | None", unit: str) -> 
 
 def print_study(result: "StudyResult") -> None:
     """The front, the chosen plan and the recommendation; warnings go to stderr."""
-    from tep_ray.report import summary
+    from tep_ray.report import summary, verdict
     from tep_ray.report.cut_tables import cuts_table
     from tep_ray.report.measurement_tables import measurements_table
     from tep_ray.report.plan_tables import flows_table, front_table
@@ -112,7 +124,8 @@ def print_study(result: "StudyResult") -> None:
             print_table(flows_table(plan))
             print_table(measurements_table(plan))
         print_hours(plan, result.all_hours, result.unit)
-    print_lines("", summary.headline(result))
+    print_violations(result.security)
+    print_lines("", summary.headline(result), *(verdict.sentences(result.security) if plan else ()))
     if plan is not None and plan.feasible:
         verified = summary.verification_text(result.evidence.verification)
         print_lines(

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, computed_field
 
 from tep_ray.dynamics.protocol import Criterion, Measurements, Verdict
 from tep_ray.notices import Noticed
@@ -12,6 +12,29 @@ from tep_ray.values import Record
 
 Place = tuple[float, float]  # MW on the two axes of a nomogram
 Segment = tuple[Place, Place]
+Finder = Literal["judge", "pandapower", "andes", "half_step", "result"]  # the last contradicts itself
+
+
+class StageViolation(Violation):
+    """A violation, where it is, and who found it."""
+
+    year: int
+    snapshot: str
+    found_by: Finder = "judge"
+    plan: int | None = None  # an index into the front, where verification has found it
+
+
+class UnderP1(Record):
+    """How a plan fares under P1, where that is outside the study's scope."""
+
+    contingencies: int
+    simulated: bool  # or else only their steady states were solved
+    failed: tuple[str, ...]  # in any year or snapshot
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def failing(self) -> int:
+        return len(self.failed)
 
 
 class HalfStep(Record):
@@ -39,7 +62,8 @@ class Replay(Record):
     measurements: Measurements | None = None
     settled_at_s: float | None = None  # if it ended before its window did
     unconverged_steps: int = 0  # that ANDES accepted although Newton's method went to and fro
-    at_half_step: HalfStep | None = None  # None unless the compiled engine found the run stable
+    at_half_step: HalfStep | None = None  # None unless the compiled engine found the run secure
+    excepted: bool = False  # it fails, and no worse than the study's exceptions allow
 
 
 class Overload(Record):
@@ -97,6 +121,7 @@ class Verification(Noticed):
     failures: tuple[str, ...]
     stages: tuple[StageCheck, ...]
     cases: int | None = None  # operating points under contingencies, of which `stages` has those replayed
+    violations: tuple[StageViolation, ...] = ()  # all that is behind `failures`
 
 
 class Swing(Record):

@@ -11,6 +11,9 @@ from tep_ray.dynamics.sime import equivalent_machine
 from tep_ray.evidence.records import HalfStep, Swing
 from tep_ray.grid.case import Network
 from tep_ray.grid.digest import digest_of
+from tep_ray.security.simulation import violations_of, with_exceptions
+from tep_ray.security.tightening import at_half_step
+from tep_ray.security.violation import INTACT, Violation
 from tep_ray.values import Floats
 
 TaskMapper = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
@@ -33,6 +36,10 @@ class Replayed:
     settled_at_s: float | None
     unconverged_steps: int
     at_half_step: HalfStep | None
+    # Beyond what the study's exceptions allow:
+    violations: tuple[Violation, ...]
+    half_step_violations: tuple[Violation, ...]
+    compiled_fails: bool | None
 
 
 class Replayer:
@@ -68,8 +75,11 @@ def replay_run(run: Run) -> Replayed:
         (compiled,) = simulator_for(run.network).simulate(
             run.point[None], run.contingency, True, run.window_s
         )
-    if refined := stock.verdict == "solver_failure" and (compiled is None or compiled.secure):
+    if refined := stock.verdict == "solver_failure" and (compiled is None or not _unexcepted(run, compiled)):
         stock = simulate_run(replace(run, record=True), True, compiled.trajectory if compiled else None)
+    compiled_fails = None if compiled is None else bool(_unexcepted(run, compiled))
+    # The engines share their step, so their agreement says nothing of its error.
+    finer = at_half_step([replace(run, record=False)])[0] if compiled_fails is False else None
     curves = curves_of(stock)
     ended_s = round(float(stock.trajectory.time_s[-1]), 6) if stock.trajectory else 0
     return Replayed(
@@ -85,19 +95,22 @@ def replay_run(run: Run) -> Replayed:
         measurements=stock.measurements,
         settled_at_s=ended_s if stock.secure and ended_s < run.duration_s - 1e-6 else None,
         unconverged_steps=stock.unconverged_steps,
-        at_half_step=_at_half_step(run) if compiled and compiled.secure else None,
+        at_half_step=finer and HalfStep(verdict=finer.verdict, margin=finer.margin, detail=finer.detail),
+        violations=_unexcepted(run, stock),
+        half_step_violations=_unexcepted(run, finer) if finer else (),
+        compiled_fails=compiled_fails,
     )
 
 
-def _at_half_step(run: Run) -> HalfStep:
-    """The engines share their step, so their agreement says nothing of its error."""
-    from tep_ray.dynamics.engines import simulator_for
-
-    case, simulation = run.network.case, run.network.case.method.simulation
-    method = replace(case.method, simulation=simulation.model_copy(update={"step_s": simulation.step_s / 2}))
-    network = Network(replace(case, method=method, built_from=None, like=case), run.network.circuits)
-    (outcome,) = simulator_for(network).simulate(run.point[None], run.contingency, window_s=run.window_s)
-    return HalfStep(verdict=outcome.verdict, margin=outcome.margin, detail=outcome.detail)
+def _unexcepted(run: Run, outcome: Outcome) -> tuple[Violation, ...]:
+    """Return what it breaks, against limits that are moved out to the exceptions."""
+    case, contingency = run.network.case, run.contingency
+    if (outcome := with_exceptions(case, contingency, outcome)).secure:
+        return ()
+    if found := violations_of(case, contingency, outcome):
+        return tuple(each for each in found if not each.excepted)
+    name, category = (contingency.name, contingency.category) if contingency else (INTACT, "P0")
+    return (Violation(contingency=name, category=category, kind=outcome.verdict, detail=outcome.detail),)
 
 
 def curves_of(outcome: Outcome) -> Trajectory | None:

@@ -9,15 +9,26 @@ from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dynamics.events import disturbs
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case, Network
+from tep_ray.grid.generated import Generated, first_outage
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.words import stage_name
 from tep_ray.scenario.contingencies import Contingency
+from tep_ray.security.contingencies import contingencies_of
 from tep_ray.transfer.limit import usable_mw
 from tep_ray.transfer.region import Region
 from tep_ray.values import Floats
+
+UNSIMULATED = (
+    "short_circuit_ratio",
+    "overload",
+    "outage_voltage",
+    "power_flow",
+    "plant_limit",
+    "fault_current",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +48,32 @@ class ReportedStage:
 
     @cached_property
     def contingencies(self) -> list[Contingency]:
-        """Those that disturb this network. Any other would pass without testing anything."""
-        return [each for each in self.network.case.contingencies if disturbs(self.network, each)]
+        """The case's own and, under cuts, others that bind. Any that does not disturb it tests nothing."""
+        own = {each.name: each for each in self.network.case.contingencies}
+        if self.under_cuts and (others := self.binding_names - own.keys()):
+            own |= {each.name: each for each in self.scope if each.name in others and not first_outage(each)}
+        return [each for each in own.values() if disturbs(self.network, each)]
+
+    @cached_property
+    def scope(self) -> list[Contingency]:
+        """All that are simulated when it is judged, but for those that do not disturb this network."""
+        stopped = self.snapshot.dispatch.stopped
+        return [
+            each
+            for each in contingencies_of(self.network)
+            if (each.plant not in stopped if isinstance(each, Generated) else disturbs(self.network, each))
+        ]
+
+    @cached_property
+    def binding_names(self) -> set[str]:
+        """The contingencies whose simulations set a limit, or keep plants running."""
+        limit, kept = self.snapshot.limit, self.snapshot.dispatch.kept_running
+        if limit is None:
+            return set()
+        cuts = (*(limit.cuts or ()), *limit.further_cuts)
+        names = [cut.contingency for cut in cuts if cut.cause not in UNSIMULATED]
+        names += [limit.contingency if limit.cuts is None else None, kept.contingency if kept else None]
+        return set(filter(None, names))
 
     @property
     def ttc_mw(self) -> float | None:
@@ -65,7 +100,8 @@ class ReportedStage:
     def binding(self) -> Contingency | None:
         """The contingency that sets the limit, if one does."""
         name = self.snapshot.limit.contingency if self.snapshot.limit else None
-        return next((c for c in self.network.case.contingencies if c.name == name), None)
+        known = (*self.network.case.contingencies, *self.contingencies)
+        return next((each for each in known if each.name == name), None)
 
     def point_at(self, transfer_mw: float) -> Floats | None:
         """The critical dispatch, moved to this transfer; None if no dispatch has it."""

@@ -1,21 +1,26 @@
 """The check of reported plans by independent means: stock ANDES and pandapower."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Literal
 
 from tep_ray.dispatch.limits import export_limit
 from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dynamics.protocol import Run
 from tep_ray.evidence.ac_check import ac_checks
-from tep_ray.evidence.records import AcCheck, HalfStep, Replay, StageCheck, Verification
+from tep_ray.evidence.records import AcCheck, Finder, Replay, StageCheck, StageViolation, Verification
 from tep_ray.evidence.replay import Replayed, Replayer
 from tep_ray.evidence.reported import ReportedStage, reported_stages, transfer_of
-from tep_ray.evidence.sampling import sampled
+from tep_ray.evidence.sampling import Standing, sampled
+from tep_ray.evidence.verdict import stage_violations
 from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice
 from tep_ray.planning.results import PlanResult
-from tep_ray.planning.words import VERDICTS, counted, listed, what_binds
+from tep_ray.planning.words import VERDICTS, counted, listed
+from tep_ray.scenario.contingencies import Contingency
+from tep_ray.security.exceptions import exceptions_of
+from tep_ray.security.violation import INTACT, Violation
 from tep_ray.values import Floats
 
 ROUNDING_MW = 0.01
@@ -31,91 +36,111 @@ ENGINES_AGREE = {
     "frequency_runaway": 0.05,
 }
 POINTS = {"dispatch": "the final dispatch", "limit": "the TTC less its reliability margin"}
+FINDERS = {
+    "pandapower": "in pandapower, ",
+    "andes": "in stock ANDES, ",
+    "half_step": "with half the time step, ",
+}
+INCONSISTENT = "inconsistent_result"
+MOST_NAMED = 5  # of one stage's violations by one finder
 
 Point = Literal["dispatch", "limit"]
+Replays = Sequence[tuple[Replay, Replayed]]
 
 
 @dataclass
 class _Examined:
-    """A stage, the runs that test its claims, and what is wrong with it before any is simulated."""
+    """A stage, the cases that test its claims, and what is wrong with it before any is simulated."""
 
     plan: int
     stage: ReportedStage
-    runs: list[tuple[Point, Run]] = field(default_factory=list)
+    cases: list[tuple[Point, Floats, Contingency]] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
-    def binds(self, name: Point, run: Run) -> bool:
-        limit, kept = self.stage.snapshot.limit, self.stage.snapshot.dispatch.kept_running
-        if limit is None or run.contingency is None:
-            return False
-        if limit.cuts is None:
-            return name == "limit" and run.contingency == self.stage.binding
-        names = {cut.contingency for cut in limit.cuts if cut.cause != "short_circuit_ratio"}
-        return run.contingency.name in names | {kept and kept.contingency}
+    def add(self, name: Point, point: Floats, contingencies: Sequence[Contingency]) -> None:
+        """One that is excepted from synchronism can fail no replay."""
+        exceptions = exceptions_of(self.stage.network.case)
+        self.cases += [(name, point, c) for c in contingencies if not exceptions.covers(c.name, "simulation")]
 
-    def add(self, name: Point, point: Floats) -> None:
+    def standings(self) -> Iterator[Standing]:
+        """Under a TTC, its own contingency binds at the limit and those of any cuts at the dispatch."""
+        stage = self.stage
+        severity = stage.snapshot.security.severity if stage.snapshot.security else {}
+        for name, _, each in self.cases:
+            sets_ttc = not stage.under_cuts and each == stage.binding
+            binds = sets_ttc if name == "limit" else each.name in stage.binding_names and not sets_ttc
+            yield Standing(each.name, binds, severity.get(each.name) if name == "dispatch" else None)
+
+    def runs(self) -> list[Run]:
+        from tep_ray.security.redispatch import after_first_outage  # loads numba
+
         network = self.stage.network
         window_s = network.case.method.simulation.long_s
-        self.runs += [
-            (name, Run(network, point, each, window_s=window_s)) for each in self.stage.contingencies
-        ]
+        return [Run(*after_first_outage(network, *case), window_s=window_s) for _, *case in self.cases]
 
 
-def verify_plans(horizon: Horizon, plans: dict[int, PlanResult], replayer: Replayer) -> Verification:
+def verify_plans(horizon: Horizon, plans: Mapping[int, PlanResult], replayer: Replayer) -> Verification:
     """Check every year and snapshot of `plans`, which are keyed by their index in the front."""
     examined = [_examine(i, stage) for i, plan in plans.items() for stage in reported_stages(horizon, plan)]
-    cases = [(one, name, run) for one in examined for name, run in one.runs]
-    binding = [one.binds(name, run) for one, name, run in cases]
-    kept = iter(sampled(horizon.scenario, [run for *_, run in cases], binding, replayer.map_tasks))
+    standings = [each for one in examined for each in one.standings()]
+    kept = iter(sampled(horizon.scenario, standings))
     for one in examined:
-        one.runs = [each for each in one.runs if next(kept)]
-    replayed = iter(replayer.replay([run for one in examined for _, run in one.runs]))
+        one.cases = [each for each in one.cases if next(kept)]
+    runs = [one.runs() for one in examined]
+    replayed = iter(replayer.replay([run for some in runs for run in some]))
     dispatches = [(one.stage.network, one.stage.snapshot.dispatch.point) for one in examined]
 
-    checks, failures, notices = [], [], []
-    for one, ac in zip(examined, ac_checks(dispatches, replayer.map_tasks), strict=True):
+    checks, violations, failures, notices = [], list[StageViolation](), list[str](), list[Notice]()
+    for one, own, ac in zip(examined, runs, ac_checks(dispatches, replayer.map_tasks), strict=True):
+        stage, results = one.stage, list(islice(replayed, len(own)))
         check = StageCheck(
             plan=one.plan,
-            year=one.stage.year.year,
-            snapshot=one.stage.snapshot.name,
-            ttc_mw=one.stage.ttc_mw,
-            replays=tuple(_record(name, run, next(replayed)) for name, run in one.runs),
+            year=stage.year.year,
+            snapshot=stage.snapshot.name,
+            ttc_mw=stage.ttc_mw,
+            replays=tuple(map(_record, (name for name, *_ in one.cases), own, results)),
             ac=ac,
-            untested=horizon.scenario.security == "dynamic" and not one.stage.contingencies,
-        )
-        where = (
-            f"Plan {one.plan}, {one.stage.name}" if len(plans) > 1 else one.stage.name.replace("y", "Y", 1)
+            untested=horizon.scenario.security == "dynamic" and not stage.scope,
         )
         checks.append(check)
-        failures += [f"{where}: {text}." for text in (*one.faults, *_failures(one.stage, check))]
+        replays = list(zip(check.replays, results, strict=True))
+        where = f"Plan {one.plan}, {stage.name}" if len(plans) > 1 else stage.name.replace("y", "Y", 1)
+        place = check.model_dump(include={"plan", "year", "snapshot"})
+        for finder, found in _rejections(one, ac, replays).items():
+            violations += [StageViolation(**dict(each), **place, found_by=finder) for each in found]
+            failures += [f"{where}: {text}." for text in _sentences(finder, found)]
         doubts = (
             *_unsimulated(one, check),
-            *_disagreements(check.replays),
-            *_ac_notices(check.ac),
+            *_disagreements(replays),
+            *([] if _in_ac(stage) else _ac_notices(ac)),
         )
         notices += [notice.at(where) for notice in doubts]
     return Verification(
-        passed=not failures,
+        passed=not violations,
         plans=tuple(plans),
         failures=tuple(failures),
         notices=tuple(notices),
         stages=tuple(checks),
-        cases=len(cases),
+        cases=len(standings),
+        violations=tuple(violations),
     )
+
+
+def _in_ac(stage: ReportedStage) -> bool:
+    return stage.network.case.method.ac_limits != "ignored"
 
 
 def _examine(plan: int, stage: ReportedStage) -> _Examined:
     examined, dispatch = _Examined(plan, stage), stage.snapshot.dispatch
     if dispatch.violation_mw:
-        examined.faults.append(f"the dispatch is infeasible by {dispatch.violation_mw:,.1f} MW")
         return examined
     examined.faults += _broken_interface_limits(stage)
-    if (method := stage.network.case.method).security == "dynamic" and stage.under_cuts:
-        examined.add("dispatch", dispatch.point)
-        examined.faults += _broken_cuts(stage)
-    elif method.security == "dynamic":
-        examined.add("dispatch", dispatch.point)
-        _examine_limit(examined)
+    if stage.network.case.method.security == "dynamic":
+        examined.add("dispatch", dispatch.point, stage.scope)
+        if stage.under_cuts:
+            examined.faults += _broken_cuts(stage)
+        else:
+            _examine_limit(examined)
     return examined
 
 
@@ -142,8 +167,6 @@ def _broken_cuts(stage: ReportedStage) -> Iterator[str]:
     if limit is None or limit.cuts is None:
         yield "the result holds no cuts for its dispatch"
         return
-    if limit.fails:
-        yield f"there is {what_binds(limit)}"
     output_mw = dict(zip(names, stage.snapshot.dispatch.point, strict=True))
     for number, cut in enumerate(limit.cuts, 1):
         if unknown := cut.weights.keys() - output_mw.keys():
@@ -174,7 +197,7 @@ def _examine_limit(examined: _Examined) -> None:
     if (point := next((point for point in points if point is not None), None)) is None:
         faults.append(f"no dispatch within the ratings reaches the reported TTC of {ttc_mw:,.1f} MW")
     else:
-        examined.add("limit", point)
+        examined.add("limit", point, stage.contingencies)
 
 
 def _record(name: Point, run: Run, replayed: Replayed) -> Replay:
@@ -195,40 +218,62 @@ def _record(name: Point, run: Run, replayed: Replayed) -> Replay:
         settled_at_s=replayed.settled_at_s,
         unconverged_steps=replayed.unconverged_steps,
         at_half_step=replayed.at_half_step,
+        excepted=replayed.swing.verdict != "stable" and not replayed.violations,
     )
 
 
+def _point(replay: Replay) -> str:
+    return POINTS[replay.point] + ("" if replay.transfer_mw is None else f" ({replay.transfer_mw:,.0f} MW)")
+
+
 def _subject(replay: Replay) -> str:
-    transfer = "" if replay.transfer_mw is None else f" ({replay.transfer_mw:,.0f} MW)"
-    return f"{POINTS[replay.point]}{transfer} under {replay.contingency}"
+    return f"{_point(replay)} under {replay.contingency}"
 
 
-def _why(run: Replay | HalfStep) -> str:
-    return VERDICTS[run.verdict] + (f" ({run.detail})" if run.detail else "")
+def _is_near_miss(violation: Violation, replayed: Replayed) -> bool:
+    """The compiled engine keeps the criterion, and this run misses it by less than two runs may differ."""
+    allowed = ENGINES_AGREE.get(violation.kind, 0)
+    return replayed.compiled_fails is False and -allowed < (violation.margin or 0) < 0
 
 
-def _is_near_miss(replay: Replay) -> bool:
-    """The compiled engine keeps the criterion, and ANDES misses it by less than the two may differ."""
-    return replay.compiled_verdict == "stable" and _just_misses(replay)
+def _rejections(examined: _Examined, ac: AcCheck, replays: Replays) -> dict[Finder, list[Violation]]:
+    """Return what is not excepted. A run that ANDES could not finish is not shown stable, so it fails."""
+    stage = examined.stage
+    faults = [
+        Violation(contingency=INTACT, category="P0", kind=INCONSISTENT, detail=text)
+        for text in (*examined.faults, *_unbalanced(stage, ac))
+    ]
+
+    def beyond_tolerance(found: Callable[[Replayed], Sequence[Violation]]) -> list[Violation]:
+        return [
+            each.model_copy(update={"detail": f"at {_point(replay)}, {each.detail}"})
+            for replay, replayed in replays
+            for each in found(replayed)
+            if not _is_near_miss(each, replayed)
+        ]
+
+    return {
+        "judge": [each for each in stage_violations(stage.snapshot) if not each.excepted],
+        "result": faults,
+        "pandapower": [each for each in ac.violations if _in_ac(stage) and not each.excepted],
+        "andes": beyond_tolerance(lambda replayed: replayed.violations),
+        "half_step": beyond_tolerance(lambda replayed: replayed.half_step_violations),
+    }
 
 
-def _just_misses(run: Replay | HalfStep) -> bool:
-    return -ENGINES_AGREE.get(run.verdict, 0) < (run.margin or 0) < 0
-
-
-def _failures(stage: ReportedStage, check: StageCheck) -> Iterator[str]:
-    """A run that ANDES could not finish is not shown to be stable, so it fails too."""
-    if not check.ac.solved:
-        yield "pandapower finds no AC power flow for the intact network"
-    unbalanced_mw = check.ac.unbalanced_mw or 0
+def _unbalanced(stage: ReportedStage, ac: AcCheck) -> Iterator[str]:
+    unbalanced_mw = ac.unbalanced_mw or 0
     if abs(unbalanced_mw) > max(UNBALANCED * stage.network.case.load_mw.sum(), ROUNDING_MW):
         yield (
             f"in pandapower the final dispatch gives {abs(unbalanced_mw):,.1f} MW "
             f"{'less' if unbalanced_mw > 0 else 'more'} than its load and losses"
         )
-    for replay in check.replays:
-        if replay.verdict != "stable" and not _is_near_miss(replay):
-            yield f"{_subject(replay)} is not secure in stock ANDES: {_why(replay)}"
+
+
+def _sentences(finder: Finder, violations: Sequence[Violation]) -> list[str]:
+    details, by = list(dict.fromkeys(each.detail for each in violations)), FINDERS.get(finder, "")
+    more = [f"there are {len(details) - MOST_NAMED:,} more violations"] if len(details) > MOST_NAMED else []
+    return [by + text for text in (*details[:MOST_NAMED], *more)]
 
 
 def _unsimulated(examined: _Examined, check: StageCheck) -> Iterator[Notice]:
@@ -251,31 +296,26 @@ def _unsimulated(examined: _Examined, check: StageCheck) -> Iterator[Notice]:
         )
 
 
-def _disagreements(replays: Sequence[Replay]) -> Iterator[Notice]:
-    for replay in replays:
-        if _is_near_miss(replay):
-            yield Notice.security(
+def _disagreements(replays: Replays) -> Iterator[Notice]:
+    for replay, replayed in replays:
+        if missed := [each for each in replayed.violations if _is_near_miss(each, replayed)]:
+            yield Notice.simulation(
                 "near_miss",
-                f"{_subject(replay)} just misses a criterion in stock ANDES, where {replay.detail}.",
+                f"{_point(replay)} misses a criterion in stock ANDES, by less than the engines may differ: "
+                f"{missed[0].detail}.",
             )
         if replay.verdict == "stable" and replay.refined:
             yield Notice.simulation(
                 "solver_retried",
                 f"stock ANDES's solver failed for {_subject(replay)}, but a second, finer run is stable.",
             )
-        if replay.verdict == "stable" and replay.compiled_verdict not in (None, "stable"):
+        if replayed.compiled_fails and not replayed.violations:
             verdict = VERDICTS[str(replay.compiled_verdict)]
             yield Notice.simulation(
                 "verdicts_differ",
-                f"{_subject(replay)} is stable in stock ANDES, but not in the compiled engine: {verdict}.",
+                f"{_subject(replay)} is secure in stock ANDES, but not in the compiled engine: {verdict}.",
             )
-        if (finer := replay.at_half_step) and finer.verdict != "stable" and not _just_misses(finer):
-            yield Notice.security(
-                "insecure_at_half_step",
-                f"at half the time step, {_subject(replay)} is not secure: {_why(finer)}",
-                "run again with a shorter simulation.step_s.",
-            )
-    worst = max(replays, key=lambda replay: replay.engine_difference_deg or 0, default=None)
+    worst = max((each for each, _ in replays), key=lambda each: each.engine_difference_deg or 0, default=None)
     if worst is not None and (worst.engine_difference_deg or 0) > ENGINES_AGREE_DEG:
         yield Notice.simulation(
             "engines_differ",
@@ -284,11 +324,15 @@ def _disagreements(replays: Sequence[Replay]) -> Iterator[Notice]:
 
 
 def _ac_notices(ac: AcCheck) -> Iterator[Notice]:
+    """Say what a study in the DC model alone leaves out of its verdict."""
+
     def when(outage: str | None) -> str:
         if not outage:
             return "with no outage"
         return f"after the outage of {outage}" if outage[0].isdigit() else f"after {outage}"
 
+    if not ac.solved:
+        yield Notice.security("no_power_flow", "there is no AC power flow with no outage.")
     if ac.unsolved_outages:
         yield Notice.security(
             "no_power_flow",

@@ -6,7 +6,8 @@ from itertools import count
 from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice, Noticed
 from tep_ray.planning.conventional.cheapest import cheapest_conventional
-from tep_ray.planning.diagnosis import diagnose, island_notices, violation_mw
+from tep_ray.planning.costs import evaluate_plans, holding_costs, operation_of
+from tep_ray.planning.diagnosis import diagnose, island_notices
 from tep_ray.planning.finalists import Finalists
 from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.pareto import knee_of
@@ -16,6 +17,7 @@ from tep_ray.planning.results import Conventional, PlanResult
 from tep_ray.planning.rules import choose, explain, objectives_of
 from tep_ray.planning.space import PlanSpace, plan_space
 from tep_ray.planning.words import counted
+from tep_ray.scenario.rows import Build
 
 NOTHING_IDLE = "None of its circuits can be dropped or delayed without loss."
 SOME_UNTRIED = (
@@ -31,6 +33,16 @@ class Conclusion(Noticed):
     selection: str
     knee: int | None = None
     conventional: Conventional | None = None
+    lost: tuple[tuple[Build, ...], ...] = ()  # the search's plans that failed when they were judged on all
+    # The contingencies that the search did not simulate, and that
+    fatal: tuple[str, ...] = ()  # those plans failed
+    costly: tuple[str, ...] = ()  # cost the chosen plan more than a candidate would
+
+    @property
+    def chosen(self) -> PlanResult | None:
+        """None unless it is feasible."""
+        plan = None if self.selected is None else self.front[self.selected]
+        return plan if plan and plan.feasible else None
 
 
 def conclude(
@@ -56,24 +68,20 @@ def conclude(
     pruned = False
     if audit:
         conventional, pruned = _prune_both(horizon, space, finalists, conventional, evaluate, notify)
+        if not finalists.front:
+            finalists.audit_least_bad()
     lost = finalists.lost_in_audit
-    notices = (
-        [
-            Notice.cost(
-                "lost_in_audit", f"The audit left {lost} of the search's plans without a secure dispatch."
-            )
-        ]
-        if lost
-        else []
-    )
+    text = f"Judged on all, {len(lost)} of the search's plans had no secure dispatch."
+    notices = [Notice.cost("lost_in_audit", text)] if lost else []
+    losses = {"lost": [plan.builds for plan in lost], "fatal": _joined(lost)}
     if not (front := finalists.front):
-        least_bad = min(finalists.entered, key=lambda plan: (violation_mw(plan), plan.investment))
         return Conclusion(
-            front=(least_bad,),
+            front=(finalists.least_bad,),
             selected=0,
             selection="No feasible plan was found. This one comes nearest.",
-            notices=(*notices, *diagnose(least_bad)),
+            notices=(*notices, *diagnose(finalists.least_bad)),
             conventional=conventional,
+            **losses,
         )
     selected, selection = choose(scenario, front), explain(scenario, front, finalists.result(space.committed))
     if audit and neighbours(space, finalists.plan):
@@ -86,7 +94,29 @@ def conclude(
         knee=knee_of(objectives_of(front)),
         notices=(*notices, *island_notices(horizon, front, selected)),
         conventional=conventional,
+        costly=_costly(horizon, finalists.plan, front[selected], evaluate),
+        **losses,
     )
+
+
+def _joined(plans: Sequence[PlanResult]) -> tuple[str, ...]:
+    limits = (stage.limit for plan in plans for year in plan.years for stage in year.snapshots)
+    return tuple(dict.fromkeys(name for limit in limits if limit for name in limit.joined))
+
+
+def _costly(horizon: Horizon, plan: Plan, judged: PlanResult, evaluate: StageEvaluator) -> tuple[str, ...]:
+    """Return the contingencies that joined, if they cost more than is resolved and than the cheapest cure."""
+    if not (names := _joined([judged])) or not horizon.candidates.names:
+        return ()
+    [estimate] = evaluate_plans(horizon, [plan], evaluate)
+    resolution = sum(
+        operation_of(
+            horizon, year.year, [(s.limit and s.limit.resolution_per_h) or 0 for s in year.snapshots]
+        )
+        for year in judged.years
+    )
+    cheapest = holding_costs(horizon)[-1].min()
+    return names if judged.operation - estimate.operation > max(resolution, cheapest) else ()
 
 
 def _prune_both(

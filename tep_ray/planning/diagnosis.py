@@ -15,7 +15,11 @@ MOST_NAMED = 8  # buses in a sentence, and outages in a stage; the JSON holds th
 def violation_mw(plan: PlanResult) -> float:
     """Return how far the plan is from feasible; a stage with no secure dispatch counts as 1 MW."""
     stages = [stage for year in plan.years for stage in year.snapshots]
-    return sum(s.dispatch.violation_mw + (s.limit.failures if s.limit else 0) for s in stages)
+    unexcepted = (len(s.security.unexcepted) if s.security else 0 for s in stages)
+    failures = (s.limit.failures if s.limit else 0 for s in stages)
+    return sum(
+        s.dispatch.violation_mw + (a or b) for s, a, b in zip(stages, failures, unexcepted, strict=True)
+    )
 
 
 def diagnose(plan: PlanResult) -> list[Notice]:

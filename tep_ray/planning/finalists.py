@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.costs import evaluate_plans
+from tep_ray.planning.diagnosis import violation_mw
 from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import Plan
 from tep_ray.planning.results import PlanResult
@@ -25,11 +26,7 @@ class Finalists:
         self._final: dict[Stage, Operation] = {}  # at `depth`, by the stage at depth "limit"
         self._admitted: set[bytes] = set()  # each only once, so that plans of equal cost cannot take turns
         self._cheapest: tuple[float, Plan] | None = None
-        self.lost_in_audit = 0
-
-    @property
-    def entered(self) -> list[PlanResult]:
-        return list(self._results.values())
+        self.lost_in_audit: list[PlanResult] = []
 
     @property
     def front(self) -> list[PlanResult]:
@@ -64,9 +61,23 @@ class Finalists:
             if not (waiting := [key for key in self._front if key in unaudited]):
                 return
             audited = self._audited([self._plans[key] for key in waiting])
-            self.lost_in_audit += sum(not result.feasible for result in audited)
+            self.lost_in_audit += [result for result in audited if not result.feasible]
             self._results |= zip(waiting, audited, strict=True)
             unaudited.difference_update(waiting)
+
+    def audit_least_bad(self) -> None:
+        """Judge on all the plan that comes nearest, so that its violations are known."""
+        plan = self._plans[key := self._least_bad()]
+        [self._results[key]] = self._audited([plan])
+        self._plans, self._results = {key: plan}, {key: self._results[key]}
+        self._front = [key] if self._results[key].feasible else []
+
+    @property
+    def least_bad(self) -> PlanResult:
+        return self._results[self._least_bad()]
+
+    def _least_bad(self) -> bytes:
+        return min(self._results, key=lambda k: (violation_mw(self._results[k]), self._results[k].investment))
 
     def promising(self, plans: Sequence[Plan]) -> list[int]:
         estimates = self._estimates(plans)

@@ -85,12 +85,8 @@ def _hours_by_cause(hours: AllHours) -> str:
     return f"Dispatch is limited by {listed(shares[:4])} of the hours." if shares else "Nothing, in any hour."
 
 
-def how_sure(result: StudyResult, contingencies: int) -> list[str]:
+def how_sure(result: StudyResult) -> list[str]:
     lines = [summary.verification_text(result.evidence.verification)]
-    if contingencies:
-        lines.append(f"Stability covers {counted(contingencies, 'contingency', 'contingencies')}.")
-    else:
-        lines.append("Transient stability was not considered.")
     if (hours := result.all_hours) is not None:
         failing = f"{hours.hours_insecure:,} fail" if hours.hours_insecure else "none fails"
         lines.append(f"Of {counted(hours.hours_checked, 'hour')} {failing}.")
@@ -127,7 +123,7 @@ def _convergence(result: StudyResult) -> list[str]:
 
 
 def doubts(result: StudyResult) -> int:
-    """How many kinds of notice say that something was not shown to be secure."""
+    """How many kinds of notice bear on security."""
     return len(grouped(result.notices).get("security", []))
 
 

@@ -10,6 +10,7 @@ from tep_ray.report import (
     hour_tables,
     measurement_tables,
     plan_tables,
+    verdict,
     worth_tables,
 )
 from tep_ray.report.columns import YEAR
@@ -62,6 +63,7 @@ def table_files(horizon: Horizon, result: StudyResult) -> dict[str, str | None]:
         "hours": hours and series and hour_tables.hours_table(hours, series),
         "worst_hours": hours and hour_tables.worst_table(hours),
         "kept_running": chosen and hour_tables.kept_table(chosen, hours, result.unit),
+        "violations": verdict.whole_table(result.security),
         "verification": checked and evidence_tables.verification_table(checked),
         "replays": checked and evidence_tables.replay_table(checked),
         "overloads": checked and evidence_tables.overload_table(checked),

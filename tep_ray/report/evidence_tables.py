@@ -31,7 +31,7 @@ def verification_table(verification: Verification) -> Table:
     columns = [
         *STAGE,
         TTC,
-        Column("stable", "Stable replays"),
+        Column("stable", "Replays that pass"),
         SPREAD,
         DIFFERENCE,
         Column("ac_solved", "AC cases solved"),
@@ -42,7 +42,11 @@ def verification_table(verification: Verification) -> Table:
     rows: list[list[Cell]] = []
     for where, stage in _stage_cells(verification):
         replays, ac = stage.replays, stage.ac
-        stable = f"{sum(r.verdict == 'stable' for r in replays)} of {len(replays)}" if replays else None
+        stable = (
+            f"{sum(r.verdict == 'stable' or r.excepted for r in replays)} of {len(replays)}"
+            if replays
+            else None
+        )
         rows.append(
             [
                 *where,
@@ -77,7 +81,7 @@ def replay_table(verification: Verification) -> Table:
             replay.point,
             replay.transfer_mw,
             replay.contingency,
-            VERDICTS[replay.verdict],
+            VERDICTS[replay.verdict] + (" (excepted)" if replay.excepted else ""),
             replay.margin,
             replay.angle_spread_deg,
             VERDICTS[replay.compiled_verdict] if replay.compiled_verdict else None,

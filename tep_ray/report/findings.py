@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tep_ray.notices import STORED, Notice, Severity
 
 TITLES: dict[Severity, str] = {
-    "security": "Not shown to be secure",
+    "security": "Security: what fails, or lies outside the verdict",
     "simulation": "Doubts about the simulation",
     "cost": "A cheaper plan or dispatch may exist",
     "note": "Notes on the input and the run",

@@ -20,6 +20,7 @@ from tep_ray.report import (
     measurement_tables,
     plan_tables,
     summary,
+    verdict,
     worth_tables,
 )
 from tep_ray.report.layout import bus_positions
@@ -63,6 +64,7 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         plan_tables=plan_tables,
         evidence_tables=evidence_tables,
         summary=summary,
+        verdict=verdict,
         worth_tables=worth_tables,
         words=words,
         brief=brief,

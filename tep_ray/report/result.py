@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from tep_ray.evidence.records import Evidence
+from tep_ray.evidence.verdict import Security
 from tep_ray.notices import Noticed
 from tep_ray.planning.hour_results import AllHours
 from tep_ray.planning.results import Generation, PlanResult
@@ -37,6 +38,7 @@ class StudyResult(Noticed):
     front: tuple[PlanResult, ...]  # cheapest first; only the least bad plan if none is feasible
     selected: int | None  # None only if the run was stopped before any plan was evaluated
     selection: str  # why that plan, in words
+    security: Security | None = None  # of the chosen plan; None unless it was judged under the whole scope
     knee: int | None = None
     whole_cost: float | None = None  # of the chosen plan, where `investment` is only the study's share
     conventional: PlanResult | None = None  # the adequacy model's plan, costed under its true TTC

@@ -31,7 +31,7 @@ def headline(result: StudyResult) -> str:
     if result.all_hours and (failing := result.all_hours.hours_insecure):
         return f"The chosen plan builds {build}, but fails in {counted(failing, 'hour')}: do not rely on it."
     if result.status == "verification_failed":
-        return f"The chosen plan builds {build}, but verification failed: do not rely on this result."
+        return f"The chosen plan builds {build}, but it is insecure: do not rely on this result."
     return f"Build {build}."
 
 
@@ -136,26 +136,28 @@ def _more_or_less(difference: float, unit: str) -> str:
 
 
 def verification_text(verification: Verification | None) -> str:
+    """Say what other tools make of it. The verdict itself is `verdict.sentences`."""
     if verification is None:
-        return "Not verified."
+        return "Not verified in other tools."
     if not verification.passed:
         return f"Verification failed, with {counted(len(verification.failures), 'failure')}."
     replays = [replay for stage in verification.stages for replay in stage.replays]
     flows = sum(1 + stage.ac.outages for stage in verification.stages)
-    dynamic = "no stability check"
+    text = f"Verified by {counted(flows, 'AC power flow')} in pandapower"
+    if any(
+        not s.ac.solved or s.ac.overloads or s.ac.voltages or s.ac.unsolved_outages
+        for s in verification.stages
+    ):
+        text = f"In {counted(flows, 'AC power flow')} pandapower finds violations that this study ignored"
     if replays:
         window = f" of {replays[0].window_s:g} s" if replays[0].window_s else ""
-        dynamic = f"{counted(len(replays), 'replay')}{window} in stock ANDES, all stable"
+        verb = ", and by" if text.startswith("Verified") else ". Verified by"
+        text += f"{verb} {counted(len(replays), 'replay')}{window} in stock ANDES"
         if len(replays) < (verification.cases or 0):
-            dynamic += (
-                f" (of {verification.cases:,} cases: those that bind or nearly do, and a sample of the rest)"
-            )
-        if settled := sum(replay.settled_at_s is not None for replay in replays):
-            dynamic += f" ({settled} ended early, once settled)"
+            text += f" (of {verification.cases:,} cases: those that bind, the worst, and some at random)"
     if untested := sorted({stage.year for stage in verification.stages if stage.untested}):
-        dynamic += f". Stability was not tested in {in_years(untested)}"
-    warned = f", with {counted(len(verification.warnings), 'warning')}" if verification.warnings else ""
-    return f"Verification passed{warned}: {counted(flows, 'AC power flow')} in pandapower, and {dynamic}."
+        text += f". Stability was not tested in {in_years(untested)}"
+    return f"{text}."
 
 
 def reason(result: StudyResult) -> str:

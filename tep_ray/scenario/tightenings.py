@@ -11,7 +11,7 @@ HARSHER, HALF_STEP = "harsher", "half_step"
 
 
 class Tightening(Section):
-    """A margin under one contingency ([security.md](security.md#findings-go-back-into-the-plan))."""
+    """A margin under one contingency ([method.md](method.md#search-on-a-few-judge-on-all))."""
 
     contingency: ContingencyName = Field(description="Its name, or `intact` for the undisturbed network.")
     kind: str = Field(description="A kind of violation whose limit is drawn in, `harsher` or `half_step`.")

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from tep_ray.evidence.judging import under_p1
+from tep_ray.evidence.verdict import Security, security_of
 from tep_ray.importers.loading import load_scenario
 from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.all_hours import PlanHours
@@ -24,6 +26,7 @@ class Evaluation(Notes, PlanResult):
     """A plan as it appears in `result.json`, with what the reader must know about it."""
 
     unit: str
+    security: Security | None = None
     # With these, `operation` and `feasible` are those of all hours; `years` keeps the representative ones.
     hours_checked: int | None = None
     hours_insecure: int | None = None
@@ -58,6 +61,7 @@ def evaluate(
         if all_hours:
             by_year = PlanHours(horizon, subject.plan, evaluator.stream).results(hours_progress(notify))
             summary = all_hours_of(horizon, result, by_year)
+        security = security_of(horizon, result, summary, under_p1(horizon, result, evaluator.map))
     notices = [
         notice.at(f"In {stage_name(year, snapshot)}")
         for year in result.years
@@ -66,7 +70,7 @@ def evaluate(
         for notice in (*snapshot.limit.notices, *snapshot.limit.ac_notices)
     ]
     notices += unusual_in_plan(horizon.scenario, result, "this plan")
-    figures = dict(result)
+    figures = dict(result) | {"security": security}
     if summary is not None:
         notices += summary.notices
         figures |= summary.model_dump(include={"operation", "hours_checked", "hours_insecure"})

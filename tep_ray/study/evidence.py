@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable
 
 from tep_ray.evidence.comparison import compare_plans
 from tep_ray.evidence.envelopes import envelopes_of
+from tep_ray.evidence.judging import under_p1
 from tep_ray.evidence.nomogram import nomogram_of
 from tep_ray.evidence.records import Evidence, Verification
 from tep_ray.evidence.replay import Replayer, TaskMapper
 from tep_ray.evidence.schemes import scheme_failures
-from tep_ray.evidence.verification import verify_plans
+from tep_ray.evidence.verdict import security_of
 from tep_ray.evidence.worth import worth_of
 from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice
@@ -20,23 +21,21 @@ from tep_ray.planning.words import listed, money
 from tep_ray.report.evidence_tables import fate
 from tep_ray.report.result import StudyResult
 from tep_ray.report.summary import chosen_plan
+from tep_ray.scenario.exceptions import KINDS
 
 
 def gather_evidence(
     horizon: Horizon,
     result: StudyResult,
     evaluate: StageEvaluator,
-    map_tasks: TaskMapper,
+    replayer: Replayer,
     notify: Callable[[str], None],
 ) -> StudyResult:
-    """Value the chosen plan's circuits, set it beside the conventional plan, and verify it."""
-    scenario, chosen, replayer = horizon.scenario, chosen_plan(result), Replayer(map_tasks)
+    """Value the chosen plan's circuits, and set it beside the conventional plan."""
+    scenario, chosen, map_tasks = horizon.scenario, chosen_plan(result), replayer.map_tasks
     if chosen is None or not chosen.feasible:
         return result
-    verification = None
-    if scenario.verify != "none":
-        notify("Verifying the front" if scenario.verify == "front" else "Verifying the chosen plan")
-        verification = verification_of(horizon, result, replayer, whole_front=scenario.verify == "front")
+    verification = result.evidence.verification
     notify("Examining the chosen plan")
     simulated = scenario.security == "dynamic" and (scenario.compare or verification is not None)
     under_cuts = None
@@ -44,6 +43,7 @@ def gather_evidence(
         [under_cuts] = evaluate_plans(horizon, [plan_from_builds(horizon, chosen.builds)], evaluate, "cuts")
     worth, alternatives = worth_of(horizon, chosen, evaluate)
     evidence = Evidence(
+        verification=verification,
         under_cuts=under_cuts,
         nomogram=nomogram_of(horizon, under_cuts or chosen, map_tasks),
         envelopes=envelopes_of(horizon, chosen, map_tasks),
@@ -52,6 +52,7 @@ def gather_evidence(
         alternatives=alternatives,
         scheme_failures=scheme_failures(horizon, chosen, map_tasks) if scenario.security == "dynamic" else (),
     )
+    excepted = {row.contingency for row in scenario.exceptions if KINDS[row.kind].test == "simulation"}
     doubts = [
         Notice.security(
             "insecure_below_ttc",
@@ -60,7 +61,7 @@ def gather_evidence(
             place=f"Year {c.year}",
         )
         for c in evidence.comparisons
-        if c.chosen.verdict != "stable" and scenario.ttc.method != "cuts"
+        if c.chosen.verdict != "stable" and scenario.ttc.method != "cuts" and c.contingency not in excepted
     ]
     doubts += [
         Notice.security(
@@ -69,11 +70,13 @@ def gather_evidence(
             place=f"Year {c.year}",
         )
         for c in evidence.comparisons
-        if c.chosen.verdict != "stable" and scenario.ttc.method == "cuts" and verification is None
+        if c.chosen.verdict != "stable"
+        and scenario.ttc.method == "cuts"
+        and verification is None
+        and c.contingency not in excepted
     ]
     doubts += _unresolved(horizon, chosen, evidence)
-    result = result.model_copy(update={"evidence": evidence, "notices": (*result.notices, *doubts)})
-    return result if verification is None else with_verification(result, verification)
+    return result.model_copy(update={"evidence": evidence, "notices": (*result.notices, *doubts)})
 
 
 def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> list[Notice]:
@@ -104,24 +107,29 @@ def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> lis
     ]
 
 
-def verification_of(
-    horizon: Horizon, result: StudyResult, replayer: Replayer, whole_front: bool
-) -> Verification:
-    plans = {i: plan for i, plan in enumerate(result.front) if whole_front or i == result.selected}
-    return verify_plans(horizon, plans, replayer)
+def with_verdict(horizon: Horizon, result: StudyResult, map_tasks: TaskMapper | None = None) -> StudyResult:
+    """Return it with the judge's verdict on the chosen plan. Given `map_tasks`, that counts P1 too."""
+    if (chosen := chosen_plan(result)) is None:
+        return result
+    p1 = under_p1(horizon, chosen, map_tasks) if map_tasks else None
+    result = result.model_copy(update={"security": security_of(horizon, chosen, result.all_hours, p1)})
+    return with_verification(result, result.evidence.verification)
 
 
-def with_verification(result: StudyResult, verification: Verification) -> StudyResult:
-    """The result with this verification, its notices and its verdict, in place of any earlier one's."""
+def with_verification(result: StudyResult, verification: Verification | None) -> StudyResult:
+    """Return it with this verification in the place of any earlier one: its notices, verdict and status."""
     earlier = set(map(str, _notices(result.evidence.verification)))
     kept = [notice for notice in result.notices if str(notice) not in earlier]
-    status = result.status
-    if status in ("done", "verification_failed"):
-        every_hour = result.all_hours is None or not result.all_hours.hours_insecure
-        status = "done" if verification.passed and every_hour else "verification_failed"
+    security, status = (
+        result.security and result.security.verified(verification, result.selected),
+        result.status,
+    )
+    if security and status in ("done", "verification_failed"):
+        status = "verification_failed" if security.verdict == "insecure" else "done"
     return result.model_copy(
         update={
             "status": status,
+            "security": security,
             "notices": (*kept, *_notices(verification)),
             "evidence": result.evidence.model_copy(update={"verification": verification}),
         }

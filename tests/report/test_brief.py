@@ -103,7 +103,7 @@ def test_the_brief_says_when_the_search_had_not_levelled_off(result):
             result.history[0].model_copy(update={"hypervolume": volume, "evaluations": 1000})
             for volume in volumes
         ]
-        return brief.how_sure(result.model_copy(update={"history": history}), 2)[-1]
+        return brief.how_sure(result.model_copy(update={"history": history}))[-1]
 
     assert "still improving" in ended([1, 2, 3, 4, 5])
     assert "levelled off" in ended([1, 2, 5, 5, 5])
@@ -126,7 +126,7 @@ def test_the_brief_names_the_addition_that_gains_most(result):
             for to_bus, investment, change in alternatives
         )
         evidence = result.evidence.model_copy(update={"alternatives": rows})
-        return " ".join(brief.how_sure(result.model_copy(update={"evidence": evidence}), 2))
+        return " ".join(brief.how_sure(result.model_copy(update={"evidence": evidence})))
 
     too_dear, unresolved, infeasible = (2, 100, -90), (3, 1, -9), (4, 1, None)
     best_ratio, best_gain = (5, 1, -50), (6, 100, -300)

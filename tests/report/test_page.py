@@ -64,7 +64,8 @@ def test_clicking_a_plan_and_a_year_changes_the_tables_and_the_map(browser, run_
         assert page.locator("#recommendation dt").all_inner_texts() == questions
         box = page.locator("#recommendation").bounding_box()
         assert box["y"] + box["height"] < 700
-        assert "Verification passed" in page.inner_text("#recommendation")
+        assert page.inner_text("#verdict").startswith(f"Secure {result.security.scope}.")
+        assert "Verified by" in page.inner_text("#recommendation")
         assert operation_of(chosen) in schedule.inner_text()
         assert operation_of(result.conventional) in page.inner_text("#schedule")
 
@@ -176,7 +177,7 @@ def test_a_result_without_a_recommendation_says_so(browser, hydro_horizon, resul
     (tmp_path / "report.html").write_text(study_page(hydro_horizon, bare), "utf-8")
     with opened(browser, tmp_path / "report.html") as page:
         assert said in page.inner_text(".headline")
-        assert "Verification passed" not in page.inner_text("main")
+        assert "Verified by" not in page.inner_text("main")
 
 
 def test_a_sweeps_report_draws_each_variant(browser, result, tmp_path):

@@ -68,5 +68,7 @@ def test_a_run_stored_with_bare_sentences_reports_each_among_the_gravest(tmp_pat
     assert "notices" not in stored and list(result.warnings) == stored["warnings"] != []
     assert {(each.code, each.severity) for each in result.notices} == {("stored", "security")}
     page = unescape(tep_ray.write_report(tmp_path).read_text("utf-8"))
-    gravest = page.partition("<h3>Not shown to be secure</h3>")[2].partition("</div>")[0]
+    gravest = page.partition("<h3>Security: what fails, or lies outside the verdict</h3>")[2].partition(
+        "</div>"
+    )[0]
     assert all(warning in gravest for warning in stored["warnings"])

@@ -16,7 +16,8 @@ from tep_ray.report.summary import chosen_plan
 from tep_ray.runtime.versions import all_versions
 from tep_ray.runtime.workers import Workers
 from tep_ray.scenario.schema import Scenario
-from tep_ray.study.run.hours import Outcome
+from tep_ray.study.evidence import with_verdict, with_verification
+from tep_ray.study.run.rounds import Outcome
 from tep_ray.transfer.limit import TransferLimit
 
 
@@ -53,13 +54,13 @@ def concluded_result(horizon: Horizon, search: Search, conclusion: Conclusion) -
         notes += unusual_in_plan(scenario, chosen, "the chosen plan")
     result = empty_result(scenario).model_copy(update=found)
     doubts = limit_notices(conclusion.front, "the front", chosen_plan(result))
-    return warned(result, (*conclusion.notices, *notes, *doubts))
+    return with_verdict(horizon, warned(result, (*conclusion.notices, *notes, *doubts)))
 
 
-def with_all_hours(result: StudyResult, outcome: Outcome) -> StudyResult:
-    failing = outcome.all_hours is not None and outcome.all_hours.hours_insecure
-    changes = {"all_hours": outcome.all_hours, "status": "verification_failed" if failing else result.status}
-    return warned(result.model_copy(update=changes), outcome.notices)
+def judged_result(search: Search, outcome: Outcome) -> StudyResult:
+    result = warned(concluded_result(outcome.horizon, search, outcome.conclusion), outcome.notices)
+    result = with_verdict(outcome.horizon, result.model_copy(update={"all_hours": outcome.all_hours}))
+    return with_verification(result, outcome.verification)
 
 
 def warned(result: StudyResult, notices: Iterable[Notice]) -> StudyResult:

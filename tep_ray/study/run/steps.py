@@ -7,6 +7,7 @@ from traceback import format_exc
 from typing import Literal
 
 from tep_ray.errors import InputError, TepRayError
+from tep_ray.evidence.replay import Replayer
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.importers.loading import Loaded
 from tep_ray.notices import Notice
@@ -27,26 +28,26 @@ from tep_ray.runtime.pool import Pool
 from tep_ray.runtime.stopping import Stop, Stopped
 from tep_ray.runtime.workers import Workers
 from tep_ray.scenario.schema import Scenario
-from tep_ray.study.evidence import gather_evidence
+from tep_ray.study.evidence import gather_evidence, with_verdict
 from tep_ray.study.interface import resolve_interface
 from tep_ray.study.report import write_outputs
-from tep_ray.study.run.hours import in_all_hours
 from tep_ray.study.run.progress import Progress, ProgressListener, Reporter
 from tep_ray.study.run.result import (
     concluded_result,
     empty_result,
+    judged_result,
     limit_notices,
     stats_of,
     warned,
-    with_all_hours,
 )
+from tep_ray.study.run.rounds import Findings, Outcome, Rounds
 from tep_ray.values import Floats, Record
 
 MANY_CORES = 16
 ENDINGS = {
     "done": "Done",
     "infeasible": "No plan is feasible",
-    "verification_failed": "Verification failed",
+    "verification_failed": "The chosen plan is insecure",
     "stopped": "Stopped early",
 }
 
@@ -59,6 +60,8 @@ class Checkpoint(Record):
     given_up: tuple[str, ...] = ()  # stages that kept failing, in words
     method: str = ""  # the version that costed its networks
     finished_at: int | None = None  # the `search.generations` for which every output has been written
+    findings: tuple[Findings, ...] = ()  # of each round after the search
+    found_with: tuple[str, int] | None = None  # the method and the `search.generations` of those rounds
 
     @property
     def generation(self) -> int:
@@ -83,7 +86,7 @@ class Study:
         self._reporter = Reporter(first, folder.log_path, listener, self._stats)
         self._workers: Workers | None = None
         self._audited: StudyResult | None = None
-        self._extra_hours = given.extra_hours  # behind the result that will be saved
+        self._joined = Findings.of(given)  # behind the result that will be saved
 
     def conduct(
         self, cache: StageCache, open_pool: Callable[[], AbstractContextManager[Pool]], alone: bool = False
@@ -140,12 +143,15 @@ class Study:
             conventional=search.conventional,
             notify=self._reporter.step,
         )
-        result = self._audited = concluded_result(horizon, search, conclusion)
-        if self._scenario.series is not None:
-            outcome = in_all_hours(horizon, conclusion, workers, self._reporter.step)
-            horizon, conclusion = outcome.horizon, outcome.conclusion
-            self._extra_hours = horizon.scenario.extra_hours
-            result = self._audited = with_all_hours(concluded_result(horizon, search, conclusion), outcome)
+        self._audited = concluded_result(horizon, search, conclusion)
+        replayer = Replayer(workers.map)
+        rounds = Rounds(workers, replayer, self._reporter.step, self._keep_findings)
+        outcome = rounds.conduct(Outcome(horizon, conclusion), self._known_findings())
+        horizon, conclusion = outcome.horizon, outcome.conclusion
+        self._audited, self._joined = judged_result(search, outcome), Findings.of(horizon.scenario)
+        if conclusion.chosen and "P1" not in horizon.cases[0][0].scope.categories:
+            self._reporter.step("Counting what fails of P1")
+        result = self._audited = with_verdict(horizon, self._audited, workers.map)
         if self._scenario.compare and conclusion.conventional and conclusion.conventional.builds is not None:
             self._reporter.step("Costing the conventional plan")
             plan = plan_from_builds(horizon, conclusion.conventional.builds)
@@ -153,7 +159,17 @@ class Study:
             result = result.model_copy(update={"conventional": conventional})
             doubts = limit_notices([conventional], "the conventional plan", chosen_plan(result))
             result = self._audited = warned(result, doubts)
-        return gather_evidence(horizon, result, workers.evaluate, workers.map, self._reporter.step)
+        return gather_evidence(horizon, result, workers.evaluate, replayer, self._reporter.step)
+
+    def _known_findings(self) -> tuple[Findings, ...]:
+        checkpoint = self._checkpoint
+        key = method_version(), self._scenario.search.generations
+        return checkpoint.findings if checkpoint and checkpoint.found_with == key else ()
+
+    def _keep_findings(self, findings: tuple[Findings, ...]) -> None:
+        assert self._checkpoint is not None
+        key = method_version(), self._scenario.search.generations
+        self._keep(self._checkpoint.model_copy(update={"findings": findings, "found_with": key}))
 
     def _prepare(self) -> Horizon:
         """Find the interface, once for the whole run, and compile the models."""
@@ -165,7 +181,7 @@ class Study:
                     self._reporter.step("Finding the critical cut-set")
                 resolved = resolve_interface(self._scenario, notify=self._reporter.step)
             write_record(self._folder.scenario_path, resolved, indent=1)
-            self._scenario = self._with_its_hours(resolved)
+            self._scenario = self._with_its_findings(resolved)
             horizon = build_horizon(self._scenario)
             if self._dynamic:
                 from tep_ray.dynamics.engines import prepare  # an adequacy study needs no engine
@@ -217,11 +233,13 @@ class Study:
             return [found[key] for key in keys]
 
         result, undone = self._audited or empty_result(self._scenario), "its plan was not verified"
-        if self._scenario.series is not None and result.all_hours is None:
+        if result.evidence.verification is not None:
+            undone = "its plan was not examined"
+        elif self._scenario.series is not None and result.all_hours is None:
             undone = "its plan was neither checked in every hour nor verified"
         if self._checkpoint and not self._audited and self._folder.scenario_path.exists():
             undone = "its front is the best so far, neither audited nor verified"
-            horizon = build_horizon(self._with_its_hours(self._folder.scenario))
+            horizon = build_horizon(self._with_its_findings(self._folder.scenario))
             with suppress(Stopped):
                 search = Search(horizon, stored, self._checkpoint.search)
                 conclusion = conclude(
@@ -244,7 +262,8 @@ class Study:
         write_record(self._folder.result_path, result, indent=1)
         if result.front:
             stored = read_record(self._folder.scenario_path, Scenario)
-            if (scenario := self._with_its_hours(stored)).extra_hours != stored.extra_hours:
+            scenario = self._with_its_findings(stored)
+            if Findings.of(stored) != self._joined:
                 write_record(self._folder.scenario_path, scenario, indent=1)
             self._reporter.step("Writing the report")
             write_outputs(self._folder.path, scenario, result)
@@ -254,9 +273,9 @@ class Study:
             self._reporter.log(f"Warning: {warning}")
         return result
 
-    def _with_its_hours(self, stored: Scenario) -> Scenario:
-        """`scenario.json` has the hours of the stored result, which a continued run finds for itself."""
-        return stored.model_copy(update={"extra_hours": self._extra_hours})
+    def _with_its_findings(self, stored: Scenario) -> Scenario:
+        """`scenario.json` has the findings behind the stored result, which a continued run makes anew."""
+        return self._joined.within(stored)
 
     def _read_checkpoint(self) -> Checkpoint | None:
         path, wanted = self._folder.checkpoint_path, self._scenario.search.generations

@@ -1,0 +1,108 @@
+"""The verdict in words, and its violations as tables."""
+
+from collections import defaultdict
+
+from tep_ray.evidence.records import StageViolation
+from tep_ray.evidence.verdict import TRAPPED_OUTPUT, UNSERVED_LOAD, Security
+from tep_ray.planning.words import counted, listed
+from tep_ray.report.columns import CONTINGENCY, SNAPSHOT, YEAR
+from tep_ray.report.table import Cell, Column, Table
+from tep_ray.scenario.exceptions import KINDS
+
+UNJUDGED = "No verdict: this plan was not judged under every contingency."
+FINDERS = {"pandapower": "pandapower", "andes": "stock ANDES", "half_step": "half the step"}
+UNITS = {name: kind.unit for name, kind in KINDS.items()} | dict.fromkeys(
+    (UNSERVED_LOAD, TRAPPED_OUTPUT), "MW"
+)
+SHORT_UNITS = UNITS | {"overload": "%", "plant_limit": "", "damping": "", "short_circuit_ratio": ""}
+MOST_NAMED = 3
+
+
+def sentences(security: Security | None) -> list[str]:
+    """Return the verdict with its scope, and then what fails outside that."""
+    if security is None:
+        return [UNJUDGED]
+    alike = _alike(security)
+    failing, excepted = (sum(key[0] == flag for key in alike) for flag in (False, True))
+    verdict = {
+        "secure": f"Secure {security.scope}.",
+        "secure_with_exceptions": f"Secure with {counted(excepted, 'exception')}, {security.scope}.",
+        "insecure": f"Insecure, with {counted(failing, 'violation')}, {security.scope}.",
+    }[security.verdict]
+    if (p1 := security.p1) is None or not p1.contingencies:
+        return [verdict]
+    every = counted(p1.contingencies, "contingency", "contingencies")
+    fail = f"{p1.failing:,} {'fails' if p1.failing == 1 else 'fail'}" if p1.failing else "none fails"
+    names = f": {listed(p1.failed, MOST_NAMED)}" if p1.failing else ""
+    where = "" if p1.simulated else " in the steady state"
+    return [verdict, f"Outside that scope, of the {every} of P1 {fail}{where}{names}."]
+
+
+def tone(security: Security | None) -> str:
+    """Return the class of the verdict's box in the page."""
+    if security is None:
+        return "none"
+    if security.verdict == "insecure":
+        return "failed"
+    return "warned" if security.violations or (security.p1 and security.p1.failing) else "passed"
+
+
+def violations_table(security: Security | None) -> Table:
+    """Return a row for each violation, at its worst over the years. The excepted ones come last."""
+    columns = [
+        Column("status", "Status"),
+        Column("years", "Years"),
+        CONTINGENCY,
+        Column("kind", "Kind"),
+        Column("element", "Element"),
+        Column("value", "Worst value"),
+        Column("limit", "Limit"),
+        Column("found_by", "Found by"),
+        Column("detail", "Detail"),
+    ]
+    worst = [(min(some, key=_rank), some) for some in _alike(security).values()] if security else []
+    rows: list[list[Cell]] = [
+        [
+            "excepted" if each.excepted else "fails",
+            ", ".join(map(str, sorted({one.year for one in some}))),
+            each.contingency,
+            each.kind.replace("_", " "),
+            each.element or None,
+            _sized(each.value, each.kind),
+            _sized(each.limit, each.kind),
+            FINDERS.get(each.found_by),
+            None if each.kind in UNITS else each.detail,
+        ]
+        for each, some in sorted(worst, key=lambda pair: _rank(pair[0]))
+    ]
+    return Table("Violations and exceptions", columns, rows)
+
+
+def whole_table(security: Security | None) -> Table:
+    """Return a row for each violation in each stage, for CSV."""
+    keys = "contingency", "category", "kind", "element", "value", "limit", "excepted", "found_by", "detail"
+    columns = [YEAR, SNAPSHOT, *(Column(key, key) for key in keys)]
+    violations = security.violations if security else ()
+    return Table("Violations", columns, [[getattr(each, c.key) for c in columns] for each in violations])
+
+
+def _alike(security: Security) -> dict[tuple[bool, str, str, str, str], list[StageViolation]]:
+    groups = defaultdict(list)
+    for each in security.violations:
+        what = each.element if each.kind in UNITS else each.detail
+        groups[each.excepted, each.contingency, each.kind, what, each.found_by].append(each)
+    return groups
+
+
+def _rank(violation: StageViolation) -> tuple[bool, bool, float]:
+    """Those with no size, such as lost synchronism, come before the rest, and those by their share."""
+    sized = violation.value is not None and violation.margin is not None
+    share = (violation.margin or 0) / (abs(violation.limit or 0) or 1) if sized else 0
+    return violation.excepted, sized, share
+
+
+def _sized(value: float | None, kind: str) -> str | None:
+    if value is None:
+        return None
+    figure = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{figure} {SHORT_UNITS.get(kind, '')}".rstrip()
