@@ -14,7 +14,7 @@ from tep_ray.grid.generated import Generated, first_outage, is_tested_steady
 from tep_ray.grid.outage import Outage, Outages
 from tep_ray.grid.slack import with_main_slack
 from tep_ray.scenario.contingencies import Contingency
-from tep_ray.security.contingencies import contingencies_of
+from tep_ray.security.contingencies import steady_scope_of
 from tep_ray.security.elements import Elements
 from tep_ray.values import Floats
 
@@ -52,7 +52,7 @@ def ac_jobs(
     """Return the states that these contingencies leave, by default all in scope, in portions for tasks."""
     case, outages = network.case, Outages(with_main_slack(network))
     by_state: dict[tuple[Contingency | None, Outage], list[Contingency]] = {}
-    for each in contingencies_of(network) if contingencies is None else contingencies:
+    for each in steady_scope_of(network) if contingencies is None else contingencies:
         if case.method.n_minus_1 != "none" or is_tested_steady(case, each):
             by_state.setdefault((first_outage(each), outages.after(each)), []).append(each)
     states = tuple(map(tuple, by_state.values()))

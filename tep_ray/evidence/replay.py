@@ -95,7 +95,9 @@ def replay_run(run: Run) -> Replayed:
         measurements=stock.measurements,
         settled_at_s=ended_s if stock.secure and ended_s < run.duration_s - 1e-6 else None,
         unconverged_steps=stock.unconverged_steps,
-        at_half_step=finer and HalfStep(verdict=finer.verdict, margin=finer.margin, detail=finer.detail),
+        at_half_step=HalfStep(verdict=finer.verdict, margin=finer.margin, detail=finer.detail)
+        if finer
+        else None,
         violations=_unexcepted(run, stock),
         half_step_violations=_unexcepted(run, finer) if finer else (),
         compiled_fails=compiled_fails,

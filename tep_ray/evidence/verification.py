@@ -76,7 +76,9 @@ class _Examined:
 
         network = self.stage.network
         window_s = network.case.method.simulation.long_s
-        return [Run(*after_first_outage(network, *case), window_s=window_s) for _, *case in self.cases]
+        return [
+            Run(*after_first_outage(network, point, each), window_s=window_s) for _, point, each in self.cases
+        ]
 
 
 def verify_plans(horizon: Horizon, plans: Mapping[int, PlanResult], replayer: Replayer) -> Verification:

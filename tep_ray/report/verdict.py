@@ -87,7 +87,7 @@ def whole_table(security: Security | None) -> Table:
 
 
 def _alike(security: Security) -> dict[tuple[bool, str, str, str, str], list[StageViolation]]:
-    groups = defaultdict(list)
+    groups = defaultdict[tuple[bool, str, str, str, str], list[StageViolation]](list)
     for each in security.violations:
         what = each.element if each.kind in UNITS else each.detail
         groups[each.excepted, each.contingency, each.kind, what, each.found_by].append(each)

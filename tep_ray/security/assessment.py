@@ -49,7 +49,7 @@ def assess(judge: Judge, point: Floats, contingencies: Sequence[Contingency] | N
         if outcome.verdict not in STEADY or not is_unsound:  # a run that could not start is no pass
             violations += violations_of(case, contingency, outcome)
     return Assessment(
-        contingencies=len(contingencies),
+        contingencies=sum(judge.simulates or judge.steady.tests(each) for each in contingencies),
         simulated=len(severities),
         in_ac=case.method.ac_limits != "ignored",
         violations=tuple(dict.fromkeys(violations)),

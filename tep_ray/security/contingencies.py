@@ -16,7 +16,7 @@ from tep_ray.grid.generated import (
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.messages import some
 
-__all__ = ["assumptions", "circuit_outages", "contingencies_of", "first_outage", "generated", "is_listed"]
+__all__ = ["assumptions", "contingencies_of", "first_outage", "generated", "is_listed", "steady_scope_of"]
 
 
 @lru_cache(maxsize=16)
@@ -30,6 +30,12 @@ def contingencies_of(network: Network) -> tuple[Contingency, ...]:
     own = {each.name: each for each in case.contingencies}
     made = (each for each in generated(network, case.scope.categories) if each.name not in listed)
     return *listed.values(), *(_with_actions(each, own) for each in made)
+
+
+def steady_scope_of(network: Network) -> tuple[Contingency, ...]:
+    """Return the scope and, under `n_minus_1`, the outage of each circuit even where the scope has none."""
+    named = {each.name for each in contingencies_of(network)}
+    return *contingencies_of(network), *(each for each in circuit_outages(network) if each.name not in named)
 
 
 def circuit_outages(network: Network) -> list[Generated]:

@@ -16,7 +16,7 @@ from tep_ray.grid.case import Network
 from tep_ray.grid.sharing import connected_plants
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
-from tep_ray.security.contingencies import circuit_outages, contingencies_of
+from tep_ray.security.contingencies import contingencies_of, steady_scope_of
 from tep_ray.security.redispatch import simulated
 from tep_ray.security.simulation import with_exceptions
 from tep_ray.security.steady_state import SteadyState
@@ -76,9 +76,7 @@ class Judge:
 
     @cached_property
     def steady_scope(self) -> tuple[Contingency, ...]:
-        """The same and, under `n_minus_1`, the outage of each circuit even where the scope has none."""
-        named = {each.name for each in self.scope}
-        return *self.scope, *(each for each in circuit_outages(self.network) if each.name not in named)
+        return steady_scope_of(self.network)
 
     def watch(self, names: Collection[str]) -> None:
         """Make these the working set: of the case's own contingencies, and of the scope."""

@@ -1,6 +1,9 @@
 """Small scenarios from a few lines of YAML."""
 
+from dataclasses import replace
+
 from tep_ray import load_scenario
+from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import build_horizon
 
 
@@ -14,3 +17,9 @@ def scenario_from(text, folder, overrides=None):
 def network_from(text, folder, added=None, overrides=None, year=1):
     horizon = build_horizon(scenario_from(text, folder, overrides))
     return horizon.cases[year - 1][0].network(added or (0,) * len(horizon.candidates.names))
+
+
+def weaker(network, share):
+    case = network.case
+    branches = replace(case.branches, x_pu=case.branches.x_pu * (1 + share))
+    return Network(replace(case, branches=branches, built_from=None, like=case), network.circuits)

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from tep_ray import InputError
+from tep_ray.dynamics.protocol import Run
+from tep_ray.security import tightening
 from tep_ray.security.assessment import assess
 from tep_ray.security.judge import Judge
-from tests.security.grids import network_from
+from tests.security.grids import network_from, weaker
 
 TWO_MACHINES = """
 grid:
@@ -50,12 +52,12 @@ def test_a_harsher_form_lowers_the_limit_of_any_event_by_about_its_share(judge_w
     assert assess(tight, point) == assess(plain, point)
 
 
-def test_half_the_step_is_judged_as_well_as_the_whole(judge_with):
-    coarse = {"simulation.step_s": 0.1}
-    tight = judge_with({"contingency": "fault", "kind": "half_step"}, **coarse)
-    whole, half = (last_secure(judge_with(**{"simulation.step_s": s}), "fault")[0] for s in (0.1, 0.05))
-    assert whole != half
-    assert last_secure(tight, "fault")[0] == min(whole, half)
+def test_half_the_step_is_judged_as_well_as_the_whole(judge_with, monkeypatch):
+    plain, tight = judge_with(), judge_with({"contingency": "fault", "kind": "half_step"})
+    [finer] = tightening.at_half_step([Run(plain.network, POINTS[0], plain.scope[0], record=True)])
+    assert np.diff(finer.trajectory.time_s).max() == pytest.approx(1 / 60, rel=0.05)
+    monkeypatch.setattr(tightening, "_finer", lambda network: weaker(network, 0.1))
+    assert 0.85 < last_secure(tight, "fault")[0] / last_secure(plain, "fault")[0] < 0.96
 
 
 def test_a_criterion_is_drawn_in_on_one_side(judge_with):

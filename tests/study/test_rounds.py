@@ -10,14 +10,14 @@ import tep_ray
 from tep_ray.dynamics import stock
 from tep_ray.evidence import verification
 from tep_ray.evidence.replay import Replayer
-from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.choice import conclude
 from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.runtime.session import ray_session
+from tep_ray.security import tightening
 from tep_ray.study.run.rounds import Outcome, Rounds
-from tests.security.grids import scenario_from
+from tests.security.grids import scenario_from, weaker
 
 TIE = """
 grid:
@@ -123,12 +123,6 @@ def far_mw(conclusion):
     return conclusion.chosen.years[0].snapshots[0].dispatch.plant_mw[0]
 
 
-def weaker(network, share):
-    case = network.case
-    branches = replace(case.branches, x_pu=case.branches.x_pu * (1 + share))
-    return Network(replace(case, branches=branches, built_from=None, like=case), network.circuits)
-
-
 @pytest.fixture
 def sterner_andes(monkeypatch):
     """Stock ANDES, with reactances 5 % higher."""
@@ -159,8 +153,9 @@ def test_where_no_dispatch_keeps_that_margin_the_rejection_stands(sterner_andes,
     ]
 
 
-def test_what_fails_at_half_the_step_is_dispatched_again(tmp_path):
-    before_mw, outcome = conducted(scenario_from(TIE, tmp_path, {"simulation.step_s": 0.1}))
+def test_what_fails_at_half_the_step_is_dispatched_again(monkeypatch, tmp_path):
+    monkeypatch.setattr(tightening, "_finer", lambda network: weaker(network, 0.05))
+    before_mw, outcome = conducted(scenario_from(TIE, tmp_path))
     assert outcome.verification.passed
     assert "half_step" in [row.kind for row in outcome.horizon.scenario.tightenings]
     assert 0.9 < far_mw(outcome.conclusion) / before_mw < 1
