@@ -6,7 +6,6 @@ import numpy as np
 
 from tep_ray import Build, evaluate, load_scenario
 from tep_ray.dynamics.protocol import Run
-from tep_ray.evidence import verification
 from tep_ray.evidence.replay import replay_run
 from tep_ray.evidence.reported import reported_stages
 from tep_ray.grid.horizon import build_horizon
@@ -34,7 +33,7 @@ def test_a_run_whose_solver_fails_is_repeated_and_says_so():
     assert replayed.engine_difference_deg < 0.5
 
 
-def test_a_limit_that_holds_only_at_its_time_step_is_warned_of():
+def test_a_limit_that_holds_only_at_its_time_step_is_rejected():
     """Table 2's fourth year has a TTC of 1,633 MW at 1/30 s, and of 1,630 MW at 1/200 s."""
     settings = {"ttc.tolerance_mw": 0.5, "ttc.reliability_margin": 0, "audit.dispatches": 0}
     scenario = load_scenario("ieee39", settings)
@@ -45,13 +44,11 @@ def test_a_limit_that_holds_only_at_its_time_step_is_warned_of():
     ]
     plan = evaluate(scenario, builds)
 
-    def warned(margin):
+    def rejected(margin):
         horizon = build_horizon(load_scenario(scenario, {"ttc.reliability_margin": margin}))
         stage = list(reported_stages(horizon, plan))[3]
         run = Run(stage.network, stage.point_at(stage.usable_mw), stage.binding, window_s=20)
-        replay = verification._record("limit", run, replay_run(run))
-        return [n for n in verification._disagreements([replay]) if n.code == "insecure_at_half_step"]
+        return [each.contingency for each in replay_run(run).half_step_violations]
 
-    [warning] = warned(0)
-    assert "under fault 16-17 is not secure" in warning.text and "simulation.step_s" in warning.advice
-    assert warned(0.02) == []
+    assert rejected(0) == ["fault 16-17"]
+    assert rejected(0.02) == []
