@@ -21,6 +21,8 @@ _PUBLIC = {
     "scenario_from_grid": "tep_ray.study.init.folder",
     "CheckResult": "tep_ray.study.check.scenario",
     "check_scenario": "tep_ray.study.check.scenario",
+    "assess": "tep_ray.study.assess.command",
+    "GridAssessment": "tep_ray.report.assessment",
     "StudyResult": "tep_ray.report.result",
     "Build": "tep_ray.scenario.rows",
     "PlanResult": "tep_ray.planning.results",

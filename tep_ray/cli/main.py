@@ -16,6 +16,7 @@ from tep_ray.version import __version__
 # Modules of this package that have `register(app)`, in the order of `--help`.
 COMMAND_MODULES: list[str] = [
     "inputs",
+    "assess",
     "run",
     "inspect",
     "results",
@@ -38,7 +39,7 @@ def _root(
 ) -> None:
     """Plan which AC circuits to build in which year, under transient-stability transfer limits.
 
-    Exit status: 0 done, 1 failure, 2 bad input, 3 the plan is infeasible or insecure,
+    Exit status: 0 done, 1 failure, 2 bad input, 3 infeasible or insecure,
     4 stopped early and resumable.
     """
 

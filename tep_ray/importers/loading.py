@@ -59,7 +59,8 @@ def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | 
     return load(source, overrides or {}).scenario
 
 
-def load(source: str | Path | Scenario, overrides: Mapping[str, Any]) -> Loaded:
+def load(source: str | Path | Scenario | Placed, overrides: Mapping[str, Any]) -> Loaded:
+    """Do the same, also for the keys of a scenario that is in no file."""
     notices: list[Notice] = []
     problems: list[str] = []
     data, folder = _read(source, notices)
@@ -146,7 +147,9 @@ def _resolve(file: ScenarioFile) -> Scenario:
     return with_typical_data(scenario) if file.dynamics.typical else scenario
 
 
-def _read(source: str | Path | Scenario, notices: list[Notice]) -> tuple[Placed, Path]:
+def _read(source: str | Path | Scenario | Placed, notices: list[Notice]) -> tuple[Placed, Path]:
+    if isinstance(source, Placed):
+        return source, Path()
     if isinstance(source, Scenario):
         data = placed(source.model_dump(mode="json"), f"scenario {source.name}")
         if not any(problems_of(source)):

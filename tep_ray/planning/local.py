@@ -38,6 +38,9 @@ class LocalEvaluator:
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return [function(item) for item in items]
 
+    def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[tuple[int, Any]]:
+        return enumerate(map(function, items))
+
     def evaluate(self, stages: Sequence[Stage]) -> list[Operation]:
         for stage in stages:
             if (key := self._key_of(stage)) not in self._results:

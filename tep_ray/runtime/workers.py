@@ -87,8 +87,13 @@ class Workers:
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """`[function(item) for item in items]`, each as a task."""
+        results = dict(self.each(function, items))
+        return [results[k] for k in range(len(items))]
+
+    def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """The same as they arrive, each with its item's position."""
         task = update_wrapper(partial(with_parcel, function, self._study), function)
-        return self._scheduler.map(task, [packed_for(self._horizon, item) for item in items])
+        return self._scheduler.each(task, [packed_for(self._horizon, item) for item in items])
 
     def stream(self, stages: Sequence[Stage]) -> Iterator[Operation]:
         """A `StageStream`. Each result is stored as it arrives, so an interrupted check continues."""

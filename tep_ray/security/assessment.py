@@ -15,6 +15,12 @@ SecurityVerdict = Literal["secure", "secure_with_exceptions", "insecure"]
 MOST_RANKED = 20
 
 
+def verdict_of(violations: Sequence[Violation]) -> SecurityVerdict:
+    if not all(each.excepted for each in violations):
+        return "insecure"
+    return "secure_with_exceptions" if violations else "secure"
+
+
 class Assessment(Record):
     """What the judge finds, and over what scope."""
 
@@ -28,7 +34,7 @@ class Assessment(Record):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def verdict(self) -> SecurityVerdict:
-        return "insecure" if self.unexcepted else "secure_with_exceptions" if self.violations else "secure"
+        return verdict_of(self.violations)
 
     @property
     def unexcepted(self) -> list[Violation]:

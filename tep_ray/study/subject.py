@@ -122,6 +122,8 @@ class Evaluator(Protocol):
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]: ...
 
+    def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[tuple[int, Any]]: ...
+
 
 @dataclass(frozen=True)
 class Placement:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
+import tep_ray
 from tep_ray.evidence.records import Evidence, Overload, Swing, VoltageExcursion
 from tep_ray.planning.words import money
 from tep_ray.report.page import study_page
@@ -188,3 +189,16 @@ def test_a_sweeps_report_draws_each_variant(browser, result, tmp_path):
         assert page.locator("#fronts-chart .trace").count() == 2
         assert page.locator("#variant-legend > span").all_inner_texts() == ["a", HYDRO]
         assert "<b>failed</b>" in page.inner_text("#summary")
+
+
+def test_an_assessment_s_page_keeps_names_as_text(browser, remote_hydro, tmp_path):
+    name = "<img src=x onerror=alert(3)>"
+    slow = {"name": name, "kind": "fault", "bus": 20, "trip": "20-30", "duration_s": 0.8}
+    found = tep_ray.assess(remote_hydro, at="base", overrides={"contingencies": [slow]})
+    [path] = found.save(tmp_path / "page.html")
+    with opened(browser, path, 400) as page:
+        assert page.inner_text("h1") == "remote <i>hydro</i>"
+        assert page.inner_text(".headline").startswith("Insecure")
+        assert all(name in page.inner_text(part) for part in ("#worst", "#clearing", "#violations"))
+        assert "</script><img" in page.inner_text("#basis")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400

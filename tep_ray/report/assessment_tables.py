@@ -1,0 +1,178 @@
+"""An assessment as sentences and tables."""
+
+from collections.abc import Sequence
+
+from tep_ray.planning.words import counted, listed
+from tep_ray.report.assessment import GridAssessment, RankedContingency
+from tep_ray.report.columns import CONTINGENCY, SNAPSHOT
+from tep_ray.report.table import Cell, Column, Table
+from tep_ray.scenario.exceptions import INTACT, KINDS
+from tep_ray.security.clearing import CriticalClearing
+from tep_ray.security.violation import Violation
+
+CATEGORY = Column("category", "Category")
+CLEARING = (
+    Column("clearing_ms", "Clears in (ms)", 0),
+    Column("critical_clearing_ms", "Critical clearing (ms)", 0),
+)
+MOST_NAMED = 5
+
+
+def sentences(result: GridAssessment) -> list[str]:
+    """Return the verdict with its scope, what fails, and what fails outside that scope."""
+    failing = [each.contingency for each in result.violations if not each.excepted]
+    excepted, failed = len(result.violations) - len(failing), len(set(failing) - {INTACT})
+    lines = [
+        {
+            "secure": f"Secure {result.scope}.",
+            "secure_with_exceptions": f"Secure with {counted(excepted, 'exception')}, {result.scope}.",
+            "insecure": f"Insecure, with {counted(len(failing), 'violation')}, {result.scope}.",
+        }[result.verdict]
+    ]
+    if failing:
+        where = ["with no outage"] if INTACT in failing else []
+        where += [f"under {counted(failed, 'contingency', 'contingencies')}"] if failed else []
+        also = f" Exceptions allow {counted(excepted, 'further violation')}." if excepted else ""
+        lines.append(f"It fails {listed(where)}.{also}")
+    if (p1 := result.p1) is not None and p1.contingencies:
+        every = counted(p1.contingencies, "contingency", "contingencies")
+        fail = f"{p1.failing:,} {'fails' if p1.failing == 1 else 'fail'}" if p1.failing else "none fails"
+        names = f": {listed(p1.failed, MOST_NAMED)}" if p1.failing else ""
+        test = "" if p1.simulated else " in the steady state"
+        lines.append(f"Outside that scope, of the {every} of P1 {fail}{test}{names}.")
+    return lines
+
+
+def kinds_table(result: GridAssessment) -> Table:
+    """Count the violations of each kind, and name the worst."""
+    by_kind: dict[str, list[Violation]] = {}
+    for each in result.violations:
+        by_kind.setdefault(each.kind, []).append(each)
+    columns = [
+        Column("kind", "Kind"),
+        Column("violations", "Violations", 0),
+        Column("excepted", "Excepted", 0),
+        Column("contingencies", "Contingencies", 0),
+        Column("worst", "The worst"),
+    ]
+    rows: list[list[Cell]] = [
+        [
+            kind,
+            len(found),
+            sum(each.excepted for each in found) or None,
+            len({each.contingency for each in found} - {INTACT}),
+            found[0].detail,
+        ]
+        for kind, found in by_kind.items()
+    ]
+    return Table("Violations by kind", columns, rows)
+
+
+def violations_table(result: GridAssessment, exact: bool = False) -> Table:
+    """`exact` is for CSV: its sizes are numbers, and it has every column."""
+    columns = [
+        CONTINGENCY,
+        CATEGORY,
+        Column("kind", "Kind"),
+        Column("element", "Element"),
+        Column("value", "Value", 3),
+        Column("limit", "Limit", 3),
+        Column("excepted", "Excepted"),
+        Column("unit", "Unit"),
+        SNAPSHOT,
+        Column("detail", "In words"),
+    ]
+    rows: list[list[Cell]] = [
+        [
+            each.contingency,
+            each.category,
+            each.kind,
+            each.element,
+            *(size if exact or size is None else f"{size:,.5g}" for size in (each.value, each.limit)),
+            str(each.excepted).lower() if exact else "yes" if each.excepted else "",
+            _unit(each),
+            each.snapshot if exact or len(result.snapshots) > 1 else "",
+            each.detail if exact else "",
+        ]
+        for each in result.violations
+    ]
+    return Table("Every violation, the worst first", columns, rows)
+
+
+def _unit(violation: Violation) -> str:
+    if violation.value is None:
+        return ""
+    if violation.kind == "plant_limit" or violation.kind not in KINDS:
+        return "Mvar" if violation.element.endswith(" Mvar") else "MW"
+    return "% of rating" if violation.kind == "overload" else KINDS[violation.kind].unit
+
+
+def worst_table(result: GridAssessment, most: int | None = None) -> Table:
+    columns = [
+        Column("rank", "Rank", 0),
+        CONTINGENCY,
+        CATEGORY,
+        SNAPSHOT,
+        Column("violations", "Violations", 0),
+        Column("detail", "The worst of them"),
+    ]
+    failing = [each for each in result.worst if each.violations]
+    rows: list[list[Cell]] = [
+        [rank, each.contingency, each.category, _snapshot(result, each), each.violations, _what(each)]
+        for rank, each in enumerate(failing[:most], 1)
+    ]
+    shown = f" ({len(rows)} of {len(failing):,})" if len(rows) < len(failing) else ""
+    return Table(f"The worst cases{shown}", columns, rows)
+
+
+def clearing_table(result: GridAssessment) -> Table:
+    """The least margin first."""
+    columns = [
+        CONTINGENCY,
+        SNAPSHOT,
+        *CLEARING,
+        Column("margin_ms", "Margin (ms)", 0, True),
+        Column("remark", "Remark"),
+    ]
+    rows = [
+        [each.contingency, _snapshot(result, each), *_clearing_cells(each.clearing)]
+        for each in result.worst
+        if each.clearing is not None
+    ]
+    return Table("Critical clearing times", columns, sorted(rows, key=lambda row: float(row[4] or 0)))
+
+
+def _clearing_cells(clearing: CriticalClearing) -> Sequence[Cell]:
+    own_ms, critical_ms = round(1000 * clearing.clearing_s), round(1000 * clearing.critical_s)
+    if clearing.limited_by == "solver_failure" and not critical_ms:
+        return own_ms, None, None, "unknown: the solver fails"
+    remarks = {
+        "none": "at least: no longer fault was tried",
+        "solver_failure": "at least: the solver fails beyond it",
+        "synchronism": "" if critical_ms else "synchronism is lost however soon it clears",
+    }
+    return own_ms, critical_ms, critical_ms - own_ms, remarks[clearing.limited_by]
+
+
+def fault_levels_table(result: GridAssessment, most: int | None = None) -> Table:
+    """The highest current first."""
+    columns = [
+        Column("bus", "Bus"),
+        Column("kv", "Voltage (kV)", 1),
+        Column("mva", "Fault level (MVA)", 0),
+        Column("ka", "Current (kA)", 1),
+        Column("limit_ka", "Limit (kA)", 1),
+    ]
+    levels = sorted(result.fault_levels, key=lambda each: (-(each.ka or 0), -each.mva))
+    rows = [[getattr(each, column.key) for column in columns] for each in levels[:most]]
+    shown = f" (the {len(rows)} highest of {len(levels):,})" if len(rows) < len(levels) else ""
+    return Table(f"Three-phase fault levels{shown}", columns, rows)
+
+
+def _snapshot(result: GridAssessment, case: RankedContingency) -> str:
+    return case.snapshot if len(result.snapshots) > 1 else ""
+
+
+def _what(case: RankedContingency) -> str:
+    words = case.detail.removeprefix(f"after {case.contingency}, ").removeprefix("with no outage, ")
+    return f"{words} (excepted)" if case.excepted else words

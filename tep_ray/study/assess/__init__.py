@@ -1,0 +1,1 @@
+"""`assess`: one dispatch, or one of each snapshot, under every contingency."""
