@@ -17,6 +17,7 @@ nav:
   - Tutorial: tutorial.md
   - Tasks:
       - Import a grid: importing.md
+      - Assess a grid or a plan: assess.md
       - Choose a method and criteria: choosing.md
       - Add projects: projects.md
       - Plan on a year of hours: hours.md
