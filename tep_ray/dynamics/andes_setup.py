@@ -2,13 +2,16 @@
 
 import compileall
 import logging
+import shutil
+import sys
 from functools import cache
 from importlib.metadata import version
+from py_compile import PycInvalidationMode
 from typing import Any
 
 from tep_ray.models.catalogue import catalogue
 from tep_ray.models.system import install
-from tep_ray.numerics.cache import cache_folder, locked
+from tep_ray.numerics.cache import cache_folder, keep_whole
 
 AndesCase = dict[str, list[dict[str, Any]]]  # ANDES's JSON format: rows by model
 
@@ -20,15 +23,19 @@ def _generated_code() -> str:
     # Failures are read from the system's state and reported in our own words.
     logging.getLogger("andes").addHandler(logging.NullHandler())
     logging.getLogger("andes").propagate = False
-    folder = cache_folder(f"andes-{version('andes')}")
-    with locked(folder):
-        if not (folder / "complete").exists():
-            system = andes.System(
-                pycode_path=str(folder), default_config=True, no_output=True, no_undill=True
-            )
-            system.prepare(quick=True, nomp=True)
-            (folder / "complete").touch()
-        compileall.compile_dir(folder, quiet=2)  # ANDES imports it all again for every system
+    folder = cache_folder(f"andes-code-{version('andes')}")
+
+    def generate() -> None:
+        shutil.rmtree(folder / "__pycache__", ignore_errors=True)
+        system = andes.System(pycode_path=str(folder), default_config=True, no_output=True, no_undill=True)
+        system.prepare(quick=True, nomp=True)
+
+    def byte_compile() -> None:  # ANDES imports it all again for every system
+        compileall.compile_dir(folder, quiet=2, invalidation_mode=PycInvalidationMode.CHECKED_HASH)
+
+    python = sys.implementation.cache_tag
+    keep_whole(folder, "*.py", "checksum", generate)
+    keep_whole(folder, f"__pycache__/*.{python}*.pyc", f"checksum-{python}", byte_compile)
     return str(folder)
 
 

@@ -39,6 +39,7 @@ def _generated_code(name: str) -> ModuleType:
     if (source := fetch(path)) is None:
         with locked(folder):
             if (source := fetch(path)) is None:
+                (folder / f"{name}.py").unlink(missing_ok=True)  # ANDES would read it first
                 try:
                     classes()[name](None, None).prepare(quick=True, pycode_path=str(folder))
                 except Exception as error:

@@ -1,9 +1,10 @@
-"""Where compiled code is kept between runs."""
+"""Where compiled code is kept between runs. What is there gets executed, so it is private to its user."""
 
+import errno
 import hashlib
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -38,12 +39,22 @@ _METHOD_SOURCES = (
 )
 
 
-def cache_folder(name: str) -> Path:
-    """A folder under `TEP_RAY_CACHE`, or else under the user's cache folder."""
+def cache_root() -> Path:
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = Path(os.environ.get("TEP_RAY_CACHE") or user_cache / "tep-ray").absolute() / name
+    return Path(os.environ.get("TEP_RAY_CACHE") or user_cache / "tep-ray").absolute()
+
+
+def cache_folder(name: str) -> Path:
+    """Return a folder of the cache that only this user can enter, and make it if need be."""
+    folder = cache_root()
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # one that exists may hold other things too
+        for part in Path(name).parts:
+            (folder := folder / part).mkdir(mode=0o700, exist_ok=True)
+            if folder.lstat().st_uid != os.geteuid():
+                raise PermissionError(errno.EPERM, "it belongs to another user")
+            if folder.stat().st_mode & 0o077:
+                folder.chmod(0o700)
     except OSError as error:
         raise TepRayError(
             f"{folder}: cannot keep compiled code there ({error.strerror}). "
@@ -100,6 +111,7 @@ def store(path: Path, content: bytes) -> None:
     """Write an entry whole or not at all, with a checksum."""
     partial = path.with_suffix(f".{os.getpid()}.partial")
     try:
+        partial.touch(mode=0o600)
         partial.write_bytes(hashlib.sha256(content).digest() + content)
         partial.replace(path)
     except OSError as error:
@@ -108,6 +120,27 @@ def store(path: Path, content: bytes) -> None:
 
 
 def fetch(path: Path) -> bytes | None:
-    """An entry; None if it is absent or damaged, so that it is made again."""
-    stored = path.read_bytes() if path.is_file() else b""
+    """Return an entry, or None if it is absent, damaged or another user's, so that it is made again."""
+    stored = _own_bytes(path)
     return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
+
+
+def keep_whole(folder: Path, pattern: str, record: str, make: Callable[[], object]) -> None:
+    """Have a library `make` the files that match `pattern`, unless they are as it last left them."""
+
+    def checksum() -> bytes:
+        return hashlib.sha256(b"\0".join(map(_own_bytes, sorted(folder.glob(pattern))))).digest()
+
+    with locked(folder):
+        if fetch(folder / record) != checksum():
+            for path in folder.glob(pattern):
+                path.unlink()
+            make()
+            store(folder / record, checksum())
+
+
+def _own_bytes(path: Path) -> bytes:
+    with suppress(OSError), path.open("rb") as file:
+        if os.fstat(file.fileno()).st_uid == os.geteuid():
+            return file.read()
+    return b""

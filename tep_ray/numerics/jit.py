@@ -1,30 +1,52 @@
 """numba functions whose machine code is kept between runs, as far as the disk allows."""
 
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
-from pickle import UnpicklingError
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from tep_ray.errors import TepRayError
-from tep_ray.numerics.cache import kernel_folder
+from tep_ray.numerics.cache import fetch, kernel_folder, store
 
 
-class _ForgivingCache(FunctionCache):
-    """numba's own fails on a full disk, and for good on the truncated files that a power cut leaves."""
+class _CheckedFiles(IndexDataCacheFile):
+    """numba's index and data files as entries of our cache, since it would run damaged code."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except (EOFError, UnpicklingError, OSError):
-            with suppress(OSError):
-                self.flush()
-            return None
+    def load(self, key: Any) -> Any:
+        # Two processes that save at once can give one file's name to two signatures.
+        saved_key, data = super().load(key) or (None, None)
+        return data if saved_key == key else None
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def _load_index(self) -> dict[Any, str]:
+        stamp, overloads = self._load_data(self._index_name) or (None, {})
+        return overloads if stamp == self._source_stamp else {}
+
+    def _save_index(self, overloads: dict[Any, str]) -> None:
+        self._save_data(self._index_name, (self._source_stamp, overloads))
+
+    def _load_data(self, name: str) -> Any:
+        stored = fetch(Path(self._data_path(name)))
+        return stored and pickle.loads(stored)
+
+    def _save_data(self, name: str, data: Any) -> None:
+        store(Path(self._data_path(name)), self._dump(data))
+
+
+class _CheckedCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(EOFError, UnpicklingError, OSError):
+        with suppress(OSError, TepRayError):  # a full disk costs only time
             super().save_overload(sig, data)
 
 
@@ -33,7 +55,7 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher, users_folder = numba.njit(**options)(function), numba.config.CACHE_DIR
     try:
         numba.config.CACHE_DIR = str(kernel_folder())
-        dispatcher._cache = _ForgivingCache(function)
+        dispatcher._cache = _CheckedCache(function)
     except (TepRayError, RuntimeError):
         pass  # no folder can be written, and an adequacy study must not fail for want of one
     finally:

@@ -1,6 +1,7 @@
 """One simulation's curves, as CSV and as a picture."""
 
 import io
+import textwrap
 from typing import Any
 
 from tep_ray.report.table import csv_text
@@ -46,7 +47,7 @@ def curves_picture(curves: Curves, title: str, file_format: str) -> bytes:
         {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.grid": True, "grid.alpha": 0.3}
     ):
         figure = Figure(figsize=(10, 6.5), layout="constrained")
-        figure.suptitle(title, wrap=True)
+        figure.suptitle(textwrap.fill(title, 110))  # matplotlib would wrap `$` as mathematics
         (angles, speeds), (voltages, equivalent) = figure.subplots(2, 2)
         named = _most_moved(curves.angle_deg, MOST_NAMED)
         lines = _draw(

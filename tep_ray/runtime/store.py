@@ -26,7 +26,7 @@ class StageStore:
         self.notices: list[Notice] = []
         self._connection: sqlite3.Connection | None = None
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{folder}: cannot keep the stage cache here: {error.strerror}") from error
         self._use(lambda database: None)
@@ -75,7 +75,7 @@ class StageStore:
             with self._connection:
                 return action(self._connection)
         except sqlite3.DatabaseError as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF  # none: text is no UTF-8
             if not mend or code not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
                 raise TepRayError(
                     f"cannot use the stage cache {self.path}: {error}. What was saved before is unharmed. "

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from tep_ray.errors import InputError, TepRayError
-from tep_ray.numerics.cache import cache_folder
+from tep_ray.numerics.cache import cache_root
 from tep_ray.runtime import unused
 from tep_ray.runtime.folder import Manifest, RunFolder, read_record
 from tep_ray.runtime.jobs import Jobs
@@ -59,7 +59,7 @@ def prune(*, older_than_s: float = 30 * DAY_S, dry_run: bool = False, address: s
 
 def _own_folders() -> Iterator[tuple[Path, Kind]]:
     present = unused.present_compiled_folders()
-    for folder in _named(cache_folder(""), unused.COMPILED_FOLDER):
+    for folder in _named(cache_root(), unused.COMPILED_FOLDER):
         if folder.name not in present:
             yield folder, "compiled code"
     for folder in _named(jobs_folder(), JOB_FOLDER):
