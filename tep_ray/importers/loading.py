@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,8 @@ from tep_ray.scenario.checks import problems_of, rows_of
 from tep_ray.scenario.documents import as_mapping, build, read_placed, respell, withdraw
 from tep_ray.scenario.file_format import ScenarioFile, beside, check_format, read_tables
 from tep_ray.scenario.ignored import notices_of
-from tep_ray.scenario.messages import refuse, some
+from tep_ray.scenario.limits import LISTS, PROBLEMS_SOUGHT
+from tep_ray.scenario.messages import refuse, refuse_if_long, some
 from tep_ray.scenario.migrations import migrated
 from tep_ray.scenario.overlay import overlay
 from tep_ray.scenario.overrides import apply_override, names_a_row
@@ -195,7 +197,9 @@ def _spell_kinds(scenario: Scenario) -> Scenario:
 
 
 def _check(scenario: Scenario, data: Placed) -> None:
-    found = list(problems_of(scenario))
+    for name in LISTS:  # several files may add to one
+        refuse_if_long(name, len(getattr(scenario, name)), data.place_of(name))
+    found = list(islice(problems_of(scenario), PROBLEMS_SOUGHT))
     problems = [f"{locate(data, at)}: {cause}" for at, cause in found]
     if scenario.security == "dynamic":
         problems += [f"{locate(data, ('dynamics',))}: {each}" for each in unread_problems(scenario)]
@@ -210,5 +214,7 @@ def _check(scenario: Scenario, data: Placed) -> None:
                     place + problem.removeprefix("interface.corridors") for problem in error.problems
                 ]
     for check in (project_problems, scheme_problems):
-        problems = problems or [f"{locate(data, at)}: {cause}" for at, cause in check(scenario)]
+        problems = problems or [
+            f"{locate(data, at)}: {cause}" for at, cause in islice(check(scenario), PROBLEMS_SOUGHT)
+        ]
     refuse(problems)

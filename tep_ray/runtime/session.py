@@ -24,7 +24,7 @@ from ray.exceptions import AuthenticationError
 
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.numerics.threads import allowed_cores
-from tep_ray.runtime.reaper import reaped
+from tep_ray.runtime.reaper import SERVICE_LOST, reaped
 
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 TOKEN_ADVICE = (
@@ -52,6 +52,14 @@ def check_placement(workers: int | None, address: str | None) -> None:
         raise InputError("give workers or an address, not both: a cluster has its own number of cores")
     if workers is not None and not 1 <= workers <= (most := 4 * (os.cpu_count() or 1)):
         raise InputError(f"workers must be from 1 to {most}, four for each core here, not {workers}")
+
+
+def check_services() -> None:
+    """Fail if a service that this process started has died. Ray would wait for its tasks regardless."""
+    node = ray._private.worker._global_node
+    for name, _ in node.dead_processes() if node else ():
+        if name in (ray_constants.PROCESS_TYPE_RAYLET, ray_constants.PROCESS_TYPE_GCS_SERVER):
+            raise TepRayError(SERVICE_LOST.format(name))
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from tep_ray.errors import TepRayError
+from tep_ray.runtime.session import check_services
 
 ATTEMPTS = 3
 STAGE_TIMEOUT_S = 3600.0
@@ -154,6 +155,7 @@ class TaskQueue(Generic[Item]):
     def ended(self, needed: Set[Item] = frozenset()) -> list[Arrived[Item] | GivenUp[Item]]:
         """Wait a moment for tasks to end, or for all those with `needed` items. Each item comes back once."""
         self._scheduler.poll()
+        check_services()
         self._send()
         ended: list[Arrived[Item] | GivenUp[Item]] = []
         for reference in self._ready(needed):

@@ -1,5 +1,6 @@
 """Notices about input that is valid but has no effect, or not the one that its author may expect."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from tep_ray.notices import Notice
 from tep_ray.scenario.checks import label, rows_of
 from tep_ray.scenario.messages import nearest, some
-from tep_ray.scenario.rows import Build, Ends
+from tep_ray.scenario.rows import Branch, Build, Ends, Plant
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.settings import TtcSettings
 
@@ -36,6 +37,7 @@ def notices_of(scenario: Scenario) -> Iterator[Notice]:
             )
     yield from _unused(scenario)
     yield from _rival_set_points(scenario)
+    yield from _outliving(scenario)
     existing = {branch.corridor for branch in scenario.grid.branches}
     unrated = [c.corridor for c in scenario.candidates if c.rating_mw is None and c.corridor not in existing]
     if unrated:
@@ -127,6 +129,37 @@ def _unused(scenario: Scenario) -> Iterator[Notice]:
         )
     if isinstance(scenario.budget, tuple) and len(scenario.budget) > scenario.years:
         yield Notice.note("unused_budget", f"The figures of budget after year {scenario.years} are not used.")
+
+
+def _outliving(scenario: Scenario) -> Iterator[Notice]:
+    """Name the projects and expansions whose equipment is gone before the study ends."""
+    plants, circuits, idle = {plant.name: plant for plant in scenario.plants}, defaultdict(list), []
+    for branch in scenario.grid.branches:
+        circuits[branch.corridor].append(branch)
+    for row in scenario.projects:
+        if row.corridor:
+            own = circuits[min(row.corridor), max(row.corridor)]
+            own = [each for each in own if not row.rating_mw or (each.rating_mw or math.inf) < row.rating_mw]
+        else:
+            own = [] if row.shed or row.link else [plants[name] for name in row.trip if name in plants]
+        if (gone := max(map(_gone_in, own), default=math.inf)) <= scenario.years:
+            what = label((min(row.corridor), max(row.corridor))) if row.corridor else some(row.trip)
+            idle.append(f"{row.name} ({what}, from year {gone:g})")
+    if idle:
+        yield Notice.note(
+            "retired_project",
+            "These projects are charged in full, though the existing equipment that they act on is retired "
+            f"or out of service: {some(idle)}.",
+            "Delete them, unless they pay before then or are meant for new circuits.",
+        )
+    if late := [
+        row.plant for row in scenario.expansions if row.year >= (plants[row.plant].retires or math.inf)
+    ]:
+        yield Notice.note("retired_expansion", f"Expansions of retired plants have no effect: {some(late)}.")
+
+
+def _gone_in(row: Branch | Plant) -> float:
+    return (row.retires or math.inf) if row.in_service else 1
 
 
 def _first_year(row: Any) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from tep_ray.errors import InputError
-from tep_ray.scenario.limits import PROBLEMS_SHOWN
+from tep_ray.scenario.limits import LISTS, PROBLEMS_SHOWN
 
 
 def nearest(name: object, known: Iterable[str]) -> str:
@@ -27,10 +27,16 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def refuse_if_long(name: str, count: int, place: object) -> None:
+    """Refuse a list that has a limit and is past it."""
+    if count > LISTS.get(name, count):
+        raise InputError(f"{place}: over the limit of {LISTS[name]:,} {name}.")
+
+
 def refuse(problems: Iterable[str]) -> None:
     """Raise all problems at once, if there are any."""
     distinct = list(dict.fromkeys(problems))
     if len(distinct) > PROBLEMS_SHOWN:
-        distinct[PROBLEMS_SHOWN:] = [f"... and {len(distinct) - PROBLEMS_SHOWN} more problems."]
+        distinct[PROBLEMS_SHOWN:] = [f"... and at least {len(distinct) - PROBLEMS_SHOWN} more problems."]
     if distinct:
         raise InputError(*distinct)

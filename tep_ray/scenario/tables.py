@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from tep_ray.errors import InputError
 from tep_ray.notices import Notice
 from tep_ray.scenario.limits import TABLE_CELLS, TABLE_COLUMNS, TABLE_ROWS
-from tep_ray.scenario.messages import nearest, refuse, shown, some
+from tep_ray.scenario.messages import nearest, refuse, refuse_if_long, shown, some
 from tep_ray.scenario.numbers import decimal_marks, read_number
 from tep_ray.scenario.places import Placed
 from tep_ray.scenario.rows import Ends, Snapshot
@@ -59,6 +59,7 @@ def read_table(
     if not known:
         found = f"; it starts with {shown(some(rows[0][1]))}" if rows else "; the file is empty"
         raise InputError(f"{path}: no row names the columns of {name} ({some(_columns(model), 20)}){found}.")
+    refuse_if_long(name, len(rows) - at - 1, path)
     for number, cells in rows[:at]:
         if len(filled := [str(c) for c in cells if is_filled(c)]) > 1 and all(map(_is_number, filled)):
             problems.append(f"{where} {number}: numbers above the row that names the columns.")

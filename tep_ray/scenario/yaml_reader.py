@@ -11,7 +11,7 @@ import yaml
 
 from tep_ray.errors import InputError
 from tep_ray.scenario.limits import NESTING, YAML_VALUES
-from tep_ray.scenario.messages import refuse, shown
+from tep_ray.scenario.messages import refuse, refuse_if_long, shown
 from tep_ray.scenario.places import Placed
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -74,7 +74,7 @@ class _Builder:
                 f"{self.place(event)}: over the limit of {YAML_VALUES:,} values, aliases included."
             )
 
-    def value(self, event: Any, depth: int) -> Any:
+    def value(self, event: Any, depth: int, key: str = "") -> Any:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise InputError(f"{self.place(event)}: no complete value above is marked &{event.anchor}.")
@@ -89,7 +89,10 @@ class _Builder:
             self.check_spaces(event)
             value = event.value if event.style or event.tag else _scalar(event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self.value(item, depth + 1) for item in self.until(yaml.SequenceEndEvent)]
+            value, place = [], self.place(event)
+            for item in self.until(yaml.SequenceEndEvent):
+                value.append(self.value(item, depth + 1))
+                refuse_if_long(key, len(value), place)
         else:
             value = self.mapping(event, depth)
         if event.anchor:
@@ -112,7 +115,7 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise InputError(f"{place}: a key must be a plain name.")
             self.check_spaces(event)
-            key, value = event.value, self.value(next(self.events), depth + 1)
+            key, value = event.value, self.value(next(self.events), depth + 1, event.value)
             if key == "<<":
                 inherited += [(place, base) for base in (value if isinstance(value, list) else [value])]
             elif key in mapping:

@@ -11,6 +11,7 @@ import tep_ray
 from tep_ray.dynamics.andes_setup import andes_options
 from tep_ray.evidence.reported import reported_stages
 from tep_ray.grid.ac import power_flow
+from tep_ray.report.simulation import Curves, curves_picture
 
 WITHOUT_TEP_RAY = """
 import json, sys
@@ -108,3 +109,9 @@ def test_a_result_that_cannot_be_read_is_bad_input(own_folder, command, name, ch
     status, _, err = command(name, own_folder)
     assert status == 2
     assert cause in err
+
+
+@pytest.mark.parametrize("name", ["block $x^$", r"$\frac$ _a"])
+def test_a_name_in_a_picture_is_never_read_as_mathematics(name):
+    curves = Curves(time_s=(0, 1), angle_deg={name: (0, 1)}, speed_pu={name: (1, 1)}, voltage_pu={1: (1, 1)})
+    assert curves_picture(curves, name, "svg").decode().count(f"<!-- {name} -->") == 2

@@ -30,6 +30,25 @@ def add(cache, tasks, store=StageCache.add):
 StageCache.add = add
 main(sys.argv[2:])
 """
+# `tep-ray`, which loses its raylet as it stores its first stages. It then goes on, or asks Ray for a worker.
+LOSING_RAYLET = """
+import sys, psutil, ray
+from tep_ray.cli.main import main
+from tep_ray.runtime.cache import StageCache
+
+def add(cache, tasks, store=StageCache.add):
+    stored = store(cache, tasks)
+    for child in psutil.Process().children() if stored else ():
+        if child.name() == "raylet":
+            child.kill()
+            child.wait()
+            if sys.argv[1] == "in Ray":
+                ray.get(ray.remote(lambda: 0).remote())
+    return stored
+
+StageCache.add = add
+main(sys.argv[2:])
+"""
 
 
 def reached(folder, generation):
@@ -61,6 +80,18 @@ def test_once_killed_it_finds_the_same_front_and_repeats_no_stored_stage(
     assert result.front == expected_front
     assert before.items() < after.items()  # a stage that was stored again would have a new row
     assert result.stats.stages_computed == len(after) - len(before)
+    launcher.until(lambda: not launcher.processes(), 30)
+
+
+@pytest.mark.parametrize("noticed", ["in Ray", pytest.param("between tasks", marks=pytest.mark.long)])
+def test_a_killed_raylet_gives_the_cause_and_how_to_continue(launcher, tmp_path, small_arguments, noticed):
+    arguments = [noticed, "run", *small_arguments, "--workers", 1, "--out", tmp_path]
+    run = launcher.start([sys.executable, "-c", LOSING_RAYLET, *arguments])
+    _, messages = run.communicate()
+    assert run.returncode == 1 and "Traceback" not in messages, messages
+    for text in (messages, (tmp_path / "run.log").read_text()):
+        assert len(re.findall("raylet on this machine has died.*the same command continues", text)) == 1, text
+    assert stored_stages(tmp_path)
     launcher.until(lambda: not launcher.processes(), 30)
 
 

@@ -76,3 +76,20 @@ def test_typical_data_are_labelled_and_spare_real_data(folder):
     assert "HYGOV" in scenario.dynamics.models[scenario.plants[0].dynamics]
     own = load_scenario(folder, {"dynamics": {"typical": True, "models": {"Dam": {"GENCLS": {"H": 3}}}}})
     assert not own.assumptions and list(own.dynamics.models) == ["Dam"]
+
+
+@pytest.mark.parametrize(
+    ("project", "circuit", "named"),
+    [
+        ({"kind": "uprate", "rating_mw": 150}, {"retires": 2}, "p (1-2, from year 2)"),
+        ({"kind": "series_capacitor", "share": 0.3}, {"in_service": False}, "p (1-2, from year 1)"),
+        ({"kind": "uprate", "rating_mw": 150}, {"retires": 3}, None),
+    ],
+)
+def test_a_project_on_a_retired_corridor_is_named(folder, project, circuit, named):
+    branches = [{"corridor": ends, "x_pu": 0.1, "rating_mw": 100} for ends in ("1-2", "2-30", "1-30")]
+    branches[0] |= circuit
+    projects = [{"name": "p", "corridor": "2-1", "cost": 5, **project}]
+    notices = load_scenario(folder, {"grid.branches": branches, "projects": projects}).notices
+    found = [notice.text.rpartition(": ")[2] for notice in notices if notice.code == "retired_project"]
+    assert found == ([f"{named}."] if named else [])

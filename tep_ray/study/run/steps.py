@@ -25,6 +25,7 @@ from tep_ray.report.summary import chosen_plan
 from tep_ray.runtime.cache import StageCache
 from tep_ray.runtime.folder import DamagedFileError, RunFolder, read_record, write_record
 from tep_ray.runtime.pool import Pool
+from tep_ray.runtime.reaper import cause_of_death_in
 from tep_ray.runtime.stopping import Stop, Stopped
 from tep_ray.runtime.workers import Workers
 from tep_ray.scenario.schema import Scenario
@@ -99,7 +100,7 @@ class Study:
             try:
                 horizon = self._prepare()
                 self._reporter.step("Starting the workers")
-                with open_pool() as pool:
+                with open_pool() as pool, cause_of_death_in(self._folder.log_path):
                     if alone:
                         self._advise(pool.load.cores)
                     self._workers = Workers(pool, horizon, self._timeout_s, self._reporter.tick)
