@@ -34,6 +34,8 @@ _PUBLIC = {
     "Simulation": "tep_ray.study.simulate",
     "interface": "tep_ray.study.interface",
     "CriticalInterface": "tep_ray.study.interface",
+    "export": "tep_ray.study.export",
+    "Export": "tep_ray.study.export",
     "verify": "tep_ray.study.verify",
     "Verification": "tep_ray.evidence.records",
     "write_report": "tep_ray.study.report",

@@ -19,6 +19,7 @@ COMMAND_MODULES: list[str] = [
     "assess",
     "run",
     "inspect",
+    "export",
     "results",
     "jobs",
     "sweep",

@@ -17,13 +17,18 @@ class Demand:
     places: tuple[tuple[int, str], ...]  # its bus's number, and its area
     first_load: Floats  # [(MW, Mvar), group], before any growth
     growth: Floats
+    group: Ints  # of each load
 
-    def under(self, snapshot: Snapshot) -> Floats:
-        """Return [(MW, Mvar), bus]."""
+    def factors(self, snapshot: Snapshot) -> Floats:
+        """Return what each group's first load is multiplied by."""
         scale = snapshot.load_factor * self.growth
         if snapshot.area_load or snapshot.bus_load:
             scale = scale * [snapshot.bus_load.get(b, snapshot.area_load.get(a, 1)) for b, a in self.places]
-        return np.array([np.bincount(self.bus, power) for power in self.first_load * scale])
+        return scale
+
+    def under(self, snapshot: Snapshot) -> Floats:
+        """Return [(MW, Mvar), bus]."""
+        return np.array([np.bincount(self.bus, power) for power in self.first_load * self.factors(snapshot)])
 
 
 def growth_rates(rows: Iterable[Growth], loads: Iterable[Load], buses: Iterable[Bus]) -> list[float]:
@@ -50,4 +55,5 @@ def demand_of(loads: Sequence[Load], buses: Sequence[Bus], rows: Sequence[Growth
         places=tuple((bus, area) for bus, area, _ in groups),
         first_load=np.array([np.bincount(group, power) for power in powers]),
         growth=(1 + np.array([rate for _, _, rate in groups], float)) ** (year - 1),
+        group=np.array(group[len(buses) :], np.int64),
     )

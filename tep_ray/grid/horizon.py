@@ -1,7 +1,7 @@
 """A scenario's years and snapshots as cases, and its candidates as arrays."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -157,6 +157,15 @@ def _turned(branch: Branch) -> Branch:
     )
 
 
+def is_present(row: Any, year: int, buses: Container[int]) -> bool:
+    """Return whether equipment is in service: from its own year, and no sooner than its buses."""
+    return (
+        row.in_service
+        and row.year <= year < (getattr(row, "retires", None) or year + 1)
+        and all(getattr(row, end) in buses for end in _ends(row))
+    )
+
+
 def _year(
     scenario: Scenario,
     year: int,
@@ -169,14 +178,7 @@ def _year(
     at = {bus.bus: i for i, bus in enumerate(buses)}
 
     def present(rows: Iterable[Any]) -> list[Any]:
-        """Equipment is in service from its own year, and no sooner than its buses."""
-        return [
-            row
-            for row in rows
-            if row.in_service
-            and row.year <= year < (getattr(row, "retires", None) or year + 1)
-            and all(getattr(row, end, None) in at for end in _ends(row))
-        ]
+        return [row for row in rows if is_present(row, year, at)]
 
     def by_bus(rows: list[Any], column: str) -> Floats:
         weights = _floats(getattr(row, column) for row in rows)

@@ -45,15 +45,21 @@ def with_con_files(
     folder: Path,
     source: str | Path | None,
     notices: list[Notice],
-) -> Scenario:
-    """Their rows are added to `data` too, so that a later check can point at a line."""
+) -> tuple[Scenario, tuple[Path, ...], dict[str, str]]:
+    """Return the scenario with their contingencies, their paths, and each contingency's lines.
+
+    Their rows are added to `data` too, so that a later check can point at a line.
+    """
     if not files:
-        return scenario
+        return scenario, (), {}
+    paths, blocks = list[Path](), dict[str, str]()
     roster, rows = Roster(scenario, raw_file_of(source)), list[Placed]()
     for each, written in zip(files, data["contingency_files"], strict=True):
         path = beside(folder, each.file, written.place)
         subsystems = beside(folder, each.subsystems, written.place) if each.subsystems else None
-        rows += read_contingencies(path, subsystems, roster, each.fault_s, notices)
+        own, lines = read_contingencies(path, subsystems, roster, each.fault_s, notices)
+        rows, blocks = rows + own, blocks | lines
+        paths.append(path)
     data["contingencies"] = [*data.get("contingencies", []), *rows]
     read = [build(Contingency, row, []) for row in rows]
-    return scenario.model_copy(update={"contingencies": (*scenario.contingencies, *read)})
+    return scenario.model_copy(update={"contingencies": (*scenario.contingencies, *read)}), (*paths,), blocks

@@ -11,6 +11,7 @@ from tep_ray.importers.draft import COUPLER_X_PU, Draft, Unit
 from tep_ray.importers.kinds import idle_storage, set_kinds
 from tep_ray.importers.model_sets import add_drive_train, is_machine, prune
 from tep_ray.importers.ranges import set_ranges
+from tep_ray.importers.remarks import restore_plants
 from tep_ray.importers.step_ups import add_step_ups
 from tep_ray.importers.tidying import corrected_values
 from tep_ray.importers.voltage_controls import use_controls
@@ -42,6 +43,7 @@ def finish(draft: Draft, voltage_controls: bool = False) -> Placed:
         _settle_base(unit, draft)
     set_ranges(draft)
     idle_storage(draft)
+    restore_plants(draft)
     switched_shunts = use_controls(draft) if voltage_controls else []
     for unit in draft.units:
         set_cost(unit, draft)
@@ -206,7 +208,8 @@ def _allow_radial_outages(draft: Draft) -> None:
 
 def _fix_converter_mvar(unit: Unit, draft: Draft) -> None:
     """A converter cannot start from beyond its own current limit, which the power flow does not know."""
-    if not (draft.solution and unit.models.keys() & {"REECA1", "REECB1", "REECC1"}):
+    is_converter = unit.models.keys() & {"REECA1", "REECB1", "REECC1"}
+    if not (draft.solution and is_converter) or unit.remarked.get("holds_voltage"):
         return
     beside = [
         other for other in draft.units if other.row["bus"] == unit.row["bus"] and other.row["in_service"]

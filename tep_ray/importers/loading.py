@@ -38,11 +38,22 @@ from tep_ray.scenario.series.key import name_series_files, take_packed_series, w
 
 
 @dataclass(frozen=True)
+class Files:
+    """What an export needs to know of the files that a scenario names, beside its grid."""
+
+    dynamics: str | Path | None  # what `dynamics.source` named
+    voltage_controls: bool
+    con: tuple[Path, ...]
+    con_blocks: dict[str, str]  # by name: the lines of each contingency that those list
+
+
+@dataclass(frozen=True)
 class Loaded:
     scenario: Scenario
     grid_source: str | Path | None  # what `grid.source` named
     data: Placed
     imported_places: set[str]  # those in `data` that lie in that source
+    files: Files
 
     def is_given(self, location: Location) -> bool:
         """Whether the scenario's own keys set the value there, and not `grid.source` or a default."""
@@ -80,7 +91,9 @@ def load(source: str | Path | Scenario | Placed, overrides: Mapping[str, Any]) -
     _override(data, {k: v for k, v in overrides.items() if names_a_row(ScenarioFile, k)}, problems)
     file = build(ScenarioFile, data, problems)
     scenario = _spell_kinds(_resolve(file))
-    scenario = with_con_files(scenario, file.contingency_files, data, folder, grid_source, notices)
+    scenario, con_files, blocks = with_con_files(
+        scenario, file.contingency_files, data, folder, grid_source, notices
+    )
     scenario = scenario.model_copy(update={"series": packed})
     _check(scenario, data)
     scenario = with_series_files(scenario, file, data, folder)
@@ -88,7 +101,8 @@ def load(source: str | Path | Scenario | Placed, overrides: Mapping[str, Any]) -
     if any(plant.may_stop for plant in scenario.plants):
         notices = [n.model_copy(update={"advice": ""}) if n.code == START_COSTS.code else n for n in notices]
     scenario = scenario.model_copy(update={"assumptions": tuple(dict.fromkeys(scenario.assumptions))})
-    return Loaded(scenario.with_notices(notices), grid_source, data, imported_places)
+    files = Files(_source(data.get("dynamics"), folder), file.grid.voltage_controls, con_files, blocks)
+    return Loaded(scenario.with_notices(notices), grid_source, data, imported_places, files)
 
 
 def _import(data: Placed, folder: Path, problems: list[str]) -> tuple[str | Path | None, set[str]]:

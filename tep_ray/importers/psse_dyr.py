@@ -10,6 +10,7 @@ from tep_ray.importers.psse_conventions import translate
 from tep_ray.importers.psse_dyr_file import ModelRecord, model_records
 from tep_ray.importers.psse_library import WITH_DEAD_BAND, is_dispensable, part_of
 from tep_ray.importers.psse_load_models import add_load_models, is_load_model
+from tep_ray.importers.remarks import restore_models
 from tep_ray.models.catalogue import layouts
 from tep_ray.notices import Notice
 from tep_ray.scenario.messages import refuse
@@ -35,6 +36,7 @@ def add_dynamics(draft: Draft, text: str, path: Path) -> None:
             "together?"
         )
     reader.place_strangers()
+    restore_models(draft, text)
     add_load_models(draft, filter(is_load_model, records))
 
 

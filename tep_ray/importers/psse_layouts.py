@@ -57,14 +57,14 @@ _FIELDS = {
 }
 
 
-def _as_of(version: int, by_version: Mapping[int, str]) -> list[str]:
+def as_of(version: int, by_version: Mapping[int, str]) -> list[str]:
     return by_version.get(max((first for first in by_version if first <= version), default=0), "").split()
 
 
 def sections_of(version: int) -> list[str]:
-    return _as_of(version, SECTIONS)
+    return as_of(version, SECTIONS)
 
 
 def fields_of(record: str, version: int) -> dict[str, int]:
     """Each field's position, up to the last that matters."""
-    return {name: position for position, name in enumerate(_as_of(version, _FIELDS.get(record, {})))}
+    return {name: position for position, name in enumerate(as_of(version, _FIELDS.get(record, {})))}

@@ -28,7 +28,7 @@ def add_two_terminal(draft: Draft, records: list[Record]) -> None:
             continue
         if kv <= 0 or ohms < 0:
             raise InputError(f"{line.place}: a DC line needs a positive voltage VSCHD, and RDC of 0 or more.")
-        inverter_kv, amps_k = _operating_point(mode, ohms, order, kv, line.number(6))
+        inverter_kv, amps_k = operating_point(mode, ohms, order, kv, line.number(6))
         rectifier_kv = inverter_kv + ohms * amps_k
         ratios = [
             _reactive_ratio(draft, rectifier, rectifier_kv),
@@ -64,7 +64,7 @@ def add_two_terminal(draft: Draft, records: list[Record]) -> None:
         )
 
 
-def _operating_point(
+def operating_point(
     mode: int, ohms: float, order: float, kv: float, compounding: float
 ) -> tuple[float, float]:
     """The inverter's kV, which is `kv` less `compounding` times the current, and that current in kA."""

@@ -25,11 +25,12 @@ from tep_ray.importers.psse_links import add_two_terminal, add_voltage_source
 from tep_ray.importers.psse_records import Record
 from tep_ray.importers.psse_transformers import add_transformers
 from tep_ray.importers.psse_unused import corridor_of, name_unused, ratings_of
+from tep_ray.importers.remarks import restore_rows
 from tep_ray.importers.voltage_controls import steps_of
 from tep_ray.notices import Notice
 from tep_ray.scenario.rows import DISTRIBUTED
 
-_NO_IMPEDANCE_PU = 1e-4  # PSS/E's threshold, THRSHZ
+NO_IMPEDANCE_PU = 1e-4  # PSS/E's threshold, THRSHZ
 
 
 def read_raw(text: str, path: Path) -> Draft:
@@ -47,6 +48,7 @@ def read_raw(text: str, path: Path) -> Draft:
     add_two_terminal(draft, sections["two_terminal"])
     add_voltage_source(draft, sections["vsc"])
     name_unused(draft, raw, path)
+    restore_rows(draft, text, path)
     return draft
 
 
@@ -129,20 +131,25 @@ def _add_shunts(draft: Draft, raw: RawFile) -> None:
             record.place, record.bus("I"), record.complex("GL", "BL") / draft.base_mva, record.live
         )
     for record in raw.sections["switched_shunt"]:
-        bus, mode, first = record.bus("I"), record.whole("MODSW", 1), len(record.names)
+        bus, mode = record.bus("I"), record.whole("MODSW", 1)
         band = sorted((record.number("VSWLO", 1), record.number("VSWHI", 1)))
         if not (record.live and mode in (1, 2) and band[0] > 0):
             draft.add_shunt(record.place, bus, 1j * record.number("BINIT") / draft.base_mva, record.live)
             continue
-        width = 2 + (raw.version >= 35)  # each block then begins with its status
-        blocks = [
-            (record.whole(at + width - 2), record.number(at + width - 1))
-            for at in range(first, min(len(record.fields), first + 8 * width), width)
-            if width == 2 or record.whole(at, 1)
-        ]
+        blocks = blocks_of(record, raw.version)
         shunt = row(record.place, bus=bus, b_mvar=record.number("BINIT"), min_pu=band[0], max_pu=band[1])
         shunt.update(steps_mvar=steps_of(blocks, mode == 2), regulated_bus=abs(record.whole("SWREM")) or None)
         draft.add_switched_shunt(shunt)
+
+
+def blocks_of(shunt: Record, version: int) -> list[tuple[int, float]]:
+    """Return a switched shunt's blocks that are in service: each one's count of steps, and their Mvar."""
+    first, width = len(shunt.names), 2 + (version >= 35)  # each block then begins with its status
+    return [
+        (shunt.whole(at + width - 2), shunt.number(at + width - 1))
+        for at in range(first, min(len(shunt.fields), first + 8 * width), width)
+        if width == 2 or shunt.whole(at, 1)
+    ]
 
 
 def _add_generators(draft: Draft, records: list[Record], kinds: dict[int, int]) -> None:
@@ -241,6 +248,6 @@ def _add_switches(draft: Draft, raw: RawFile) -> None:
             record.bus("J"),
             record.live,
             ratings_of(draft, sets[name] if name else record, corridor_of(record)),
-            1j * reactance if abs(reactance) > _NO_IMPEDANCE_PU else 0,
+            1j * reactance if abs(reactance) > NO_IMPEDANCE_PU else 0,
             record.text("CKT", "1"),
         )

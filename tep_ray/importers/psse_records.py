@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from tep_ray.errors import InputError
 from tep_ray.scenario.messages import shown
@@ -75,6 +76,16 @@ class Record:
 
 def is_quoted(written: str) -> bool:
     return written.startswith(("'", '"'))
+
+
+def field_spans(line: str) -> list[tuple[int, int]]:
+    """Return where each of `split_line`'s fields begins and ends."""
+    spans, after_comma = [], False
+    for token in takewhile(lambda token: token[0] != "/", _TOKEN.finditer(line)):
+        if token[0] != "," or after_comma:
+            spans.append((token.start(), token.start()) if token[0] == "," else token.span())
+        after_comma = token[0] == ","
+    return spans
 
 
 def split_line(line: str) -> tuple[list[str], bool]:

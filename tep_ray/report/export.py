@@ -1,15 +1,39 @@
-"""A plan's years as files that pandapower and ANDES open."""
+"""A plan's years as files that pandapower, ANDES and PSS/E open."""
 
 import json
 from itertools import compress
 
 from tep_ray.errors import TepRayError
 from tep_ray.evidence.reported import reported_stages
+from tep_ray.exporters.solved import OperatingState
+from tep_ray.exporters.sources import Sources
 from tep_ray.grid.horizon import Horizon
 from tep_ray.models.catalogue import beyond_andes
+from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
+from tep_ray.report.psse_files import SUFFIXES, psse_files
 
 HOW_TO_LOAD = "Load this case with tep_ray.load_andes, in place of andes.load."
+
+
+def psse_years(horizon: Horizon, plan: PlanResult, sources: Sources) -> dict[str, bytes]:
+    """Return each year's RAW, DYR and `.con` files and its list of changes, by name."""
+    scenario, built, files = horizon.scenario, plan_from_builds(horizon, plan.builds), dict[str, bytes]()
+    for index, stage in enumerate(reported_stages(horizon, plan)):
+        year, snapshot = divmod(index, len(scenario.snapshots))
+        added, dispatch = tuple(built[year].tolist()), stage.snapshot.dispatch
+        place = scenario, year + 1, scenario.snapshots[snapshot], added, stage.unbuilt.network(added)
+        try:
+            _, own = psse_files(OperatingState(*place, dispatch.stopped, dispatch.point), sources)
+        except TepRayError as error:
+            own = {SUFFIXES[-1]: f"No RAW file could be written: {error}\n".encode()}
+        files |= {_name(index, len(scenario.snapshots)) + suffix: content for suffix, content in own.items()}
+    return files
+
+
+def _name(index: int, snapshots: int) -> str:
+    year, snapshot = divmod(index, snapshots)
+    return f"year-{year + 1}" + (f"-snapshot-{snapshot + 1}" if snapshots > 1 else "")
 
 
 def exported_years(horizon: Horizon, plan: PlanResult) -> dict[str, str]:
@@ -23,7 +47,7 @@ def exported_years(horizon: Horizon, plan: PlanResult) -> dict[str, str]:
     files, snapshots = {}, len(horizon.scenario.snapshots)
     steps_s: dict[tuple[str, ...], float] = {}  # by the plants that stand
     for index, stage in enumerate(reported_stages(horizon, plan)):
-        name = f"year-{stage.year.year}" + (f"-snapshot-{index % snapshots + 1}" if snapshots > 1 else "")
+        name = _name(index, snapshots)
         network, point = stage.network, stage.snapshot.dispatch.point
         net = to_pandapower(network, point).net
         net.name = f"{horizon.scenario.name}, {stage.name}"

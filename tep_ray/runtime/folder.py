@@ -64,6 +64,10 @@ class RunFolder:
         return self.path / "result.json"
 
     @property
+    def sources_path(self) -> Path:
+        return self.path / "sources.json"
+
+    @property
     def log_path(self) -> Path:
         return self.path / "run.log"
 

@@ -21,7 +21,7 @@ from tep_ray.values import Record
 DAY_S = 86_400
 JOB_FOLDER = re.compile(r"[\w-]+-[0-9a-f]{8}")
 JOB_FILE = re.compile(
-    r"\.lock|(run|scenario|checkpoint|result)\.json|run\.log|report\.html|(\w+/)?\.[0-9a-f]{12}\.partial"
+    r"\.lock|(run|scenario|sources|checkpoint|result)\.json|run\.log|report\.html|(\w+/)?\.[0-9a-f]{12}\.partial"
     rf"|tables/[a-z_]+\.csv|plans/{OWN_PLANS.pattern}|export/{OWN_EXPORTS.pattern}"
 )
 Kind = Literal["compiled code", "job"]

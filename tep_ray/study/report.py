@@ -5,19 +5,21 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from tep_ray.errors import InputError
+from tep_ray.exporters.sources import Sources, sources_of
 from tep_ray.grid.horizon import Horizon, build_horizon
+from tep_ray.importers.loading import Loaded
 from tep_ray.report.csv_files import plan_files, table_files
-from tep_ray.report.export import exported_years
+from tep_ray.report.export import exported_years, psse_years
 from tep_ray.report.page import study_page
 from tep_ray.report.result import StudyResult
 from tep_ray.report.summary import chosen_plan
 from tep_ray.runtime.files import write_atomically
-from tep_ray.runtime.folder import RunFolder, locked, open_run, read_record
+from tep_ray.runtime.folder import RunFolder, locked, open_run, read_record, write_record
 from tep_ray.scenario.schema import Scenario
 
 REPORT = "report.html"
 OWN_PLANS = re.compile(r"(plan-\d+|chosen|conventional)\.csv")
-OWN_EXPORTS = re.compile(r"year-\d+(-snapshot-\d+)?\.(andes|pandapower)\.(json|txt)")
+OWN_EXPORTS = re.compile(r"year-\d+(-snapshot-\d+)?\.((andes|pandapower|changes)\.(json|txt)|raw|dyr|con)")
 
 
 def write_report(folder: str | Path) -> Path:
@@ -38,13 +40,25 @@ def result_of(run: RunFolder) -> StudyResult:
     return result
 
 
+def keep_sources(run: RunFolder, loaded: Loaded) -> None:
+    """Keep the scenario's PSS/E files in its run's folder, for the exports to carry over."""
+    if (sources := sources_of(loaded)).raw:
+        write_record(run.sources_path, sources)
+    elif not run.checkpoint_path.exists():
+        run.sources_path.unlink(missing_ok=True)
+
+
 def write_outputs(folder: Path, scenario: Scenario, result: StudyResult) -> None:
     horizon = build_horizon(scenario)
     write_pages(folder, horizon, result)
     _replace(folder / "plans", plan_files(result), OWN_PLANS)
     chosen = chosen_plan(result)
     buildable = chosen is not None and chosen.feasible and result.status != "stopped"
-    years = exported_years(horizon, chosen) if chosen and buildable else {}
+    years: dict[str, str | bytes] = {}
+    if chosen and buildable:
+        kept = RunFolder(folder).sources_path
+        sources = read_record(kept, Sources) if kept.exists() else Sources()
+        years = {**exported_years(horizon, chosen), **psse_years(horizon, chosen, sources)}
     _replace(folder / "export", years, OWN_EXPORTS)
 
 
@@ -58,7 +72,7 @@ def write_pages(folder: Path, horizon: Horizon, result: StudyResult) -> None:
             write_atomically(folder / "tables" / name, text)
 
 
-def _replace(folder: Path, files: Mapping[str, str], own: re.Pattern[str]) -> None:
+def _replace(folder: Path, files: Mapping[str, str | bytes], own: re.Pattern[str]) -> None:
     """Write `files`, and remove those of an earlier result. The user's own files stay."""
     for name, text in files.items():
         write_atomically(folder / name, text)

@@ -60,7 +60,11 @@ def outages(
 
 def _units(roster: Roster, inside: set[int]) -> Iterator[Element]:
     for plant in roster.scenario.plants:
-        if plant.in_service and (bus := roster.plant_buses[plant.name]) in inside:
+        if (
+            plant.in_service
+            and roster.unit_id(plant) != plant.name
+            and (bus := roster.plant_buses[plant.name]) in inside
+        ):
             trip = {"kind": "plant_trip", "plant": plant.name}
             yield Element(f"unit {bus}({roster.unit_ids[plant.name]})", frozenset([bus]), Action(bus, [trip]))
 

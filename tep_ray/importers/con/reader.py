@@ -9,7 +9,7 @@ from tep_ray.errors import InputError
 from tep_ray.importers.con.actions import Action, action_of
 from tep_ray.importers.con.automatic import SPECIFICATION, Skipped, outages
 from tep_ray.importers.con.roster import Roster
-from tep_ray.importers.con.statements import Statement, statements_of
+from tep_ray.importers.con.statements import Statement, lines_of, statements_of
 from tep_ray.importers.con.subsystems import read_subsystems
 from tep_ray.notices import Notice
 from tep_ray.scenario.limits import CON_CONTINGENCIES, PROBLEMS_SHOWN
@@ -26,20 +26,23 @@ Listed = tuple[Statement, str, list[tuple[str, Action]]]  # where it begins, its
 
 def read_contingencies(
     path: Path, subsystems: Path | None, roster: Roster, fault_s: float, notices: list[Notice]
-) -> list[Placed]:
-    """Return the file's contingencies.
+) -> tuple[list[Placed], dict[str, str]]:
+    """Return the file's contingencies and, by name, the lines of those that it spells out.
 
     The actions of one happen together, after a fault at its first bus if that lasts at all.
     """
     reader = _Reader(path, subsystems, roster, notices)
     rows, idle = [], []
     for start, name, actions in reader.read():
-        events = {repr(e): Placed(at, e | {"at_s": fault_s}) for at, action in actions for e in action.events}
-        fault = [Placed(start.place, {"kind": "fault", "bus": actions[0][1].bus, "duration_s": fault_s})]
+        columns = {"name": name, **(start.remarked or {})}
+        lasting_s = columns.pop("fault_s", fault_s)
+        timed = [(at, {"at_s": lasting_s} | event) for at, action in actions for event in action.events]
+        events = list({repr(event): Placed(at, event) for at, event in timed}.values())
+        if events and lasting_s:
+            fault = {"kind": "fault", "bus": actions[0][1].bus, "duration_s": lasting_s}
+            events.insert(0, Placed(start.place, fault))
         if events:
-            rows.append(
-                Placed(start.place, {"name": name, "events": [*fault[: bool(fault_s)], *events.values()]})
-            )
+            rows.append(Placed(start.place, columns | {"events": events}))
         else:
             idle.append(name)
     if idle:
@@ -48,13 +51,16 @@ def read_contingencies(
     refuse(
         [] if rows else [f"{path}: it holds no contingency" + (" that changes anything." if idle else ".")]
     )
-    return rows
+    return rows, reader.blocks
 
 
 class _Reader:
     def __init__(self, path: Path, subsystems: Path | None, roster: Roster, notices: list[Notice]) -> None:
         self._path, self._sub, self._roster, self._notices = path, subsystems, roster, notices
-        self._statements = statements_of(path, notices)
+        self._lines = lines_of(path, notices)
+        self._statements = statements_of(path, self._lines, notices)
+        self._end = 0  # the line of the latest END
+        self.blocks: dict[str, str] = {}
         self._problems: list[str] = []
         self._listed: list[Listed] = []
         self._skipped: Skipped = set()
@@ -71,7 +77,7 @@ class _Reader:
                 specifications.append((statement, found))
             elif str(statement).lower().startswith("default dispatch"):
                 self._pass_dispatch(statement)
-            elif not (statement.is_end or statement.keyword in _SETTINGS):
+            elif statement.words and not (statement.is_end or statement.keyword in _SETTINGS):
                 self._fail(
                     statement, f"expected CONTINGENCY, SINGLE, DOUBLE or SKIP, not {shown(str(statement))}"
                 )
@@ -104,6 +110,7 @@ class _Reader:
         """Yield the statements up to END."""
         for statement in self._statements:
             if statement.is_end:
+                self._end = statement.line
                 return
             if statement.keyword == "contingency":
                 self._fail(statement, f"{what} above has no END")
@@ -116,22 +123,28 @@ class _Reader:
         name = " ".join(start.words[1:]).strip() or start.place.rpartition(", ")[2]
         actions, known = [], len(self._problems)
         for statement in self._block(start, f"the contingency {shown(name)}"):
-            words = statement.words
-            if words[-1].lower() == "dispatch":
+            words, remarked = statement.words, statement.remarked or {}
+            if not words and "kind" not in remarked:  # it is about the whole contingency
+                start = start._replace(remarked=(start.remarked or {}) | remarked)
+                continue
+            if words and words[-1].lower() == "dispatch":
                 self._pass_dispatch(statement)
                 words = words[:-1]
             try:
-                if words and str(statement).lower() != "default dispatch":
-                    actions.append((statement.place, action_of(words, self._roster)))
+                if remarked or (words and str(statement).lower() != "default dispatch"):
+                    action = action_of(words, self._roster) if words else Action(None, [])
+                    events = [remarked] if "kind" in remarked else [e | remarked for e in action.events]
+                    actions.append((statement.place, action._replace(events=events)))
             except ValueError as error:
                 self._fail(statement, str(error))
         if actions:
             self._add((start, name, actions))
+            self.blocks[name] = "\n".join(self._lines[start.line - 1 : self._end])
         elif len(self._problems) == known:
             self._fail(start, f"the contingency {shown(name)} does nothing")
 
     def _pass_dispatch(self, start: Statement) -> None:
-        self._dispatched.append(start.place.rpartition(" ")[2])
+        self._dispatched.append(str(start.line))
         for statement in self._block(start, "the DISPATCH block"):
             if statement.keyword not in ("bus", "subsystem", "system", "participating", "machine", "unit"):
                 self._fail(

@@ -134,8 +134,13 @@ class Roster:
         windings = ((self.circuits[min(bus, buses[0]), max(bus, buses[0])][0], bus) for bus in stars)
         return _one((((each.id, each.name), bus) for each, bus in windings), circuit, where, "transformer")
 
+    def unit_id(self, plant: Plant) -> str:
+        """Return its id. What is part of a load or a DC line in its file has only its name."""
+        is_a_part = plant.id is None and (plant.link is not None or plant.kind == "distributed")
+        return plant.name if is_a_part else self.unit_ids[plant.name]
+
     def plant(self, bus: int, unit: str) -> Plant:
-        named = (((self.unit_ids[plant.name], plant.name), plant) for plant in self.plants[bus])
+        named = (((self.unit_id(plant), plant.name), plant) for plant in self.plants[bus])
         return _one(named, unit, f"bus {bus}", "unit")
 
     def load(self, bus: int, name: str) -> Load:

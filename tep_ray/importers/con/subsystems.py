@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tep_ray.errors import InputError
 from tep_ray.importers.con.roster import Roster
-from tep_ray.importers.con.statements import statements_of
+from tep_ray.importers.con.statements import lines_of, statements_of
 from tep_ray.notices import Notice
 from tep_ray.scenario.messages import shown
 
@@ -24,7 +24,7 @@ def read_subsystems(path: Path, roster: Roster, notices: list[Notice]) -> dict[s
     values, name, joined = _values(roster), "", set[int]()
     plain: Group | None = None
     join: Group | None = None
-    for statement in statements_of(path, notices):
+    for statement in statements_of(path, lines_of(path, notices), notices):
         words = statement.words[::-1]
         while words:
             word = words.pop().lower()

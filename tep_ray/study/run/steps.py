@@ -31,7 +31,7 @@ from tep_ray.runtime.workers import Workers
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.evidence import gather_evidence, with_verdict
 from tep_ray.study.interface import resolve_interface
-from tep_ray.study.report import write_outputs
+from tep_ray.study.report import keep_sources, write_outputs
 from tep_ray.study.run.progress import Progress, ProgressListener, Reporter
 from tep_ray.study.run.result import (
     concluded_result,
@@ -82,6 +82,7 @@ class Study:
         self._started, given = time.monotonic(), loaded.scenario
         self._scenario, self._folder, self._stop, self._timeout_s = given, folder, stop, stage_timeout_s
         self._notices = list(folder.begin(given, loaded.is_given))
+        keep_sources(folder, loaded)
         self._checkpoint = self._read_checkpoint()
         first = Progress(study=name, message="", generations=given.search.generations)
         self._reporter = Reporter(first, folder.log_path, listener, self._stats)

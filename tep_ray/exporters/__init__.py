@@ -1,0 +1,1 @@
+"""A year of a plan as PSS/E's files: RAW, DYR and `.con`."""
