@@ -137,6 +137,7 @@ def _outliving(scenario: Scenario) -> Iterator[Notice]:
     for branch in scenario.grid.branches:
         circuits[branch.corridor].append(branch)
     for row in scenario.projects:
+        own: list[Any]
         if row.corridor:
             own = circuits[min(row.corridor), max(row.corridor)]
             own = [each for each in own if not row.rating_mw or (each.rating_mw or math.inf) < row.rating_mw]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from tep_ray.grid.exceptions import COVERS_ITS_TEST
+from tep_ray.grid.exceptions import COVERS_ITS_TEST, state_name
 from tep_ray.scenario.exceptions import INTACT, KINDS, Excepted
 from tep_ray.security.violation import Violation
 
@@ -16,22 +16,25 @@ def rows_for(violations: Iterable[Violation]) -> list[Excepted]:
     rows: dict[tuple[str, str, str, bool], Excepted] = {}
     for each in sorted(violations, key=lambda each: each.contingency != INTACT):
         kind, is_high = KINDS[each.kind], (each.value or 0) > (each.limit or 0)
-        names, sign = [each.contingency], 1 if is_high else -1
-        if kind.test == "steady_state":
-            pass
-        keys = [(name, each.kind, "" if kind.worst_only else each.element, is_high) for name in names]
-        key, value = next((key for key in keys if key in rows), keys[0]), None
+        sign, value = 1 if is_high else -1, None
+        key = _state(each.contingency, each.kind), each.kind, "" if kind.worst_only else each.element, is_high
+        first = rows.get(key, each)
         if each.value is not None and kind.worse is not None:
             intact = rows.get((INTACT, *key[1:])) if kind.test == "steady_state" else None
             if intact and intact.value is not None and sign * (intact.value - each.value) >= kind.step / 2:
                 continue
             steps = math.ceil(sign * each.value / kind.step + 0.5)
             value = round(sign * steps * kind.step, 6)
-            if key in rows and (known := rows[key].value) is not None:
-                value = sign * max(sign * value, sign * known)
-        rows[key] = Excepted(contingency=key[0], kind=each.kind, element=each.element, value=value)
-    whole = {(row.contingency, KINDS[row.kind].test) for row in rows.values() if _covers_all(row)}
-    return [k for k in rows.values() if _covers_all(k) or (k.contingency, KINDS[k.kind].test) not in whole]
+            if key in rows and first.value is not None:
+                value = sign * max(sign * value, sign * first.value)
+        rows[key] = Excepted(contingency=first.contingency, kind=each.kind, element=each.element, value=value)
+    tests = {row: (key[0], KINDS[row.kind].test) for key, row in rows.items()}
+    whole = {test for row, test in tests.items() if _covers_all(row)}
+    return [row for row, test in tests.items() if _covers_all(row) or test not in whole]
+
+
+def _state(contingency: str, kind: str) -> str:
+    return state_name(contingency) if KINDS[kind].test == "steady_state" else contingency
 
 
 def _covers_all(row: Excepted) -> bool:

@@ -119,7 +119,7 @@ def powsybl_voltages(raw, reactive_limits=False):
 
 
 def sections(text):
-    """A comma-separated RAW file's records by section, from its buses on. This shares no code with the product."""
+    """A RAW file's records by section, from its buses on. This shares no code with the product."""
     found = [[]]
     for line in [line for line in text.splitlines() if not line.startswith("@!")][3:]:
         fields = [

@@ -76,7 +76,8 @@ def test_it_reads_back_with_the_same_simulations(study):
     scenario = load_scenario(study)
     result = exported(study, plan := readers.everything(scenario))
     ours, again = readers.studied(scenario, result, plan), readers.imported(result, scenario)
-    assert (found := readers.assessment(*ours))[2]
+    found = readers.assessment(*ours)
+    assert found[2]
     readers.assert_same_assessment(found, readers.assessment(*again))
 
 
@@ -195,7 +196,8 @@ def test_only_an_earlier_export_is_replaced(study):
         export(load_scenario(study), 1, study / "case.raw", at="own")
     assert before == {path: path.read_bytes() for path in before}
     first = text_of(exported(study, year=1), ".raw")
-    assert text_of(result := exported(study), ".raw") != first
+    result = exported(study)
+    assert text_of(result, ".raw") != first
     with pytest.raises(InputError, match="reads"):
         exported(study, overrides={"grid.source": str(result.files[0])})
     result.files[2].write_text("edited")

@@ -111,8 +111,8 @@ def random_raw(rng, version):
             small(9),
             -small(3),
             1,
+            *since(34, 1, 0, small(5), 0, 1),
         )
-        + since(34, 1, 0, small(5), 0, 1)
         for number in numbers[1:]
         for name in ("'1'", "'LB'")
     ]

@@ -3,10 +3,15 @@
 from collections import Counter
 
 from tep_ray.dispatch.model import HourModel
+from tep_ray.grid.exceptions import with_exception_rows
+from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice
+from tep_ray.planning.plan import plan_from_builds
+from tep_ray.planning.stage import Stage
 from tep_ray.planning.words import counted
 from tep_ray.scenario.exceptions import INTACT
 from tep_ray.scenario.schema import Scenario
+from tep_ray.security.dc_overloads import unavoidable_overloads
 from tep_ray.study.check.trials import serving_stage
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.study.init.effort import rounds_of_mending
@@ -20,6 +25,7 @@ def assess_today(grid: Scenario, study: FirstStudy) -> SecuredYear:
     Where the file brings its own candidates, they are built first, and only what they leave is excepted.
     """
     built, own = Counter[str](), not study.candidates
+    _except_overloads(study.horizon(grid), study, after_building=own)
     if own and grid.series is None:
         if not (today := secure_year(grid, study, 1, built, None, everywhere=True)).violations:
             return today
@@ -47,6 +53,14 @@ def exceptions_notice(study: FirstStudy) -> Notice:
         f"mend ({listed}). They are allowed, up to the sizes in exceptions.csv.",
         "Check the data behind each. Delete a row to have the plan cure it.",
     )
+
+
+def _except_overloads(horizon: Horizon, study: FirstStudy, after_building: bool) -> None:
+    """Where ratings would shed load, except the overloads that serve it: unserved load is no exception."""
+    committed = tuple(plan_from_builds(horizon, ())[0].tolist())
+    stage = serving_stage(horizon, 1)[0] if after_building else Stage(1, committed)
+    for network in stage.period(horizon).hours:
+        study.excepted += unavoidable_overloads(with_exception_rows(network, study.exceptions))
 
 
 def _least_violation(model: HourModel) -> Found:
