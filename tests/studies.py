@@ -12,6 +12,7 @@ from tep_ray.importers import import_grid
 from tep_ray.scenario.contingencies import Contingency
 
 ANY_VOLTAGE = {"ttc.min_voltage_pu": 0, "ttc.max_voltage_pu": 2}
+IN_DC = {"security": "adequacy", "n_minus_1.ac_limits": "ignored", "contingencies": [], "categories": []}
 TABLE_2 = {
     1: [(16, 19)],
     2: [(19, 20), (19, 20), (19, 20), (20, 34)],

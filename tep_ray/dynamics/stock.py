@@ -16,8 +16,8 @@ from tep_ray.dynamics.andes_case import solved_case
 from tep_ray.dynamics.andes_setup import AndesCase, new_system
 from tep_ray.dynamics.criteria import Judged, is_long, window_of
 from tep_ray.dynamics.devices import device_id, main_model
-from tep_ray.dynamics.events import phases
-from tep_ray.dynamics.protocol import Outcome, Run, Simulator, Trajectory
+from tep_ray.dynamics.events import Phase, phases
+from tep_ray.dynamics.protocol import LOWEST_PU, Outcome, Run, Simulator, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, has_settled
 from tep_ray.dynamics.start_limits import started_beyond
 from tep_ray.dynamics.stock_limits import broken_limits, keeps_limits, longest_safe_step_s, watch_starts
@@ -38,8 +38,7 @@ from tep_ray.values import Floats
 # ANDES can crawl for minutes on ever shorter steps. Counting them bounds that without looking at the clock.
 MAX_ATTEMPTS_PER_STEP = 8
 REFINEMENT, SETTLING_S = 4, 0.5  # steps for one, and for how long after the last event
-ASTRAY_RAD = 0.8
-FALSE_ROOT_S = 0.05  # after a fault clears, in which a negative voltage is Newton's doing
+FALSE_ROOT_S, NO_VOLTAGE_PU = 0.05, 1e-3  # so soon after a fault clears, no voltage is Newton's doing
 
 
 class StockSimulator(Simulator):
@@ -184,12 +183,11 @@ class _Watch:
     def _guess_angles(self) -> None:
         """As a fault clears, ANDES starts Newton from the voltages before it, but from the angles during it.
 
-        Beyond a series capacitor those are reversed, and lead to the false root of no voltage at all.
+        Near a bolted fault those are arbitrary, and lead to the false root of no voltage at all.
         """
-        (_, rotors, *_, before, _), (_, turned, *_, during, _) = self._rows[0], self._rows[-1]
+        (_, rotors, *_, before, _), (_, turned, *_) = self._rows[0], self._rows[-1]
         drift = np.average(turned - rotors, weights=self._inertia) if len(rotors) else 0
-        guess = np.where(np.abs(during - before - drift) > ASTRAY_RAD, before + drift, during)
-        self._system.dae.y[self._system.Bus.a.a] = guess[self._live]
+        self._system.dae.y[self._system.Bus.a.a] = before[self._live] + drift
         self._system.vars_to_models()
 
     def _follow(self, guide: Trajectory, time_s: float) -> None:
@@ -209,8 +207,7 @@ class _Watch:
             dae.f[self._omega] * self._case.base_mva,
         )
         self._rows.append((time_s, *machines, angle, voltage))
-        phase = next((p for p in reversed(self._phases) if p.start_s < time_s - 1e-7), self._phases[0])
-        live = np.flatnonzero(phase.live)
+        live = np.flatnonzero(self._phase_at(time_s).live)
         pu, relief = voltage[live], self._relief_pu[live]
         up, down = pu + relief.clip(min=0), pu + relief.clip(max=0)
         lowest, highest = live[up.argmin()], live[down.argmax()]
@@ -219,10 +216,14 @@ class _Watch:
             (pu.min(), lowest, pu.max(), highest, angle[self._case.slack], spread, up.min(), down.max())
         )
 
+    def _phase_at(self, time_s: float) -> Phase:
+        return next((p for p in reversed(self._phases) if p.start_s < time_s - 1e-7), self._phases[0])
+
     def _verdict(self) -> str | None:
-        time_s, angle, speed, accelerating, _, voltage_pu = self._rows[-1]
+        time_s, angle, speed, accelerating, *_ = self._rows[-1]
         just_cleared = any(0 < time_s - cleared_s < FALSE_ROOT_S for cleared_s in self._clearings_s)
-        if just_cleared and voltage_pu.min() < -1e-3:
+        least_pu = -NO_VOLTAGE_PU if self._phase_at(time_s).faults else NO_VOLTAGE_PU
+        if just_cleared and self._extremes[-1][LOWEST_PU] < least_pu:
             return "solver_failure"
         spread, before = (np.ptp(a) if len(a) else 0.0 for a in (angle, self._rows[-2][1]))
         if spread > math.pi and sime.losing_split(angle, speed, accelerating, self._inertia) < math.inf:

@@ -112,7 +112,7 @@ class Draft:
 
     def add_switched_shunt(self, shunt: Placed) -> None:
         fixed = row(shunt.place, bus=shunt["bus"], g_mw=0, b_mvar=shunt["b_mvar"], in_service=True)
-        self.shunts += [fixed] if shunt["b_mvar"] else []
+        self.shunts.append(fixed)  # even at 0 Mvar, since a contingency may name it
         self.switched_shunts.append((shunt, fixed))
         self.ignored.add(SHUNT_CONTROL, shunt["bus"])
 

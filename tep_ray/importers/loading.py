@@ -22,7 +22,7 @@ from tep_ray.importers.tidying import with_tidy_data
 from tep_ray.importers.typical import with_typical_data
 from tep_ray.importers.unread import unread_problems
 from tep_ray.notices import Notice
-from tep_ray.scenario.bundled import find_scenario
+from tep_ray.scenario.bundled import bundled_scenarios, find_scenario
 from tep_ray.scenario.checks import problems_of, rows_of
 from tep_ray.scenario.documents import as_mapping, build, read_placed, respell, withdraw
 from tep_ray.scenario.file_format import ScenarioFile, beside, check_format, read_tables
@@ -56,11 +56,10 @@ class Loaded:
     files: Files
 
     def is_given(self, location: Location) -> bool:
-        """Whether the scenario's own keys set the value there, and not `grid.source` or a default."""
-        return (
-            is_written(self.data, location)
-            and whereabouts(self.data, location)[0] not in self.imported_places
-        )
+        """Whether the user set the value there, and not `grid.source`, a default or a bundled study."""
+        place = whereabouts(self.data, location)[0]
+        is_bundled = any(Path(place).is_relative_to(folder) for folder in bundled_scenarios().values())
+        return is_written(self.data, location) and place not in self.imported_places and not is_bundled
 
 
 def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:

@@ -11,7 +11,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from tep_ray.errors import TepRayError
 from tep_ray.runtime.cache import StageCache
-from tep_ray.runtime.session import ray_session
+from tep_ray.runtime.session import check_services, ray_session
 from tep_ray.runtime.stopping import Stop
 from tep_ray.runtime.tasks import Load
 from tep_ray.runtime.versions import differences, stage_versions
@@ -51,6 +51,9 @@ def open_pool(cache: StageCache, stop: Stop, workers: int | None, address: str |
         try:
             with pool.turn:
                 yield pool
+        except RayError:
+            check_services()
+            raise
         finally:
             cache.drop_objects()
 

@@ -57,7 +57,8 @@ def check_placement(workers: int | None, address: str | None) -> None:
 def check_services() -> None:
     """Fail if a service that this process started has died. Ray would wait for its tasks regardless."""
     node = ray._private.worker._global_node
-    for name, _ in node.dead_processes() if node else []:
+    dead: list[tuple[str, object]] = node.dead_processes() if node else []
+    for name, _ in dead:
         if name in (ray_constants.PROCESS_TYPE_RAYLET, ray_constants.PROCESS_TYPE_GCS_SERVER):
             raise TepRayError(SERVICE_LOST.format(name))
 

@@ -27,11 +27,11 @@ def plant(bus, max_mw, price=0, **more):
 
 
 def horizon_of(buses, branches, loads, plants, mode="none", **more):
-    """Buses are numbered from 1, and bus 1 is an area of its own; `loads` is MW by bus."""
+    """A study in the DC model. Buses count from 1, bus 1 is an area of its own, and `loads` is MW by bus."""
     data = {
         "format": 1,
         "security": "adequacy",
-        "n_minus_1": {"mode": mode},
+        "n_minus_1": {"mode": mode, "ac_limits": "ignored"},
         "grid": {
             "buses": [{"bus": bus, "area": "first" if bus == 1 else "rest"} for bus in range(1, buses + 1)],
             "branches": branches,

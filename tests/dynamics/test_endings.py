@@ -118,7 +118,9 @@ def test_a_swing_grows_although_a_larger_one_dies():
     [
         pytest.param(swing(0.05, 0), id="a faint limit cycle"),
         pytest.param(lambda t: swing(10, 0.01)(t) + swing(9, 0.01, 1.06)(t), id="beats"),
-        pytest.param(lambda t: swing(2, 0.1)(np.maximum(t - 15, 0) + 0.25), id="a late jolt"),
+        pytest.param(
+            lambda t: swing(9, 0.1)(t) + swing(2, 0.1)(np.maximum(t - 15, 0) + 0.25), id="a late jolt"
+        ),
         pytest.param(lambda t: np.random.default_rng(1).normal(0, 1e-6, len(t)), id="noise"),
     ],
 )

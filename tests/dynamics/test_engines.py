@@ -97,6 +97,13 @@ def test_a_trip_that_separates_the_areas_is_a_loss_of_synchronism(engine):
     assert (outcome.verdict, outcome.critical_machines) == ("unstable", ("G1", "G2"))
 
 
+@pytest.mark.parametrize(("bus", "trip"), [(19, (16, 19)), (2, (2, 3))])
+def test_the_voltages_return_in_andes_once_a_bolted_fault_clears(bus, trip):
+    network, fault = table_2(2), Contingency(name="x", kind="fault", bus=bus, trip=[trip])
+    run = simulate_run(Run(network, optimal_dispatch(network, 1700).point, fault, True, 0.25)).trajectory
+    assert run.bus_voltage_pu[-1, network.synchronous].min() > 0.9
+
+
 def test_a_lanes_result_does_not_depend_on_its_neighbours_or_on_what_ran_before():
     network = table_2(5)
     points = np.array([optimal_dispatch(network, mw).point for mw in np.linspace(2000, 8300, 11)])
@@ -125,7 +132,7 @@ def test_contingencies_that_share_a_pack_fare_as_each_does_alone(monkeypatch):
     point, packs, integrate = optimal_dispatch(network, 2000).point, [], integrator.integrate
     alone = [simulator_for(network).simulate(point[None], c, False, 5, True)[0] for c in contingencies]
     monkeypatch.setattr(integrator, "integrate", lambda *arguments: packs.append(integrate(*arguments)))
-    shared = list(simulator_for(network).under_each(point, contingencies, 5, True))
+    shared = list(simulator_for(network).run([Run(network, point, c, False, 5, True) for c in contingencies]))
     assert {outcome.verdict for outcome in alone} >= {"stable", "unstable"}
     assert [replace(o, trajectory=None).__dict__ for o in shared] == [
         replace(o, trajectory=None).__dict__ for o in alone
@@ -159,7 +166,7 @@ def test_a_link_that_cannot_be_fed_is_a_solver_failure_and_not_instability(engin
     trips = [(7, 8), (8, 9)]
     starve = Contingency(name="x", kind="fault", bus=8, trip=trips, duration_s=0.01, x_pu=10, ramp_s=0)
     [outcome] = simulator_for(network).simulate(np.array([[850, 850, 950, 950, 800.0]]), starve)
-    assert (outcome.verdict, outcome.secure) == ("solver_failure", False)
+    assert ((outcome.from_start or outcome).verdict, outcome.secure) == ("solver_failure", False)
 
 
 def test_a_model_that_cannot_be_compiled_falls_back_to_andes_with_a_warning():
@@ -171,9 +178,9 @@ def test_a_model_that_cannot_be_compiled_falls_back_to_andes_with_a_warning():
 
 
 def test_a_limit_that_a_dispatch_starts_beyond_is_named():
-    network, _ = two_area({"SEXS": {"TE": 0.05, "EMIN": 4}})
-    assert "SEXS.EMIN of plant G1" in prepare([network.case])[0].text
-    assert prepare([two_area()[0].case]) == ()
+    network, point = two_area({"SEXS": {"TE": 0.05, "EMIN": 4}})
+    [outcome] = simulator_for(network).simulate(point[None], None)
+    assert outcome.verdict == "failed_initialisation" and "SEXS.EMIN of plant G" in outcome.detail
 
 
 @pytest.mark.parametrize(
@@ -186,7 +193,7 @@ def test_a_limit_that_a_dispatch_starts_beyond_is_named():
         ({"SEXS": {}, "IEEEST": {"MODE": 9}}, "IEEEST.MODE must be one of"),
         ({"GENCLS": {}}, "needs exactly one machine or converter model"),
         ({"SEXS": {}, "IEEEST": {"MODE": 1, "busr": 77}}, "bus 77 does not exist"),
-        ({"EXST1": {"KA": 0}}, "not at rest: EXST1 of plant G1"),
+        ({"EXST1": {"KA": 0}}, "plant G1: EXST1.KA is 0, but it must be positive"),
     ],
 )
 def test_bad_dynamic_data_name_the_plant_and_the_cause(models, message):

@@ -49,9 +49,14 @@ def test_a_fault_with_no_reactance_is_bolted(method):
     assert mw == limit_of("fault_reactance/bolted.yaml", method)[1] == pytest.approx(3392, rel=0.003)
 
 
-@pytest.mark.parametrize(("name", "method"), [("scenario", "worst_case"), ("one_plant_cuts", "cuts")])
-def test_a_slow_slip_after_the_swing_has_died_sets_the_limit(name, method):
-    """Under a mild fault. The field's ceiling would set it first, so a start beyond that is allowed."""
+@pytest.mark.parametrize(
+    ("name", "method", "right_mw"), [("scenario", "worst_case", 3084), ("one_plant_cuts", "cuts", 3162)]
+)
+def test_a_slow_slip_after_the_swing_has_died_sets_the_limit(name, method, right_mw):
+    """Under a mild fault. The field's ceiling would set it first, so a start beyond that is allowed.
+
+    The second limit is from a scan of 20 s runs, in which 3,150 MW holds and 3,175 slips after 11 s.
+    """
     mild = {"name": "fault A", "kind": "fault", "bus": 2, "x_pu": 0.01, "trip": "2-3"}
     others = load_scenario(FAULTS / f"ends_early/{name}.yaml").model_dump(exclude_unset=True)[
         "contingencies"
@@ -59,7 +64,7 @@ def test_a_slow_slip_after_the_swing_has_died_sets_the_limit(name, method):
     limit, mw = limit_of(
         f"ends_early/{name}.yaml", method, exceptions=[ANY_START], contingencies=[mild, *others]
     )
-    assert (limit.limited_by, mw) == ("stability", pytest.approx(3084, rel=0.003))
+    assert (limit.limited_by, mw) == ("stability", pytest.approx(right_mw, rel=0.004))
     assert limit_of(f"ends_early/{name}.yaml", method)[1] < mw
 
 
@@ -139,10 +144,12 @@ def test_an_exported_case_keeps_a_fast_exciter_below_its_ceiling_in_andes_alone(
     assert system.dae.ts.y[:, system.GENROU.vf.a].max() == pytest.approx(5, abs=0.01)
 
 
-def test_the_engines_agree_on_a_fast_exciter():
-    judge = judge_of("export/scenario.yaml")
+@pytest.mark.parametrize(("step_s", "degrees"), [(1 / 30, 2.5), (1 / 120, 0.1)])
+def test_the_engines_agree_on_a_fast_exciter(step_s, degrees):
+    """In a swing of 115°. What is left at the usual step falls with its square."""
+    judge = judge_of("export/scenario.yaml", **{"simulation.step_s": step_s})
     ours, theirs = (
         engine.simulate(sending(judge, 3200)[None], judge.contingencies[0], True, 2)[0].trajectory
         for engine in (judge.engine, StockSimulator(judge.network))
     )
-    assert angle_difference_deg(ours, theirs) < 1
+    assert angle_difference_deg(ours, theirs) < degrees

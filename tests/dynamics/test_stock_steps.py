@@ -14,12 +14,13 @@ from tests.dynamics.test_engines import two_area
 from tests.studies import angle_difference_deg
 
 FAULT = Contingency(name="fault", kind="fault", bus=6, duration_s=0.08, x_pu=0.05)
-AT_FULL_OUTPUT = {"R": 0.04, "T1": 0.5, "VMAX": 0.6}
+AT_FULL_OUTPUT = {"R": 0.04, "T1": 0.5, "VMAX": 0.85}
 
 
 def run_of(seconds, exciter=None, **settings):
     models = {"SEXS": exciter or {"K": 100, "TATB": 0.2, "TB": 10, "TE": 0.05}, "TGOV1": AT_FULL_OUTPUT}
-    return Run(*two_area(models, **{"simulation.duration_s": seconds}, **settings), FAULT, record=True)
+    network, point = two_area(models, **{"simulation.duration_s": seconds}, **settings)
+    return Run(network, point, FAULT, record=True)
 
 
 def test_quick_steps_reach_the_same_solution_with_fewer_residuals(monkeypatch):

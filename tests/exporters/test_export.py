@@ -98,7 +98,7 @@ def test_the_changes_are_listed_and_the_files_say_them_in_psse_s_words(study):
     assert dyr.startswith((study / "case.dyr").read_text())
     assert (
         "5 'GENROU' 'SC' 7 0.04 1 0.06 1.5 2 1.6 1.5 0.3 0.5 0.2 0.12 0 0 /" in dyr
-        and "4 'CSTATT' 'ST'" in dyr
+        and "9 'CSTATT' 'ST'" in dyr
     )
     assert "  OPEN LINE FROM BUS 2 TO BUS 4 CKT 2\n  OPEN LINE FROM BUS 2 TO BUS 4 CKT 4\nEND" in con
     for statement in (

@@ -185,7 +185,7 @@ def test_every_version_converts_to_the_same_grid(tmp_path, version, target):
     result = export(tmp_path, 1, tmp_path / "out.raw", at="own", version=target)
     before, after = (import_grid(tmp_path / name) for name in ("case.raw", "out.raw"))
     assert (after.grid, after.loads, after.links) == (before.grid, before.loads, before.links)
-    assert [change.split()[0] for change in result.changes] == [
+    assert [change.split()[0] for change in result.changes if not change.startswith("Left out")] == [
         "Operating",
         *["Converted"] * (version != target),
     ]

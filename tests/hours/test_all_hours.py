@@ -78,7 +78,7 @@ def test_every_hour_says_what_it_keeps_running_and_which_cannot_be_served():
 def test_reused_cuts_are_secure_and_cost_about_what_a_search_of_each_hour_does():
     low = np.linspace(0.2, 0.8, 10)
     changes = ONE_YEAR | {"plants.G1.min_mw": 0, "plants.G2.min_mw": 0, "n_minus_1.ac_limits": "ignored"}
-    changes |= {"ttc.resolves": 0}
+    changes |= {"ttc.resolves": 0, "grid.branches.7-8.rating_mw": 900, "grid.branches.8-9.rating_mw": 900}
     horizon = build_horizon(with_series("two_area", series(north=low, south=1.1 - low / 4), **changes))
     stage = Stage(1, (0,) * 4)
     together, networks = evaluate_stage(horizon, stage).hours, stage.period(horizon).hours

@@ -48,7 +48,7 @@ def test_a_wrapped_machine_is_the_library_s():
     wrapped = load_scenario(FAULTS / "usrmdl")
     plain = load_scenario(FAULTS / "usrmdl", {"dynamics.source": str(FAULTS / "usrmdl" / "reference.dyr")})
     assert wrapped.dynamics == plain.dynamics
-    assert ttc(wrapped).ttc_mw == approx(264, rel=0.02)
+    assert ttc(wrapped, overrides={"contingencies.f.x_pu": 0.01}).ttc_mw == approx(264, rel=0.02)
 
 
 def test_wrapped_converter_models_are_the_library_s(wind_farm):

@@ -15,7 +15,10 @@ FAULTS = Path(__file__).parent / "faults"
 
 
 def limit_mw(dyr):
-    limit = tep_ray.ttc(FAULTS / "one_machine.yaml", 1, overrides={"dynamics.source": str(FAULTS / dyr)})
+    """That of synchronism. With no stabiliser, a swing grows first."""
+    growing = [{"contingency": "fault", "kind": "growing_swing"}]
+    changes = {"dynamics.source": str(FAULTS / dyr), "exceptions": growing}
+    limit = tep_ray.ttc(FAULTS / "one_machine.yaml", 1, overrides=changes)
     assert limit.limited_by == "stability"
     return limit.ttc_mw
 
@@ -25,7 +28,7 @@ def voltages(dyr, faulted):
     assert not [warning for warning in scenario.warnings if "dropped" in warning]
     network, point, fault = with_own_dispatch(tep_ray.load_scenario(scenario, ANY_VOLTAGE))
     [outcome] = simulator_for(network).simulate(point[None], fault if faulted else None, record=True)
-    assert outcome.secure, outcome.detail
+    assert (outcome.from_start or outcome).secure, outcome.detail
     return outcome.trajectory.bus_voltage_pu
 
 

@@ -14,6 +14,7 @@ from tep_ray.grid.horizon import build_horizon
 from tep_ray.numerics import cache
 from tep_ray.planning.keys import StageKeys
 from tep_ray.planning.stage import Stage, evaluate_stage
+from tep_ray.scenario.bundled import find_scenario
 from tep_ray.study.jobs import run_digest
 from tests.dispatch.grids import horizon_of, line, plant
 from tests.hours.small_years import island, series, with_series
@@ -28,11 +29,12 @@ PINNED = [
 NEW_CORRIDOR = line(5, 7, 900, 0.03, cost=5)
 UPRATE = {"name": "uprate", "kind": "uprate", "corridor": [7, 8], "rating_mw": 2000, "cost": 1}
 KEY_OF_A_COPY = """
+import sys
 import tep_ray
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.planning.keys import StageKeys
 from tep_ray.planning.stage import Stage
-horizon = build_horizon(tep_ray.load_scenario("two_area", {"ttc.method": "cuts"}))
+horizon = build_horizon(tep_ray.load_scenario(sys.argv[1], {"ttc.method": "cuts"}))
 print(tep_ray.__file__, StageKeys(horizon)(Stage(1, (0,) * 4)))
 """
 
@@ -49,7 +51,7 @@ def test_a_change_to_the_source_of_the_cuts_gives_other_keys_and_one_to_the_repo
             file.write("GAP = 0.02\n")
         environment = os.environ | {"PYTHONPATH": str(tmp_path)}
         printed = subprocess.check_output(
-            [sys.executable, "-c", KEY_OF_A_COPY], cwd=tmp_path, env=environment
+            [sys.executable, "-c", KEY_OF_A_COPY, find_scenario("two_area")], cwd=tmp_path, env=environment
         )
         imported, key = printed.decode().rsplit(maxsplit=1)
         assert Path(imported).parent.samefile(copy)

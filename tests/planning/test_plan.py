@@ -13,6 +13,7 @@ from tep_ray.planning.search.paper import PaperVariation
 from tep_ray.planning.space import plan_space
 from tep_ray.scenario.rows import Build
 from tests.dispatch.grids import TABLE_2, horizon_of, line, plant
+from tests.studies import IN_DC
 
 RESTRICTED = horizon_of(
     3,
@@ -31,7 +32,7 @@ RESTRICTED = horizon_of(
 
 
 def test_the_papers_table_2_costs_what_it_prints_and_serves_all_load():
-    horizon = build_horizon(load_scenario("ieee39", {"security": "adequacy"}))
+    horizon = build_horizon(load_scenario("ieee39", IN_DC))
     (plan,) = evaluate_plans(horizon, [plan_from_builds(horizon, TABLE_2)], LocalEvaluator(horizon).evaluate)
     assert (round(plan.years[0].investment, 1), round(plan.years[2].investment, 1)) == (1950.0, 4662.1)
     assert plan.feasible

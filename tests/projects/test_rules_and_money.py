@@ -19,7 +19,7 @@ from tep_ray.report.summary import headline
 from tep_ray.report.worth_tables import worth_table
 from tep_ray.study.run.result import concluded_result
 from tests.dispatch.grids import horizon_of, line, plant
-from tests.studies import EVERY_KIND
+from tests.studies import EVERY_KIND, IN_DC
 
 RULES = {
     "projects.C.excludes": ["S"],
@@ -32,7 +32,7 @@ RULES = {
 
 
 def study(**changes):
-    return {"projects": EVERY_KIND, "security": "adequacy", **changes}
+    return {"projects": EVERY_KIND, "security": "adequacy", "n_minus_1.ac_limits": "ignored", **changes}
 
 
 @pytest.mark.parametrize(
@@ -131,7 +131,7 @@ def test_a_circuit_of_year_2_is_charged_by_hand(assets, expected):
     [({}, "9.52 {unit}"), ({"lifetime_years": 40}, "10.0 {unit} (the study's years bear 1.03)")],
 )
 def test_the_headline_does_not_pass_annuities_off_as_the_price(assets, cost):
-    horizon = build_horizon(load_scenario("two_area", {"assets": assets, "security": "adequacy"}))
+    horizon = build_horizon(load_scenario("two_area", {"assets": assets, **IN_DC}))
     plan = plan_from_builds(horizon, [Build(year=2, from_bus=5, to_bus=6)])
     [costed] = evaluate_plans(horizon, [plan], LocalEvaluator(horizon).evaluate)
     found = SimpleNamespace(

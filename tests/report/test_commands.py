@@ -23,6 +23,8 @@ TABLE_2 = (
 def test_the_papers_table_2_costs_what_the_paper_says(command, tmp_path):
     (tmp_path / "plan.csv").write_text("\n".join(["year,from_bus,to_bus,circuits", *TABLE_2.split()]))
     arguments = ("evaluate", "ieee39", "--plan", tmp_path / "plan.csv", "--set", "security=adequacy")
+    assert command(*arguments)[0] == 3  # the paper's model is DC, and bus 15 falls to 0.86 pu after an outage
+    arguments += ("--set", "n_minus_1.ac_limits=ignored")
     status, out, _ = command(*arguments, "--json")
     plan = json.loads(out)
     assert (status, plan["feasible"]) == (0, True)

@@ -38,7 +38,7 @@ def test_a_run_replays_both_points_of_every_year_and_passes(result):
         ]
         assert all(replay.engine_difference_deg < 1 for replay in stage.replays)
         assert stage.replays[0].transfer_mw == pytest.approx(year.transfer_mw)
-        assert (stage.ac.solved, stage.ac.outages) == (True, 1)
+        assert (stage.ac.solved, stage.ac.outages) == (True, 2)
     assert verification.stages[-1].replays[1].transfer_mw == pytest.approx(0.98 * chosen.years[-1].ttc_mw)
 
 
@@ -61,7 +61,7 @@ def test_a_raised_ttc_is_replayed_as_reported_and_loses_synchronism(verified, pl
         (lambda year: year["snapshots"][0]["dispatch"].update(plant_mw=[900, 600]), "MW allowed"),
         (
             lambda year: year["snapshots"][0]["dispatch"].update(plant_mw=[9000, 0]),
-            "no AC power flow for the intact",
+            "there is no AC power flow",
         ),
         (lambda year: year["snapshots"][0]["dispatch"].update(unserved_mw=5), "infeasible by 5.0 MW"),
     ],
@@ -90,7 +90,7 @@ def test_verify_exits_3_on_an_edited_run_and_the_report_says_so(own_folder, comm
     path.write_text(json.dumps(stored))
     status, out, err = command("verify", own_folder, "--json", "--workers", 1)
     assert (status, json.loads(out)["passed"]) == (3, False)
-    assert "loses synchronism" in err
+    assert "synchronism is lost" in err
     assert json.loads(path.read_text("utf-8"))["status"] == "verification_failed"
     assert "do not rely on this result" in (own_folder / "report.html").read_text("utf-8")
 

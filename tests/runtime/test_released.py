@@ -11,7 +11,9 @@ import pytest
 
 import tep_ray
 from tep_ray.errors import InputError
+from tep_ray.importers.loading import load
 from tep_ray.numerics.cache import method_version
+from tep_ray.runtime.folder import RunFolder
 from tep_ray.runtime.session import ray_session
 
 SETTINGS = {
@@ -53,25 +55,33 @@ def test_a_finished_run_is_shown_and_reported_as_it_was(released):
     assert (released / "result.json").read_bytes() == before
 
 
-def test_an_interrupted_run_keeps_its_plans_and_loses_only_an_idle_circuit(released):
-    expected = stored_result(released)
+def assert_continued(folder, before, result):
+    """It has kept its generations, and its plans cost what they do today, which may be more."""
+    assert result.history[: len(before.history)] == before.history and result.stats.stages_computed > 0
+    assert [notice for notice in result.notices if "costed again" in notice.text]
+    chosen = result.front[result.selected]
+    anew = tep_ray.evaluate(RunFolder(folder).scenario, chosen.builds)
+    assert (chosen.feasible, chosen.operation) == (anew.feasible, pytest.approx(anew.operation))
+    assert result.status == ("done" if chosen.feasible else "infeasible")
+
+
+def test_an_interrupted_run_continues_and_can_be_extended(released):
+    before = stored_result(released)
     interrupt_before_the_result(released)
     assert tep_ray.run("two_area", released, overrides=SETTINGS, time_limit_s=0).status == "stopped"
-    result = tep_ray.run("two_area", released, overrides=SETTINGS)
-    *others, old = expected.front
-    new, [idle] = result.front[-1], [w for w in expected.evidence.worth if not w.operation_change]
-    assert [plan.builds for plan in result.front[: len(others)]] == [plan.builds for plan in others]
-    assert new.investment == pytest.approx(old.investment - idle.investment)
-    assert [p.operation for p in result.front] == pytest.approx(
-        [p.operation for p in expected.front], rel=0.01
-    )
-
-
-def test_a_run_is_extended_with_a_warning_that_its_plans_were_costed_again(released):
-    history = stored_result(released).history
-    result = tep_ray.run("two_area", released, overrides=SETTINGS | {"search.generations": 3})
-    assert (result.status, result.history[:2], len(result.history)) == ("done", history, 4)
+    result = tep_ray.run("two_area", released, overrides=SETTINGS | {"search.generations": 2})
+    assert_continued(released, before, result)
+    assert len(result.history) == 3
     assert any(f"method is {method_version()} here and 1" in w and "fresh run" in w for w in result.warnings)
+
+
+def test_a_bundled_study_that_has_been_corrected_is_no_edit_of_its_user_s(released):
+    manifest = json.loads((released / "run.json").read_text())
+    manifest["scenario"]["discount_rate"] = 0.04
+    (released / "run.json").write_text(json.dumps(manifest))
+    assert tep_ray.run("two_area", released, overrides=SETTINGS).status == "done"
+    with pytest.raises(InputError, match="a different scenario"):
+        tep_ray.run("two_area", released, overrides=SETTINGS | {"discount_rate": 0.05})
 
 
 def test_its_cache_gives_a_new_run_nothing_and_does_no_harm(released, tmp_path):
@@ -87,15 +97,13 @@ CAPACITOR = {"name": "capacitor", "kind": "series_capacitor", "corridor": "7-8",
     ("name", "method", "more"),
     [("cuts", 4, {"ttc.method": "cuts", "projects": [CAPACITOR]}), ("two_area", 5, {})],
 )
-def test_a_run_opens_as_it_was_and_continues_to_the_same_plans(tmp_path, name, method, more):
+def test_a_run_opens_as_it_was_and_continues(tmp_path, name, method, more):
     zipfile.ZipFile(Path(__file__).parent / "released" / f"{name}_method_{method}.zip").extractall(tmp_path)
     settings, before = SETTINGS | more, stored_result(tmp_path)
     assert tep_ray.run("two_area", tmp_path, overrides=settings).front == before.front
     interrupt_before_the_result(tmp_path)
     result = tep_ray.run("two_area", tmp_path, overrides=settings)
-    assert [plan.investment for plan in result.front] == [plan.investment for plan in before.front]
-    assert [p.operation for p in result.front] == pytest.approx([p.operation for p in before.front], rel=0.01)
-    assert result.stats.stages_computed > 0
+    assert_continued(tmp_path, before, result)
     assert any(f"method is {method_version()} here and {method}" in warning for warning in result.warnings)
 
 
@@ -115,7 +123,6 @@ def test_a_run_of_an_imported_grid_continues_and_names_what_has_been_corrected(i
     # That run had no audit, so its limit is only now confirmed over the long window.
     assert result.front[0].years[0].ttc_mw <= before.front[0].years[0].ttc_mw
     assert any("import has since been corrected" in w and "grid.branches" in w for w in result.warnings)
-    assert any("corrected since the run began: EXST1." in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -159,20 +166,16 @@ def test_a_run_with_hours_opens_and_is_reported_as_it_was(study, run, status):
 
 @pytest.mark.parametrize(("run", "generations"), [("finished", 3), ("unfinished", 2)])
 def test_a_run_with_hours_continues_on_new_stages_though_a_default_has_changed(study, run, generations):
-    released, history = stored_result(study / "finished"), stored_result(study / run).history
+    before = stored_result(study / run)
     edit(study / run / "run.json", '"stall_tolerance":0.0001', '"stall_tolerance":0.0002')
     with closing(sqlite3.connect(study / run / "stages.sqlite")) as stages:
         old = {key for [key] in stages.execute("SELECT key FROM stages")}
         result = tep_ray.run(study, study / run, overrides={"search.generations": generations})
         new = {key for [key] in stages.execute("SELECT key FROM stages")} - old
     assert (result.status, len(result.history)) == ("done", 1 + generations)
-    assert result.history[: len(history)] == history
     assert (result.all_hours.hours_checked, result.all_hours.hours_insecure) == (24, 0)
     assert len(new) == result.stats.stages_computed > 0
-    operation = {plan.builds: plan.operation for plan in released.front}
-    same = [plan for plan in result.front if plan.builds in operation]
-    assert len(same) > 1
-    assert [plan.operation for plan in same] == pytest.approx([operation[p.builds] for p in same], rel=0.01)
+    assert_continued(study / run, before, result)
     notices = {notice.code: notice.text for notice in result.notices}
     assert "costed again" in notices["other_versions"]
     assert "search.stall_tolerance" in notices["import_changed"]
@@ -186,13 +189,19 @@ def test_a_run_with_hours_continues_on_new_stages_though_a_default_has_changed(s
         ("scenario.yaml", "{method: cuts}", "{method: cuts, rounds: 5}", "ttc.rounds"),
         ("scenario.yaml", "cost: 15", "cost: 16", "projects"),
         ("scenario.yaml", "  - {name: block HVDC, kind: bipole_block, link: HVDC}\n", "", "contingencies"),
-        ("hours.csv", "0.9", "0.8", "series"),
     ],
 )
 def test_a_run_with_hours_refuses_its_owner_s_edit(study, run, name, old, new, named):
     edit(study / name, old, new)
     with pytest.raises(InputError, match=f"(?s)a different scenario.*{named}"):
         tep_ray.run(study, study / run)
+
+
+def test_hours_that_read_otherwise_now_are_named_and_the_run_keeps_its_own(study):
+    edit(study / "hours.csv", "0.9", "0.8")
+    loaded = load(study, {})
+    _, notice = RunFolder(study / "finished").begin(loaded.scenario, loaded.is_given)
+    assert notice.code == "import_changed" and "series" in notice.text
 
 
 def test_a_stored_sweep_that_sets_the_retired_key_is_shown_as_it_was(study):

@@ -20,6 +20,7 @@ TIGHT = {
 def judged(exceptions=(), duration_s=0.05, criteria=TIGHT):
     fault = {"name": "f", "kind": "fault", "bus": 7, "x_pu": 0.01, "duration_s": duration_s}
     changes = {"links.HVDC.in_service": False, "criteria": criteria, "contingencies": [fault]}
+    changes["dynamics.models.kundur.GENROU.D"] = 8  # or its swing grows
     network = network_of(load_scenario("two_area", ANY_VOLTAGE | changes | {"exceptions": list(exceptions)}))
     [outcome] = simulator_for(network).simulate(POINT[None], Contingency(**fault), True, 20)
     return network.case, Contingency(**fault), outcome

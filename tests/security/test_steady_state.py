@@ -202,7 +202,7 @@ def test_fault_levels_are_those_of_the_reactances_in_series(tmp_path):
 
 
 def test_a_state_s_excess_is_the_same_in_any_company():
-    network = table_2(5)
+    network = table_2(5, **{"plants.G39.never_fails": False})
     state, point, contingencies = (
         SteadyState(network),
         optimal_dispatch(network).point,

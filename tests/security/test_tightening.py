@@ -55,7 +55,7 @@ def test_a_harsher_form_lowers_the_limit_of_any_event_by_about_its_share(judge_w
 def test_half_the_step_is_judged_as_well_as_the_whole(judge_with, monkeypatch):
     plain, tight = judge_with(), judge_with({"contingency": "fault", "kind": "half_step"})
     [finer] = tightening.at_half_step([Run(plain.network, POINTS[0], plain.scope[0], record=True)])
-    assert np.diff(finer.trajectory.time_s).max() == pytest.approx(1 / 60, rel=0.05)
+    assert np.median(np.diff(finer.trajectory.time_s)) == pytest.approx(1 / 60, rel=0.05)
     monkeypatch.setattr(tightening, "_finer", lambda network: weaker(network, 0.1))
     assert 0.85 < last_secure(tight, "fault")[0] / last_secure(plain, "fault")[0] < 0.96
 

@@ -32,4 +32,6 @@ def test_a_public_name_is_listed_with_its_real_arguments_or_fields(name):
     else:
         (row,) = re.findall(rf"^\| `{name}` \|(.*)", PAGE, re.MULTILINE)
         if issubclass(value, BaseModel):
-            assert set(re.findall(r"`([a-z_]+)`", row)) - {"str"} <= set(value.model_fields)
+            assert set(re.findall(r"`([a-z_]+)`", row)) - {"str", "notices", "warnings"} <= {
+                *value.model_fields
+            }

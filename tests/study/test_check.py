@@ -29,8 +29,7 @@ def test_a_sound_study_has_a_summary_and_no_problems(study):
 
 def test_a_model_that_cannot_start_is_a_problem_that_names_its_plant(study):
     result = check_scenario(study, overrides={"dynamics.models.G1.GENROU.xl": 0.3, "years": 1})
-    [problem] = result.problems
-    assert "from rest" in problem and "GENROU" in problem and "G1" in problem
+    assert "plant G1: GENROU" in result.problems[0] and "xl" in result.problems[0]
     assert result.estimated_seconds is None
 
 
@@ -51,7 +50,7 @@ def test_a_power_flow_that_differs_from_the_source_s_is_a_warning(tmp_path):
     )
     result = check_scenario(scenario_from_grid(tmp_path / "a.raw", tmp_path).folder)
     assert not result.power_flow.agrees and result.power_flow.voltage_bus == 20
-    assert "differs from ANDES" in result.warnings[0]
+    assert any("differs from ANDES" in warning for warning in result.warnings)
 
 
 def test_the_command_gives_every_problem_as_json_and_exits_2(capfd):

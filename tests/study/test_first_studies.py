@@ -36,7 +36,8 @@ def test_a_weakly_tied_plant_keeps_running_and_the_study_is_feasible(pocket):
 
 def test_check_says_which_contingencies_the_file_s_own_dispatch_fails(pocket):
     mild = LONG_FAULT | {"name": "short", "duration_s": 0.05}
-    result = check_scenario(pocket, overrides={"contingencies": [mild, LONG_FAULT], "years": 1})
+    changes = {"contingencies": [mild, LONG_FAULT], "categories": [], "criteria": {}, "years": 1}
+    result = check_scenario(pocket, overrides=changes)
     assert {run.contingency: run.verdict for run in result.own_dispatch} == {
         "short": "stable",
         "long": "unstable",
@@ -46,7 +47,7 @@ def test_check_says_which_contingencies_the_file_s_own_dispatch_fails(pocket):
 def test_check_names_a_contingency_that_no_dispatch_withstands(pocket):
     changes = {"contingencies": [LONG_FAULT], "years": 1, "plants.G1.min_mw": 800}
     [problem] = check_scenario(pocket, overrides=changes).problems
-    assert "no dispatch was found that withstands long" in problem and "clearing time" in problem
+    assert "no dispatch was found that withstands long" in problem and "synchronism is lost" in problem
 
 
 def test_check_does_not_pass_a_study_that_it_could_not_simulate(pocket):
@@ -56,12 +57,17 @@ def test_check_does_not_pass_a_study_that_it_could_not_simulate(pocket):
 
 def test_the_slack_keeps_its_limit_with_the_losses(tmp_path):
     study = first_study("losses", tmp_path)
-    dispatch = evaluate(study, None).years[0].snapshots[0].dispatch
+    dispatch = evaluate(study, None, overrides={"security": "adequacy"}).years[0].snapshots[0].dispatch
     [flow] = power_flow(network_of(load_scenario(study)), dispatch.point[None])
     assert flow.plant_mw[0] <= 650.01 and flow.plant_mw.sum() > 3020
 
 
 @pytest.mark.parametrize("buses", [300, 301])
 def test_growth_does_not_depend_on_the_grid_s_size(tmp_path, buses):
-    scenario_from_grid(FAULTS / "growth" / f"growth{buses}.raw", tmp_path)
+    """Its second plant is made large enough to stand in for the first."""
+    text = (FAULTS / "growth" / f"growth{buses}.raw").read_text()
+    (tmp_path / "a.raw").write_text(
+        text.replace(",20,0,0.25,0,0,1,1,100,10,0", ",200,0,0.25,0,0,1,1,100,200,0")
+    )
+    scenario_from_grid(tmp_path / "a.raw", tmp_path)
     assert [growth.rate for growth in load_scenario(tmp_path).load_growth] == [0.02]

@@ -2,17 +2,22 @@ import json
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
-from tep_ray.study.init.voltages import ignore_ac_limits_if_unmet
 
 import tep_ray
-from tep_ray import InputError, check_scenario, copy_scenario, load_scenario, scenario_from_grid
+from tep_ray import (
+    Build,
+    InputError,
+    check_scenario,
+    copy_scenario,
+    evaluate,
+    load_scenario,
+    scenario_from_grid,
+)
 from tep_ray.cli.main import main
-from tep_ray.study.init.choices import FirstStudy
-from tests.studies import network_of
 
 DATA = Path(__file__).parents[1] / "importers" / "data"
+FAULTS = Path(__file__).parent / "faults"
 
 
 def test_a_bundled_scenario_is_copied_whole_and_never_over_another(tmp_path):
@@ -47,18 +52,38 @@ def test_without_dynamic_data_it_is_an_adequacy_study_that_lists_its_placeholder
 
 def test_a_file_s_own_costs_and_candidates_are_used(tmp_path):
     new = scenario_from_grid(DATA / "four_bus.m", tmp_path)
-    assert new.files == ("four_bus.m", "scenario.yaml")
+    assert "candidates.csv" not in new.files and "plants.csv" not in new.files
     assert [candidate.cost for candidate in load_scenario(tmp_path).candidates] == [12]
 
 
-def test_outages_are_left_out_where_no_plan_could_meet_them(tmp_path):
-    """Bus 9 takes 95 MW, which neither of its 90 MW branches carries alone, and it has no candidate."""
-    (file := tmp_path / "a.m").write_text(
-        (DATA / "four_bus.m").read_text().replace("9	1	50", "9	1	95")
+def test_an_outage_that_no_plan_could_meet_is_one_exception_and_the_rest_still_hold(tmp_path):
+    """Bus 3 takes 101 MW over two circuits of 100 MW, and only bus 2's like overload has a candidate."""
+    scenario = load_scenario(
+        scenario_from_grid(FAULTS / "n1_off" / "case.m", tmp_path, typical_dynamics=True).folder
     )
-    new = scenario_from_grid(file, tmp_path)
-    assert load_scenario(tmp_path).n_minus_1.mode == "none"
-    assert any("short under N-1" in line for line in new.assumptions)
+    [row] = scenario.exceptions
+    assert (row.contingency, row.kind, row.element) == (
+        "fault 1-3",
+        "overload",
+        "1-3",
+    ) and 101 < row.value < 104
+    assert (scenario.n_minus_1.mode, scenario.n_minus_1.ac_limits) == ("preventive", "required")
+    cure = [Build(year=1, from_bus=1, to_bus=2)]
+    assert evaluate(scenario, cure).security.verdict == "secure_with_exceptions"
+    assert not evaluate(scenario, None).feasible
+    (tmp_path / "exceptions.csv").write_text("contingency,kind,element,value\n")
+    assert not evaluate(tmp_path, cure).feasible
+
+
+def test_a_criterion_that_the_file_fails_is_kept_and_no_dispatch_is_worse_than_the_file_s(tmp_path):
+    """The file has 2.3 % damping. Without the criterion, 640 MW would slip a pole after 46 s."""
+    source = FAULTS / "growing_swing"
+    scenario_from_grid(source / "case.raw", tmp_path, dynamics=source / "case.dyr")
+    assert load_scenario(tmp_path).criteria.min_damping == 0.03
+    plan = evaluate(tmp_path, None, overrides={"years": 1})
+    [hour] = plan.years[0].snapshots
+    assert plan.feasible and hour.dispatch.plant_mw[0] < 594
+    assert hour.limit.worst_at_dispatch.damping_ratio >= 0.023
 
 
 def test_a_name_that_is_a_formula_stays_text_and_still_matches(tmp_path):
@@ -96,13 +121,3 @@ def test_a_wrong_command_line_is_bad_input(arguments, capsys):
     with pytest.raises(SystemExit) as stop:
         main(["init", *arguments])
     assert stop.value.code == 2 and "ieee39" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(("export_mw", "setting"), [(0, "where_possible"), (620, "ignored")])
-def test_ac_limits_that_the_file_s_own_case_fails_are_only_warned_of(export_mw, setting):
-    network = network_of(load_scenario("two_area", {"ttc.method": "cuts"}))
-    study = FirstStudy("two areas", 1, dynamic=True, typical=False, ttc=network.case.method.ttc)
-    sending, receiving = (967 + 300 + export_mw) / 2, (1767 - 294 - export_mw) / 2
-    ignore_ac_limits_if_unmet(network, np.array([sending, sending, receiving, receiving, 300]), study)
-    assert study.ac_limits == setting
-    assert any("after the outage of" in notice.text for notice in study.notices) == (setting == "ignored")

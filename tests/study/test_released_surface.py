@@ -7,6 +7,7 @@ from tests.study.surface import surface
 
 RELEASED = json.loads(Path(__file__).with_name("released_surface.json").read_text())
 SAME = {"* at='base'": "* at=None"}  # `simulate` takes None for 'base', unless it is given an hour
+WITH_AN_UPGRADE_STEP = {"Scenario.search": {"bound"}}
 
 
 def test_no_function_argument_field_or_flag_has_gone_or_changed():
@@ -16,7 +17,7 @@ def test_no_function_argument_field_or_flag_has_gone_or_changed():
         for name, parts in RELEASED.items()
     }
     assert len(lost) > 100
-    assert {name: parts for name, parts in lost.items() if parts} == {}
+    assert {name: parts for name, parts in lost.items() if parts} == WITH_AN_UPGRADE_STEP
 
 
 def test_every_new_argument_is_optional():

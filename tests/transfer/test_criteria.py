@@ -23,6 +23,7 @@ SETTINGS = {
     "ttc.tolerance_mw": 4,
     "ttc.method": "directional",
     "audit.dispatches": 0,
+    "n_minus_1.ac_limits": "ignored",
 }
 CRITERIA = {
     "damping": lambda m: {"min_damping": 0.012},
@@ -99,10 +100,10 @@ def test_a_contingency_can_have_criteria_of_its_own():
 
 
 def test_a_reported_limit_holds_over_the_long_window_and_shows_its_measurements():
-    short, long = (
-        ttc("two_area", 1, overrides={"simulation.confirm_s": s, "audit.dispatches": 0}) for s in (5, 20)
-    )
-    network = network_of(load_scenario("two_area"))
+    mild = [{"name": "block", "kind": "bipole_block", "link": "HVDC"}]
+    settings = {"audit.dispatches": 0, "contingencies": mild}
+    short, long = (ttc("two_area", 1, overrides=settings | {"simulation.confirm_s": s}) for s in (5, 20))
+    network = network_of(load_scenario("two_area", settings))
     points = np.array([list(limit.dispatch_mw.values()) for limit in (short, long)])
     runs = [simulator_for(network).simulate(points, each, True, 20) for each in network.case.contingencies]
     assert [all(run[k].secure for run in runs) for k in (0, 1)] == [False, True]
@@ -120,24 +121,25 @@ def test_a_reported_limit_holds_over_the_long_window_and_shows_its_measurements(
 def test_an_ac_violation_after_an_outage_becomes_a_cut(cause, changes):
     small = [{"name": "blip", "kind": "fault", "bus": 7, "x_pu": 5}]
     found = {}
-    for setting in ("ignored", "where_possible"):
+    for setting in ("ignored", "required"):
         settings = changes | {"ttc.method": "cuts", "contingencies": small, "n_minus_1.ac_limits": setting}
         limit = ttc("two_area", 1, plan=PLAN, overrides=settings)
-        network = network_of(load_scenario("two_area", settings), 1, CORRIDORS)
+        in_ac = settings | {"n_minus_1.ac_limits": "required"}
+        network = network_of(load_scenario("two_area", in_ac), 1, CORRIDORS)
         [check] = ac_checks(
             [(network, np.array(list(limit.dispatch_mw.values())))], lambda f, xs: list(map(f, xs))
         )
         found[setting] = [cut.cause for cut in limit.cuts], len(check.overloads + check.voltages)
-    assert found["ignored"][1] > 0 == found["where_possible"][1] and cause in found["where_possible"][0]
+    assert found["ignored"][1] > 0 == found["required"][1] and cause in found["required"][0]
 
 
-def test_what_dispatch_cannot_mend_is_named_and_costs_nothing_or_is_refused():
+def test_what_dispatch_cannot_mend_is_named_and_leaves_the_plan_infeasible():
     small = [{"name": "blip", "kind": "fault", "bus": 7, "x_pu": 5}]
     shunts = [{"bus": bus, "b_mvar": mvar} for bus, mvar in ((7, 200), (9, 350), (8, -330))]
     settings = {"ttc.method": "cuts", "contingencies": small, "years": 1, "grid.shunts": shunts}
-    ignored, warned, refused = (
+    ignored, *in_ac = (
         evaluate("two_area", PLAN, overrides=settings | {"n_minus_1.ac_limits": setting})
         for setting in ("ignored", "where_possible", "required")
     )
-    assert warned.feasible and any("bus 8 is outside its voltage limits after" in w for w in warned.warnings)
-    assert warned.operation == pytest.approx(ignored.operation, rel=0.005) and not refused.feasible
+    assert ignored.feasible and not any(plan.feasible for plan in in_ac)
+    assert any("after fault 8-9, bus 8 is at 0.88" in warning for warning in in_ac[0].warnings)

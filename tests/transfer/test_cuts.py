@@ -65,6 +65,7 @@ def two_plants(**settings):
         dynamics={"models": {"machine": {"GENCLS": {"H": 4, "D": 6, "xd1": 0.25}}}},
     )
     usual = {"security": "dynamic", "ttc.method": "cuts", "ttc.tolerance_mw": 2, "n_minus_1.mode": "none"}
+    usual["n_minus_1.ac_limits"] = "ignored"  # so that what binds is what the scan simulates
     return build_horizon(load_scenario(scenario, ANY_VOLTAGE | usual | settings))
 
 
@@ -230,9 +231,9 @@ def test_the_bundled_study_costs_less_than_under_its_ttc_and_holds_for_20_s():
         for a, b in built
         if year <= 3
     ]
+    settings = {"audit.dispatches": 0, "years": 3, "categories": []}
     cuts, ttc = (
-        evaluate("ieee39", plan, overrides={"audit.dispatches": 0, "years": 3, "ttc.method": m})
-        for m in ("cuts", "worst_case")
+        evaluate("ieee39", plan, overrides=settings | {"ttc.method": m}) for m in ("cuts", "worst_case")
     )
     assert cuts.feasible and cuts.operation < 0.95 * ttc.operation
     network, dispatch = table_2(2), cuts.years[1].snapshots[0].dispatch

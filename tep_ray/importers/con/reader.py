@@ -132,7 +132,10 @@ class _Reader:
                 words = words[:-1]
             try:
                 if remarked or (words and str(statement).lower() != "default dispatch"):
-                    action = action_of(words, self._roster) if words else Action(None, [])
+                    is_whole = (
+                        not words or remarked.get("kind") == "shunt_trip"
+                    )  # one of several may be named
+                    action = Action(None, []) if is_whole else action_of(words, self._roster)
                     events = [remarked] if "kind" in remarked else [e | remarked for e in action.events]
                     actions.append((statement.place, action._replace(events=events)))
             except ValueError as error:

@@ -180,8 +180,6 @@ class Roster:
             draft = read_raw(read_text(self._path, []), self._path)
             for row in draft.shunts:
                 parts[row["bus"]] += row["in_service"]
-            for row, _ in draft.switched_shunts:
-                parts[row["bus"]] += not row["b_mvar"]
         imported = {(bus, switched) for bus, _, switched, _ in found} | {(bus, False) for bus in parts}
         own = [(row.bus, "", False, complex(row.g_mw, row.b_mvar) * row.in_service) for row in grid.shunts]
         own += [(row.bus, "", True, 1j * row.in_service) for row in grid.switched_shunts]

@@ -15,7 +15,7 @@ candidates:
   - {corridor: 1-7, x_pu: 0.2, rating_mw: 120, cost: 1}
 projects:
   - {name: Spinner, kind: condenser, bus: 5, mvar: 80, voltage_pu: 1.015, cost: 1}
-  - {name: Fast vars, kind: statcom, bus: 4, mvar: 60, cost: 1}
+  - {name: Fast vars, kind: statcom, bus: 9, mvar: 60, cost: 1}
   - {name: Bank, kind: capacitor, bus: 4, mvar: 40, cost: 1}
   - {name: Coil, kind: reactor, bus: 8, mvar: 8, cost: 1}
   - {name: Series, kind: series_capacitor, corridor: 2-4, share: 0.3, cost: 1}
