@@ -132,7 +132,7 @@ def test_contingencies_that_share_a_pack_fare_as_each_does_alone(monkeypatch):
     point, packs, integrate = optimal_dispatch(network, 2000).point, [], integrator.integrate
     alone = [simulator_for(network).simulate(point[None], c, False, 5, True)[0] for c in contingencies]
     monkeypatch.setattr(integrator, "integrate", lambda *arguments: packs.append(integrate(*arguments)))
-    shared = list(simulator_for(network).run([Run(network, point, c, False, 5, True) for c in contingencies]))
+    shared = list(simulator_for(network).run([Run(network, point, c, window_s=5) for c in contingencies]))
     assert {outcome.verdict for outcome in alone} >= {"stable", "unstable"}
     assert [replace(o, trajectory=None).__dict__ for o in shared] == [
         replace(o, trajectory=None).__dict__ for o in alone

@@ -30,7 +30,8 @@ def network(request, monkeypatch):
 
 
 def test_newton_does_not_leap_from_limit_to_limit(network):
-    point, fault = optimal_dispatch(network, 350).point[None], network.case.contingencies[1]
+    point = optimal_dispatch(network, 350).point[None]
+    fault = network.case.contingencies[1].model_copy(update={"x_pu": 0.01})
     [coarse], [fine] = (
         simulator_for(each).simulate(point, fault, record=True)
         for each in (network, with_fast_exciters(1 / 480))

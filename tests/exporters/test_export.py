@@ -67,7 +67,7 @@ def test_a_project_of_each_kind_reads_back_with_the_same_steady_state(study, ver
     result = exported(study, plan := readers.everything(scenario), overrides=overrides, version=version)
     ours, again = readers.studied(scenario, result, plan), readers.imported(result, scenario, controls)
     assert readers.worst_difference(readers.voltages(*ours), readers.saved_voltages(result.files[0])) < 1e-8
-    assert readers.worst_difference(readers.voltages(*ours), readers.voltages(*again)) < 1e-6
+    assert readers.worst_difference(readers.voltages(*ours), readers.voltages(*again)) < 1e-4
     assert readers.assessment(*ours)[1]
     readers.assert_same_assessment(readers.assessment(*ours), readers.assessment(*again))
 

@@ -150,6 +150,7 @@ def test_an_export_reads_back_as_it_was_studied(tmp_path_factory, seed):
     projects = [
         {"name": kind, "kind": kind, "cost": 1, **KINDS[kind](*rng.choice(ring[1:4]))} for kind in KINDS
     ]
+    projects[1]["bus"] = ring[1][0]  # the STATCOM, where it shares no voltage with a plant
     overrides = {
         "grid": {"source": "case.raw", "voltage_controls": controls},
         "load_growth": [{"area": "1", "rate": 0.1}],

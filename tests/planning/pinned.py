@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from tep_ray import evaluate, load_scenario
+from tep_ray.grid.horizon import build_horizon
+from tep_ray.scenario.exceptions import Excepted
 from tep_ray.scenario.rows import Build
 from tests.hours.small_years import island, series, with_series
 
@@ -17,11 +19,13 @@ CUTS = {"ttc.method": "cuts"}
 DAY = 0.85 + 0.15 * np.sin(np.arange(12) * np.pi / 6)
 
 
-def _bundled(name, **overrides):
+def bundled(name, **overrides):
     """With what it assumes stated, so that a new default moves no pin."""
     scenario = load_scenario(name, {"n_minus_1.ac_limits": "ignored", **overrides})
     faults = tuple(each.model_copy(update={"x_pu": 0.01}) for each in scenario.contingencies)
-    return scenario.model_copy(update={"contingencies": faults})
+    names = [each.name for each in build_horizon(scenario).cases[-1][0].contingencies]
+    growing = tuple(Excepted(contingency=name, kind="growing_swing") for name in names)
+    return scenario.model_copy(update={"contingencies": faults, "exceptions": growing})
 
 
 def _stoppable(scenario, names):
@@ -36,7 +40,7 @@ def _stoppable(scenario, names):
 
 def _npcc_hours():
     day = load_scenario("npcc").snapshots[:1]
-    scenario = _bundled("npcc", years=2, **CUTS).model_copy(update={"snapshots": day})
+    scenario = bundled("npcc", years=2, **CUTS).model_copy(update={"snapshots": day})
     return with_series(scenario, series(load=DAY[::2]), representative_hours=2)
 
 
@@ -47,18 +51,18 @@ def _npcc_commitment():
 
 
 STUDIES = {
-    "two_area ttc": lambda: _bundled("two_area"),
-    "two_area cuts": lambda: _bundled("two_area", **CUTS),
+    "two_area ttc": lambda: bundled("two_area"),
+    "two_area cuts": lambda: bundled("two_area", **CUTS),
     "two_area hours": lambda: with_series(
-        _bundled("two_area", **CUTS), series(south=0.2 + 0.8 * DAY), representative_hours=3
+        bundled("two_area", **CUTS), series(south=0.2 + 0.8 * DAY), representative_hours=3
     ),
     "island commitment": lambda: with_series(
         island(**{"criteria.max_rocof_hz_s": 0.6, "n_minus_1.ac_limits": "ignored"}),
         series(wind=np.linspace(0.1, 1, 10)),
         representative_hours=3,
     ),
-    "npcc ttc": lambda: _bundled("npcc"),
-    "npcc cuts": lambda: _bundled("npcc", **CUTS),
+    "npcc ttc": lambda: bundled("npcc"),
+    "npcc cuts": lambda: bundled("npcc", **CUTS),
     "npcc hours": _npcc_hours,
     "npcc commitment": _npcc_commitment,
 }

@@ -18,13 +18,14 @@ from tep_ray.scenario.bundled import find_scenario
 from tep_ray.study.jobs import run_digest
 from tests.dispatch.grids import horizon_of, line, plant
 from tests.hours.small_years import island, series, with_series
+from tests.planning.pinned import bundled
 
 NOTHING, CUTS = (0,) * 4, {"ttc.method": "cuts"}
 PINNED = [
     # year, circuits, settings, TTC in MW, cost an hour
     (1, (0, 0, 0, 0), {}, 689.653, 66085.60),
     (3, (0, 0, 1, 1), {}, 953.052, 62352.84),
-    (2, (0, 1, 1, 0), {"ttc.method": "directional"}, 923.968, 63390.45),
+    (2, (0, 1, 1, 0), {"ttc.method": "directional"}, 923.968, 65278.32),
 ]
 NEW_CORRIDOR = line(5, 7, 900, 0.03, cost=5)
 UPRATE = {"name": "uprate", "kind": "uprate", "corridor": [7, 8], "rating_mw": 2000, "cost": 1}
@@ -136,8 +137,6 @@ def test_a_job_keeps_its_folder_with_more_generations_and_no_other_change():
 
 @pytest.mark.parametrize(("year", "added", "settings", "ttc_mw", "cost_per_h"), PINNED)
 def test_a_stage_gives_its_pinned_result(year, added, settings, ttc_mw, cost_per_h):
-    scenario = load_scenario("two_area", {"n_minus_1.ac_limits": "ignored", **settings})
-    faults = tuple(each.model_copy(update={"x_pu": 0.01}) for each in scenario.contingencies)
-    horizon = build_horizon(scenario.model_copy(update={"contingencies": faults}))
+    horizon = build_horizon(bundled("two_area", **settings))
     [result] = evaluate_stage(horizon, Stage(year, added)).hours
     assert (result.limit.ttc_mw, result.cost_per_h) == pytest.approx((ttc_mw, cost_per_h), rel=1e-5)

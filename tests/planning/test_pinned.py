@@ -11,4 +11,4 @@ NAMES = [pytest.param(name, marks=[pytest.mark.long] if "npcc" in name else []) 
 def test_costs_and_limits_are_within_one_percent_of_their_record(name):
     found = figures_of(name)
     for key, pinned in json.loads(RECORD.read_text())[name].items():
-        assert found[key] == pytest.approx(pinned, rel=0.01), key
+        assert found[key] == pinned or found[key] == pytest.approx(pinned, rel=0.01), key

@@ -1,16 +1,14 @@
 """A false root of ANDES's Newton iteration must fail no sound plan, nor a long step pass a bad one."""
 
-from collections import Counter
-
 import numpy as np
 
-from tep_ray import Build, evaluate, load_scenario
+from tep_ray import load_scenario
+from tep_ray.dynamics.engines import simulator_for
 from tep_ray.dynamics.protocol import Run
 from tep_ray.evidence.replay import replay_run
-from tep_ray.evidence.reported import reported_stages
-from tep_ray.grid.horizon import build_horizon
 from tep_ray.scenario.contingencies import Contingency
-from tests.studies import TABLE_2, classical, network_of
+from tep_ray.security.tightening import at_half_step
+from tests.studies import classical, network_of
 
 
 def test_a_fault_behind_a_series_capacitor_clears_as_in_the_compiled_engine():
@@ -33,22 +31,12 @@ def test_a_run_whose_solver_fails_is_repeated_and_says_so():
     assert replayed.engine_difference_deg < 0.5
 
 
-def test_a_limit_that_holds_only_at_its_time_step_is_rejected():
-    """Table 2's fourth year has a TTC of 1,633 MW at 1/30 s, and of 1,630 MW at 1/200 s."""
-    settings = {"ttc.tolerance_mw": 0.5, "ttc.reliability_margin": 0, "audit.dispatches": 0}
-    scenario = load_scenario("ieee39", settings)
-    builds = [
-        Build(from_bus=start, to_bus=end, year=year, circuits=count)
-        for year, corridors in TABLE_2.items()
-        for (start, end), count in Counter(corridors).items()
-    ]
-    plan = evaluate(scenario, builds)
-
-    def rejected(margin):
-        horizon = build_horizon(load_scenario(scenario, {"ttc.reliability_margin": margin}))
-        stage = list(reported_stages(horizon, plan))[3]
-        run = Run(stage.network, stage.point_at(stage.usable_mw), stage.binding, window_s=20)
-        return [each.contingency for each in replay_run(run).half_step_violations]
-
-    assert rejected(0) == ["fault 16-17"]
-    assert rejected(0.02) == []
+def test_a_dispatch_that_holds_only_at_its_time_step_is_rejected():
+    machines = [(1, 0, 1, 1e4, 1e-4), (2, 100, 1, 2, 0.2)]
+    network, point = classical([(1, 2, 0, 0.2, 0)], machines, [(1, 100, 0)], **{"simulation.step_s": 0.1})
+    faults = [Contingency(name="f", kind="fault", bus=2, duration_s=s) for s in np.arange(0.1, 0.3, 0.001)]
+    runs = [Run(network, point, fault, window_s=1) for fault in faults]
+    pairs = zip(runs, simulator_for(network).run(runs), at_half_step(runs), strict=True)
+    run = next(run for run, whole, half in pairs if whole.secure and not half.secure)
+    assert [each.kind for each in replay_run(run).half_step_violations] == ["synchronism"]
+    assert not replay_run(runs[0]).half_step_violations

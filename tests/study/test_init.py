@@ -44,7 +44,7 @@ def test_without_dynamic_data_it_is_an_adequacy_study_that_lists_its_placeholder
         "prices in plants.csv are placeholders",
         "placeholder costs",
         "no rating in the source",
-        "grows",
+        "money is discounted",
     ):
         assert any(phrase in line for line in scenario.assumptions)
     assert tep_ray.evaluate(scenario, None).feasible

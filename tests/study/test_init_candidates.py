@@ -47,5 +47,5 @@ def test_the_few_serve_the_load_and_lower_its_cost_as_far_as_all_do(screened):
         return evaluate(scenario, plan).years[-1]
 
     few, every = last_year("candidates.csv"), last_year("all_candidates.csv")
-    assert evaluate(screened.folder, None).years[-1].unserved_mw > few.unserved_mw == 0
+    assert evaluate(screened.folder, None).years[-1].operation > 1.05 * few.operation and not few.unserved_mw
     assert few.snapshots[0].dispatch.cost_per_h < 1.001 * every.snapshots[0].dispatch.cost_per_h

@@ -85,6 +85,7 @@ def test_a_criterion_sets_a_cut_that_the_dispatch_keeps(name):
         "ttc.method": "cuts",
         "n_minus_1.mode": "none",
         "grid.branches.8-9.rating_mw": 230,
+        "exceptions": [{"contingency": "block", "kind": "overload"}],
     }
     if name == "short_circuit_ratio":  # the link must run so high that its ratio binds before anything swings
         settings |= {"contingencies": [{"name": "block", "kind": "monopole_block", "link": "HVDC"}]}

@@ -37,6 +37,7 @@ WAYS = {
         "grid.slack_bus": 1,
         "plants.City.voltage_pu": None,
         "plants.City.dynamics": None,
+        "exceptions": [{"contingency": "fault", "kind": "voltage_collapse"}],  # its nose is below 0.7 pu
     },
     "collapse": {"contingencies": [TRIP | {"duration_s": 0.01, "x_pu": 5}], "links": [LINK]},
 }

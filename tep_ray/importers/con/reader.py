@@ -132,9 +132,7 @@ class _Reader:
                 words = words[:-1]
             try:
                 if remarked or (words and str(statement).lower() != "default dispatch"):
-                    is_whole = (
-                        not words or remarked.get("kind") == "shunt_trip"
-                    )  # one of several may be named
+                    is_whole = not words or remarked.get("kind") == "shunt_trip"  # it may be one of several
                     action = Action(None, []) if is_whole else action_of(words, self._roster)
                     events = [remarked] if "kind" in remarked else [e | remarked for e in action.events]
                     actions.append((statement.place, action._replace(events=events)))
