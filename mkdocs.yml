@@ -24,6 +24,7 @@ nav:
       - Run on a cluster: cluster.md
       - Compare futures: sweeps.md
       - Read the results: results.md
+      - Hand a plan back to PSS/E: export.md
   - Method:
       - Stability limits: method.md
       - Dispatch and search: search.md

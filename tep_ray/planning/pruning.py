@@ -71,7 +71,8 @@ def prune(
     """Delay the `most` dearest builds until the incumbent admits no neighbour. Return whether that tried all.
 
     A round evaluates all neighbours in one batch, which is most of the work. It then makes the delays that
-    looked promising, many at a time while that pays, so that few rounds are needed.
+    looked promising, many at a time while that pays, so that few rounds are needed. Where `most` leaves
+    builds out there is one round, or the next dearest would take their place without end.
     """
     changed = True
     while changed:
@@ -90,6 +91,7 @@ def prune(
             taken = next((step for step in (*options, steps[0]) if incumbent.admit(step[1])), None)
             changed |= taken is not None
             waiting = waiting[(taken or steps[0])[0] + 1 :]
+        changed &= len(nearby) == len(every)
     return len(nearby) == len(every)
 
 

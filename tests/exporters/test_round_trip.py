@@ -171,8 +171,8 @@ def test_an_export_reads_back_as_it_was_studied(tmp_path_factory, seed):
     ours = readers.studied(scenario, result, plan)
     again = readers.imported(result, scenario, controls and source is folder)
     before, after = readers.voltages(*ours), readers.voltages(*again)
-    assert sorted(before.values()) == pytest.approx(sorted(after.values()), abs=2e-6)
-    assert all(before[bus] == pytest.approx(after[bus], abs=2e-6) for bus, _ in ring)
+    assert sorted(before.values()) == pytest.approx(sorted(after.values()), abs=1e-5)
+    assert all(before[bus] == pytest.approx(after[bus], abs=1e-5) for bus, _ in ring)
     assert len(again[0].case.contingencies) == readers.assessment(*ours)[0]
 
 

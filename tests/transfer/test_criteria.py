@@ -89,6 +89,8 @@ def test_a_criterion_sets_a_cut_that_the_dispatch_keeps(name):
     }
     if name == "short_circuit_ratio":  # the link must run so high that its ratio binds before anything swings
         settings |= {"contingencies": [{"name": "block", "kind": "monopole_block", "link": "HVDC"}]}
+    if name == "damping":  # the cheapest dispatch that holds at all has 1.9 %
+        settings |= {"criteria": {"min_damping": 0.025}}
     limit = ttc("two_area", 2, plan=PLAN, overrides=settings)
     assert name in [cut.cause for cut in limit.cuts]
     assert simulate("two_area", 2, "block", plan=PLAN, at="final", overrides=settings).margins[name] >= 0

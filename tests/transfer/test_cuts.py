@@ -85,7 +85,7 @@ def cutting_planes(network):
 
 def holds(network, points, window_s=20):
     [contingency] = network.case.contingencies
-    outcomes = simulator_for(network).simulate(np.array(points), contingency, window_s=window_s)
+    outcomes = Judge(network).outcomes(np.array(points), contingency, window_s)
     return np.array([outcome.secure for outcome in outcomes])
 
 
