@@ -4,6 +4,7 @@ import math
 
 from tep_ray.grid.horizon import Horizon
 
+MOST_REPORTED = 8  # plans that share no stage
 START_SECONDS = 20  # Ray, the imports in each worker, and the report
 
 
@@ -15,8 +16,10 @@ def stages_in_run(horizon: Horizon) -> float:
     return min(search.population * (scenario.years + each_generation * search.generations), networks)
 
 
-def run_seconds(horizon: Horizon, stage_seconds: float, cores: int) -> float:
-    """Estimate the search and the check of all hours. Verification comes on top."""
+def run_seconds(horizon: Horizon, stage_seconds: float, reported_seconds: float, cores: int) -> float:
+    """Estimate the search, the audit of its front and the check of all hours. Verification comes on top."""
     scenario = horizon.scenario
     all_hours = scenario.years * scenario.series.count / len(scenario.snapshots) if scenario.series else 0
-    return START_SECONDS + (stages_in_run(horizon) + all_hours) * stage_seconds / cores
+    reported = scenario.years * (min(scenario.search.population, MOST_REPORTED) + 1)  # with the base cases
+    work_seconds = (stages_in_run(horizon) + all_hours) * stage_seconds + reported * reported_seconds
+    return START_SECONDS + work_seconds / cores

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from statistics import fmean
 from typing import Any, Literal
 
 from pydantic import Field
@@ -89,7 +88,8 @@ def check_scenario(
                     try_stage(horizon, serving_stage(horizon, horizon.scenario.years)[0], evaluator).seconds
                 ]
         if seconds and not findings.problems:
-            found["estimated_seconds"] = float(f"{run_seconds(horizon, fmean(seconds), allowed_cores()):.2g}")
+            estimate = run_seconds(horizon, seconds[0], seconds[-1], allowed_cores())
+            found["estimated_seconds"] = float(f"{estimate:.2g}")
     except InputError as error:
         findings.problems += error.problems
     return CheckResult(

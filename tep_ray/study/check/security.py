@@ -9,12 +9,13 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.grid.sharing import usual_point
 from tep_ray.notices import Notice
-from tep_ray.planning.stage import Stage, first_network
+from tep_ray.planning.stage import Depth, Stage, first_network
 from tep_ray.planning.words import counted
 from tep_ray.scenario.messages import some
 from tep_ray.study.check.stages import Findings, FlatRun, run_flat
 from tep_ray.study.check.trials import (
     Trial,
+    beside,
     cause_of,
     mended,
     serving_stage,
@@ -23,6 +24,7 @@ from tep_ray.study.check.trials import (
 from tep_ray.study.subject import Evaluator
 
 MOST_NAMED = 6
+TIMED: tuple[Depth, ...] = ("limit", "audit")
 AUDITED = 64  # dispatches, of those that the scenario asks for
 
 
@@ -32,7 +34,7 @@ class SecurityTrials:
     findings: Findings
     evaluator: Evaluator
     flat_runs: list[FlatRun] = field(default_factory=list)
-    seconds: list[float] = field(default_factory=list)  # of each stage that was tried
+    seconds: list[float] = field(default_factory=list)  # of a stage of the search, and of a reported one
 
     def run(self) -> None:
         """In the first year, the last, and each in which the plants change."""
@@ -82,14 +84,19 @@ class SecurityTrials:
         )
 
     def _secure(self, stage: Stage) -> Trial | None:
-        first = trial = try_stage(self.horizon, stage, self.evaluator)
+        trial = try_stage(self.horizon, stage, self.evaluator)
         if trial.feasible and (stage.year == len(self.horizon.cases) or self._takes_cuts):
             trial = self._audited(trial)
         found = trial if trial.feasible else mended(self._brief_audits(), trial, self.evaluator, True)
         if found is None:
             self._refuse(trial if trial.result.security else self._audited(trial))
             return None
-        self.seconds.append(first.seconds)
+        if stage.year == len(self.horizon.cases):
+            other = beside(self.horizon, found)
+            self.seconds = [
+                try_stage(self._brief_audits(), other._replace(depth=depth), self.evaluator).seconds
+                for depth in TIMED
+            ]
         limit = found.result.limit
         self.findings.notices += limit.notices if limit and not self.findings.problems else ()
         if found is not trial:

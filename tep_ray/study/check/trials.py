@@ -101,6 +101,13 @@ def mended(horizon: Horizon, failed: Trial, evaluator: Evaluator, everywhere: bo
     return None
 
 
+def beside(horizon: Horizon, trial: Trial) -> Stage:
+    """Return its stage with a few more circuits. The base case's own network has nothing left to search."""
+    wanted = next(_reinforcements(horizon, trial, everywhere=False))
+    added = plan_space(horizon).within_rules(wanted[None])[0]
+    return trial.stage._replace(added=tuple(added.tolist()))
+
+
 def _reinforcements(horizon: Horizon, failed: Trial, everywhere: bool) -> Iterator[Ints]:
     stage, limit = failed.stage, failed.result.limit
     network, added, most = failed.network(horizon), np.array(stage.added), plan_space(horizon).most
