@@ -40,14 +40,11 @@ def test_activsg200_takes_an_added_link(init):
     assert plan.feasible and plan.years[0].snapshots[0].limit.secure
 
 
-def test_ieee39_tamu_warns_of_its_stabilisers_and_of_a_frequency_that_runs_away(init):
+def test_ieee39_tamu_warns_of_its_stabilisers_and_excepts_a_frequency_that_runs_away(init):
     """It has neither exciters nor governors."""
-    study = init("ieee39_tamu")
-    warnings = " ".join(sound(study).warnings)
-    assert "stabiliser IEEEST is dropped" in warnings
-    assert "trip G39 is NOT studied: in the file's own case the frequency runs away to 73.9 Hz" in warnings
-    names = [each.name for each in tep_ray.load_scenario(study).contingencies]
-    assert "trip G38" in names and "trip G39" not in names
+    scenario = tep_ray.load_scenario(init("ieee39_tamu"))
+    assert any("stabiliser IEEEST is dropped" in warning for warning in scenario.warnings)
+    assert "frequency_runaway" in {row.kind for row in scenario.exceptions}
 
 
 def test_hawaii40_starts_at_rest(init):

@@ -32,7 +32,20 @@ def economic_dispatch(network: Network, barred: int | None = None) -> tuple[Netw
     running, dispatch = _committed(network, barred, with_reserve=True)
     if dispatch.trapped_mw:  # which the least output of units that run for reserve may cause
         other = _committed(network, barred, with_reserve=False)
-        return min((running, dispatch), other, key=lambda each: round(each[1].violation_mw, 3))
+        running, dispatch = min((running, dispatch), other, key=lambda each: round(each[1].violation_mw, 3))
+    return _least_trapped(network, running, dispatch)
+
+
+def _least_trapped(network: Network, running: Network, dispatch: Dispatch) -> tuple[Network, Dispatch]:
+    """Where no commitment fits the load, stop units for as long as that lessens the shortfall."""
+    plants = network.case.plants
+    assert plants.least_stable_mw is not None
+    for k in np.argsort(-plants.least_stable_mw, kind="stable").tolist():
+        stopped = running.case.plants.stopped
+        if dispatch.trapped_mw and plants.may_stop[k] and not stopped[k] and k != slack_plant(network.case):
+            fewer = with_stopped(network, stopped | (np.arange(len(stopped)) == k))
+            if (other := optimal_dispatch(fewer)).violation_mw < dispatch.violation_mw:
+                running, dispatch = fewer, other
     return running, dispatch
 
 
