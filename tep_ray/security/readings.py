@@ -259,4 +259,5 @@ def _apportioned(total: Floats, limits: Floats, mva: Floats) -> Floats:
     (least, most), total = limits, total[:, None]
     with np.errstate(invalid="ignore"):
         nearer = np.where(total - most.sum() >= least.sum() - total, most, least)
-        return nearer + (total - nearer.sum(axis=1, keepdims=True)) * mva / mva.sum()
+        shared = nearer + (total - nearer.sum(axis=1, keepdims=True)) * mva / mva.sum()
+        return np.where((least.sum() <= total) & (total <= most.sum()), shared.clip(least, most), shared)

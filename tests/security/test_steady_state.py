@@ -215,3 +215,14 @@ def test_a_state_s_excess_is_the_same_in_any_company():
         np.testing.assert_array_equal(state.excess(points, contingencies[k])[1], together[k])
     counted = sum(each.contingency != "intact" for each in state.violations(point, contingencies))
     assert counted == (together > 0).sum() + np.isnan(together[:, 0]).sum()
+
+
+@pytest.mark.parametrize(("load_mw", "beyond"), [(843, set()), (2178, set()), (2200, {"Gas", "Farm"})])
+def test_plants_at_the_slack_bus_are_beyond_their_limits_only_together(tmp_path, load_mw, beyond):
+    plants = [
+        {"name": "Gas", "bus": 1, "max_mw": 2000, "price": 50},
+        {"name": "Farm", "bus": 1, "max_mw": 178, "mva": 600, "price": 0},
+    ]
+    changes = {"plants": plants, "loads": [{"bus": 2, "p_mw": load_mw}], "grid.branches.1-2.x_pu": 0.001}
+    violations = found(network_from(RADIAL, tmp_path, overrides=changes), [min(load_mw - 178, 2000), 178])
+    assert {name for *place, name in violations if place == ["intact", "plant_limit"]} == beyond
