@@ -10,11 +10,17 @@ from tep_ray.importers import import_grid
 from tests.exporters import readers
 
 GRIDS = ["ieee39_tamu", "nordic44", "hawaii40", "activsg200", "wecc240", "activsg2000"]
+READERS = (33, readers.andes_voltages), (33, readers.powsybl_voltages), (35, readers.powsybl_voltages)
+READ_RIGHTLY = {  # each program misreads the other grids' own files, and so what is carried over from them
+    readers.andes_voltages: {*GRIDS} - {"nordic44"},
+    readers.powsybl_voltages: {"ieee39_tamu", "nordic44", "hawaii40"},
+}
 
 
 def projects_at(lines, held):
     """On the lines whose ends no plant holds."""
-    a, b, c, d, *_ = (each for each in lines if not {each.from_bus, each.to_bus} & held)
+    free = [each for each in lines if not {each.from_bus, each.to_bus} & held]
+    a, b, c, d = (free[k * len(free) // 4] for k in range(4))
     rows = {
         "condenser": {"bus": a.from_bus, "mvar": 30},
         "statcom": {"bus": d.to_bus, "mvar": 30},
@@ -33,12 +39,12 @@ def study(reference_data, tmp_path, name):
     raw, dyr = (next((reference_data / "user_grids" / name).glob(end)) for end in ("*.[rR][aA][wW]", "*.dyr"))
     grid = import_grid(raw, dyr)
     lines = [each for each in grid.grid.branches if each.in_service and each.b_pu and not each.may_split]
-    lines = list({each.corridor: each for each in lines if each.rating_mw and each.x_pu > 0}.values())[::3]
+    lines = list({each.corridor: each for each in lines if each.x_pu > 0}.values())
     projects = projects_at(lines, {plant.bus for plant in grid.plants})
     projects[-1]["shed"] = [next(load.bus for load in grid.loads if load.in_service and load.p_mw > 0)]
     keys = {
         "format": 1,
-        "grid": {"source": str(raw)},
+        "grid": {"source": str(raw), "branches": [{"corridor": projects[5]["corridor"], "rating_mw": 9000}]},
         "dynamics": {"source": str(dyr)},
         "prices": {"energy": dict.fromkeys({plant.kind for plant in grid.plants}, 1)},
         "ttc": {"method": "cuts", "min_voltage_pu": 0.5, "max_voltage_pu": 1.5},
@@ -51,19 +57,19 @@ def study(reference_data, tmp_path, name):
     return tmp_path, raw
 
 
+@pytest.mark.parametrize("portable", [False, True])
 @pytest.mark.parametrize("name", GRIDS)
-def test_other_programs_solve_it_to_our_voltages(study):
+def test_other_programs_solve_it_to_our_voltages(study, name, portable):
     folder, scenario = study[0], load_scenario(study[0])
     plan = readers.everything(scenario)
-    for version, solve in (
-        (33, readers.andes_voltages),
-        (33, readers.powsybl_voltages),
-        (35, readers.powsybl_voltages),
-    ):
-        result = export(folder, 1, folder / "out.raw", plan=plan, at="own", version=version)
-        ours = readers.voltages(*readers.studied(scenario, result, plan))
-        print(solve.__name__, version, worst := readers.worst_difference(ours, solve(result.files[0])))
-        assert worst < 1e-3
+    for version, solve in READERS:
+        result = export(
+            folder, 1, folder / "out.raw", plan=plan, at="own", version=version, portable=portable
+        )
+        if portable or name in READ_RIGHTLY[solve]:
+            ours = readers.voltages(*readers.studied(scenario, result, plan))
+            print(name, solve.__name__, worst := readers.worst_difference(ours, solve(result.files[0])))
+            assert worst < 1e-5
 
 
 @pytest.mark.parametrize("name", GRIDS[:-1])
@@ -78,7 +84,8 @@ def test_imported_again_it_has_the_same_assessment(study):
 @pytest.mark.parametrize("name", GRIDS)
 def test_with_nothing_built_only_the_operating_point_differs(study):
     folder, raw = study
-    result = export(folder, 1, folder / "out.raw", at="own")
+    own = {"grid": {"source": str(raw), "voltage_controls": True}, "projects": []}
+    result = export(folder, 1, folder / "out.raw", at="own", overrides=own)
     assert [change.split()[0] for change in result.changes if not change.startswith("Converted")] == [
         "Operating"
     ]

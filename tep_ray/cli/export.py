@@ -49,9 +49,9 @@ def export(
     version: Annotated[
         int | None, typer.Option(metavar="33|35", help="By default 35 for a source after 33, and else 33.")
     ] = None,
-    local_control: Annotated[
+    portable: Annotated[
         bool,
-        typer.Option("--local-control", help="Let plants hold their own bus, for readers that ignore IREG."),
+        typer.Option("--portable", help="Write the grid whole, in records that any reader takes."),
     ] = False,
     settings: SetOption = None,
     workers: WorkersOption = None,
@@ -70,7 +70,7 @@ def export(
         hour=hour,
         at=at.value,
         version=version,
-        local_control=local_control,
+        portable=portable,
         overrides=overrides_from(settings),
         workers=workers,
         address=address,

@@ -30,6 +30,7 @@ VERSIONS = (33, 35)
 _ROWS: dict[str, Any] = {"buses": Bus, "branches": Branch, "plants": Plant, "links": Link}
 _NOT_STUDIED = ("multi_terminal", "FACTS", "GNE", "induction")
 _TITLE_LENGTH = 60
+USUAL_BASE_MVA = 100
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,12 @@ def psse_case(
     contingencies: Iterable[Contingency],
     sources: Sources,
     version: int | None = None,
-    local_control: bool = False,
+    portable: bool = False,
 ) -> PsseCase:
     """Write a solved case. Left out, `version` is 35 for a source after 33, and otherwise 33."""
     grid, notes = state.scenario.grid, Notes()
     source = Imported.of(sources.raw, sources.dyr, sources.voltage_controls) if sources.raw else None
-    if source is None or differs(source.data["grid"]["base_mva"], grid.base_mva):
+    if source is None or portable or differs(source.data["grid"]["base_mva"], grid.base_mva):
         source, sources = Imported.nothing(), Sources()
         titles = [plain(state.scenario.name), plain(f"Year {state.year} - {state.snapshot.name}")]
         file = RawText.empty(
@@ -64,10 +65,12 @@ def psse_case(
         if differs(file.head.record.number("BASFRQ") or 60, grid.frequency_hz):
             file.head.set(REV=file.version, BASFRQ=grid.frequency_hz)
     swing_buses = [line.record.bus("I") for line in file.sections["bus"] if line.record.whole("IDE") == 3]
-    editing = Editing(file, source, state, solve(state, swing_buses), notes, local_control)
+    editing = Editing(file, source, state, solve(state, swing_buses), notes, portable)
     for step in (find_implied_buses, write_buses, write_loads, write_plants, write_branches, write_links):
         step(editing)
     write_shunts(editing)
+    if portable:
+        _rebase(file, grid.base_mva)
     for section in (name for name in _NOT_STUDIED if file.sections[name]):
         text = "The study leaves out these, which are carried over, so PSS/E will find another solution: {}."
         editing.notices.add(
@@ -81,9 +84,21 @@ def psse_case(
     numbers = {bus: rows["buses"][line]["bus"] for bus, line in editing.implied.items()}
     con = con_text(editing, contingencies, sources.contingencies, numbers)
     changes = (
-        changes_of(file) if sources.raw else ["The grid is written whole, as its source is no RAW file."]
+        changes_of(file) if sources.raw else ["The grid is written whole, and no RAW file is carried over."]
     )
     return PsseCase(file.version, str(file), dyr, con, [*changes, *notes.lines()], editing.notices.filled())
+
+
+def _rebase(file: RawText, base_mva: float) -> None:
+    """Put a file that was written whole on the usual base, which some readers take for granted."""
+    ratio = USUAL_BASE_MVA / base_mva
+    file.head.set(SBASE=USUAL_BASE_MVA)
+    for line in file.sections["branch"]:
+        r, x, b = map(line.record.number, "RXB")
+        line.set(R=r * ratio, X=x * ratio, B=b / ratio)
+    for line in (each for each in file.sections["transformer"] if each.kind == "impedance"):
+        r, x = map(line.record.number, ("R1", "X1"))
+        line.set(R1=r * ratio, X1=x * ratio, SBASE1=USUAL_BASE_MVA)
 
 
 def _rows_by_line(file: RawText, read: Imported) -> dict[str, dict[Line, Placed]]:

@@ -29,7 +29,7 @@ class Editing:
     state: OperatingState
     solution: Solution
     changes: Notes
-    local_control: bool
+    portable: bool
     notices: Notices = field(default_factory=Notices)
     # Star points and machines' terminals, which have no record of their own, with the line that implies each.
     implied: dict[int, Line] = field(default_factory=dict)

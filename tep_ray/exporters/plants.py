@@ -106,24 +106,34 @@ def _set_output(editing: Editing, line: Line, plant: Plant, k: int) -> None:
         power -= impedance * abs(power / editing.voltage_pu(bus)) ** 2
         bus = line.record.bus("I")
     line.set(PG=round(power.real, DIGITS), QG=round(power.imag, DIGITS))
-    held = held_bus(editing, bus, k)
+    held = _held_by_its_record(editing, line, k) or held_bus(editing, bus, k)
     if held != bus or line.record.whole("IREG") not in (0, line.record.bus("I")):
         line.set(IREG=0 if held == bus else editing.number(held))
         line.set(NREG=0 if "IREG" in line.before else line.record.whole("NREG"))
     line.set(VS=editing.voltage_pu(held))
     if abs(editing.voltage_pu(held) - editing.voltage_pu(bus)) > NOTICEABLE_PU:
         text = "A reader that ignores IREG, as ANDES's does, finds other voltages at these plants: {}."
-        editing.notices.add(Notice.note("remote_control", text, "--local-control suits it."), plant.name)
+        editing.notices.add(Notice.note("remote_control", text, "--portable suits it."), plant.name)
     least, most = line.record.number("QB", -NO_LIMIT_MVAR), line.record.number("QT", NO_LIMIT_MVAR)
     if not least - NOTICEABLE_MVAR <= power.imag <= most + NOTICEABLE_MVAR:
         text = "The case solves as written only without reactive limits, which these plants pass: {}."
         editing.notices.add(Notice.security("beyond_reactive_limits", text), plant.name)
 
 
+def _held_by_its_record(editing: Editing, line: Line, k: int) -> int | None:
+    """Return the IREG of a converter with a fixed Mvar in the study, where keeping it gives that solution."""
+    case, plants, remote = editing.case, editing.case.plants, line.record.whole("IREG")
+    if plants.regulated_bus is None or remote not in case.position or not editing.is_live(remote):
+        return None
+    holding = ~np.isnan(plants.voltage_pu)
+    rivals = (plants.bus == plants.bus[k]) | (plants.regulated_bus == case.position[remote])
+    return None if (holding & rivals).any() else remote
+
+
 def held_bus(editing: Editing, bus: int, k: int) -> int:
     """Return the bus that a plant holds. Those at one bus hold the same, as PSS/E requires."""
     case, plants = editing.case, editing.case.plants
-    if editing.local_control or plants.regulated_bus is None or plants.bus[k] in editing.solution.slacks:
+    if editing.portable or plants.regulated_bus is None or plants.bus[k] in editing.solution.slacks:
         return bus
     beside = (
         (plants.bus == plants.bus[k]) & ~np.isnan(plants.voltage_pu) & (plants.regulated_bus != plants.bus)

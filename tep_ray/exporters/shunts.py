@@ -22,7 +22,8 @@ _NEGLIGIBLE_MVA = 1e-5
 def write_shunts(editing: Editing) -> None:
     """This comes last, since fixed shunts make up for whatever admittance the other records lack."""
     _switch_off(editing)
-    _write_switched(editing)
+    if not editing.portable:
+        _write_switched(editing)
     fixed = defaultdict(list)
     for line in editing.file.sections["shunt"]:
         fixed[line.record.bus("I")].append(line)

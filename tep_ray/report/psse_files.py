@@ -19,7 +19,7 @@ def psse_files(
     state: OperatingState,
     sources: Sources,
     version: int | None = None,
-    local_control: bool = False,
+    portable: bool = False,
     notices: Iterable[Notice] = (),
 ) -> tuple[PsseCase, dict[str, bytes]]:
     """Return the case, and each file's content by its suffix."""
@@ -32,7 +32,7 @@ def psse_files(
         )
         text = f"The .con file lacks {' and '.join(left_out)}, as it cannot hold the redispatch of an N-1-1."
         notices.append(Notice.note("n_1_1_not_exported", text))
-    case = psse_case(state, contingencies_of(network), sources, version, local_control)
+    case = psse_case(state, contingencies_of(network), sources, version, portable)
     case = replace(case, notices=[*notices, *case.notices])
     texts = zip(SUFFIXES, (case.raw, case.dyr, case.con), strict=False)
     files = {suffix: sources.encoded(text) for suffix, text in texts if text}

@@ -60,7 +60,7 @@ def export(
     hour: int | None = None,
     at: At = "final",
     version: int | None = None,
-    local_control: bool = False,
+    portable: bool = False,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
     address: str | None = None,
@@ -70,8 +70,8 @@ def export(
 
     `at` is the dispatch that `evaluate` costs (`final`), the economic one with no transfer limit (`base`), or
     the grid file's own, brought to the year's load (`own`). The first snapshot is taken, unless another or
-    an `hour` of the series is named. `version` is 33 or 35. With `local_control`
-    every plant holds its own bus, for readers that ignore IREG.
+    an `hour` of the series is named. `version` is 33 or 35. A `portable` case
+    carries nothing over, and has only records that every reader takes alike.
 
     A scenario's PSS/E files are carried over if it is given by its path. Only an earlier export is replaced.
     """
@@ -97,7 +97,7 @@ def export(
     hours = hours_of(subject, year, snapshot, hour)
     first = Hours(hours.stage, hours.positions[:1], hours.names[:1])
     state, notices = _operating_state(subject, first, at, placement, notify)
-    case, files = psse_files(state, sources_of(loaded), version, local_control, notices)
+    case, files = psse_files(state, sources_of(loaded), version, portable, notices)
     _refuse_to_replace(paths, inputs)
     for suffix, path in paths.items():
         if suffix in files:

@@ -1,6 +1,7 @@
 """`export`: a solved case that keeps its source, holds the plan, and reads back as it was studied."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -157,6 +158,18 @@ def test_other_programs_solve_a_grid_that_is_written_whole(tmp_path, version, re
     assert readers.worst_difference(ours, solve(result.files[0])) < 1e-5
     unbuilt = export(scenario, 2, tmp_path / "unbuilt.raw", plan=plan[:-4], at="base", version=version)
     assert readers.worst_difference(ours, solve(unbuilt.files[0])) > 1e-3
+
+
+@pytest.mark.parametrize("reader", [readers.andes_voltages, readers.powsybl_voltages])
+def test_a_portable_case_solves_in_other_programs_whatever_its_source_holds(study, reader):
+    source = study / "case.raw"
+    source.write_text(re.sub(r"(?m)^0, *100\b", "0, 150", source.read_text(), count=1))
+    scenario = load_scenario(study, overrides := STEADY | CONTROLS)
+    result = exported(
+        study, plan := readers.everything(scenario), overrides=overrides, portable=True, version=33
+    )
+    ours = readers.voltages(*readers.studied(scenario, result, plan))
+    assert scenario.grid.base_mva == 150 and readers.worst_difference(ours, reader(result.files[0])) < 1e-5
 
 
 def test_a_comment_lapses_when_its_record_is_edited(study):
