@@ -73,12 +73,17 @@ def test_other_programs_solve_it_to_our_voltages(study, name, portable):
 
 
 @pytest.mark.parametrize("name", GRIDS[:-1])
-def test_imported_again_it_has_the_same_assessment(study):
+def test_imported_again_it_has_the_same_assessment(study, name):
     folder, scenario = study[0], load_scenario(study[0])
     result = export(folder, 1, folder / "out.raw", plan=(plan := readers.everything(scenario)), at="own")
     ours = readers.assessment(*readers.studied(scenario, result, plan))
     assert ours[1] and ours[2]
-    readers.assert_same_assessment(ours, readers.assessment(*readers.imported(result, scenario)))
+    again = readers.assessment(*readers.imported(result, scenario))
+    if name == "hawaii40":  # it runs plants beyond their governors, whose range then follows the dispatch
+        for key in {*ours[1], *again[1]}:
+            if key[1:] == ("plant_limit", ""):
+                assert again[1].pop(key, 0) == pytest.approx(ours[1].pop(key, 0), abs=1)
+    readers.assert_same_assessment(ours, again)
 
 
 @pytest.mark.parametrize("name", GRIDS)

@@ -9,7 +9,6 @@ import numpy as np
 
 from tep_ray.grid.bus_changes import BusChange, bus_changes
 from tep_ray.grid.case import Case, Network, Wiring
-from tep_ray.grid.generated import Generated
 from tep_ray.grid.slack import main_slack
 from tep_ray.scenario.contingencies import DISTURBANCE_S, Action, Contingency, Event
 from tep_ray.scenario.rows import Corridor
@@ -69,7 +68,7 @@ def phases(network: Network, contingency: Contingency | None) -> tuple[Phase, ..
         for event in events:
             if _clock(event.at_s) <= time_s:
                 phase = _applied(network, phase, event)
-        changes.append(_after_separation(network, phase, isinstance(contingency, Generated)))
+        changes.append(_after_separation(network, phase, bool(contingency and contingency.islands_trip)))
     return (normal, *changes)
 
 

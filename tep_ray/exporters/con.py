@@ -35,6 +35,8 @@ def con_text(
             label = _label(each.name, labels - {each.name.upper()} if each.name in blocks else labels)
             labels.add(label.upper())
             columns: dict[str, Any] = {"name": each.name} if label != each.name else {}
+            if each.islands_trip and (each.corridors or each.kind == "bus_trip"):
+                columns["islands_trip"] = True
             if each.criteria is not None:
                 columns["criteria"] = each.criteria.model_dump(mode="json", exclude_unset=True)
             lines += [_remarked(f"CONTINGENCY '{label}'", columns), *(f"  {s}" for s in statements), "END"]

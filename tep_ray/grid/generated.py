@@ -25,6 +25,7 @@ class Generated(Contingency):
 
     tpl: Category
     first: Contingency | None = None
+    islands_trip: bool = True
 
     @property
     def category(self) -> str:

@@ -32,7 +32,12 @@ def join_timed_rows(data: Placed) -> None:
     joined = []
     for alike in by_name.values():
         if len(alike) > 1 and any("at_s" in row for row in alike):
-            own = {key: row.pop(key) for row in alike for key in ("name", "criteria") if key in row}
+            own = {
+                key: row.pop(key)
+                for row in alike
+                for key in ("name", "criteria", "islands_trip")
+                if key in row
+            }
             alike = [Placed(alike[0].place, {**own, "events": alike})]
         joined += alike
     data["contingencies"] = joined

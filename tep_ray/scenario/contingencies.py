@@ -140,6 +140,9 @@ class Contingency(Event, Named):
     kind: Literal[EventKind, "sequence"] = Field(description="What happens.")  # type: ignore[assignment]
     events: tuple[Event, ...] = Field((), max_length=200, description="Of a `sequence`.")
     criteria: Criteria | None = Field(None, description="Those that differ from the scenario's.")
+    islands_trip: bool = Field(
+        False, description="In simulation, a part that is cut off goes dark even if it has load and a plant."
+    )
 
     @model_validator(mode="after")
     def _leaves_times_to_its_events(self) -> Self:

@@ -59,7 +59,8 @@ def _with_actions(made: Generated, own: dict[str, Contingency]) -> Generated:
 
 
 def _with_events(made: Generated, source: Contingency, first: Contingency | None) -> Generated:
-    return Generated(**dict(source) | {"name": made.name, "tpl": made.tpl, "first": first})
+    kept = {"name": made.name, "tpl": made.tpl, "islands_trip": made.islands_trip}
+    return Generated(**dict(source) | kept | {"first": first})
 
 
 def assumptions(case: Case) -> list[str]:

@@ -62,7 +62,7 @@ def voltages(network, point):
 def assessment(network, point):
     """How many contingencies, each violation's value, and how near each simulation came to failing."""
     found = assess(Judge(network), point)
-    violations = {(each.contingency, each.kind, each.element): each.value for each in found.violations}
+    violations = {(each.contingency, each.kind, each.element): each.value or 0 for each in found.violations}
     return found.contingencies, violations, found.severity
 
 

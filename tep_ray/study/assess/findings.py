@@ -139,4 +139,5 @@ def _shortfalls(state: State) -> list[Violation]:
 
 def _as_listed(made: Contingency) -> Contingency:
     """No setting spares a listed one a test."""
-    return Contingency(**{key: getattr(made, key) for key in made.model_fields_set - {"tpl", "first"}})
+    kept = made.model_fields_set - {"tpl", "first"} | {"islands_trip"}
+    return Contingency(**{key: getattr(made, key) for key in kept})
