@@ -7,7 +7,7 @@ import numpy as np
 from tep_ray.errors import InputError
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.stage import Depth, Stage
-from tep_ray.scenario.messages import nearest
+from tep_ray.scenario.messages import nearest, shown
 from tep_ray.scenario.rows import Build
 from tep_ray.values import Floats, Ints
 
@@ -58,7 +58,8 @@ def _newly_built(horizon: Horizon, builds: Iterable[Build], source: str) -> Ints
         if not build.circuits:
             continue
         k = position.get(build.name)
-        place = f"{source}: {build.project or f'{build.from_bus}-{build.to_bus}'} in year {build.year}"
+        name = build.project or f"{build.from_bus}-{build.to_bus}"
+        place = f"{source}: {name if name.isprintable() else shown(name)} in year {build.year}"
         if build.project is not None and (k is None or k < len(candidates.corridors)):
             problems.append(f"{place}: that is not among the `projects`.{nearest(build.project, position)}")
         elif k is None:

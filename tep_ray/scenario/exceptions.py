@@ -46,7 +46,12 @@ def read_kind(written: str) -> str:
 
 
 def _read_contingency(written: str) -> str:
-    return INTACT if written.lower() == INTACT else written
+    return INTACT if written.lower() == INTACT else _plain_spaces(written)
+
+
+def _plain_spaces(written: str) -> str:
+    """A name that is pasted from a report may have no-break spaces."""
+    return written.replace("\xa0", " ")
 
 
 def _empty_is_any(written: Any) -> Any:
@@ -54,7 +59,7 @@ def _empty_is_any(written: Any) -> Any:
 
 
 ContingencyName = Annotated[str, Field(min_length=1), AfterValidator(_read_contingency)]
-ElementName = Annotated[str, BeforeValidator(_empty_is_any)]
+ElementName = Annotated[str, BeforeValidator(_empty_is_any), AfterValidator(_plain_spaces)]
 
 
 class Excepted(Section):

@@ -95,3 +95,8 @@ def test_the_band_after_outages_is_the_intact_one_unless_it_is_given(tmp_path):
         TWO_BUSES + "n_minus_1: {min_voltage_pu: 0.8}\nttc: {max_voltage_pu: 1.1}", tmp_path
     ).case
     assert (case.voltage_band_pu(intact=True), case.voltage_band_pu(intact=False)) == ((0.9, 1.1), (0.8, 1.1))
+
+
+def test_names_that_are_pasted_with_no_break_spaces_still_match():
+    row = Excepted(contingency="fault\xa01-2", kind="overload", element="1-2\xa0circuit\xa0A")
+    assert (row.contingency, row.element) == ("fault 1-2", "1-2 circuit A")

@@ -159,7 +159,9 @@ def _filled(hours: Hours, present: Ints) -> Hours:
     for column in np.flatnonzero(np.isnan(values).any(axis=0)):
         empty, heading = np.isnan(values[:, column]), shown(hours.matches[column].column.heading)
         starts, ends = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2).T
-        if (longest := (ends - starts).max()) > LONGEST_GAP_HOURS or empty.all():
+        if empty.all():
+            raise table.error(hours.rows[0], f"column {heading} has no values. Fill it, or delete it.")
+        if (longest := (ends - starts).max()) > LONGEST_GAP_HOURS:
             raise table.error(
                 hours.rows[starts[(ends - starts).argmax()]],
                 f"column {heading} is empty for {longest:,} hours from here. At most {LONGEST_GAP_HOURS} "
