@@ -193,9 +193,11 @@ def _plants(network: Network, flow: PowerFlow) -> list[Row]:
 
 
 def _switching(network: Network, before: Phase, after: Phase) -> list[Row]:
+    """A part that goes dark loses its own circuits too, since ANDES can only solve dead buses singly."""
     case, targets = network.case, []
+    closed, left = (phase.circuits * phase.live[case.branches.from_bus] for phase in (before, after))
     for row in np.flatnonzero(network.synchronous[case.branches.from_bus]).tolist():
-        targets += [("Line", line_id(row, k)) for k in range(after.circuits[row], before.circuits[row])]
+        targets += [("Line", line_id(row, k)) for k in range(left[row], closed[row])]
     for plant in np.flatnonzero(before.running & ~after.running).tolist():
         model = main_model(case, plant)
         targets.append((model, device_id(model, plant)) if model else ("PQ", static_id(plant)))

@@ -104,6 +104,12 @@ def test_the_voltages_return_in_andes_once_a_bolted_fault_clears(bus, trip):
     assert run.bus_voltage_pu[-1, network.synchronous].min() > 0.9
 
 
+def test_the_engines_agree_where_several_buses_go_dark():
+    network, point = two_area(**SHORT)
+    cut = Contingency(name="x", kind="fault", bus=5, trip=[(5, 6)], duration_s=0.05, islands_trip=True)
+    assert difference_deg(network, point, cut) < 1
+
+
 def test_a_lanes_result_does_not_depend_on_its_neighbours_or_on_what_ran_before():
     network = table_2(5)
     points = np.array([optimal_dispatch(network, mw).point for mw in np.linspace(2000, 8300, 11)])

@@ -30,6 +30,7 @@ def run_script(script, folder):
     return done.stdout
 
 
+@pytest.mark.long
 def test_the_tutorial_ends_with_a_report(tmp_path):
     """To save time the run is short and unverified, and has no money to build with."""
     settings = ("search.population=2", "search.generations=0", "budget=1", "verify=none", "compare=false")
