@@ -37,6 +37,7 @@ from tep_ray.values import Floats
 
 # ANDES can crawl for minutes on ever shorter steps. Counting them bounds that without looking at the clock.
 MAX_ATTEMPTS_PER_STEP = 8
+MOST_ITERATIONS = 40  # ANDES's own 15 are too few for the first step of a bolted fault
 REFINEMENT, SETTLING_S = 4, 0.5  # steps for one, and for how long after the last event
 FALSE_ROOT_S, NO_VOLTAGE_PU = 0.05, 1e-3  # so soon after a fault clears, no voltage is Newton's doing
 
@@ -145,6 +146,7 @@ class _Watch:
     def run(self, refined_until_s: float) -> None:
         tds, simulation = self._system.TDS, self._case.method.simulation
         tds.config.tf = self._window_s + sime.OVERTIME_S
+        tds.config.max_iter = MOST_ITERATIONS
         tds.config.save_every = 0  # every variable at every step would fill a worker's memory on a large grid
         steps = (self._window_s + REFINEMENT * refined_until_s) / simulation.step_s
         self._allowed, self._refined_until_s = MAX_ATTEMPTS_PER_STEP * (steps + 50), refined_until_s
