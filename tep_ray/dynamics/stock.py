@@ -17,10 +17,16 @@ from tep_ray.dynamics.andes_setup import AndesCase, new_system
 from tep_ray.dynamics.criteria import Judged, is_long, window_of
 from tep_ray.dynamics.devices import device_id, main_model
 from tep_ray.dynamics.events import Phase, phases
-from tep_ray.dynamics.protocol import LOWEST_PU, Outcome, Run, Simulator, Trajectory
+from tep_ray.dynamics.protocol import Outcome, Run, Simulator, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, has_settled
 from tep_ray.dynamics.start_limits import started_beyond
-from tep_ray.dynamics.stock_limits import broken_limits, keeps_limits, longest_safe_step_s, watch_starts
+from tep_ray.dynamics.stock_limits import (
+    broken_limits,
+    keeps_limits,
+    longest_safe_step_s,
+    undo_step,
+    watch_starts,
+)
 from tep_ray.dynamics.stock_newton import QuickSteps
 from tep_ray.dynamics.verdicts import (
     NO_POWER_FLOW,
@@ -155,7 +161,7 @@ class _Watch:
         solve_step = tds.itm_step if refined_until_s else QuickSteps(self._system)
 
         def counted_step() -> Any:
-            converged = solve_step() and keeps_limits(self._system)
+            converged = solve_step() and keeps_limits(self._system) and self._has_voltages()
             self.unconverged_steps += bool(converged and tds.chatter)
             return converged
 
@@ -181,6 +187,17 @@ class _Watch:
             self.ending = self.ending or "solver_failure"
         if self.ending:
             system.TDS.busted = True
+
+    def _has_voltages(self) -> bool:
+        """Undo a step that has found the false root of no voltage, just after a fault has cleared."""
+        system, time_s = self._system, float(self._system.dae.t)
+        if not any(0 < time_s - cleared_s - 1e-9 < FALSE_ROOT_S for cleared_s in self._clearings_s):
+            return True
+        phase = self._phase_at(time_s)
+        lowest_pu = system.dae.y[system.Bus.v.a][phase.live[self._live]].min()
+        if is_false := lowest_pu < (-NO_VOLTAGE_PU if phase.faults else NO_VOLTAGE_PU):
+            undo_step(system.TDS, float(system.TDS.h) / 4)
+        return not is_false
 
     def _guess_angles(self) -> None:
         """As a fault clears, ANDES starts Newton from the voltages before it, but from the angles during it.
@@ -223,10 +240,6 @@ class _Watch:
 
     def _verdict(self) -> str | None:
         time_s, angle, speed, accelerating, *_ = self._rows[-1]
-        just_cleared = any(0 < time_s - cleared_s < FALSE_ROOT_S for cleared_s in self._clearings_s)
-        least_pu = -NO_VOLTAGE_PU if self._phase_at(time_s).faults else NO_VOLTAGE_PU
-        if just_cleared and self._extremes[-1][LOWEST_PU] < least_pu:
-            return "solver_failure"
         spread, before = (np.ptp(a) if len(a) else 0.0 for a in (angle, self._rows[-2][1]))
         if spread > math.pi and sime.losing_split(angle, speed, accelerating, self._inertia) < math.inf:
             return "unstable"

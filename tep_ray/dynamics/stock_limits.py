@@ -65,10 +65,15 @@ def keeps_limits(system: Any) -> bool:
     lags_s = dae.Tf[rows].clip(SHORTEST * tds.config.tstep)
     if not (2 * lags_s < tds.h).any():
         return True
+    undo_step(tds, float(lags_s.min()))
+    return False
+
+
+def undo_step(tds: Any, step_s: float) -> None:
+    """Take back the step just solved, so that ANDES tries one of this length."""
     tds.method.restore_state(tds, (tds.x0, tds.y0, tds.f0))
     tds.converged = tds.chatter = False
-    tds.deltat = float(lags_s.min()) / SHRINKS_BY
-    return False
+    tds.deltat = step_s / SHRINKS_BY
 
 
 def longest_safe_step_s(system: Any) -> float:

@@ -58,7 +58,7 @@ class Replay(Record):
     engine_difference_deg: float | None = None  # None unless both engines found the run stable
     detail: str = ""
     window_s: float | None = None  # left out, it is `simulation.duration_s`
-    refined: bool = False  # ANDES's solver failed, and this is a second, finer run
+    refined: bool = False  # ANDES's solver failed or it alone missed a criterion, so this is a finer run
     measurements: Measurements | None = None
     settled_at_s: float | None = None  # if it ended before its window did
     unconverged_steps: int = 0  # that ANDES accepted although Newton's method went to and fro

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tep_ray.dynamics.protocol import Measurements, Outcome, Run, Trajectory, Verdict
+from tep_ray.dynamics.protocol import CRITERIA, Measurements, Outcome, Run, Trajectory, Verdict
 from tep_ray.dynamics.sime import equivalent_machine
 from tep_ray.evidence.records import HalfStep, Swing
 from tep_ray.grid.case import Network
@@ -75,9 +75,11 @@ def replay_run(run: Run) -> Replayed:
         (compiled,) = simulator_for(run.network).simulate(
             run.point[None], run.contingency, True, run.window_s
         )
-    if refined := stock.verdict == "solver_failure" and (compiled is None or not _unexcepted(run, compiled)):
-        stock = simulate_run(replace(run, record=True), True, compiled.trajectory if compiled else None)
     compiled_fails = None if compiled is None else bool(_unexcepted(run, compiled))
+    # Round a bolted fault, ANDES's step can overstate what a fast exciter does by a fifth.
+    misses = compiled_fails is False and stock.verdict in CRITERIA and _unexcepted(run, stock)
+    if refined := bool(misses) or (stock.verdict == "solver_failure" and not compiled_fails):
+        stock = simulate_run(replace(run, record=True), True, compiled.trajectory if compiled else None)
     # The engines share their step, so their agreement says nothing of its error.
     finer = at_half_step([replace(run, record=False)])[0] if compiled_fails is False else None
     curves = curves_of(stock)

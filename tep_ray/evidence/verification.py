@@ -309,7 +309,7 @@ def _disagreements(replays: Replays) -> Iterator[Notice]:
         if replay.verdict == "stable" and replay.refined:
             yield Notice.simulation(
                 "solver_retried",
-                f"stock ANDES's solver failed for {_subject(replay)}, but a second, finer run is stable.",
+                f"stock ANDES's first run failed for {_subject(replay)}, but a second, finer one is stable.",
             )
         if replayed.compiled_fails and not replayed.violations:
             verdict = VERDICTS[str(replay.compiled_verdict)]

@@ -3,10 +3,11 @@
 import random
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from tep_ray import export, load_scenario
+from tep_ray.exporters.solved import NoPowerFlowError
 from tep_ray.importers import import_grid
 from tests.exporters import readers
 from tests.importers.test_raw_versions import written
@@ -167,7 +168,10 @@ def test_an_export_reads_back_as_it_was_studied(tmp_path_factory, seed):
         (scenario, {}) if rng.random() < 0.25 else (folder, overrides)
     )  # the first is written whole
     options = {"plan": plan, "at": "own", "version": rng.choice([33, 35]), "overrides": given}
-    result = export(source, 2, folder / "out.raw", **options)
+    try:
+        result = export(source, 2, folder / "out.raw", **options)
+    except NoPowerFlowError:  # two plants may hold neighbouring buses against each other
+        reject()
     ours = readers.studied(scenario, result, plan)
     again = readers.imported(result, scenario, controls and source is folder)
     before, after = readers.voltages(*ours), readers.voltages(*again)

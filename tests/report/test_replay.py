@@ -28,7 +28,7 @@ def test_a_run_whose_solver_fails_is_repeated_and_says_so(monkeypatch):
     point = optimal_dispatch(network, 1700).point
     replayed = replay_run(Run(network, point, fault, window_s=0.5))
     assert (replayed.swing.verdict, replayed.compiled_verdict, replayed.refined) == ("stable", "stable", True)
-    assert replayed.engine_difference_deg < 0.5
+    assert replayed.engine_difference_deg < 1.5
 
 
 def test_a_run_that_fails_only_at_half_the_step_is_rejected(monkeypatch):

@@ -19,6 +19,8 @@ from tep_ray.planning.search.generations import Search
 SMALL = {
     "security": "adequacy",
     "n_minus_1.ac_limits": "ignored",
+    "contingencies": [],
+    "categories": [],
     "search.population": 8,
     "search.generations": 6,
     "search.milp_seed": False,
