@@ -43,7 +43,22 @@ links:
   - {name: Maine-NYC, from_bus: 20, to_bus: 78, max_mw: 1000, loss: 0.03}
 
 interface:
-  areas: [1]  # New England; blocking of the link and a fault on each tie follow from this
+  areas: [1]  # New England
+
+# The study is of the export. The source case fails much of P1 far from there, and the result counts that.
+contingencies:
+  - {name: block Maine-NYC, kind: bipole_block, link: Maine-NYC}
+  - {name: fault 29-37, kind: fault, bus: 29, duration_s: 0.1, trip: 29-37}
+  - {name: fault 35-73, kind: fault, bus: 35, duration_s: 0.1, trip: 35-73}
+exceptions:  # what the source case fails after a circuit's outage, with room for the load's growth
+  - {contingency: fault 40-41, kind: no_power_flow}
+  - {contingency: fault 48-49, kind: no_power_flow}
+  - {contingency: fault 129-130, kind: no_power_flow}
+  - {contingency: fault 58-59, kind: voltage, element: 59, value: 0.88}
+  - {contingency: fault 67-138, kind: voltage, element: 138, value: 0.755}
+  - {contingency: fault 88-89, kind: voltage, element: 89, value: 0.87}
+  - {contingency: fault 88-89, kind: voltage, element: 90, value: 0.875}
+  - {contingency: fault 136-137, kind: voltage, element: 136, value: 0.87}
 
 candidates:
   - {corridor: 29-37, max_new: 2}

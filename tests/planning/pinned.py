@@ -25,7 +25,8 @@ def bundled(name, **overrides):
     faults = tuple(each.model_copy(update={"x_pu": 0.01}) for each in scenario.contingencies)
     names = [each.name for each in build_horizon(scenario).cases[-1][0].contingencies]
     growing = tuple(Excepted(contingency=name, kind="growing_swing") for name in names)
-    return scenario.model_copy(update={"contingencies": faults, "exceptions": growing})
+    any_start = Excepted(contingency="intact", kind="initialisation")
+    return scenario.model_copy(update={"contingencies": faults, "exceptions": (*growing, any_start)})
 
 
 def _stoppable(scenario, names):
