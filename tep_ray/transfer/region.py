@@ -1,6 +1,5 @@
 """The dispatches that a TTC ranges over: the constraints of (16) but for stability."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import highspy
@@ -14,9 +13,6 @@ from tep_ray.values import Floats
 
 ROUND_OFF_MW = 1e-6
 _BALANCE, _TRANSFER, _HALF_SPACE = range(3)
-_Span = tuple[float, float]  # of the transfer's row
-_Box = tuple[Floats, Floats]
-_Plane = tuple[Floats, float]  # its normal, and the least product with that
 
 
 class Region:
@@ -150,43 +146,22 @@ class Region:
         box = self.lower, self.upper
         if near is not None:
             box = np.maximum(self.lower, near[0] - near[1]), np.minimum(self.upper, near[0] + near[1])
-        plane = beyond and (beyond[0], float(beyond[0] @ beyond[1]))
-        point = None if self._maximum is None else self._by_pivots(direction, span, box, plane)
-        return self._by_highs(direction, span, box, plane) if point is None else point
+        highs = self._highs
+        highs.changeRowBounds(_TRANSFER, *span)
+        highs.changeColsBounds(len(self.base), np.arange(len(self.base), dtype=np.int32), *box)
+        for column, value in enumerate(() if beyond is None else beyond[0]):
+            highs.changeCoeff(_HALF_SPACE, column, value)
+        highs.changeRowBounds(_HALF_SPACE, -np.inf if beyond is None else beyond[0] @ beyond[1], np.inf)
+        point = _minimum(highs, -direction)
+        return None if point is None else point.clip(self.lower, self.upper)
 
     @cached_property
     def _lowest_level(self) -> float:
         return float(self.weights @ self.lowest)
 
     @cached_property
-    def _maximum(self) -> Callable[..., Floats | None] | None:
-        from tep_ray.numerics import small_lp  # loads numba
-
-        small = len(self.base) <= small_lp.MOST_COLUMNS and np.isfinite(self.upper - self.lower).all()
-        return small_lp.maximum if small else None
-
-    def _by_pivots(self, direction: Floats, span: _Span, box: _Box, plane: _Plane | None) -> Floats | None:
-        assert self._maximum is not None
-        rows, floor, ceiling = self._rows, self._row_lower.copy(), self._row_upper.copy()
-        floor[_TRANSFER], ceiling[_TRANSFER] = span
-        if plane is not None:
-            rows = rows.copy()
-            rows[_HALF_SPACE], floor[_HALF_SPACE] = plane
-        return self._maximum(np.ascontiguousarray(direction, float), rows, floor, ceiling, *box)
-
-    @cached_property
     def _highs(self) -> highspy.Highs:
         return _model(self._rows, self._row_lower, self._row_upper, self.lower, self.upper)
-
-    def _by_highs(self, direction: Floats, span: _Span, box: _Box, plane: _Plane | None) -> Floats | None:
-        highs = self._highs
-        highs.changeRowBounds(_TRANSFER, *span)
-        highs.changeColsBounds(len(self.base), np.arange(len(self.base), dtype=np.int32), *box)
-        for column, value in enumerate(() if plane is None else plane[0]):
-            highs.changeCoeff(_HALF_SPACE, column, value)
-        highs.changeRowBounds(_HALF_SPACE, -np.inf if plane is None else plane[1], np.inf)
-        point = _minimum(highs, -direction)
-        return None if point is None else point.clip(self.lower, self.upper)
 
     def _scaled_to(self, transfer_mw: float) -> Floats:
         """Sources, sinks and links move in proportion to their room, or as near that as ratings allow."""
