@@ -151,9 +151,8 @@ class Region:
         highs.changeColsBounds(len(self.base), np.arange(len(self.base), dtype=np.int32), *box)
         for column, value in enumerate(() if beyond is None else beyond[0]):
             highs.changeCoeff(_HALF_SPACE, column, value)
-        highs.changeRowBounds(
-            _HALF_SPACE, -np.inf if beyond is None else float(beyond[0] @ beyond[1]), np.inf
-        )
+        least = -np.inf if beyond is None else float(beyond[0] @ beyond[1])
+        highs.changeRowBounds(_HALF_SPACE, least, np.inf)
         point = _minimum(highs, -direction)
         return None if point is None else point.clip(self.lower, self.upper)
 
