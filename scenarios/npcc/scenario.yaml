@@ -48,8 +48,8 @@ interface:
 # The study is of the export. The source case fails much of P1 far from there, and the result counts that.
 contingencies:
   - {name: block Maine-NYC, kind: bipole_block, link: Maine-NYC}
-  - {name: fault 29-37, kind: fault, bus: 29, duration_s: 0.1, trip: 29-37}
-  - {name: fault 35-73, kind: fault, bus: 35, duration_s: 0.1, trip: 35-73}
+  - {name: fault 29-37, kind: fault, bus: 29, duration_s: 0.1, trip: [[29, 37]]}
+  - {name: fault 35-73, kind: fault, bus: 35, duration_s: 0.1, trip: [[35, 73]]}
 exceptions:  # what the source case fails after a circuit's outage, with room for the load's growth
   - {contingency: fault 40-41, kind: no_power_flow}
   - {contingency: fault 48-49, kind: no_power_flow}

@@ -24,7 +24,10 @@ SERVICE_LOST = (
     "Ray's {} on this machine has died, as when the system runs out of memory and kills it. What was saved "
     "is unharmed, and the same command continues, if need be with fewer --workers."
 )
-_LAST_WORDS = {"raylet": rb"local raylet (failed|death|is dead)", "gcs_server": rb"gcs may have been killed"}
+_LAST_WORDS = {  # which of them reach the log depends on the thread that notices first
+    "raylet": rb"local raylet (failed|death|is dead)|its node is dead|node failure|recover \d+ lost objects",
+    "gcs_server": rb"gcs may have been killed",
+}
 _reapers: list[subprocess.Popen[bytes]] = []
 
 
