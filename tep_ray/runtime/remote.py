@@ -3,11 +3,13 @@
 import pickle
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import ray
 
+from tep_ray.dynamics.engines import uses_stock_andes
 from tep_ray.errors import TepRayError
 from tep_ray.grid.horizon import Horizon, build_horizon
 from tep_ray.planning.local import compute
@@ -68,7 +70,8 @@ def with_parcel(function: Callable[[Any], object], study: Study, parcel: bytes) 
 def _evaluate(study: Study, stage: Stage, start: bytes | None, summaries: Summaries) -> Computed:
     horizon = study.horizon()
     started = time.perf_counter()
-    with watchdog(study.timeout_s):
+    may_take_hours = uses_stock_andes(horizon.cases[stage.year - 1][0])
+    with nullcontext() if may_take_hours else watchdog(study.timeout_s):
         result = compute(horizon, stage, Operation.model_validate_json(start) if start else None)
     node = ray.get_runtime_context().get_node_id()
     return Computed.of(stage, result, summaries, time.perf_counter() - started, node)

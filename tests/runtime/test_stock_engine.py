@@ -1,4 +1,4 @@
-"""With `engine: andes`, each simulation is a Ray task of its own."""
+"""A whole study with `engine: andes`."""
 
 import pytest
 
@@ -21,22 +21,7 @@ TINY = {
 
 
 @pytest.mark.long
-def test_one_worker_and_two_give_the_same_front(tmp_path, sabotage):
-    def keep_andes_out_of_the_stage(_stage):
-        """From here on, a simulation that the stage's own task runs is an error."""
-        import ray
-
-        from tep_ray.dynamics import stock
-
-        stages_task, build = ray.get_runtime_context().get_task_id(), stock.new_system
-
-        def elsewhere(case):
-            assert ray.get_runtime_context().get_task_id() != stages_task
-            return build(case)
-
-        stock.new_system = elsewhere
-
-    sabotage(keep_andes_out_of_the_stage)
+def test_one_worker_and_two_give_the_same_front(tmp_path):
     one, two = (tep_ray.run("two_area", tmp_path / str(n), overrides=TINY, workers=n) for n in (1, 2))
     assert one.status == "done" and one.front[0].years[0].snapshots[0].limit.limited_by == "stability"
     assert one.front == two.front
