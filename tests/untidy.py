@@ -51,7 +51,8 @@ def untidied(dyr, ways, count, seed):
         values = {key: float(fields[position]) for key, position in at.items()}
         for key, value in ways[random.integers(len(ways))](known[k].name, values, random).items():
             fields[at[key]] = str(value)
-            changed.add((int(fields[0]), known[k].name, key))
+            alike = [other for other in at if at[other] == at[key]]  # a machine's X" is its xd2 and its xq2
+            changed |= {(int(fields[0]), known[k].name, each) for each in alike}
     return "".join(" ".join(each.record.fields) + " /\n" for each in records), changed
 
 
