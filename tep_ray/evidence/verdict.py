@@ -13,7 +13,7 @@ from tep_ray.planning.results import PlanResult, SnapshotResult
 from tep_ray.planning.words import counted, listed, what_binds
 from tep_ray.scenario.contingencies import LISTED
 from tep_ray.scenario.schema import Scenario
-from tep_ray.security.assessment import Assessment, SecurityVerdict
+from tep_ray.security.assessment import Assessment, SecurityVerdict, verdict_of
 from tep_ray.security.contingencies import assumptions
 from tep_ray.security.violation import INTACT, Violation
 from tep_ray.values import Record
@@ -35,9 +35,7 @@ class Security(Record):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def verdict(self) -> SecurityVerdict:
-        if not all(each.excepted for each in self.violations):
-            return "insecure"
-        return "secure_with_exceptions" if self.violations else "secure"
+        return verdict_of(self.violations)
 
     def verified(self, verification: Verification | None, plan: int | None) -> "Security":
         """Return it with what this verification rejects, in the place of any earlier one's."""

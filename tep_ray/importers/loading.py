@@ -58,8 +58,9 @@ class Loaded:
     def is_given(self, location: Location) -> bool:
         """Whether the user set the value there, and not `grid.source`, a default or a bundled study."""
         place = whereabouts(self.data, location)[0]
-        is_bundled = any(Path(place).is_relative_to(folder) for folder in bundled_scenarios().values())
-        return is_written(self.data, location) and place not in self.imported_places and not is_bundled
+        if not is_written(self.data, location) or place in self.imported_places:
+            return False
+        return not any(Path(place).is_relative_to(folder) for folder in bundled_scenarios().values())
 
 
 def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, Any] | None = None) -> Scenario:
