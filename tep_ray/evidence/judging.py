@@ -8,11 +8,10 @@ from tep_ray.evidence.records import UnderP1
 from tep_ray.evidence.replay import TaskMapper, point_key
 from tep_ray.evidence.reported import reported_stages
 from tep_ray.grid.case import Network
-from tep_ray.grid.generated import generated
+from tep_ray.grid.generated import as_listed, generated
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.stage import Stage, needs_limits
-from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.assessment import Assessment, assess, merged
 from tep_ray.security.judge import Judge
 from tep_ray.security.violation import INTACT
@@ -79,8 +78,4 @@ def assessed(job: Job) -> Assessment:
     if job.of_p1 is None:
         return assess(judge, job.point)
     judge.simulates &= not uses_stock_andes(case)
-    listed = [
-        Contingency(**{key: getattr(each, key) for key in each.model_fields_set - {"tpl", "first"}})
-        for each in generated(job.network, ["P1"])[job.of_p1]
-    ]
-    return assess(judge, job.point, listed)
+    return assess(judge, job.point, list(map(as_listed, generated(job.network, ["P1"])[job.of_p1])))

@@ -37,6 +37,12 @@ def first_outage(contingency: Contingency) -> Contingency | None:
     return contingency.first if isinstance(contingency, Generated) else None
 
 
+def as_listed(made: Generated) -> Contingency:
+    """Return it as if the user had written it, so that no setting spares it a test."""
+    kept = made.model_fields_set - {"tpl", "first"} | {"islands_trip"}
+    return Contingency(**{key: getattr(made, key) for key in kept})
+
+
 def is_listed(case: Case, contingency: Contingency) -> bool:
     """Return whether the user wrote it, as opposed to its being generated."""
     if isinstance(contingency, Generated):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tep_ray.grid.generated import as_listed
 from tep_ray.report.assessment import FaultLevel, RankedContingency, StageViolation, UnderP1
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.exceptions import INTACT
@@ -78,7 +79,7 @@ class Assessor:
 
     def under_p1(self) -> UnderP1:
         """Give P1 both tests, whatever the study's scope."""
-        lists = [list(map(_as_listed, generated(state.network, ["P1"]))) for state in self.states]
+        lists = [list(map(as_listed, generated(state.network, ["P1"]))) for state in self.states]
         found = self.assessed(list(map(tasks_of, self.states, lists)), "further contingencies of P1")
         failing = dict.fromkeys(each.contingency for _, each in self.violations(found) if not each.excepted)
         failing.pop(INTACT, None)
@@ -135,9 +136,3 @@ def _shortfalls(state: State) -> list[Violation]:
         for kind, mw, words in amounts
         if mw
     ]
-
-
-def _as_listed(made: Contingency) -> Contingency:
-    """No setting spares a listed one a test."""
-    kept = made.model_fields_set - {"tpl", "first"} | {"islands_trip"}
-    return Contingency(**{key: getattr(made, key) for key in kept})
