@@ -168,7 +168,7 @@ def _candidates(scenario: Scenario) -> Problems:
 def _builds(scenario: Scenario) -> Problems:
     candidates = {row.corridor: row for row in scenario.candidates}
     bus_year = {bus.bus: bus.year for bus in scenario.grid.buses}
-    plans = {("committed",): scenario.committed}
+    plans = {("committed",): scenario.committed, ("baseline",): scenario.baseline or ()}
     starts = {("search", "starts", k): plan for k, plan in enumerate(scenario.search.starts)}
     for table, plan in [*plans.items(), *starts.items()]:
         built: Counter[Corridor] = Counter()

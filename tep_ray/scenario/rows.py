@@ -179,6 +179,7 @@ class Candidate(Investment, Ends):
     max_new: int = Field(1, ge=1, le=64, description="The most circuits that may be added, over all years.")
     ids: Names = Field((), description="Of its circuits, as they are built; left out, the next free numbers.")
     cost: float | None = Field(None, ge=0, description="Of one circuit; left out, the length rule applies.")
+    length_km: float | None = Field(None, gt=0, description="Shown in the report; left out, it is estimated.")
     r_pu: float | None = Field(None, description="Series resistance of a new circuit.")
     x_pu: float | None = Field(None, description="Series reactance; required in a new corridor.")
     b_pu: float | None = Field(None, description="Total charging susceptance.")

@@ -152,6 +152,11 @@ class Scenario(Section):
     committed: tuple[Build, ...] = Field(
         (), description="Circuits and projects in every plan, at their cost."
     )
+    baseline: tuple[Build, ...] | None = Field(
+        None,
+        description="The plan that benefits are counted against; `[]` has only what is committed. "
+        "Left out, the secure plan of least investment that connects the same plants.",
+    )
     assets: Assets = Assets()
     budget: tuple[float, ...] | float | None = Field(
         None, description="Most undiscounted investment in a year: one figure, or one for each year."
