@@ -59,6 +59,10 @@ def evaluate(
     scenario: ScenarioArgument,
     plan: PlanOption = None,
     settings: SetOption = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Verify it too, and write a run's report, tables and exports here."),
+    ] = None,
     all_hours: Annotated[
         bool, typer.Option("--all-hours", help="Dispatch and simulate every hour of the series.")
     ] = False,
@@ -73,6 +77,7 @@ def evaluate(
     from tep_ray.report.plan_tables import flows_table, limits_table
     from tep_ray.report.verdict import sentences
     from tep_ray.study import evaluate as study
+    from tep_ray.study.report import REPORT
 
     result = study.evaluate(
         scenario,
@@ -82,6 +87,7 @@ def evaluate(
         workers=workers,
         address=address,
         cache=cache,
+        out=out,
         notify=say,
     )
     if not as_json:
@@ -95,7 +101,10 @@ def evaluate(
         print_violations(result.security)
         print_lines("", *sentences(result.security))
     _finish(result, as_json)
-    raise typer.Exit(0 if result.feasible else 3)
+    if out:
+        say(f"Wrote {out / REPORT}")
+    rejected = result.security is not None and result.security.verdict == "insecure"
+    raise typer.Exit(0 if result.feasible and not rejected else 3)
 
 
 def ttc(

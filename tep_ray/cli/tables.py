@@ -40,7 +40,7 @@ def print_table(table: "Table") -> None:
 
     if not table.rows:
         return
-    table, out = table.compact(), console()
+    table, out = table.compact().rounded(), console()
     if not out.is_terminal:
         out.width = max(out.width, PIPED_WIDTH)
     break_at = "\n" if out.width >= ROOMY_WIDTH else None

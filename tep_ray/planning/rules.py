@@ -52,7 +52,7 @@ def explain(scenario: Scenario, front: Sequence[PlanResult], nothing_built: Plan
             "Every plan on the front curtails renewables. This is the cheapest of those that curtail least: "
             f"{_curtailed_mw(plan) / len(plan.years):,.1f} MW on average."
         )
-    least_total = f"the least total cost, investment plus operation: {money(total_cost(plan))} {unit}."
+    least_total = f"the least total cost, investment plus operation: {money(total_cost(plan), unit)}."
     if scenario.choice == "knee":
         if knee_of(objectives_of(front)) is None:
             return f"The front has no knee, so this is the plan with {least_total}"
@@ -66,7 +66,7 @@ def explain(scenario: Scenario, front: Sequence[PlanResult], nothing_built: Plan
         further = "further " if plan.builds else ""
         return f"It has {least_total} No plan that was tried saves as much as its {further}circuits cost."
     saving = total_cost(nothing_built) - total_cost(plan)
-    return f"It has {least_total} That is {money(saving)} less than building {nothing}."
+    return f"It has {least_total} That is {money(saving, unit)} less than building {nothing}."
 
 
 def _curtailed_mw(plan: PlanResult) -> float:

@@ -1,14 +1,13 @@
 """Results as phrases, the same in the terminal and in the report."""
 
-import math
 from collections.abc import Iterable, Sequence
 
+from tep_ray.planning.money import money as money
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
 from tep_ray.scenario.rows import Build
 from tep_ray.transfer.limit import TransferLimit
 
 MOST_LISTED = 8
-MONEY_FIGURES = 3  # prices and forecasts are seldom known better than that
 
 LIMITS = {
     "stability": "stability",
@@ -52,17 +51,6 @@ VERDICTS = {
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
-def decimals_for(amount: float, figures: int = MONEY_FIGURES) -> int:
-    """Return the decimals that leave so many significant figures; negative for tens and above."""
-    return figures - 1 - math.floor(math.log10(abs(amount))) if amount and math.isfinite(amount) else 0
-
-
-def money(amount: float) -> str:
-    """Format an amount: `104,000` for 103,721.9, and `4.41` for 4.4123."""
-    decimals = min(decimals_for(amount), 2)
-    return f"{round(amount, decimals):z,.{max(decimals, 0)}f}"
 
 
 def listed(items: Iterable[object], most: int = MOST_LISTED) -> str:

@@ -47,7 +47,7 @@ def what_it_saves(result: StudyResult, plan: PlanResult) -> list[str]:
     if plan is not cheapest and (not lines or not cheapest.builds):
         other = "the cheapest feasible plan" if cheapest.builds else "building nothing"
         saved, invested = cheapest.operation - plan.operation, plan.investment - cheapest.investment
-        lines = [f"Against {other} it saves {money(saved)} {unit} in operation, for {money(invested)} more."]
+        lines = [f"Against {other} it saves {money(saved, unit)} in operation, for {money(invested)} more."]
     return [*lines, summary.running_cost(result, plan)]
 
 
@@ -106,7 +106,7 @@ def _paying_addition(result: StudyResult) -> list[str]:
     saved, best = max(paying, key=lambda pair: pair[0] - pair[1].investment)
     return [
         f"Adding {best.name} from year {best.year} may pay too: unverified, it saves "
-        f"{money(saved)} {result.unit} for {money(best.investment)}."
+        f"{money(saved, result.unit)} for {money(best.investment)}."
     ]
 
 

@@ -120,7 +120,7 @@ def _recommendation(regrets: Regrets) -> list[str]:
         plan = regrets.plan(regrets.least_worst_regret)
         where = f", in {plan.worst_future}" if plan.worst_future else ""
         lines.append(
-            f"{_named(plan)} has the least worst regret: {money(plan.worst_regret or 0)} {unit}{where}."
+            f"{_named(plan)} has the least worst regret: {money(plan.worst_regret or 0, unit)}{where}."
         )
         if regrets.tied:
             lines.append(f"It ties with {listed(regrets.tied)}, whose expected cost is no lower.")
@@ -129,7 +129,7 @@ def _recommendation(regrets: Regrets) -> list[str]:
     if regrets.least_expected_cost is not None:
         plan = regrets.plan(regrets.least_expected_cost)
         who = "It also" if plan.name == regrets.least_worst_regret else _named(plan)
-        lines.append(f"{who} has the least expected cost: {money(plan.expected_cost or 0)} {unit}.")
+        lines.append(f"{who} has the least expected cost: {money(plan.expected_cost or 0, unit)}.")
     return lines
 
 

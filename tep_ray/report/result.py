@@ -28,7 +28,7 @@ class Stats(Record):
 
 
 class StudyResult(Noticed):
-    """What `run` found."""
+    """What `run` found, or what `evaluate` found of a given plan."""
 
     format: Literal[1] = 1
     scenario: str
@@ -39,6 +39,7 @@ class StudyResult(Noticed):
     selected: int | None  # None only if the run was stopped before any plan was evaluated
     selection: str  # why that plan, in words
     security: Security | None = None  # of the chosen plan; None unless it was judged under the whole scope
+    searched: bool = True  # False if `front` has only a plan that the user gave
     knee: int | None = None
     whole_cost: float | None = None  # of the chosen plan, where `investment` is only the study's share
     conventional: PlanResult | None = None  # the adequacy model's plan, costed under its true TTC

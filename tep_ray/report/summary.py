@@ -17,14 +17,16 @@ def headline(result: StudyResult) -> str:
     plan = chosen_plan(result)
     if plan is None:
         return "The search was stopped before it had evaluated any plan."
+    if not plan.feasible and not result.searched:
+        return "This plan is infeasible, and should not be built."
     if not plan.feasible:
         when = " before the search was stopped" if result.status == "stopped" else ""
         return f"No feasible plan was found{when}. The least bad one is shown, and should not be built."
     circuits = sum(build.circuits for build in plan.circuits)
     counts = [counted(n, noun) for n, noun in ((circuits, "circuit"), (len(plan.projects), "project")) if n]
-    cost = f"{money(plan.investment)} {result.unit}"
+    cost = f"{money(plan.investment, result.unit)}"
     if result.whole_cost is not None:
-        cost = f"{money(result.whole_cost)} {result.unit} (the study's years bear {money(plan.investment)})"
+        cost = f"{money(result.whole_cost, result.unit)}, of which {cost} falls in the study period"
     build = f"{' and '.join(counts)} for {cost}" if counts else "nothing"
     if result.status == "stopped":
         return f"The search was stopped early. The best plan so far builds {build}."
@@ -42,7 +44,7 @@ def running_cost(result: StudyResult, plan: PlanResult) -> str:
         operation = hours.operation
     curtailed = f"{curtailed_mw:,.0f} MW of renewable output is" if curtailed_mw >= 0.5 else "Nothing is"
     return (
-        f"Operation over {counted(len(plan.years), 'year')} costs {money(operation)} {result.unit}, "
+        f"Operation over {counted(len(plan.years), 'year')} costs {money(operation, result.unit)}, "
         f"discounted. {curtailed} curtailed{' on average' * (curtailed_mw >= 0.5)}."
     )
 
@@ -107,7 +109,7 @@ def security_cost(plan: PlanResult, unit: str) -> list[str]:
     under = f"under {cut.contingency}" if cut.contingency else "in the steady state"
     return [
         f"Cuts bind in {in_years(years)}. They cost most in year {dearest_year.year}, "
-        f"{money(yearly_cost(dearest_year))} {unit}, chiefly for {cause_of(cut)} {under}."
+        f"{money(yearly_cost(dearest_year), unit)}, chiefly for {cause_of(cut)} {under}."
     ]
 
 
@@ -123,7 +125,7 @@ def cost_under_cuts(result: StudyResult) -> list[str]:
             f"{opening} this plan has no feasible dispatch" + (f" in {in_years(years)}." if years else ".")
         ]
     return [
-        f"{opening} this plan's operation would cost {money(other.operation)} {result.unit}, which is "
+        f"{opening} this plan's operation would cost {money(other.operation, result.unit)}, which is "
         f"{_more_or_less(other.operation - plan.operation, result.unit)}, and "
         f"{mean_curtailment_mw(other):,.0f} MW would be curtailed on average."
     ]
@@ -132,7 +134,7 @@ def cost_under_cuts(result: StudyResult) -> list[str]:
 def _more_or_less(difference: float, unit: str) -> str:
     if abs(difference) < 0.005:
         return "the same"
-    return f"{money(abs(difference))} {unit} {'more' if difference > 0 else 'less'}"
+    return f"{money(abs(difference), unit)} {'more' if difference > 0 else 'less'}"
 
 
 def verification_text(verification: Verification | None) -> str:

@@ -6,12 +6,13 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from tep_ray.planning.words import decimals_for
+from tep_ray.planning.money import SCALES, Unit, decimals_for
 
 Cell = str | float | None
 
 ABSENT = "–"
-MOST_EXTRA_FIGURES = 3
+MOST_DECIMALS = 3  # of a column of money; a small sum in it may have more
+YEARLY = " a year"
 _FORMULA_START = re.compile(r"""(?<![^;\t\r\n])(?='*[ "]*[-=+@])""")  # or what would read back as one
 
 
@@ -21,7 +22,7 @@ class Column:
     label: str
     digits: int | None = None  # decimals shown; None for text
     signed: bool = False
-    money: bool = False
+    money: bool = False  # then its label ends with the unit, in brackets
 
     def text(self, cell: Cell) -> str:
         if cell is None or isinstance(cell, str):
@@ -29,10 +30,14 @@ class Column:
         if self.digits is None:
             return str(cell)
         digits = self.digits
-        if self.money and digits < 0 and cell and not round(cell, digits):
-            digits = min(decimals_for(abs(cell), 1), 0)  # small beside the others, but not nothing
+        if self.money and round(cell, 2 * MOST_DECIMALS):
+            digits = max(digits, min(decimals_for(cell), MOST_DECIMALS), decimals_for(cell, 1))
         sign = "+" if self.signed and round(cell, digits) else ""
         return f"{round(cell, digits):{sign}z,.{max(digits, 0)}f}"
+
+    @property
+    def unit(self) -> str:
+        return self.label.partition(" (")[2].removesuffix(")").removesuffix(YEARLY)
 
 
 @dataclass(frozen=True)
@@ -56,19 +61,37 @@ class Table:
         )
 
     def rounded(self) -> "Table":
-        """With money to three figures of its column's largest, or two of what its rows differ by."""
-        columns = list(self.columns)
-        for i, column in enumerate(columns):
-            amounts = [cell for row in self.rows if isinstance(cell := row[i], int | float)]
-            if column.money and amounts:
-                usual = decimals_for(max(map(abs, amounts)))
-                spread = max(amounts) - min(amounts)
-                finer = min(decimals_for(spread, 2), usual + MOST_EXTRA_FIGURES) if spread else usual
-                columns[i] = replace(column, digits=min(max(usual, finer), 2))
-        return replace(self, columns=columns)
+        """Return it for reading: money in millions if it has any, to figures that tell its rows apart."""
+        rows, columns = [list(row) for row in (*self.rows, *filter(None, [self.total]))], list(self.columns)
+        amounts = {
+            i: [cell for row in self.rows if isinstance(cell := row[i], int | float)]
+            for i, column in enumerate(columns)
+            if column.money
+        }
+        units = {i: Unit.named(columns[i].unit) for i in amounts}
+        sizes = [abs(cell) * units[i].scale for i in amounts if units[i].currency for cell in amounts[i]]
+        in_millions = max(sizes, default=0) >= SCALES["million"]
+        for i, unit in units.items():
+            label, factor = columns[i].label, 1.0
+            if unit.currency:
+                factor = unit.scale / (SCALES["million"] if in_millions else 1)
+                shown = unit.in_millions if in_millions else unit.currency
+                label = label.replace(f" ({columns[i].unit}", f" ({shown}")
+            for row in rows:
+                row[i] = cell * factor if isinstance(cell := row[i], int | float) else cell
+            columns[i] = replace(columns[i], label=label, digits=_decimals([a * factor for a in amounts[i]]))
+        return Table(self.title, columns, rows[: len(self.rows)], self.total and rows[-1])
 
     def csv(self) -> str:
         return csv_text([column.key for column in self.columns], self.rows)
+
+
+def _decimals(amounts: Sequence[float]) -> int:
+    """Return enough for three figures of the largest, and for unlike amounts to read unlike."""
+    least = min(max(decimals_for(max(map(abs, amounts), default=0)), 0), MOST_DECIMALS)
+    most = len({round(amount, MOST_DECIMALS) for amount in amounts})
+    enough = (d for d in range(least, MOST_DECIMALS) if len({round(a, d) for a in amounts}) >= most)
+    return next(enough, MOST_DECIMALS)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:

@@ -60,7 +60,7 @@ def violations_table(security: Security | None) -> Table:
         Column("found_by", "Found by"),
         Column("detail", "Detail"),
     ]
-    worst = [(min(some, key=_rank), some) for some in _alike(security).values()] if security else []
+    worst = [(min(some, key=rank), some) for some in _alike(security).values()] if security else []
     rows: list[list[Cell]] = [
         [
             "excepted" if each.excepted else "fails",
@@ -68,12 +68,12 @@ def violations_table(security: Security | None) -> Table:
             each.contingency,
             each.kind.replace("_", " "),
             each.element or None,
-            _sized(each.value, each.kind),
-            _sized(each.limit, each.kind),
+            sized(each.value, each.kind),
+            sized(each.limit, each.kind),
             FINDERS.get(each.found_by),
             None if each.kind in UNITS else each.detail,
         ]
-        for each, some in sorted(worst, key=lambda pair: _rank(pair[0]))
+        for each, some in sorted(worst, key=lambda pair: rank(pair[0]))
     ]
     return Table("Violations and exceptions", columns, rows)
 
@@ -94,14 +94,14 @@ def _alike(security: Security) -> dict[tuple[bool, str, str, str, str], list[Sta
     return groups
 
 
-def _rank(violation: StageViolation) -> tuple[bool, bool, float]:
+def rank(violation: StageViolation) -> tuple[bool, bool, float]:
     """Those with no size, such as lost synchronism, come before the rest, and those by their share."""
     sized = violation.value is not None and violation.margin is not None
     share = (violation.margin or 0) / (abs(violation.limit or 0) or 1) if sized else 0
     return violation.excepted, sized, share
 
 
-def _sized(value: float | None, kind: str) -> str | None:
+def sized(value: float | None, kind: str) -> str | None:
     if value is None:
         return None
     figure = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

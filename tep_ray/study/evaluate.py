@@ -1,23 +1,28 @@
 """A given plan's costs, limits and curtailment."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from tep_ray.evidence.judging import under_p1
+from tep_ray.evidence.records import Evidence
 from tep_ray.evidence.verdict import Security, security_of
-from tep_ray.importers.loading import load_scenario
+from tep_ray.importers.loading import load
 from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.all_hours import PlanHours
-from tep_ray.planning.costs import evaluate_plans
+from tep_ray.planning.costs import evaluate_plans, whole_cost
 from tep_ray.planning.hour_results import AllHours, all_hours_of
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.unusual import unusual_in_plan
 from tep_ray.planning.words import stage_name
+from tep_ray.report.result import StudyResult
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.hours import hours_progress, series_of
 from tep_ray.study.opening import open_subject
-from tep_ray.study.subject import Notes, Notify, Placement, PlanSource, is_slow
+from tep_ray.study.own_plan import claimed, examined, save
+from tep_ray.study.run.result import empty_result
+from tep_ray.study.subject import Evaluator, Notes, Notify, Placement, PlanSource, Subject, is_slow
 
 FEW_HOURS = 400  # take less time than starting Ray
 
@@ -31,6 +36,7 @@ class Evaluation(Notes, PlanResult):
     hours_checked: int | None = None
     hours_insecure: int | None = None
     all_hours: AllHours | None = None
+    evidence: Evidence | None = None  # only with `out`
 
 
 @one_thread()
@@ -43,6 +49,7 @@ def evaluate(
     workers: int | None = None,
     address: str | None = None,
     cache: str | Path | None = None,
+    out: str | Path | None = None,
     notify: Notify = None,
 ) -> Evaluation:
     """Cost a plan as `run` costs those that it reports, audit included. No plan means nothing is built.
@@ -50,18 +57,40 @@ def evaluate(
     `all_hours` also dispatches and simulates every hour of the scenario's series. A long series or a large
     grid is spread over `workers` or the cluster at `address`, as in `run`. With a `cache` folder an
     interrupted call continues.
+
+    With `out` the plan is also verified and examined as a run's chosen plan is, and that folder gets the
+    same report, tables and exports.
     """
     placement = Placement(workers, address, None if cache is None else Path(cache))
-    loaded = load_scenario(scenario, overrides)
-    long = all_hours and loaded.years * series_of(loaded, "all hours").count > FEW_HOURS
-    subject = open_subject(loaded, plan, notify)
+    loaded = load(scenario, overrides or {})
+    given = loaded.scenario
+    long = all_hours and given.years * series_of(given, "all hours").count > FEW_HOURS
+    long |= out is not None and given.security == "dynamic"
+    subject = open_subject(given, plan, notify)
+    with (
+        nullcontext() if out is None else claimed(Path(out)),
+        placement.evaluator(subject.horizon, long or is_slow(subject.cases)) as evaluator,
+    ):
+        evaluation, result = _evaluated(subject, evaluator, all_hours, notify)
+        if out is None:
+            return evaluation
+        result = examined(subject.horizon, result, evaluator, notify or (lambda _: None))
+        save(Path(out), loaded, subject.horizon, result)
+    return evaluation.model_copy(
+        update={"security": result.security, "notices": result.notices, "evidence": result.evidence}
+    )
+
+
+def _evaluated(
+    subject: Subject, evaluator: Evaluator, all_hours: bool, notify: Notify
+) -> tuple[Evaluation, StudyResult]:
+    """Return the plan's figures, and the same as the result of a study that has chosen it."""
     horizon, summary = subject.horizon, None
-    with placement.evaluator(horizon, long or is_slow(subject.cases)) as evaluator:
-        (result,) = evaluate_plans(horizon, [subject.plan], evaluator.evaluate, "audit")
-        if all_hours:
-            by_year = PlanHours(horizon, subject.plan, evaluator.stream).results(hours_progress(notify))
-            summary = all_hours_of(horizon, result, by_year)
-        security = security_of(horizon, result, summary, under_p1(horizon, result, evaluator.map))
+    (result,) = evaluate_plans(horizon, [subject.plan], evaluator.evaluate, "audit")
+    if all_hours:
+        by_year = PlanHours(horizon, subject.plan, evaluator.stream).results(hours_progress(notify))
+        summary = all_hours_of(horizon, result, by_year)
+    security = security_of(horizon, result, summary, under_p1(horizon, result, evaluator.map))
     notices = [
         notice.at(f"In {stage_name(year, snapshot)}")
         for year in result.years
@@ -75,4 +104,18 @@ def evaluate(
         notices += summary.notices
         figures |= summary.model_dump(include={"operation", "hours_checked", "hours_insecure"})
         figures |= {"all_hours": summary, "feasible": not summary.hours_insecure}
-    return Evaluation(**figures, unit=horizon.scenario.prices.unit, **subject.notes(*notices))
+    notes = subject.notes(*notices)
+    found = {
+        "status": "done" if result.feasible else "infeasible",
+        "front": (result,),
+        "selected": 0,
+        "selection": "It is the plan that was given.",
+        "searched": False,
+        "security": security,
+        "all_hours": summary,
+        "whole_cost": whole_cost(horizon, subject.plan),
+    }
+    return (
+        Evaluation(**figures, unit=horizon.scenario.prices.unit, **notes),
+        empty_result(horizon.scenario).model_copy(update=found | notes),
+    )

@@ -99,7 +99,7 @@ def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> lis
     return [
         Notice.cost(
             "unresolved_benefit",
-            f"Under cuts, operating cost is resolved to about {money(yearly.sum())} {unit}. What "
+            f"Under cuts, operating cost is resolved to about {money(yearly.sum(), unit)}. What "
             f"{listed(dict.fromkeys(doubtful))} save beyond their cost is less than that, so they may "
             "not pay.",
             "A smaller ttc.tolerance_mw resolves more.",

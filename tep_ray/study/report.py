@@ -30,6 +30,11 @@ def write_report(folder: str | Path) -> Path:
     return run.path / REPORT
 
 
+def read_result(folder: str | Path) -> StudyResult:
+    """Return the stored result of a run, or of `evaluate` with `out`."""
+    return result_of(open_run(folder))
+
+
 def result_of(run: RunFolder) -> StudyResult:
     if not run.result_path.exists():
         raise InputError(f"{run.path} has no result yet. Continue its run first.")

@@ -5,7 +5,7 @@ import pytest
 
 from tep_ray.evidence.records import Worth
 from tep_ray.notices import Notice
-from tep_ray.planning.words import money
+from tep_ray.planning.money import money
 from tep_ray.report import brief
 from tep_ray.report.findings import grouped
 from tep_ray.report.table import Column, Table
@@ -15,10 +15,29 @@ from tep_ray.study.run.steps import _first_front
 
 @pytest.mark.parametrize(
     ("amount", "text"),
-    [(103_721.9, "104,000"), (4.4123, "4.41"), (61.17, "61.2"), (0, "0"), (-0.001, "0.00"), (999.7, "1,000")],
+    [(103_721.9, "104,000"), (4.4123, "4.41"), (61.17, "61.2"), (0, "0"), (-0.001, "0"), (999.7, "1,000")],
 )
 def test_money_has_three_figures(amount, text):
     assert money(amount) == text
+
+
+@pytest.mark.parametrize(
+    ("amount", "unit", "text"),
+    [
+        (239_000, "thousand $", "$239 million"),
+        (624, "thousand $", "$624,000"),
+        (999.7, "k$", "$1.00 million"),
+        (-1240, "M€", "-€1.24 billion"),
+        (12.34, "$ million", "$12.3 million"),
+        (4662.1, "thousand CNY", "4.66 million CNY"),
+        (77.5, "Millions of dollars", "77.5 million dollars"),
+        (200, "cost units", "200 cost units"),
+        (200, "MXN", "200 MXN"),
+        (0, "thousand $", "$0"),
+    ],
+)
+def test_money_reads_as_it_is_spoken(amount, unit, text):
+    assert money(amount, unit) == text
 
 
 def test_the_first_front_tells_apart_costs_that_round_alike():
@@ -30,14 +49,19 @@ def test_the_first_front_tells_apart_costs_that_round_alike():
     assert _first_front(costs[:1], "k$").endswith("1 plan, in k$: 0 to build and 139,000,000 to operate")
 
 
-def test_a_column_of_money_keeps_its_rows_apart_and_its_csv_exact():
-    columns = [Column(key, key, 1, money=True) for key in ("investment", "operation")]
-    table = Table("", columns, [[10_372.9, 27_345_678.9], [103_721.9, 27_301_234.5]])
-    assert [table.rounded().texts(row) for row in table.rows] == [
-        ["10,000", "27,346,000"],
-        ["104,000", "27,301,000"],
+def test_a_table_has_money_in_millions_and_keeps_its_rows_apart():
+    columns = [Column(key, f"{key} (thousand $)", 1, money=True) for key in ("investment", "operation")]
+    rows = [[624, 27_345_678.9], [10_372.9, 27_345_540], [103_721.9, 27_301_234.5]]
+    shown = Table("", columns, rows, [114_718.8, ""]).rounded()
+    assert [column.label for column in shown.columns] == ["investment ($ million)", "operation ($ million)"]
+    assert [shown.texts(row) for row in (*shown.rows, shown.total)] == [
+        ["0.624", "27,345.7"],
+        ["10.4", "27,345.5"],
+        ["104", "27,301.2"],
+        ["115", ""],
     ]
-    assert "27345678.9" in table.rounded().csv()
+    small = Table("", columns[:1], [[624]]).rounded()
+    assert (small.columns[0].label, small.texts(small.rows[0])) == ("investment ($)", ["624,000"])
 
 
 NOTICES = (

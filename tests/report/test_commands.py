@@ -30,7 +30,8 @@ def test_the_papers_table_2_costs_what_the_paper_says(command, tmp_path):
     assert (status, plan["feasible"]) == (0, True)
     assert [round(plan["years"][year]["investment"], 1) for year in (0, 2)] == [1950.0, 4662.1]
     assert {year["unserved_mw"] for year in plan["years"]} == {0}
-    assert "4,662.1" in command(*arguments)[1]
+    table = command(*arguments)[1]
+    assert "(million CNY)" in table and " 4.66" in table
 
 
 def test_an_infeasible_plan_exits_3_and_names_the_bus(command):

@@ -59,4 +59,4 @@ def test_a_long_list_says_how_much_it_leaves_out():
 def test_a_small_sum_beside_large_ones_is_not_rounded_to_nothing():
     rows = [[4_900_000.0], [2465.0], [-2870.0], [1e-9]]
     table = Table("", [Column("change", "Change", 1, signed=True, money=True)], rows).rounded()
-    assert [table.texts(row)[0] for row in rows] == ["+4,900,000", "+2,000", "-3,000", "0"]
+    assert [table.texts(row)[0] for row in table.rows] == ["+4,900,000", "+2,465", "-2,870", "0"]
