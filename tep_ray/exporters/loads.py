@@ -27,7 +27,11 @@ def write_loads(editing: Editing) -> None:
         elif power is not None:
             groups = editing.groups_of(load.bus) | ({field: areas[load.area]} if load.area else {})
             drawn = {"PL": round(power.real, DIGITS), "QL": round(power.imag, DIGITS)}
-            place = {"I": editing.number(load.bus), "STAT": int(live), "SCALE": int(load.grows)}
+            place = {
+                "I": editing.number(load.bus),
+                "STAT": int(live),
+                "SCALE": int(load.grows and not load.is_block),
+            }
             editing.file.add("load", label, ID=own, **place, **groups, **drawn)
 
 

@@ -152,6 +152,7 @@ def without(network: Network, outage: Outage) -> Network:
     if outage.dark or outage.loads:
         left = (1 - _spread(outage.loads, len(dark))) * ~dark
         changes |= {"load_mw": case.load_mw * left, "load_mvar": case.load_mvar * left}
+        changes["data_centres"] = case.data_centres and case.data_centres.scaled(left)
     if outage.dark or outage.shunts:
         left = np.where(dark | lost_shunts, 0.0, 1.0)
         changes |= {"shunt_mw": case.shunt_mw * left, "shunt_mvar": case.shunt_mvar * left}

@@ -5,8 +5,9 @@ import openpyxl
 import pytest
 
 from tep_ray import InputError, load_scenario
+from tep_ray.scenario.loads import Load
 from tep_ray.scenario.plan_file import read_plan
-from tep_ray.scenario.rows import Build, Load
+from tep_ray.scenario.rows import Build
 
 LOADS = (Load(bus=1, name="Café", p_mw=1250.5, q_mvar=-0.25), Load(bus=30, p_mw=7))
 

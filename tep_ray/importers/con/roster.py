@@ -11,8 +11,9 @@ from tep_ray.importers.psse_file import RawFile, parse_raw
 from tep_ray.importers.psse_raw import read_raw
 from tep_ray.importers.step_ups import grid_buses
 from tep_ray.scenario.identifiers import assigned, circuit_ids, load_ids, unit_ids
+from tep_ray.scenario.loads import Load
 from tep_ray.scenario.messages import shown, some
-from tep_ray.scenario.rows import Corridor, Link, Load, Plant
+from tep_ray.scenario.rows import Corridor, Link, Plant
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.text import read_text
 
