@@ -6,6 +6,7 @@ from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
+from tep_ray.grid.data_centres import DataCentres
 from tep_ray.grid.digest import digest_of
 from tep_ray.grid.equipment import OUTSIDE, Branches, Converters, Links, LoadMix, Plants, SwitchedShunts
 from tep_ray.scenario.contingencies import Category, Contingency
@@ -111,6 +112,7 @@ class Case:
     source_mw: Floats | None = None  # the operating point of the source case, where cuts start from it
     switched_shunts: SwitchedShunts | None = None
     load_mix: LoadMix | None = None  # None if every load is an impedance in simulation
+    data_centres: DataCentres | None = None
     projects: tuple[Change | None, ...] = ()  # None while one of its buses does not exist
     max_scheme_mw: float | None = None
     armed: tuple[Armed, ...] = ()
@@ -181,10 +183,9 @@ class Case:
     def model_sets(self) -> tuple[ModelSet, ...]:
         """Each plant's dynamic models, then those of links and loads."""
         others = [LINK_MODELS[each.model] for each in self.links.controls]
-        return (
-            *self.plants.models,
-            {name: {} for name in others + ["MixedLoad"] * (self.load_mix is not None)},
-        )
+        loads = {"MixedLoad": self.load_mix, "DataCentre": self.data_centres}
+        others += [name for name, given in loads.items() if given is not None]
+        return *self.plants.models, {name: {} for name in others}
 
     def voltage_band_pu(self, intact: bool) -> tuple[float, float]:
         """The least and the most bus voltage in the steady state."""

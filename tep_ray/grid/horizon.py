@@ -10,6 +10,7 @@ import numpy as np
 from tep_ray.grid import controls, interface
 from tep_ray.grid.case import Boundary, Case, Method, Scope
 from tep_ray.grid.circuit_names import circuit_labels, likeness
+from tep_ray.grid.data_centres import data_centres_of
 from tep_ray.grid.demand import demand_of
 from tep_ray.grid.equipment import OUTSIDE, Branches, Links, Plants
 from tep_ray.grid.generated import as_in_p1
@@ -255,6 +256,7 @@ def _year(
         source_mw=_floats(mw or 0 for mw in source_mw) if starts_there else None,
         switched_shunts=controls.switched_shunts(present(scenario.grid.switched_shunts), at),
         load_mix=controls.load_mix(scenario.load_models, buses),
+        data_centres=data_centres_of(present(scenario.loads), at),
         projects=tuple(kinds),
         max_scheme_mw=scenario.max_scheme_mw,
         hourly=scenario.series is not None,

@@ -68,14 +68,15 @@ def profiles_of(scenario: Scenario) -> Profiles:
     assert series is not None
     area_of = {bus.bus: bus.area for bus in scenario.grid.buses}
     groups: dict[tuple[str | None, str], Floats] = defaultdict(lambda: np.zeros(series.count))
-    loads = [row for row in scenario.loads if row.in_service]
+    loads = [row for row in scenario.loads if row.in_service and not row.is_block]
     for load, rate in zip(loads, growth_rates(scenario.load_growth, loads, scenario.grid.buses), strict=True):
         area = load.area or area_of[load.bus]
         own = _column(series, series.bus_load.get(load.bus, series.area_load.get(area or "")))
         groups[area, ""] += load.p_mw * (1 + rate) ** (scenario.years - 1) * own
     for key in groups:
         groups[key] *= _column(series, series.load_factor)
-    load_mw, renewable_mw = sum(groups.values(), np.zeros(series.count)), np.zeros(series.count)
+    block_mw = sum(row.p_mw for row in scenario.loads if row.in_service and row.is_block)
+    load_mw, renewable_mw = sum(groups.values(), np.zeros(series.count)) + block_mw, np.zeros(series.count)
 
     cost, unmet_mw, prices = np.zeros(series.count), load_mw.copy(), scenario.prices
     for plant in sorted((p for p in scenario.plants if p.in_service), key=lambda p: _price(scenario, p)):

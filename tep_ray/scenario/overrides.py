@@ -8,10 +8,11 @@ from typing import Any
 from pydantic import BaseModel
 
 from tep_ray.errors import InputError
+from tep_ray.scenario.loads import Load
 from tep_ray.scenario.messages import nearest, refuse, shown
 from tep_ray.scenario.overlay import give_way
 from tep_ray.scenario.places import Placed, placed, plain
-from tep_ray.scenario.rows import Bus, Ends, Expansion, Growth, Load, Plant, Shunt
+from tep_ray.scenario.rows import Bus, Ends, Expansion, Growth, Plant, Shunt
 from tep_ray.scenario.shapes import key_of, shapes_of
 from tep_ray.scenario.yaml_reader import parse_yaml
 

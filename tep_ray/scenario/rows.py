@@ -228,19 +228,6 @@ class Build(Ends):
         return "{}-{}".format(*self.corridor) if self.project is None else self.project
 
 
-class Load(Section):
-    """Demand, as it would be in year 1 at a load factor of 1."""
-
-    bus: int = Field(description="Where it is.")
-    name: str = Field("", description="The load's name.")
-    p_mw: float = Field(description="Active power.")
-    q_mvar: float = Field(0, description="Reactive power.")
-    area: str | None = Field(None, description="Whose growth and load factors it takes; left out, its bus's.")
-    grows: bool = Field(True, description="If false, it takes only a growth that names its bus.")
-    year: Year = 1
-    in_service: InService = True
-
-
 class Shunt(Section):
     """A fixed admittance to ground."""
 
@@ -306,7 +293,12 @@ class Plant(Section):
     price: float | None = Field(None, description="Per MWh; left out, the price of its kind.")
     cost_curve: CostCurve = Field((), description="Points of MW and cost per hour, in place of `price`.")
     mva: float | None = Field(None, gt=0, description="Base of its dynamic data; left out, `max_mw` / 0.9.")
-    voltage_pu: float | None = Field(1.0, gt=0, description="Set point; null for a fixed `q_mvar`.")
+    voltage_pu: float | None = Field(
+        1.0,
+        gt=0,
+        description="Set point; null for a fixed `q_mvar`. Left out of a plant that is added to an imported "
+        "grid, or after year 1, it is its bus's voltage, held within a power factor of 0.95.",
+    )
     q_mvar: float = Field(0, description="Reactive output of a plant that holds no voltage.")
     min_mvar: float | None = Field(None, description="Least reactive output while it holds a voltage.")
     max_mvar: float | None = Field(None, description="The most.")

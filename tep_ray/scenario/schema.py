@@ -10,6 +10,7 @@ from tep_ray.scenario.contingencies import Categories, Contingency
 from tep_ray.scenario.criteria import Criteria
 from tep_ray.scenario.exceptions import Excepted
 from tep_ray.scenario.limits import BUSES
+from tep_ray.scenario.loads import Load
 from tep_ray.scenario.migrations import migrated
 from tep_ray.scenario.projects import Assets, Project
 from tep_ray.scenario.rows import (
@@ -22,7 +23,6 @@ from tep_ray.scenario.rows import (
     Growth,
     Kind,
     Link,
-    Load,
     LoadModel,
     Plant,
     Section,

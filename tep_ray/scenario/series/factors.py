@@ -122,7 +122,8 @@ class Factors:
         area_of = {bus.bus: bus.area for bus in self._scenario.grid.buses}
         base: defaultdict[Place, float] = defaultdict(float, dict.fromkeys(area_of.items(), 0))
         for load in self._scenario.loads:
-            base[load.bus, load.area or area_of[load.bus]] += load.p_mw * (load.in_service and load.year == 1)
+            is_scaled = load.in_service and load.year == 1 and not load.is_block
+            base[load.bus, load.area or area_of[load.bus]] += load.p_mw * is_scaled
         at_bus: dict[Place, Floats] = {}  # the factor of each place that a column has reached
         found: dict[str, Any] = {"area_load": {}, "bus_load": {}}
         for what in ("bus", "area", "load", "load_factor"):
