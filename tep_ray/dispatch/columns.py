@@ -86,8 +86,9 @@ def columns_of(case: Case) -> Columns:
     at_from, at_to = (1.0 * (bus[:, None] == np.arange(buses)) for bus in (links.from_bus, links.to_bus))
     kept = (1 - links.loss)[:, None]
     of_links = [kept * at_to - at_from, kept * at_from - at_to]
-    lower = np.concatenate([plants.min_mw, links.min_mw.clip(0), (-links.max_mw).clip(0)])
-    upper = np.concatenate([plants.max_mw, links.max_mw.clip(0), (-links.min_mw).clip(0)])
+    least_mw, most_mw = plants.dispatch_range
+    lower = np.concatenate([least_mw, links.min_mw.clip(0), (-links.max_mw).clip(0)])
+    upper = np.concatenate([most_mw, links.max_mw.clip(0), (-links.min_mw).clip(0)])
     earned = links.price * (links.to_bus == OUTSIDE)
     paid = 0 if links.cost is None else links.cost
     price, no_load_cost, steps = _plant_costs(plants)

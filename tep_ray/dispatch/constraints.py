@@ -78,11 +78,14 @@ def unit_commitment(case: Case, first_binary: int) -> csr_array:
     """
     plants, columns, rows = case.plants, columns_of(case), list[dict[int, float]]()
     assert plants.least_stable_mw is not None
+    least_mw = plants.least_stable_mw
+    if plants.scheduled_mw is not None:
+        least_mw = np.maximum(least_mw, plants.scheduled_mw[0])
     for u, k in enumerate(np.flatnonzero(plants.may_stop).tolist(), first_binary):
         own = np.flatnonzero(columns.steps.plant == k)
         stepped = (columns.stepped.start + own).tolist()
         first_mw = columns.steps.start_mw[own[0]] if len(own) else plants.max_mw[k]
-        rows.append({k: -1, u: min(plants.least_stable_mw[k], plants.max_mw[k])})
+        rows.append({k: -1, u: min(least_mw[k], plants.max_mw[k])})
         rows.append({k: 1, u: -first_mw} | dict.fromkeys(stepped, -1))
         rows += [{step: 1, u: -mw} for step, mw in zip(stepped, columns.steps.width_mw[own], strict=True)]
     entries = np.array([(i, j, value) for i, row in enumerate(rows) for j, value in row.items()])

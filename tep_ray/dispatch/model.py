@@ -2,7 +2,8 @@
 
     min  sum_t weight_t cost(P_t, u_t)    subject to `dispatch.constraints` in each hour t
 
-No constraint links two hours, so the model is solved an hour at a time.
+It is solved an hour at a time. Where stores or ramp limits link the hours, `dispatch.schedule` first solves
+it over them all, and leaves each hour a range for those plants.
 """
 
 from collections.abc import Sequence
@@ -11,8 +12,9 @@ from functools import cached_property
 from tep_ray.dispatch.commitment import economic_dispatch, merit_order, started
 from tep_ray.dispatch.opf import optimal_dispatch
 from tep_ray.dispatch.result import Dispatch
+from tep_ray.dispatch.schedule import Scheduler
 from tep_ray.grid.case import Network
-from tep_ray.grid.operating import Period, with_stopped
+from tep_ray.grid.operating import Period, with_schedule, with_stopped
 
 
 class HourModel:
@@ -38,6 +40,8 @@ class HourModel:
         return optimal_dispatch(self.committed(must_run)) if must_run else self.economic
 
 
-def dispatch_model(period: Period) -> list[HourModel]:
-    """Solve the model without limits from security, and return its blocks in the order of the hours."""
-    return [HourModel(network) for network in period.hours]
+def economic_hours(period: Period) -> Sequence[Network]:
+    """Return a period's hours, each within the schedule that is the cheapest without limits from security."""
+    if not period.is_linked:
+        return period.hours
+    return list(map(with_schedule, period.hours, Scheduler(period).solve().range_mw))

@@ -3,7 +3,8 @@
     sum over the plants j that are left of most_j u_j  +  what the links still bring
         >=  the load that is left  +  losses  -  what an exception lets the plants lack
 
-The room above each plant's output is what the judge shares lost output by. Under P3 another unit is out too.
+The room above each plant's output is what the judge shares lost output by. A store has none, and counts with
+its scheduled output. Under P3 another unit is out too.
 """
 
 from functools import lru_cache
@@ -49,6 +50,7 @@ class SpinningReserve:
     def __init__(self, network: Network, losses_mw: float) -> None:
         case, columns = network.case, columns_of(network.case)
         self._plants, self._given = case.plants, set[tuple[int, int]]()
+        self._most_mw = np.where(case.plants.is_store, columns.upper[columns.plants], case.plants.max_mw)
         self._losses = losses = _supply_losses(network.wiring, case.like or case, case.scope, case.method)
         into_grid = columns.injects @ losses.live.astype(float)
         self._links = slice(columns.forward.start, columns.reverse.stop)
@@ -59,7 +61,7 @@ class SpinningReserve:
     def broken(self, values: Floats, status: Floats) -> list[ReserveRow]:
         """Return the worst few rows that these columns and statuses break, each only once."""
         plants, losses, rows = self._plants, self._losses, list[ReserveRow]()
-        running_mw = plants.max_mw.copy()
+        running_mw = self._most_mw.copy()
         running_mw[plants.may_stop] *= status
         first_mw = losses.first_out * running_mw
         short_mw = self._needed_mw - losses.plants_left @ running_mw - self._by_link @ values[self._links]
@@ -70,7 +72,7 @@ class SpinningReserve:
             first = int(first_mw[loss].round(6).argmax()) if first_mw[loss].any() else -1
             if (loss, first) not in self._given:
                 self._given.add((loss, first))
-                left_mw = plants.max_mw * (losses.plants_left[loss] & (np.arange(len(running_mw)) != first))
+                left_mw = self._most_mw * (losses.plants_left[loss] & (np.arange(len(running_mw)) != first))
                 by_column = np.zeros(self._width)
                 by_column[self._links] = self._by_link[loss]
                 least_mw = self._needed_mw[loss] - left_mw[~plants.may_stop].sum()

@@ -48,6 +48,7 @@ class Dispatch(Record):
     interface_mw: dict[str, float] = Field(default_factory=dict)  # the export over each named interface
     stopped: tuple[str, ...] = ()  # of the plants that may stop
     kept_running: KeptRunning | None = None
+    stored_mwh: dict[str, float] = Field(default_factory=dict)  # at the end of an hour that has a next one
 
     @property
     def point(self) -> Floats:

@@ -181,6 +181,7 @@ class PandapowerStates:
     def _output_mw(self, running: Bools, taken_mw: float) -> tuple[Floats, float]:
         """Return each plant's output once so much is shared by room, and the MW that they lack."""
         plants, mw = self._network.case.plants, self._mw
+        kept_mw, running = mw * running, running & ~plants.is_store
         above, below = (plants.max_mw - mw).clip(0) * running, (mw - plants.min_mw).clip(0) * running
         size = plants.mva * np.where(plants.max_mw > 0, 1, 1e-9) * running
         room, rest = (
@@ -190,7 +191,7 @@ class PandapowerStates:
         )
         within = min(abs(taken_mw), room.sum())
         change = within * room / (room.sum() or 1) + (abs(taken_mw) - within) * rest / rest.sum()
-        return mw * running + np.sign(taken_mw) * change, taken_mw - above.sum()
+        return kept_mw + np.sign(taken_mw) * change, taken_mw - above.sum()
 
     def _settle(self, state: _State, guess: Guess, unlimited: bool) -> Solved | None:
         """`unlimited` lets the slack, or the largest plant in its place, go beyond its reactive limits."""

@@ -310,7 +310,7 @@ class PowerFlowSolver:
         plants, row, drawn = case.plants, 2 * case.slack, self._buses.power[0::2].copy()
         excess_mw = residual[row] * z[row + 1] * case.base_mva
         room = np.where(excess_mw > 0, plants.max_mw[:, None] - plant_mw, plant_mw - plants.min_mw[:, None])
-        room = room.clip(0) * self._regulating
+        room = room.clip(0) * self._regulating * ~plants.is_store[:, None]
         room_mw = room.sum(axis=0)
         share, shared_mw, relief = room / np.maximum(room_mw, 1e-300), np.zeros(LANES), np.ones(LANES)
         for _ in range(SHARING_ROUNDS):

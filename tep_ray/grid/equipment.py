@@ -51,6 +51,27 @@ class Branches:
 
 
 @dataclass(frozen=True, eq=False)
+class Stores:
+    """The plants that give only what they have taken. Energy is counted as what they can give."""
+
+    plant: Ints
+    energy_mwh: Floats
+    efficiency: Floats  # of a round trip
+    # [to take or to give, store]: what the dispatch leaves to remedial action schemes
+    reserved_mw: Floats
+    reserved_mwh: Floats
+
+    @property
+    def usable_mwh(self) -> Floats:
+        """[least or most, store]: the energy that each may hold."""
+        least_mwh = np.minimum(self.reserved_mwh[1], self.energy_mwh)
+        return np.array([least_mwh, np.maximum(self.energy_mwh - self.reserved_mwh[0], least_mwh)])
+
+
+NO_STORES = Stores(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros((2, 0)), np.zeros((2, 0)))
+
+
+@dataclass(frozen=True, eq=False)
 class Plants:
     names: tuple[str, ...]
     bus: Ints
@@ -74,6 +95,26 @@ class Plants:
     no_load_cost: Floats | None = None  # per hour that each runs
     narrowed: tuple[str, ...] = ()  # to what their controls allow
     link: Ints | None = None  # of which each is a converter, or -1
+    stores: Stores | None = None
+    ramp_mw_per_h: Floats | None = None  # inf for a plant with no limit
+    scheduled_mw: Floats | None = None  # [least or most, plant]: what other hours leave to this one
+
+    @property
+    def is_store(self) -> Bools:
+        """A store keeps to its schedule: it takes no share of the losses, or of what an outage takes away."""
+        stores = np.zeros(len(self.names), bool)
+        stores[(self.stores or NO_STORES).plant] = True
+        return stores
+
+    @property
+    def dispatch_range(self) -> tuple[Floats, Floats]:
+        """The least and the most MW that a dispatch may ask of each. With no schedule a store is idle."""
+        if self.scheduled_mw is not None:
+            least_mw, most_mw = self.scheduled_mw.clip(self.min_mw, self.max_mw)
+            return np.where(self.may_stop, 0, least_mw), most_mw
+        if self.stores is None:
+            return self.min_mw, self.max_mw
+        return np.where(self.is_store, 0, self.min_mw), np.where(self.is_store, 0, self.max_mw)
 
     def of_links(self, links: Ints | list[int]) -> Bools:
         """Return which plants are converters of the links at these positions."""

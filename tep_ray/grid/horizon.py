@@ -14,12 +14,20 @@ from tep_ray.grid.data_centres import data_centres_of
 from tep_ray.grid.demand import demand_of
 from tep_ray.grid.equipment import OUTSIDE, Branches, Links, Plants
 from tep_ray.grid.generated import as_in_p1
-from tep_ray.grid.operating import Year
+from tep_ray.grid.operating import Timeline, Year
 from tep_ray.grid.project_rules import charged_shares, name_of, rule_pairs
 from tep_ray.grid.projects import Kind, kind_of
-from tep_ray.grid.representative import representative_snapshots
+from tep_ray.grid.representative_days import representatives
 from tep_ray.grid.screening import screened_contingencies
 from tep_ray.grid.slack import slack_of
+from tep_ray.grid.storage import (
+    as_store,
+    battery_models,
+    battery_plant,
+    new_stores,
+    possible_stores,
+    with_stores,
+)
 from tep_ray.models.output_range import ROUNDING_MW, narrowed_mw
 from tep_ray.scenario.contingencies import Category, Contingency
 from tep_ray.scenario.identifiers import CircuitIds, circuit_ids
@@ -62,12 +70,16 @@ class Horizon:
     candidates: Candidates
     cases: tuple[tuple[Case, ...], ...]
     years: tuple[Year, ...]
+    timeline: Timeline  # of the snapshots
 
 
 def build_horizon(scenario: Scenario) -> Horizon:
     """Turn a checked scenario into arrays. With a series, its representative hours become the snapshots."""
+    timeline = Timeline(_floats(snapshot.hours for snapshot in scenario.snapshots))
     if scenario.series is not None:
-        scenario = scenario.model_copy(update={"snapshots": representative_snapshots(scenario)})
+        hours, weights, timeline = representatives(scenario)
+        snapshots = tuple(map(scenario.series.snapshot, hours.tolist(), weights.tolist()))
+        scenario = scenario.model_copy(update={"snapshots": snapshots})
     circuits, ids = planned_circuits(scenario), circuit_ids(scenario)
     exporting = interface.exporting_buses(scenario)
     listed = interface.contingencies(scenario, exporting)
@@ -83,7 +95,7 @@ def build_horizon(scenario: Scenario) -> Horizon:
             for year in years
         ]
     cases = tuple(tuple(map(year.under, scenario.snapshots)) for year in years)
-    return Horizon(scenario, _candidates(scenario, circuits), cases, tuple(years))
+    return Horizon(scenario, _candidates(scenario, circuits), cases, tuple(years), timeline)
 
 
 def without_series(scenario: Scenario) -> Scenario:
@@ -204,13 +216,20 @@ def _year(
         kind if at.keys() >= {*kind.buses} else None
         for kind in (kind_of(p.equipment) for p in scenario.projects)
     ]
-    compensators = [plant for kind in kinds if kind and (plant := kind.plant())]
-    models = [*(models_of(scenario, row) for row in plant_rows), *(models for _, models in compensators)]
-    plant_rows += [row for row, _ in compensators]
+    batteries = [(battery_plant(row), battery_models(row)) for row in present(new_stores(scenario))]
+    unbuilt = [plant for kind in kinds if kind and (plant := kind.plant())]
+    models = [models_of(scenario, row) for row in plant_rows]
+    models += [with_own_models(scenario, row, typical) for row, typical in (*batteries, *unbuilt)]
+    stores = {row.name: row for row in present(possible_stores(scenario))}
+    plant_rows += [row for row, _ in batteries]
+    plant_rows = [as_store(row, stores[row.name]) if row.name in stores else row for row in plant_rows]
+    plant_rows += [row for row, _ in unbuilt]
     plants = _plants(scenario, plant_rows, models, at, exporting if scenario.interface else None)
-    if compensators:
-        built = np.arange(len(plant_rows)) < len(plant_rows) - len(compensators)
-        plants = replace(plants, compensates=~built, built=built)
+    plants = with_stores(plants, list(stores.values()))
+    if batteries or unbuilt:
+        to_last = np.arange(len(plant_rows), 0, -1)
+        compensates = to_last <= len(batteries) + len(unbuilt)
+        plants = replace(plants, compensates=compensates, built=to_last > len(unbuilt))
     if any(row.link for row in plant_rows):
         plants = replace(plants, link=_ints(link_at.get(row.link, -1) for row in plant_rows))
     new_links = [link for kind in kinds if kind and (link := kind.link())]
@@ -362,7 +381,9 @@ def _expanded(scenario: Scenario, plant: Plant, year: int) -> Plant:
     grown = max_mw / plant.max_mw if plant.max_mw > 0 else 1
     mva = plant.mva * grown if plant.mva else abs(max_mw) / POWER_FACTOR or scenario.grid.base_mva
     curve = tuple((mw * grown, cost * grown) for mw, cost in plant.cost_curve) if grown > 0 else ()
-    limits = plant.model_dump(include={"min_mw", "min_mvar", "max_mvar", "no_load_cost"}, exclude_none=True)
+    limits = plant.model_dump(
+        include={"min_mw", "min_mvar", "max_mvar", "no_load_cost", "ramp_mw_per_h"}, exclude_none=True
+    )
     limits = {key: limit * grown for key, limit in limits.items()}
     return plant.model_copy(update={"max_mw": max_mw, "mva": mva, "cost_curve": curve, **limits})
 
@@ -380,7 +401,17 @@ def models_of(scenario: Scenario, plant: Plant) -> ModelSet:
     return {model: {**shared.get(model, {}), **own.get(model, {})} for model in {**shared, **own}}
 
 
+def with_own_models(scenario: Scenario, plant: Plant, typical: ModelSet) -> ModelSet:
+    """The set that bears a battery's name changes its typical models or, with others, replaces them."""
+    own = models_of(scenario, plant) if plant.name in scenario.store_names else {}
+    if own.keys() - typical.keys():
+        return own
+    return {model: parameters | own.get(model, {}) for model, parameters in typical.items()}
+
+
 def co2_t_per_mwh(scenario: Scenario, plant: Plant) -> float:
+    if plant.name in scenario.store_names:
+        return 0
     given = plant.co2_t_per_mwh
     return scenario.prices.co2_t_per_mwh.get(plant.kind, 0) if given is None else given
 
@@ -403,6 +434,7 @@ def _plants(
         np.array([row.may_stop for row in rows], bool),
         _floats(row.no_load_cost for row in rows),
     )
+    ramp_mw_per_h = _floats(row.ramp_mw_per_h or np.inf for row in rows)
     carbon = prices.carbon * _floats(co2_t_per_mwh(scenario, row) for row in rows)
     return Plants(
         names=tuple(row.name for row in rows),
@@ -429,6 +461,7 @@ def _plants(
         ),
         least_stable_mw=np.where(may_stop, min_mw, np.nan) if may_stop.any() else None,
         no_load_cost=no_load_cost if no_load_cost.any() else None,
+        ramp_mw_per_h=ramp_mw_per_h if np.isfinite(ramp_mw_per_h).any() else None,
         narrowed=tuple(rows[k].name for k in np.flatnonzero(narrowed)),
         **controls.plant_controls(rows, at),
     )

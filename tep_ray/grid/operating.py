@@ -1,6 +1,6 @@
 """One year's case under each snapshot or hour, and with only some of its plants running."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,35 @@ import numpy as np
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.demand import Demand
 from tep_ray.scenario.rows import Snapshot
-from tep_ray.values import Bools
+from tep_ray.scenario.series import Series
+from tep_ray.values import Bools, Floats, Ints
+
+AROUND_EDGE_H = 24  # on either side
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """How the steps of a period follow one another. Each cycle ends with the energy that it began with."""
+
+    hours: Floats  # that each step lasts; of a snapshot, those that it stands for
+    firsts: tuple[int, ...] = ()  # the first step of each cycle; none for snapshots, which have no order
+    year_begins: int | None = None  # a step that follows the series' last hour, with no ramp from it
+
+    @property
+    def previous(self) -> Ints | None:
+        """The step before each, in its cycle."""
+        if not self.firsts:
+            return None
+        previous = np.arange(len(self.hours)) - 1
+        previous[list(self.firsts)] = np.array([*self.firsts[1:], len(self.hours)]) - 1
+        return previous
+
+    @property
+    def apart_h(self) -> Floats:
+        """From the middle of the step before to that of each; inf where no ramp limit joins them."""
+        apart_h = (self.hours + np.roll(self.hours, 1)) / 2
+        apart_h[[*self.firsts, self.year_begins or 0]] = np.inf
+        return apart_h
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +45,16 @@ class Period:
 
     network: Network  # with the year's loads in full, and every plant available
     hours: tuple[Network, ...]
+    timeline: Timeline
+    # Of a window of a series: gives the hours around its start, and those around its end.
+    edges: Callable[[], Sequence["Period"]] = tuple
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether one hour's dispatch depends on another's."""
+        plants = self.network.case.plants
+        ramps = plants.ramp_mw_per_h is not None and bool(self.timeline.firsts)
+        return len(self.hours) > 1 and (ramps or bool((plants.is_store & plants.standing).any()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +65,27 @@ class Year:
     demand: Demand
     kinds: tuple[str, ...]  # by plant
 
-    def period(self, added: tuple[int, ...], snapshots: Sequence[Snapshot]) -> Period:
+    def period(self, added: tuple[int, ...], snapshots: Sequence[Snapshot], timeline: Timeline) -> Period:
         network = self.case.network(added)
         hours = (Network(self.under(snapshot, network.case), network.circuits) for snapshot in snapshots)
-        return Period(network, tuple(hours))
+        return Period(network, tuple(hours), timeline)
+
+    def hours_of(self, added: tuple[int, ...], series: Series, hours: Sequence[int]) -> Period:
+        """Return some hours of a series. Where they are linked, they must be a window of consecutive ones."""
+
+        def in_order(rows: Sequence[int]) -> Period:
+            timeline = Timeline(np.ones(len(rows)), (0,), rows.index(0) if 0 in rows else None)
+            return self.period(added, list(map(series.snapshot, rows)), timeline)
+
+        def edges() -> list[Period]:
+            around = np.arange(-AROUND_EDGE_H, AROUND_EDGE_H)
+            return [in_order(((edge + around) % series.count).tolist()) for edge in (hours[0], hours[-1] + 1)]
+
+        if not series.is_chronological:
+            return self.period(
+                added, list(map(series.snapshot, hours)), Timeline(series.weights[list(hours)])
+            )
+        return in_order(hours) if len(hours) == series.count else replace(in_order(hours), edges=edges)
 
     def under(self, snapshot: Snapshot, case: Case | None = None) -> Case:
         """`case` may be the year's with projects built. The result can then build no others."""
@@ -42,7 +97,7 @@ class Year:
         max_mw = plants.max_mw * available
         plants = replace(
             plants,
-            min_mw=np.minimum(plants.min_mw, max_mw),
+            min_mw=np.where(plants.is_store, plants.min_mw * available, np.minimum(plants.min_mw, max_mw)),
             max_mw=max_mw,
             cost_curves=tuple((k, curve) for k, curve in plants.cost_curves if available[k]),
         )
@@ -81,3 +136,20 @@ def with_stopped(network: Network, stopped: Bools) -> Network:
 def as_dispatched(network: Network, stopped: tuple[str, ...]) -> Network:
     """The same, from the names that a dispatch gives."""
     return with_stopped(network, np.isin(network.case.plants.names, stopped))
+
+
+def with_schedule(network: Network, range_mw: Floats) -> Network:
+    """Return the network with each plant's dispatch held to `[least or most, plant]`."""
+    case = network.case
+    plants = replace(case.plants, scheduled_mw=range_mw)
+    return Network(replace(case, plants=plants, built_from=None, like=case.like or case), network.circuits)
+
+
+def with_stores_at(network: Network, point: Floats) -> Network:
+    """Return the network with its stores scheduled as in this operating point."""
+    plants = network.case.plants
+    if plants.stores is None:
+        return network
+    return with_schedule(
+        network, np.where(plants.is_store, point[: len(plants.names)], [[-np.inf], [np.inf]])
+    )

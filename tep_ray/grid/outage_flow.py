@@ -142,6 +142,7 @@ class OutageFlows:
                 running[outage.plants, lane] = False
         holding, mw = running & self.holding, flow.plant_mw
         moving = running if sharing is None else running & sharing[:, None]
+        moving = moving & ~plants.is_store[:, None]
         for lane, outage in enumerate(outages):
             if outage.changes:
                 moving = moving & ~np.outer(

@@ -6,6 +6,7 @@ from collections import defaultdict
 from tep_ray.grid import interface
 from tep_ray.grid.project_rules import name_of, needs_of, resolved
 from tep_ray.grid.projects import KINDS, kind_of
+from tep_ray.grid.storage import charge_mw, possible_stores
 from tep_ray.scenario.checks import Problems, rows_of, unknown
 from tep_ray.scenario.contingencies import DISTURBANCE_S
 from tep_ray.scenario.messages import nearest, shown
@@ -19,13 +20,18 @@ MOST_COMPENSATION = 0.9
 def project_problems(scenario: Scenario) -> Problems:
     """Of a scenario that is sound otherwise."""
     compensated: dict[tuple[int, ...], list[Project]] = defaultdict(list)
+    sound = True
     for at, row in rows_of(scenario, "projects"):
-        if found := list(_columns(at, row)):
+        found = list(_columns(at, row))
+        if found := found or [((*at, key), cause) for key, cause in kind_of(row.equipment).problems()]:
             yield from found
+            sound = False
             continue
-        yield from (((*at, column), cause) for column, cause in kind_of(row.equipment).problems())
         if row.corridor:
             yield from _corridor(scenario, at, row, compensated[tuple(sorted(row.corridor))])
+    if not sound:
+        return
+    for at, row in rows_of(scenario, "projects"):
         if row.contingency is not None:
             yield from _actions(scenario, at, row)
     yield from _rules(scenario)
@@ -74,13 +80,46 @@ def _corridor(scenario: Scenario, at: Location, row: Project, others: list[Proje
 
 def _actions(scenario: Scenario, at: Location, row: Project) -> Problems:
     links = [link.name for link in scenario.links] + [p.name for p in scenario.projects if p.kind == "link"]
-    yield from unknown((*at, "trip"), "plant", row.trip, [plant.name for plant in scenario.plants])
+    yield from unknown(
+        (*at, "trip"), "plant", row.trip, [*(k.name for k in scenario.plants), *scenario.store_names]
+    )
+    if row.store is not None:
+        yield from _store_action(scenario, at, row)
     yield from unknown((*at, "shed"), "load at a bus", row.shed, [str(load.bus) for load in scenario.loads])
     yield from unknown((*at, "link"), "link", [row.link], links)
     if DISTURBANCE_S + row.delay_s >= scenario.simulation.duration_s:
         yield (*at, "delay_s"), "the scheme would act after the end of simulation.duration_s."
     if {plant.name for plant in scenario.plants if plant.in_service} <= set(row.trip):
         yield (*at, "trip"), "the scheme would trip every plant."
+
+
+def _store_action(scenario: Scenario, at: Location, row: Project) -> Problems:
+    """All schemes on a store may act together, so it must have room for their sum."""
+    stores = {store.name: store for store in possible_stores(scenario)}
+    yield from unknown((*at, "store"), "store with energy", [row.store], stores)
+    if (store := stores.get(row.store or "")) is None or not row.change_mw:
+        return
+    if store.grid_forming:
+        yield (
+            (*at, "store"),
+            f"{shown(store.name)} is grid-forming, and responds by its droop with no scheme.",
+        )
+    beside = [
+        each
+        for each in scenario.projects
+        if each.store == row.store and each.name not in row.excludes and row.name not in each.excludes
+    ]
+    same_way = [each for each in beside if (each.change_mw or 0) * row.change_mw > 0]
+    most_mw = store.max_mw if row.change_mw > 0 else charge_mw(store)
+    mw = sum(abs(each.change_mw or 0) for each in same_way)
+    mwh = sum(
+        abs(each.change_mw or 0) * each.hold_h * (1 if (each.change_mw or 0) > 0 else store.efficiency)
+        for each in beside
+    )
+    if mw > most_mw or mwh > store.energy_mwh:
+        others = " with the other schemes on it" if len(beside) > 1 else ""
+        cause = f"needs {mw:g} MW and {mwh:g} MWh{others}, and {shown(store.name)} has"
+        yield (*at, "change_mw"), f"{cause} {most_mw:g} MW and {store.energy_mwh:g} MWh."
 
 
 def _rules(scenario: Scenario) -> Problems:

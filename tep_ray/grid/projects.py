@@ -5,6 +5,7 @@ A kind with equipment of its own gives it a place in every case, switched off. B
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ import numpy as np
 from tep_ray.grid.case import Armed, Case
 from tep_ray.grid.controls import with_bank
 from tep_ray.grid.generated import generated_as
-from tep_ray.scenario.contingencies import Action, Contingency, Event
+from tep_ray.grid.storage import battery_models, battery_plant, charge_mw, store_of, with_reserve
+from tep_ray.scenario.contingencies import Action, Contingency, Event, EventKind
 from tep_ray.scenario.projects import Equipment
 from tep_ray.scenario.rows import Corridor, Link, Plant
 from tep_ray.scenario.schema import ModelSet
@@ -145,6 +147,37 @@ class Statcom(_Compensator):
         return {"STATCOM": {}}
 
 
+class Battery(_Compensator):
+    """A store. Its converter supports the voltage as a STATCOM does, whatever its power."""
+
+    required, optional = "bus max_mw energy_mwh", "efficiency max_charge_mw grid_forming voltage_pu"
+
+    def problems(self) -> Iterator[tuple[str, str]]:
+        if self._given("max_mw") <= 0:
+            yield "max_mw", "must be above 0."
+
+    def models(self) -> ModelSet:
+        return battery_models(store_of(self.row))
+
+    def plant(self) -> tuple[Plant, ModelSet]:
+        return battery_plant(store_of(self.row)).model_copy(update={"voltage_pu": None}), self.models()
+
+    def built(self, case: Case) -> Case:
+        plants, store = super().built(case).plants, store_of(self.row)
+        k = plants.names.index(store.name)
+        min_mw, max_mw = _with(plants.min_mw, k, -charge_mw(store)), _with(plants.max_mw, k, store.max_mw)
+        return replace(case, plants=replace(plants, min_mw=min_mw, max_mw=max_mw))
+
+    def promise(self, binding: Binding) -> int:
+        """It may pay by arbitrage alone, where nothing binds."""
+        near = any(self.row.bus in ends for ends in binding.overloaded | binding.stressed)
+        return LIKELY if near or (self.row.grid_forming and binding.causes & OF_INERTIA) else MAYBE
+
+    def words(self) -> str:
+        row, noun = self.row, "grid-forming battery" if self.row.grid_forming else "battery"
+        return f"{noun} of {row.max_mw:,g} MW and {row.energy_mwh:,g} MWh at bus {row.bus}"
+
+
 class _Bank(Kind):
     """A shunt in equal steps: out until its bus passes `voltage_pu`, and then in to bring it back."""
 
@@ -265,13 +298,15 @@ class NewLink(Kind):
 class Scheme(Kind):
     """A remedial action scheme. It is always armed, and acts on the equipment that the year has."""
 
-    required, optional, acts_last = "contingency", "delay_s trip shed share link change_mw", True
+    required, optional, acts_last = "contingency", "delay_s trip shed share link store change_mw hold_h", True
 
     def problems(self) -> Iterator[tuple[str, str]]:
         row = self.row
-        if not (row.trip or row.shed or row.link):
-            yield "trip", "a scheme needs something to do: give `trip`, `shed` or `link`."
-        if (row.link is None) != (row.change_mw is None):
+        if not (row.trip or row.shed or row.link or row.store):
+            yield "trip", "a scheme needs something to do: give `trip`, `shed`, `link` or `store`."
+        if row.store is not None and (row.link is not None or not row.change_mw):
+            yield "store", "needs a `change_mw` of its own, and so no `link`."
+        elif row.store is None and (row.link is None) != (row.change_mw is None):
             yield "change_mw", "`link` and `change_mw` go together."
         if row.share is not None and not row.shed:
             yield "share", "is of the load in `shed`, which is empty."
@@ -288,11 +323,26 @@ class Scheme(Kind):
         own = {each.name: each for each in case.contingencies}
         if not (hit := own.get(self._given("contingency")) or generated_as(case, self._given("contingency"))):
             return case
+        if change := self._store_change(case, hit):
+            actions.append(change)
+            plants = with_reserve(case.plants, self._given("store"), self._given("change_mw"), row.hold_h)
+            case = replace(case, plants=plants)
         kept = {key: value for key, value in hit if key not in Event.model_fields}
         whole = type(hit)(**kept | {"kind": "sequence", "events": (*hit.sequence, *actions)})
         armed = [*(each for each in case.armed if each.contingency != hit.name), _armed(case, whole)]
         contingencies = tuple((own | {hit.name: whole}).values())
         return replace(case, contingencies=contingencies, armed=tuple(armed))
+
+    def _store_change(self, case: Case, contingency: Contingency) -> Action | None:
+        """Return the step in a store's output, as generation or load at its bus; None if it is not there."""
+        row, plants = self.row, case.plants
+        if row.store is None or row.store not in compress(plants.names, plants.is_store & plants.standing):
+            return None
+        if row.store in (*contingency.plants, *row.trip):
+            return None
+        bus, mw = int(case.bus_ids[plants.bus[plants.names.index(row.store)]]), self._given("change_mw")
+        kind: EventKind = "generation_change" if mw > 0 else "load_change"
+        return Action(kind=kind, bus=bus, change_mw=abs(mw), at_s=row.delay_s)
 
     def promise(self, binding: Binding) -> int:
         return LIKELY * (self.row.contingency in binding.contingencies)
@@ -301,12 +351,16 @@ class Scheme(Kind):
         row = self.row
         deeds = [f"trips {', '.join(row.trip)}"] * bool(row.trip)
         deeds += [f"sheds {100 * (row.share or 1):g} % at bus {', '.join(row.shed)}"] * bool(row.shed)
-        deeds += [f"changes {row.link} by {row.change_mw:+,g} MW"] if row.link else []
+        deeds += [f"changes {name} by {row.change_mw:+,g} MW" for name in (row.link, row.store) if name]
         return f"scheme that {' and '.join(deeds)}, {row.delay_s:g} s after {row.contingency}"
 
 
 def _armed(case: Case, contingency: Contingency) -> Armed:
-    actions = [event for event in contingency.sequence if isinstance(event, Action)]
+    actions = [
+        each
+        for each in contingency.sequence
+        if isinstance(each, Action) and each.kind in ("load_loss", "plant_trip")
+    ]
     shed = sum(
         (action.share * (case.bus_ids == action.bus) for action in actions), np.zeros(len(case.bus_ids))
     )
@@ -322,6 +376,7 @@ KINDS: dict[str, type[Kind]] = {
     "series_capacitor": SeriesCapacitor,
     "uprate": Uprate,
     "link": NewLink,
+    "battery": Battery,
     "scheme": Scheme,
 }
 

@@ -7,6 +7,7 @@ then adjusted, as little as will do, so that the year's load, renewable energy a
 
 import warnings
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,8 @@ import numpy as np
 from tep_ray.errors import InputError
 from tep_ray.grid.cost_curves import cost_per_h
 from tep_ray.grid.demand import growth_rates
-from tep_ray.scenario.rows import Plant, Snapshot
+from tep_ray.grid.storage import possible_stores
+from tep_ray.scenario.rows import Plant
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.series import Series, unpacked
 from tep_ray.values import Floats, Ints
@@ -32,35 +34,46 @@ class Profiles:
     load_mw: Floats
     renewable_mw: Floats
     cost: Floats  # of the merit order, with no network
+    price: Floats  # of its marginal plant
 
     @property
     def net_load_mw(self) -> Floats:
         return self.load_mw - self.renewable_mw
 
+    @property
+    def extremes(self) -> list[int]:
+        """The hours of the highest and the lowest net load, and of the highest load."""
+        hours = self.net_load_mw.argmax(), self.net_load_mw.argmin(), self.load_mw.argmax()
+        return list(dict.fromkeys(map(int, hours)))
 
-def representative_snapshots(scenario: Scenario) -> tuple[Snapshot, ...]:
+    @property
+    def totals(self) -> tuple[Floats, ...]:
+        """What representatives should add up to."""
+        return self.load_mw, self.renewable_mw, self.cost
+
+
+def require_extra_hours(scenario: Scenario) -> None:
     assert scenario.series is not None
-    hours, weights = representative_hours(scenario)
-    return tuple(map(scenario.series.snapshot, hours.tolist(), weights.tolist()))
+    if late := [hour for hour in scenario.extra_hours if hour > scenario.series.count]:
+        raise InputError(f"extra_hours: there is no hour {late[0]}; the series has {scenario.series.count}.")
 
 
 def representative_hours(scenario: Scenario) -> tuple[Ints, Floats]:
     """Rows of the series from 0, in order, and the hours a year that each stands for."""
     series, wanted = scenario.series, scenario.representative_hours
     assert series is not None
-    if late := [hour for hour in scenario.extra_hours if hour > series.count]:
-        raise InputError(f"extra_hours: there is no hour {late[0]}; the series has {series.count}.")
+    require_extra_hours(scenario)
     if wanted >= series.count:
         return np.arange(series.count), series.weights
     year, weights = profiles_of(scenario), series.weights
-    extremes = [year.net_load_mw.argmax(), year.net_load_mw.argmin(), year.load_mw.argmax()]
-    kept = list(dict.fromkeys(map(int, extremes)))[: wanted // HOURS_PER_EXTREME]
-    stands_for = _medoids(year.features, weights, wanted - len(kept), kept)
+    kept = year.extremes[: wanted // HOURS_PER_EXTREME]
+    stands_for = medoids(year.features, weights, wanted - len(kept), kept)
     alone = np.array([*kept, *(hour - 1 for hour in scenario.extra_hours)], np.int64)
     alone = alone[~np.isin(alone, stands_for)]
     stands_for[alone] = alone
     hours, cluster = np.unique(stands_for, return_inverse=True)
-    return hours, _adjusted(np.bincount(cluster, weights).astype(float), hours, year, weights)
+    totals = [(each[hours], each) for each in year.totals]
+    return hours, adjusted(np.bincount(cluster, weights).astype(float), totals, weights)
 
 
 def profiles_of(scenario: Scenario) -> Profiles:
@@ -79,20 +92,27 @@ def profiles_of(scenario: Scenario) -> Profiles:
     load_mw, renewable_mw = sum(groups.values(), np.zeros(series.count)) + block_mw, np.zeros(series.count)
 
     cost, unmet_mw, prices = np.zeros(series.count), load_mw.copy(), scenario.prices
-    for plant in sorted((p for p in scenario.plants if p.in_service), key=lambda p: _price(scenario, p)):
+    price, stores = np.zeros(series.count), {row.name for row in possible_stores(scenario)}
+    for plant in sorted(
+        (p for p in scenario.plants if p.in_service and p.name not in stores),
+        key=lambda p: _price(scenario, p),
+    ):
         size_mw = max([plant.max_mw, *(e.max_mw for e in scenario.expansions if e.plant == plant.name)])
         share = series.availability.get(plant.name, series.availability.get(plant.kind))
         available_mw = max(size_mw, 0) * _column(series, share)
         groups[area_of[plant.bus], plant.kind] += available_mw
         used_mw = unmet_mw.clip(0, available_mw)
         cost += _price(scenario, plant) * used_mw
+        price[used_mw > 0] = _price(scenario, plant) - prices.curtailment * (
+            plant.kind in prices.renewable_kinds
+        )
         unmet_mw -= used_mw
         renewable_mw += available_mw * (plant.kind in prices.renewable_kinds)
     net_mw = load_mw - renewable_mw
     as_mw = cost * (net_mw.std() / (cost.std() or 1))
     varying = [mw for mw in (*groups.values(), net_mw, as_mw) if np.ptp(mw) > 1e-6]
     features = np.column_stack(varying or [net_mw]).round(3)
-    return Profiles(features, load_mw, renewable_mw, cost)
+    return Profiles(features, load_mw, renewable_mw, cost, price)
 
 
 def _column(series: Series, column: str | None) -> Floats:
@@ -106,7 +126,7 @@ def _price(scenario: Scenario, plant: Plant) -> float:
     return scenario.prices.energy.get(plant.kind, 0) if plant.price is None else plant.price
 
 
-def _medoids(features: Floats, weights: Floats, count: int, kept: list[int]) -> Ints:
+def medoids(features: Floats, weights: Floats, count: int, kept: list[int]) -> Ints:
     """For each hour, the one nearest the centre of its cluster. Like hours may give fewer clusters."""
     from scipy.cluster.vq import kmeans2
 
@@ -127,11 +147,12 @@ def _medoids(features: Floats, weights: Floats, count: int, kept: list[int]) -> 
     return stands_for
 
 
-def _adjusted(sizes: Floats, hours: Ints, year: Profiles, weights: Floats) -> Floats:
+def adjusted(sizes: Floats, totals: Sequence[tuple[Floats, Floats]], weights: Floats) -> Floats:
+    """Return the clusters' weights. Each total has its values by cluster, and then by hour."""
     from scipy.optimize import lsq_linear
 
-    totals = [each for each in (year.load_mw, year.renewable_mw, year.cost) if np.ptp(each) > 1e-6]
-    errors = [(each[hours] - np.average(each, weights=weights)) / each.std() for each in totals]
+    varying = [(own, each) for own, each in totals if np.ptp(each) > 1e-6]
+    errors = [(own - np.average(each, weights=weights)) / each.std() for own, each in varying]
     shares = sizes / sizes.sum()
     rows = np.vstack([np.diag(np.sqrt(shares)), *(PRICE_OF_ERROR * error * shares for error in errors)])
     factors = lsq_linear(rows, np.append(np.sqrt(shares), np.zeros(len(errors))), (0.5, 2), "bvls").x

@@ -75,7 +75,11 @@ def scope_notices(scenario: Scenario) -> Iterator[Notice]:
             "Correct their names, or delete them.",
         )
     buses = {str(bus.bus) for bus in scenario.grid.buses}
-    plants = {row.name + part for _, row in rows_of(scenario, "plants", "projects") for part in ("", " Mvar")}
+    plants = {
+        row.name + part
+        for _, row in rows_of(scenario, "plants", "storage", "projects")
+        for part in ("", " Mvar")
+    }
     known = {"overload": names.branches, "voltage": buses, "fault_current": buses, "plant_limit": plants}
     rows = [row for row in scenario.exceptions if row.element and row.kind in known]
     if idle := [f"{row.kind} of {shown(row.element)}" for row in rows if row.element not in known[row.kind]]:

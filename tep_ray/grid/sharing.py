@@ -19,6 +19,12 @@ def connected_plants(network: Network) -> Bools:
     return np.append(network.synchronous[case.plants.bus], np.zeros(len(case.links.names), bool))
 
 
+def balancing_plants(network: Network) -> Bools:
+    """The same without the stores, which keep to their schedule."""
+    stores = network.case.plants.is_store
+    return connected_plants(network) & ~np.pad(stores, (0, len(network.case.links.names)))
+
+
 def surplus_mw(network: Network, point: Floats) -> float:
     """What the slack's island makes beyond its load: the losses, in a solved power flow."""
     return float(network.case.injection_mw(point)[network.synchronous].sum())
@@ -28,4 +34,4 @@ def usual_point(network: Network) -> Floats:
     """The source case's dispatch or else equal loading, brought to this load. It ignores ratings."""
     case = network.case
     point = np.clip(0 if case.source_mw is None else case.source_mw, *case.point_range)
-    return moved(network, point, connected_plants(network), -surplus_mw(network, point))
+    return moved(network, point, balancing_plants(network), -surplus_mw(network, point))

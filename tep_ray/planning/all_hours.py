@@ -7,7 +7,8 @@ from itertools import groupby
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon, co2_t_per_mwh
-from tep_ray.grid.representative import profiles_of, representative_hours
+from tep_ray.grid.representative import profiles_of
+from tep_ray.grid.representative_days import representatives
 from tep_ray.planning.hour_results import HourResult
 from tep_ray.planning.local import StageStream
 from tep_ray.planning.plan import Plan, stages_of
@@ -16,6 +17,7 @@ from tep_ray.scenario.series import Series, unpacked
 from tep_ray.values import Ints
 
 STAGE_HOURS = 64
+WINDOW_HOURS = 168
 END_STAGES = 2
 MOST_JOINING = 4
 
@@ -23,38 +25,56 @@ Progress = Callable[[int, int], None]  # hours done, and to do
 
 
 class PlanHours:
-    """A stage takes hours of like net load. Equal hours are evaluated once, the representative ones first."""
+    """A stage takes hours of like net load. Equal hours are evaluated once, the representative ones first.
+
+    In a year whose hours are linked, a stage takes a window of consecutive ones instead.
+    """
 
     def __init__(self, horizon: Horizon, plan: Plan, stream: StageStream, years: Sequence[int] = ()) -> None:
         scenario = horizon.scenario
         assert scenario.series is not None
         self._horizon, self._stream = horizon, stream
         self._rates = {plant.name: co2_t_per_mwh(scenario, plant) for plant in scenario.plants}
-        self._representative = representative_hours(scenario)[0].tolist()
+        self._representative, self._count = representatives(scenario).hours.tolist(), scenario.series.count
         self._twin = _twins(scenario.series, self._representative)
         self._found: dict[Stage, list[HourResult]] = {}
+        self._net_load_mw = profiles_of(scenario).net_load_mw.round(3)
         self._own = [stage for stage in stages_of(plan, "audit") if not years or stage.year in years]
+        self._linked = {stage.year for stage in self._own if stage.period(horizon).is_linked}
         rest = np.setdiff1d(self._twin, self._representative)
-        rest = rest[np.argsort(profiles_of(scenario).net_load_mw[rest].round(3), kind="stable")].tolist()
+        rest = rest[np.argsort(self._net_load_mw[rest], kind="stable")].tolist()
+        alike = [tuple(rest[first : first + STAGE_HOURS]) for first in range(0, len(rest), STAGE_HOURS)]
+        windows = _windows(scenario.series) if len(self._representative) < self._count else []
         self.stages = [
-            stage._replace(hours=tuple(rest[first : first + STAGE_HOURS]))
+            stage._replace(hours=hours)
             for stage in self._own
-            for first in range(0, len(rest), STAGE_HOURS)
+            for hours in (windows if stage.year in self._linked else alike)
         ]
+        self._every = [*(s for s in self._own if not (windows and s.year in self._linked)), *self.stages]
 
     def results(self, on_progress: Progress) -> dict[int, list[HourResult]]:
         """Return them by year, and then by hour."""
-        known = self._evaluated([*self._own, *self.stages], on_progress)
-        return {stage.year: [known[stage.year, twin] for twin in self._twin.tolist()] for stage in self._own}
+        known = self._evaluated(self._every, on_progress)
+        return {year: [known[year, twin] for twin in self._twins_in(year)] for year, *_ in self._own}
+
+    def _twins_in(self, year: int) -> Sequence[int]:
+        return range(self._count) if year in self._linked else self._twin.tolist()
+
+    def _ends(self, stages: list[Stage]) -> list[Stage]:
+        """Return those of one year's stages that have the lowest and the highest net load."""
+        if stages[0].year not in self._linked:
+            return [*stages[:END_STAGES], *stages[-END_STAGES:]]
+        extremes = self._net_load_mw.argmin(), self._net_load_mw.argmax()
+        return [stage for hour in extremes for stage in stages if hour in stage.hours]
 
     def failures(self, on_progress: Progress) -> list[int]:
         """Return a few hours that stand for those that fail, looking first at both ends of the net load."""
         of_years = [list(some) for _, some in groupby(self.stages, key=lambda stage: stage.year)]
-        ends = [stage for some in of_years for stage in (*some[:END_STAGES], *some[-END_STAGES:])]
+        ends = [stage for some in of_years for stage in self._ends(some)]
         for stages in (ends, self.stages):
             alike: dict[tuple[str, str | None], list[tuple[int, HourResult]]] = defaultdict(list)
             for (_, hour), each in self._evaluated(stages, on_progress).items():
-                if each.failed:
+                if each.failed and hour + 1 not in self._horizon.scenario.extra_hours:
                     alike[each.binds, each.contingency].append((hour, each))
             if alike:
                 worst = [max(some, key=lambda at: at[1].gravity) for some in alike.values()]
@@ -66,8 +86,8 @@ class PlanHours:
 
     def operation_of(self, year: int, hour: int) -> HourOperation:
         """Return one hour in full, exactly as `results` has it."""
-        twin = int(self._twin[hour])
-        [stage] = [s for s in (*self._own, *self.stages) if s.year == year and twin in self._hours_of(s)]
+        twin = self._twins_in(year)[hour]
+        [stage] = [s for s in self._every if s.year == year and twin in self._hours_of(s)]
         [operation] = self._stream([stage])
         return operation.hours[self._hours_of(stage).index(twin)]
 
@@ -91,6 +111,14 @@ class PlanHours:
     def _hour_result(self, year: int, hour: HourOperation) -> HourResult:
         outputs = zip(self._horizon.years[year - 1].case.plants.names, hour.dispatch.plant_mw, strict=True)
         return HourResult.of(hour, sum(self._rates.get(name, 0) * max(mw, 0) for name, mw in outputs))
+
+
+def _windows(series: Series) -> list[tuple[int, ...]]:
+    """Return the series in windows of a week, of which the last takes what is left over."""
+    firsts = (
+        range(WINDOW_HOURS, series.count - WINDOW_HOURS + 1, WINDOW_HOURS) if series.is_chronological else ()
+    )
+    return [tuple(hours.tolist()) for hours in np.split(np.arange(series.count), list(firsts))]
 
 
 def _twins(series: Series, preferred: list[int]) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tep_ray.grid.digest import digest_of
 from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.storage import links_hours
 from tep_ray.models.catalogue import fingerprints
 from tep_ray.numerics.cache import method_version
 from tep_ray.planning.stage import Depth, Stage, first_network, needs_limits, start_of, takes_cuts
@@ -36,6 +37,8 @@ class StageKeys:
             depth,
             [case.digest for case in horizon.cases[stage.year - 1]],
         ]
+        if links_hours(scenario):
+            parts.append(horizon.timeline)
         if depth != "dispatch":
             parts += [scenario.extra_contingencies, scenario.search.working_set]
         if depth != "dispatch" and scenario.security == "dynamic":

@@ -7,18 +7,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from tep_ray.dispatch.commitment import economic_dispatch
-from tep_ray.dispatch.model import dispatch_model
-from tep_ray.dispatch.result import Dispatch
+from tep_ray.dispatch.model import HourModel, economic_hours
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import Period
-from tep_ray.security.assessment import Assessment
 from tep_ray.transfer.hour import Hour
-from tep_ray.transfer.limit import TransferLimit
 from tep_ray.transfer.methods import TtcMethod, under_cuts
 from tep_ray.transfer.must_run import with_must_run_units
+from tep_ray.transfer.operation import HourOperation, Operated
 from tep_ray.transfer.period import secure_with_reuse
+from tep_ray.transfer.rescheduling import operate_in_order
 from tep_ray.transfer.screening import Screened, Search, secure_under_all
 from tep_ray.transfer.warm_start import Secured, WarmStart
 from tep_ray.values import Ints, Record
@@ -44,35 +43,12 @@ class Stage(NamedTuple):
         year, series = horizon.years[self.year - 1], horizon.scenario.series
         if self.hours:
             assert series is not None
-            return year.period(self.added, [series.snapshot(hour) for hour in self.hours])
+            return year.hours_of(self.added, series, self.hours)
         if any(self.added[len(year.case.candidate_row) :]):
-            return year.period(self.added, horizon.scenario.snapshots)
+            return year.period(self.added, horizon.scenario.snapshots, horizon.timeline)
         network = year.case.network(self.added)  # with no project, the horizon's own cases serve
-        return Period(
-            network, tuple(Network(case, network.circuits) for case in horizon.cases[self.year - 1])
-        )
-
-
-class HourOperation(Record):
-    base: Dispatch  # step 1; its cost bounds that of `dispatch` from below
-    limit: TransferLimit | None = None  # None if only step 1 was asked for, or if it already sheds load
-    dispatch: Dispatch  # step 3
-    security: Assessment | None = None  # where it was judged under the whole scope
-
-    @property
-    def cost_per_h(self) -> float:
-        """A TTC never makes an hour cheaper, by rounding or shedding."""
-        if self.dispatch.losses_mw is not None and not self.violation_mw:
-            return self.dispatch.cost_per_h  # lower losses can, a little
-        return max(self.dispatch.cost_per_h, self.base.cost_per_h)
-
-    @property
-    def violation_mw(self) -> float:
-        """NSGA-II's constraint. An hour with no secure dispatch is infeasible even if it serves its load."""
-        failures = self.limit.failures if self.limit else 0
-        return self.dispatch.violation_mw + (
-            failures or (len(self.security.unexcepted) if self.security else 0)
-        )
+        hours = tuple(Network(case, network.circuits) for case in horizon.cases[self.year - 1])
+        return Period(network, hours, horizon.timeline)
 
 
 class Operation(Record):
@@ -91,24 +67,34 @@ def evaluate_stage(horizon: Horizon, stage: Stage, start: Operation | None = Non
     if stage.depth == "base":
         stage = stage._replace(added=base_network(horizon, stage.year))
     period, starts = stage.period(horizon), start.warm_starts if start else ()
-    model, watched = dispatch_model(period), working_set(horizon, stage, period, starts)
-    results = {block: HourOperation(base=block.economic, dispatch=block.economic) for block in model}
+    operate = partial(_operate, horizon, stage, period)
+    results = operate_in_order(period, operate, starts) if period.is_linked else operate(period.hours, starts)
+    is_a_start = stage.depth == "base" or (horizon.scenario.series is not None and not stage.hours)
+    warm_starts = [each.warm_start for each in results if each.warm_start and is_a_start]
+    return Operation(hours=[each.hour for each in results], warm_starts=warm_starts)
+
+
+def _operate(
+    horizon: Horizon, stage: Stage, period: Period, networks: Sequence[Network], starts: Sequence[WarmStart]
+) -> list[Operated]:
+    """Dispatch and secure some hours of the period, which nothing links or which have their schedule."""
+    model, watched = list(map(HourModel, networks)), working_set(horizon, stage, period, starts)
+    results = {
+        block: Operated(HourOperation(base=block.economic, dispatch=block.economic)) for block in model
+    }
     hours = [Hour(block, watched, starts) for block in model if not block.economic.violation_mw]
     if not (hours and needs_limits(horizon, stage)):
-        return Operation(hours=results.values())
+        return list(results.values())
 
     search = _search(horizon, stage, period)
     if is_judged_on_all(stage):
         found = secure_under_all(hours, search, starts)
     else:
         found = [Screened(secured) for secured in search(hours, starts)]
-    for hour, ((limit, dispatch, _), security) in zip(hours, found, strict=True):
-        results[hour.model] = HourOperation(
-            base=hour.model.economic, limit=limit, dispatch=dispatch, security=security
-        )
-    is_a_start = stage.depth == "base" or (horizon.scenario.series is not None and not stage.hours)
-    warm_starts = [each.secured.warm_start for each in found if each.secured.warm_start and is_a_start]
-    return Operation(hours=results.values(), warm_starts=warm_starts)
+    for hour, ((limit, dispatch, start), security) in zip(hours, found, strict=True):
+        operation = HourOperation(base=hour.model.economic, limit=limit, dispatch=dispatch, security=security)
+        results[hour.model] = Operated(operation, start)
+    return list(results.values())
 
 
 def _search(horizon: Horizon, stage: Stage, period: Period) -> Search:
@@ -173,7 +159,7 @@ def base_network(horizon: Horizon, year: int) -> tuple[int, ...]:
     added, corridors = first_network(horizon, year), horizon.candidates.corridors
     for _ in range(RELIEF_ROUNDS):
         period = Stage(year, tuple(added.tolist())).period(horizon)
-        dispatches = [economic_dispatch(network)[1] for network in period.hours]
+        dispatches = [economic_dispatch(network)[1] for network in economic_hours(period)]
         binding = {each.corridor for one in dispatches if one.violation_mw for each in one.congestion}
         if not (relief := [k for k, corridor in enumerate(corridors) if corridor in binding]):
             break

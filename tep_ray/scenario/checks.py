@@ -26,6 +26,7 @@ def problems_of(scenario: Scenario) -> Problems:
         _unknown_buses,
         _zero_reactances,
         _ranges,
+        _stores,
         _candidates,
         _builds,
         _prices,
@@ -56,6 +57,7 @@ def _duplicates(scenario: Scenario) -> Problems:
     keys: dict[tuple[str, ...], Callable[[Any], Hashable]] = {
         ("grid.buses",): lambda row: f"bus {row.bus}",
         ("plants", "links", "projects"): lambda row: f"the name {shown(row.name)}",
+        ("storage", "links", "projects"): lambda row: f"the name {shown(row.name)}",
         ("snapshots",): lambda row: f"the name {shown(row.name)}",
         ("interfaces",): lambda row: f"the name {shown(row.name)}",
         ("contingencies",): lambda row: f"the name {shown(row.name)}",
@@ -64,12 +66,14 @@ def _duplicates(scenario: Scenario) -> Problems:
         ("load_growth",): lambda row: _reach(row) or "the general rate",
         ("load_models",): lambda row: _reach(row) or "the general model",
     }
+    twice: dict[Location, str] = {}
     for tables, key in keys.items():
         seen = set()
         for at, row in rows_of(scenario, *tables):
             if key(row) in seen:
-                yield at, f"{key(row)} is there twice."
+                twice[at] = f"{key(row)} is there twice."
             seen.add(key(row))
+    yield from twice.items()
 
 
 def _reach(row: Any) -> str:
@@ -89,7 +93,7 @@ def _unknown_buses(scenario: Scenario) -> Problems:
     )
     sections: list[tuple[Location, Any]] = [(("grid",), scenario.grid), (("interface",), scenario.interface)]
     for at, row in [
-        *rows_of(scenario, *tables.split(), "candidates"),
+        *rows_of(scenario, *tables.split(), "candidates", "storage"),
         *events_of(scenario),
         *rows_of(scenario, "interfaces"),
         *sections,
@@ -127,7 +131,7 @@ def _ranges(scenario: Scenario) -> Problems:
             yield (*at, "may_stop"), f"needs a min_mw of 0 or more, not {row.min_mw:g}."
         if None not in (row.min_mvar, row.max_mvar) and row.min_mvar > row.max_mvar:
             yield (*at, "min_mvar"), f"{row.min_mvar:g} is above max_mvar, {row.max_mvar:g}."
-    for at, row in rows_of(scenario, "plants", "grid.branches"):
+    for at, row in rows_of(scenario, "plants", "storage", "grid.branches"):
         if row.retires is not None and row.retires <= row.year:
             yield (*at, "retires"), f"must be after its first year, {row.year}."
     for at, row in rows_of(scenario, "grid.buses"):
@@ -154,6 +158,22 @@ def _ranges(scenario: Scenario) -> Problems:
         yield ("simulation", "duration_s"), "ends before the disturbance, which is at 0.1 s, can act."
     if not any(plant.in_service for plant in scenario.plants):
         yield ("plants",), "no plant is in service."
+
+
+def _stores(scenario: Scenario) -> Problems:
+    plants, grown = {row.name: row for row in scenario.plants}, {row.plant for row in scenario.expansions}
+    for at, row in rows_of(scenario, "storage"):
+        if (plant := plants.get(row.name)) is None:
+            continue
+        if plant.bus != row.bus:
+            yield (*at, "bus"), f"the plant {shown(row.name)} is at bus {plant.bus}."
+        if row.name in grown:
+            yield (
+                at,
+                f"{shown(row.name)} is in `expansions`. A store grows by another row, with its `year`.",
+            )
+        for column in [column for column in ("grid_forming", "voltage_pu") if getattr(row, column)]:
+            yield (*at, column), f"is for a new battery. The plant {shown(row.name)} keeps its own data."
 
 
 def _candidates(scenario: Scenario) -> Problems:
@@ -193,7 +213,8 @@ def _builds(scenario: Scenario) -> Problems:
 def _prices(scenario: Scenario) -> Problems:
     energy = scenario.prices.energy
     for at, plant in rows_of(scenario, "plants"):
-        if plant.in_service and plant.price is None and not plant.cost_curve and plant.kind not in energy:
+        priced = plant.price is not None or plant.cost_curve or plant.kind in energy
+        if plant.in_service and not priced and plant.name not in scenario.store_names:
             cause = f"{shown(plant.name)} has no `price`, and prices.energy has none for {shown(plant.kind)}."
             yield at, cause + nearest(plant.kind, energy)
 
@@ -225,7 +246,7 @@ def _names(scenario: Scenario) -> Problems:
     for at, row in rows_of(scenario, "plants"):
         yield from unknown((*at, "dynamics"), "set of models", [row.dynamics], scenario.dynamics.models)
         yield from unknown((*at, "link"), "link", [row.link], [link.name for link in scenario.links])
-    movable = plants | dict.fromkeys(link.name for link in scenario.links)
+    movable = plants | dict.fromkeys(row.name for _, row in rows_of(scenario, "links", "storage"))
     yield from unknown(("ttc", "plants"), "plant", scenario.ttc.plants or (), movable)
     if scenario.interface:
         yield from unknown(("interface", "areas"), "area", scenario.interface.areas or (), areas)
@@ -248,6 +269,7 @@ def _contingencies(scenario: Scenario) -> Problems:
     transformers = {row.corridor for row in scenario.grid.branches if row.tap != 1 or row.shift_deg}
     plants, links = ([row.name for row in rows] for rows in (scenario.plants, scenario.links))
     links += [row.name for row in scenario.projects if row.kind == "link"]
+    plants += scenario.store_names
     loaded = {load.bus for load in scenario.loads}
     shunted = {row.bus for _, row in rows_of(scenario, "grid.shunts", "grid.switched_shunts", "projects")}
     for at, row in rows_of(scenario, "contingencies"):

@@ -20,6 +20,7 @@ _DATED = (
     "loads",
     "plants",
     "expansions",
+    "storage",
     "links",
     "candidates",
     "projects",
@@ -80,6 +81,7 @@ def _rival_set_points(scenario: Scenario) -> Iterator[Notice]:
 
 def _unused(scenario: Scenario) -> Iterator[Notice]:
     used = dict.fromkeys(name for plant in scenario.plants for name in (plant.name, plant.dynamics) if name)
+    used |= dict.fromkeys(scenario.store_names)
     if unused := [name for name in scenario.dynamics.models if name not in used]:
         yield Notice.note(
             "unused_model_set",

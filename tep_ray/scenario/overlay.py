@@ -13,6 +13,7 @@ _KEYS = {
     "switched_shunts": ("bus",),
     "loads": ("bus",),
     "plants": ("name",),
+    "storage": ("name",),
     "links": ("name",),
     "branches": ("from_bus", "to_bus"),
     "candidates": ("from_bus", "to_bus"),

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from tep_ray.scenario.contingencies import Named, read_optional_corridor
 from tep_ray.scenario.rows import Corridor, Investment, Names, Section
 from tep_ray.scenario.shapes import key_of
+from tep_ray.scenario.storage import USUAL_EFFICIENCY
 
 
 class Equipment(Named):
@@ -14,14 +15,16 @@ class Equipment(Named):
 
     kind: Annotated[str, AfterValidator(key_of)] = Field(
         description="`condenser`, `statcom`, `capacitor`, `reactor`, "
-        "`series_capacitor`, `uprate`, `link` or `scheme`."
+        "`series_capacitor`, `uprate`, `link`, `battery` or `scheme`."
     )
-    bus: int | None = Field(None, description="Of a condenser, a STATCOM, a capacitor bank or a reactor.")
+    bus: int | None = Field(
+        None, description="Of a condenser, a STATCOM, a capacitor bank, a reactor or a battery."
+    )
     mvar: float | None = Field(None, gt=0, description="Its rating.")
     voltage_pu: float | None = Field(
         None,
         gt=0,
-        description="What a condenser or STATCOM holds; left out, it starts at 0 Mvar. "
+        description="What a condenser, STATCOM or battery holds; left out, it starts at 0 Mvar. "
         "A capacitor bank steps in below this, and a reactor above.",
     )
     inertia_s: float = Field(1.5, gt=0, description="A condenser's H, on its rating.")
@@ -37,7 +40,7 @@ class Equipment(Named):
     rating_mw: float | None = Field(None, gt=0, description="Of one circuit, after an uprating.")
     from_bus: int | None = Field(None, description="Of a link. This and the next ten are as under `links`.")
     to_bus: int | None = Field(None, description="Left out, a grid outside the model.")
-    max_mw: float | None = Field(None, description="Most power from `from_bus`.")
+    max_mw: float | None = Field(None, description="Most power from `from_bus`, or from a battery.")
     min_mw: float = Field(0, description="Least power.")
     loss: float = Field(0, ge=0, lt=1, description="Share of the power sent that is lost.")
     reactive_ratio: float = Field(0, description="Mvar drawn by a converter per MW.")
@@ -46,12 +49,22 @@ class Equipment(Named):
     commutation_pu: float = Field(0.85, ge=0, lt=1, description="Of `lcc`.")
     filter_trip_s: float = Field(0.2, ge=0, le=10, description="Of `lcc`.")
     max_current_pu: float = Field(1.1, ge=1, le=3, description="Of `lcc` and `vsc`.")
+    energy_mwh: float | None = Field(
+        None, gt=0, description="Of a battery. This and the next three are as under `storage`."
+    )
+    efficiency: float = Field(USUAL_EFFICIENCY, gt=0, le=1, description="Of a round trip, as a share.")
+    max_charge_mw: float | None = Field(None, gt=0, description="The most that it takes; left out, `max_mw`.")
+    grid_forming: bool = Field(False, description="Chooses its typical dynamic data.")
     contingency: str | None = Field(None, description="The one after which a scheme acts.")
     delay_s: float = Field(0.2, ge=0, le=100, description="From the contingency's start to its action.")
     trip: Names = Field((), description="The plants that it trips.")
     shed: Names = Field((), description="The buses whose load it sheds: all of it, or `share`.")
     link: str | None = Field(None, description="The link whose power it changes.")
-    change_mw: float | None = Field(None, description="That change, from `from_bus`; negative to run back.")
+    store: str | None = Field(None, description="In place of `link`: the store whose output it changes.")
+    change_mw: float | None = Field(
+        None, description="That change, from `from_bus` or the store; negative to run back or to charge."
+    )
+    hold_h: float = Field(0.5, gt=0, le=24, description="For how long the store must be able to keep it up.")
 
 
 class Project(Investment, Equipment):

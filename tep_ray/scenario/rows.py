@@ -290,6 +290,9 @@ class Plant(Section):
     min_mw: float = Field(0, description="Must-run output or, with `may_stop`, the least stable output.")
     may_stop: bool = Field(False, description="It runs only in the hours in which it pays or is needed.")
     no_load_cost: float = Field(0, ge=0, description="Per hour that it runs, beside its price or curve.")
+    ramp_mw_per_h: float | None = Field(
+        None, gt=0, description="The most that its output changes between hours of a series in which it runs."
+    )
     price: float | None = Field(None, description="Per MWh; left out, the price of its kind.")
     cost_curve: CostCurve = Field((), description="Points of MW and cost per hour, in place of `price`.")
     mva: float | None = Field(None, gt=0, description="Base of its dynamic data; left out, `max_mw` / 0.9.")

@@ -40,6 +40,7 @@ from tep_ray.scenario.settings import (
     SimulationSettings,
     TtcSettings,
 )
+from tep_ray.scenario.storage import Store
 from tep_ray.scenario.tightenings import Tightening
 
 Parameters = dict[str, Annotated[float | str, Field(union_mode="left_to_right")]]
@@ -137,10 +138,15 @@ class Scenario(Section):
     load_models: tuple[LoadModel, ...] = Field((), description="Left out, loads are simulated as impedances.")
     plants: tuple[Plant, ...] = Field((), description="Power plants.")
     expansions: tuple[Expansion, ...] = Field((), description="Growth of plants.")
+    storage: tuple[Store, ...] = Field((), description="Batteries and pumped storage.")
     links: tuple[Link, ...] = Field((), description="HVDC links.")
     snapshots: tuple[Snapshot, ...] = Field((Snapshot(),), min_length=1, description="Operating conditions.")
     series: Series | None = Field(None, description="A year of hours, in place of `snapshots`.")
     representative_hours: int = Field(12, ge=1, le=500, description="Stand for `series` in the search.")
+    representative_days: int = Field(
+        12, ge=1, le=366, description="Take their place where stores or ramp limits link the hours."
+    )
+    steps_per_day: int = Field(8, ge=2, le=24, description="The hours that stand for each of those days.")
     extra_hours: tuple[Annotated[int, Field(ge=1)], ...] = Field(
         (), description="Hours of `series`, from 1, that join them. A run adds those that its plan fails."
     )
@@ -221,6 +227,11 @@ class Scenario(Section):
     def _take_in_warnings(self) -> Self:
         vars(self).update(_notice_fields([*map(Notice.stored, self.warnings), *self.notices]))
         return self
+
+    @property
+    def store_names(self) -> list[str]:
+        """Of the stores, and of the batteries that may be built."""
+        return [row.name for row in self.storage] + [p.name for p in self.projects if p.kind == "battery"]
 
     @property
     def outage_band_pu(self) -> tuple[float, float]:

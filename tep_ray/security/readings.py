@@ -167,7 +167,7 @@ class AcReadings(_Readings):
         size = plants.mva * holding
         share = (size / np.maximum(np.bincount(plants.bus, size)[plants.bus], 1e-300))[:, None]
         room = np.where(after.taken_mw > 0, plants.max_mw[:, None] - mw, mw - plants.min_mw[:, None])
-        room = room.clip(0) * (sharing & self._network.synchronous[plants.bus])[:, None]
+        room = room.clip(0) * (sharing & ~plants.is_store & self._network.synchronous[plants.bus])[:, None]
         with np.errstate(all="ignore"):
             given = room * (after.taken_mw / np.maximum(room.sum(axis=0), 1e-300)).clip(-1, 1)
             rest = share * (plants.bus == case.slack)[:, None] * (after.taken_mw - given.sum(axis=0))
@@ -210,6 +210,7 @@ class DcReadings(_Readings):
         if outage.changes:
             demand_mw += demand_change_mw(case, outage.changes, plant_mw * running)
             running &= ~rescheduled(case, outage.changes)
+        running &= ~plants.is_store
         lacking_mw = -float((case.injection_mw(point) - demand_mw)[live].sum())
         room_mw = float((plants.max_mw - plant_mw).clip(0) @ running)
         point = moved(network, point, np.append(running, np.zeros(len(link_mw), bool)), lacking_mw)

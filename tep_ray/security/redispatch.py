@@ -14,8 +14,9 @@ from tep_ray.dynamics.protocol import Outcome, Run, Simulator
 from tep_ray.grid.case import Network
 from tep_ray.grid.exceptions import normal_ratings_mw, outage_ratings_mw, with_exception_rows
 from tep_ray.grid.generated import first_outage, generated
+from tep_ray.grid.operating import with_stores_at
 from tep_ray.grid.outage import Outage, Outages, link_mw_after, without
-from tep_ray.grid.sharing import connected_plants, moved, surplus_mw
+from tep_ray.grid.sharing import balancing_plants, moved, surplus_mw
 from tep_ray.grid.slack import with_main_slack
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
@@ -106,7 +107,7 @@ def _shared(network: Network, point: Floats, outage: Outage, left: Network) -> F
     after = np.append(plant_mw, link_mw_after(network.case.links, link_mw, outage)).clip(
         *left.case.point_range
     )
-    return moved(left, after, connected_plants(left), surplus_mw(network, point) - surplus_mw(left, after))
+    return moved(left, after, balancing_plants(left), surplus_mw(network, point) - surplus_mw(left, after))
 
 
 def _nearest(network: Network, start: Floats, states: Sequence[Outage], next_outages: bool) -> Floats:
@@ -115,6 +116,7 @@ def _nearest(network: Network, start: Floats, states: Sequence[Outage], next_out
     With `next_outages` it keeps the normal ratings and DC N-1, and otherwise the emergency ratings. One that
     the AC power flow of `states` finds exceeded is lowered by as much, and the dispatch is found again.
     """
+    network = with_stores_at(network, start)
     case, branches, point = network.case, network.case.branches, None
     method = replace(case.method, n_minus_1="preventive" if next_outages else "none")
     scope = replace(case.scope, exceptions=tuple(k for k in case.scope.exceptions if k.contingency != INTACT))
@@ -160,7 +162,7 @@ def _nearest(network: Network, start: Floats, states: Sequence[Outage], next_out
         return point
     point = dispatcher.tidy_point(solution)  # which sheds load that the plants must give all the same
     lacking_mw = surplus_mw(network, start) - surplus_mw(network, point)
-    return moved(network, point, connected_plants(network), lacking_mw)
+    return moved(network, point, balancing_plants(network), lacking_mw)
 
 
 def _ratings_for_ac_mw(network: Network, point: Floats, states: Sequence[Outage]) -> Floats:

@@ -54,6 +54,9 @@ class Series(Section):
     bus_load: dict[int, str] = Field({}, description="Packed: by bus, in place of its area's.")
     availability: dict[str, str] = Field({}, description="Packed: share of capacity, by plant name or kind.")
     names: tuple[str, ...] = Field((), description="Of each row, where they are not consecutive hours.")
+    in_order: bool = Field(
+        True, description="False if the rows are samples, which do not follow one another."
+    )
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -82,6 +85,11 @@ class Series(Section):
     def weights(self) -> Floats:
         """The hours a year that each row stands for."""
         return np.ones(self.count) if self.hours is None else unpacked(self.hours)
+
+    @property
+    def is_chronological(self) -> bool:
+        """Whether each row is the hour after the one before."""
+        return self.in_order and not np.ptp(self.weights)
 
     def name_of(self, hour: int) -> str:
         """`hour` counts from 0, and names from 1."""

@@ -37,6 +37,8 @@ def with_series(scenario: Scenario, tables: Sequence[Table], timezone: str | Non
     if count * len(profiles) > SERIES_CELLS:
         raise tables[0].error(None, f"over the limit of {SERIES_CELLS:,} hours times columns in all.")
     fields = _calendar(timelines[0], timezone)
+    if _HOURS in profiles and "start" not in fields:  # whole days with no dates are taken as in order
+        fields["in_order"] = "names" not in fields and not count % 24
     if "start" not in fields:
         fields |= _row_names(matched, count)
     factors = Factors(scenario, profiles)
