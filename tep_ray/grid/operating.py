@@ -65,7 +65,10 @@ class Year:
     demand: Demand
     kinds: tuple[str, ...]  # by plant
 
-    def period(self, added: tuple[int, ...], snapshots: Sequence[Snapshot], timeline: Timeline) -> Period:
+    def period(
+        self, added: tuple[int, ...], snapshots: Sequence[Snapshot], timeline: Timeline | None = None
+    ) -> Period:
+        timeline = timeline or Timeline(np.array([snapshot.hours for snapshot in snapshots]))
         network = self.case.network(added)
         hours = (Network(self.under(snapshot, network.case), network.circuits) for snapshot in snapshots)
         return Period(network, tuple(hours), timeline)
@@ -82,9 +85,7 @@ class Year:
             return [in_order(((edge + around) % series.count).tolist()) for edge in (hours[0], hours[-1] + 1)]
 
         if not series.is_chronological:
-            return self.period(
-                added, list(map(series.snapshot, hours)), Timeline(series.weights[list(hours)])
-            )
+            return self.period(added, list(map(series.snapshot, hours)))
         return in_order(hours) if len(hours) == series.count else replace(in_order(hours), edges=edges)
 
     def under(self, snapshot: Snapshot, case: Case | None = None) -> Case:
