@@ -74,6 +74,17 @@ class SteadyState:
                     excess[k] = np.nan
         return excess
 
+    def values(
+        self, point: Floats, contingencies: Sequence[Contingency]
+    ) -> Iterator[tuple[Contingency | None, Floats]]:
+        """Yield every element's value, intact and then in each distinct state that has a power flow."""
+        [values], [solved] = self._readings.intact(point[None])
+        if solved:
+            yield None, values
+            for places, values, is_solved in self._states(point, contingencies):
+                if is_solved:
+                    yield contingencies[places[0]], values
+
     def violation(self, contingency: Contingency | None, element: int | None, point: Floats) -> Violation:
         """Return how a watched element stands at a point, with a positive margin if it keeps its limit.
 

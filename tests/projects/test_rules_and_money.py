@@ -128,7 +128,10 @@ def test_a_circuit_of_year_2_is_charged_by_hand(assets, expected):
 
 @pytest.mark.parametrize(
     ("assets", "cost"),
-    [({}, "9.52 {unit}"), ({"lifetime_years": 40}, "10.0 {unit} (the study's years bear 1.03)")],
+    [
+        ({}, "$9.52 million"),
+        ({"lifetime_years": 40}, "$10.0 million, of which $1.03 million falls in the study period"),
+    ],
 )
 def test_the_headline_does_not_pass_annuities_off_as_the_price(assets, cost):
     horizon = build_horizon(load_scenario("two_area", {"assets": assets, **IN_DC}))
@@ -138,7 +141,7 @@ def test_the_headline_does_not_pass_annuities_off_as_the_price(assets, cost):
         front=(costed,), selected=0, selection="", knee=None, conventional=None, notices=()
     )
     result = concluded_result(horizon, SimpleNamespace(history=()), found)
-    assert headline(result) == f"Build 1 circuit for {cost.format(unit=result.unit)}."
+    assert headline(result) == f"Build 1 circuit for {cost}."
 
 
 def test_a_carbon_price_changes_the_merit_order_and_emissions_are_summed():
