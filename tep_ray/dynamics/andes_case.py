@@ -15,12 +15,14 @@ from tep_ray.grid.ac import PowerFlow, power_flow
 from tep_ray.grid.ac_kernels import HOLDS_CURRENT_PU, HOLDS_POWER_PU
 from tep_ray.grid.bus_changes import Effect, effect_of
 from tep_ray.grid.case import LINK_MODELS, Case, Network
-from tep_ray.grid.loads import drawn_pu, load_terms
+from tep_ray.grid.loads import centre_power_pu, drawn_pu, load_terms
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats
 
 # ANDES turns a load into an impedance in the power flow outside these voltages; ours never does.
 _ANY_VOLTAGE = {"vmin": 0.01, "vmax": 10.0}
+_RIDE_THROUGH = ("Vdrop", "Tdrop", "Kdrop", "Vreturn", "Treturn", "Tramp")  # as in `DataCentres.settings`
+NEVER_S = 1e6
 Row = tuple[str, dict[str, Any]]
 
 
@@ -105,12 +107,16 @@ def _loads(network: Network, flow: PowerFlow, last: Phase) -> list[Row]:
     case, rows, shunt_mvar = network.case, [], flow.all_shunts_mvar(network.case)
     drawn = drawn_pu(case, flow.voltage_pu).reshape(-1, 2) * case.base_mva
     terms = load_terms(case, flow.voltage_pu, case.load_pu).reshape(3, -1, 2)
+    if centres := case.data_centres:
+        held = centre_power_pu(case, flow.voltage_pu).reshape(-1, 2)
+        np.subtract.at(drawn, centres.bus, held * case.base_mva)
+        rows += _data_centres(network, held)
     for bus in np.flatnonzero(network.synchronous).tolist():
-        idx = _load_id(case, bus)
-        if drawn[bus].any():
+        idx, is_loaded = _load_id(case, bus), _has_load(case, bus)
+        if is_loaded:
             rows.append(_load(case, idx, bus, *drawn[bus]))
         changed = last.load_share[bus] < 1 or any(change.bus == bus for change in last.changes)
-        if drawn[bus].any() and (case.load_mix is not None or changed):
+        if is_loaded and (case.load_mix is not None or changed):
             mix = dict(zip(("Pz", "Qz", "Pi", "Qi", "Pp", "Qp"), terms[:, bus].ravel().tolist(), strict=True))
             mix |= {"Vi": HOLDS_CURRENT_PU, "Vp": HOLDS_POWER_PU}
             rows.append(("MixedLoad", {"idx": idx, "bus": int(case.bus_ids[bus]), "pq": idx, **mix}))
@@ -119,6 +125,28 @@ def _loads(network: Network, flow: PowerFlow, last: Phase) -> list[Row]:
             shunt = {"idx": _shunt_id(case, bus), **_at(case, bus), "Sn": case.base_mva, "g": g, "b": b}
             rows.append(("Shunt", shunt))
     return rows
+
+
+def _has_load(case: Case, bus: int) -> bool:
+    """Return whether it has any, or a data centre beside which it may have some."""
+    has_centre = case.data_centres is not None and bus in case.data_centres.bus
+    return bool(case.load_mw[bus] or case.load_mvar[bus] or has_centre)
+
+
+def _data_centres(network: Network, held_pu: Floats) -> list[Row]:
+    case, centres, rows = network.case, network.case.data_centres, list[Row]()
+    assert centres is not None
+    for k in np.flatnonzero(network.synchronous[centres.bus]).tolist():
+        idx, bus, (p, q) = centre_id(k), centres.bus[k], held_pu[k].tolist()
+        own = dict(zip(_RIDE_THROUGH, centres.settings[k].clip(max=NEVER_S).tolist(), strict=True))
+        own |= {"name": centres.names[k], "Pp": p, "Qp": q, "Vp": HOLDS_POWER_PU}
+        rows.append(_load(case, idx, bus, p * case.base_mva, q * case.base_mva))
+        rows.append(("DataCentre", {"idx": idx, "bus": int(case.bus_ids[bus]), "pq": idx, **own}))
+    return rows
+
+
+def centre_id(centre: int) -> str:
+    return f"data_centre_{centre}"
 
 
 def _load_id(case: Case, bus: int) -> str:
@@ -221,6 +249,8 @@ def _bus_changes(network: Network, flow: PowerFlow, before: Phase, after: Phase)
     loaded = network.synchronous & ((case.load_mw != 0) | (case.load_mvar != 0))
     for bus in np.flatnonzero(loaded & (share != before.load_share * (1 + old.load_share))).tolist():
         rows.append(_alter(after, "MixedLoad", _load_id(case, bus), "share", share[bus]))
+        for k in np.flatnonzero(case.data_centres.bus == bus).tolist() if case.data_centres else ():
+            rows.append(_alter(after, "DataCentre", centre_id(k), "share", share[bus]))
     more = (new.admittance_pu(flow.voltage_pu) - old.admittance_pu(flow.voltage_pu)).reshape(-1, 2)
     for bus in np.flatnonzero(network.synchronous & more.any(axis=1)).tolist():
         idx, (g, drawn) = f"change_{case.bus_ids[bus]}_{after.start_s}", more[bus].tolist()

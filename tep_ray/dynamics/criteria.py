@@ -8,7 +8,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from tep_ray.dynamics.endings import endings
+from tep_ray.dynamics.drop_off import dropped_words, still_stretches
+from tep_ray.dynamics.endings import LAST_S, endings
 from tep_ray.dynamics.events import Phase, phases
 from tep_ray.dynamics.growth import growth, is_undamped
 from tep_ray.dynamics.protocol import (
@@ -142,7 +143,11 @@ class Judged:
     def outcome(self, measure: bool = True) -> Outcome:
         measurements = self._measurements() if measure else None
         held = Outcome("stable", measurements=measurements, angle_room=self._angle_room())
-        outcome = judged_by(held, self._readings())
+        dropped = dropped_words(self._case, self.run)
+        readings = (
+            each._replace(words=each.words + dropped) if dropped else each for each in self._readings()
+        )
+        outcome = judged_by(held, readings)
         return outcome if outcome.secure else replace(outcome, trajectory=self.run)
 
     @cached_property
@@ -155,16 +160,25 @@ class Judged:
         return self.run.time_s - np.array([p.event_s for p in self._phases])[self._phase]
 
     @cached_property
-    def _swings(self) -> Ringdown | None:
-        """Only a run of the whole long window tells them."""
+    def _stretches(self) -> list[tuple[float, float]]:
+        return still_stretches(self.run, self._phases[-1].start_s)
+
+    @cached_property
+    def _swings(self) -> list[Ringdown]:
+        """Only a run of the whole long window tells them. One that a data centre divides may have several."""
         if not self._is_long:
-            return None
+            return []
         step_s, forming = self._case.method.simulation.step_s, _has_forming_converters(self._case.skeleton)
-        return ringdown(self.run, self._phases[-1].start_s, step_s, forming)
+        *earlier, (last_s, _) = self._stretches
+        parts = [
+            (self.run.until(end), start) for start, end in earlier if end - start >= LEAST_RINGDOWN_S - 1
+        ]
+        found = (ringdown(run, start_s, step_s, forming) for run, start_s in [*parts, (self.run, last_s)])
+        return [each for each in found if each]
 
     @cached_property
     def mode(self) -> Mode | None:
-        return self._swings and least_damped_mode(self._swings)
+        return min(filter(None, map(least_damped_mode, self._swings)), default=None)
 
     @cached_property
     def voltage(self) -> Signal:
@@ -213,12 +227,12 @@ class Judged:
     def _readings(self) -> Iterator[Reading]:
         criteria = self.criteria
         if self._is_long:
-            yield from endings(
-                self._case, self.run, self._phases[-1].start_s, self.frequency.low, self._relief_pu
-            )
-        if self._swings:
-            undamped = _undamped(self._case.skeleton, self.run.machines, len(self._swings.weights))
-            if reading := growth(self._swings, undamped, self._case.frequency_hz, lambda: self.mode):
+            start_s, end_s = self._stretches[-1]
+            start_s = start_s if end_s - start_s >= LAST_S else self._phases[-1].start_s
+            yield from endings(self._case, self.run, start_s, self.frequency.low, self._relief_pu)
+        for swings in self._swings:
+            undamped = _undamped(self._case.skeleton, self.run.machines, len(swings.weights))
+            if reading := growth(swings, undamped, self._case.frequency_hz, lambda: self.mode):
                 yield reading
         if criteria.min_damping is not None and (mode := self.mode):
             words = f"the swing of {mode.frequency_hz:.2f} Hz has {100 * mode.damping_ratio:.1f} % damping"

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -70,6 +70,12 @@ class Trajectory:
     bus_angle_rad: Floats  # [time, bus]
     bus_voltage_pu: Floats  # [time, bus]
     extremes: Floats  # [time, LOWEST_PU to LOWERED_PU]: of the live buses' voltages, and of the angles
+    dropped_mw: Floats = field(default_factory=lambda: np.empty((0, 0)))  # [time, data centre]
+
+    def until(self, end_s: float) -> "Trajectory":
+        steps = np.searchsorted(self.time_s, end_s + 1e-9)
+        curves = {name: each for name, each in vars(self).items() if name not in ("machines", "inertia_mws")}
+        return replace(self, **{name: each[:steps] for name, each in curves.items()})
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ The last two stretches of the run are compared. The spread of the rotor angles m
 less in the later one. Its peak and the lowest voltage, carried on in a straight line to the end of the
 window, must stay far from any loss of synchronism.
 
-A slow slip can follow a swing that has died, so no run of the long window ends by this rule.
+A slow slip can follow a swing that has died, so no run of the long window ends by this rule. Nor does one in
+which a data centre has dropped off.
 """
 
 import math
@@ -17,6 +18,7 @@ from tep_ray.values import Floats
 
 SETTLING_STEPS = 10  # between two looks
 SETTLES_AFTER_S = 3.0  # the last switching, at the soonest
+WATCHED_S = 10.0  # how long a long run goes on after a data centre has last moved, or waited to
 LONGEST_STRETCH_S = 2.5
 DECAY = 0.9
 STILL_RAD = math.radians(1)

@@ -16,9 +16,10 @@ from tep_ray.dynamics.andes_case import solved_case
 from tep_ray.dynamics.andes_setup import AndesCase, new_system
 from tep_ray.dynamics.criteria import Judged, is_long, window_of
 from tep_ray.dynamics.devices import device_id, main_model
+from tep_ray.dynamics.drop_off import dropped_mw, longest_s
 from tep_ray.dynamics.events import Phase, phases
 from tep_ray.dynamics.protocol import Outcome, Run, Simulator, Trajectory
-from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, has_settled
+from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, WATCHED_S, has_settled
 from tep_ray.dynamics.start_limits import started_beyond
 from tep_ray.dynamics.stock_limits import (
     broken_limits,
@@ -143,6 +144,9 @@ class _Watch:
             case.criteria_for(run.contingency).any_set or is_long(case, self._window_s)
         )
         self._settle_from_s = self._phases[-1].start_s + SETTLES_AFTER_S if may_settle else math.inf
+        self._longest_s = longest_s(case, self._window_s) if is_long(case, self._window_s) else self._window_s
+        self._off: list[Floats] = []  # of each data centre, in the step to each row
+        self._busy_s = -math.inf
         self._extremes: list[tuple[float, ...]] = []
         self.unconverged_steps = 0
         self._rows: list[tuple[float, Floats, Floats, Floats, Floats, Floats]] = []
@@ -151,10 +155,10 @@ class _Watch:
 
     def run(self, refined_until_s: float) -> None:
         tds, simulation = self._system.TDS, self._case.method.simulation
-        tds.config.tf = self._window_s + sime.OVERTIME_S
+        tds.config.tf = self._longest_s + sime.OVERTIME_S
         tds.config.max_iter = MOST_ITERATIONS
         tds.config.save_every = 0  # every variable at every step would fill a worker's memory on a large grid
-        steps = (self._window_s + REFINEMENT * refined_until_s) / simulation.step_s
+        steps = (self._longest_s + REFINEMENT * refined_until_s) / simulation.step_s
         self._allowed, self._refined_until_s = MAX_ATTEMPTS_PER_STEP * (steps + 50), refined_until_s
         self._record(0.0)
         tds.callpert = self._before_step
@@ -226,6 +230,7 @@ class _Watch:
             dae.f[self._omega] * self._case.base_mva,
         )
         self._rows.append((time_s, *machines, angle, voltage))
+        self._record_centres(time_s, voltage)
         live = np.flatnonzero(self._phase_at(time_s).live)
         pu, relief = voltage[live], self._relief_pu[live]
         up, down = pu + relief.clip(min=0), pu + relief.clip(max=0)
@@ -235,6 +240,18 @@ class _Watch:
             (pu.min(), lowest, pu.max(), highest, angle[self._case.slack], spread, up.min(), down.max())
         )
 
+    def _record_centres(self, time_s: float, voltage_pu: Floats) -> None:
+        if (centres := self._case.data_centres) is None or not self._live[centres.bus].any():
+            self._off.append(np.zeros(0 if centres is None else len(centres.bus)))
+            return
+        off = np.zeros(len(centres.bus))
+        off[self._live[centres.bus]] = self._system.DataCentre.relay.off
+        sound = voltage_pu[centres.bus] >= centres.setting("return_pu")
+        waiting = sound & (off > 0) & np.isfinite(centres.setting("return_after_s"))
+        if self._off and (waiting | (off != self._off[-1])).any():
+            self._busy_s = time_s
+        self._off.append(off)
+
     def _phase_at(self, time_s: float) -> Phase:
         return next((p for p in reversed(self._phases) if p.start_s < time_s - 1e-7), self._phases[0])
 
@@ -243,12 +260,14 @@ class _Watch:
         spread, before = (np.ptp(a) if len(a) else 0.0 for a in (angle, self._rows[-2][1]))
         if spread > math.pi and sime.losing_split(angle, speed, accelerating, self._inertia) < math.inf:
             return "unstable"
-        if self._settle_from_s <= time_s < self._window_s and len(self._rows) % SETTLING_STEPS == 0:
+        may_settle = self._settle_from_s <= time_s < self._window_s and self._busy_s < 0
+        if may_settle and len(self._rows) % SETTLING_STEPS == 0:
             times = np.array([row[0] for row in self._rows])
             if has_settled(times, np.array(self._extremes), self._settle_from_s, float(self._window_s)):
                 return "stable"
         undecided = spread > max(before, sime.UNDECIDED_RAD)
-        return "stable" if time_s >= self._window_s - 1e-9 and not undecided else None
+        end_s = min(max(self._window_s, self._busy_s + WATCHED_S), self._longest_s)
+        return "stable" if time_s >= end_s - 1e-9 and not undecided else None
 
     def trajectory(self) -> Trajectory:
         time_s, angle, speed, accelerating, bus_angle, bus_voltage = map(
@@ -265,4 +284,5 @@ class _Watch:
             bus_angle,
             bus_voltage,
             np.array(self._extremes),
+            dropped_mw(self._case, np.array([*self._off[1:], self._off[-1]])),
         )

@@ -7,8 +7,13 @@ from tep_ray.values import Floats
 
 
 def load_terms(case: Case, voltage_pu: Floats, load_pu: Floats) -> Floats:
-    """From `[bus, ...]` and `[bus row, ...]` to `[(Z, I, P0), bus row, ...]`, as they are simulated."""
+    """From `[bus, ...]` and `[bus row, ...]` to `[(Z, I, P0), bus row, ...]`, as they are simulated.
+
+    Data centres are left out.
+    """
     voltage, load = np.repeat(voltage_pu, 2, axis=0).T, load_pu.T
+    if (centres := case.data_centres) is not None:
+        load = load - np.bincount(centres.rows, centres.power_mva.ravel(), len(load_pu)) / case.base_mva
     if (mix := case.load_mix) is None:
         terms = np.zeros((3, *voltage.T.shape))
         terms[0] = (load / (voltage * voltage)).T
@@ -19,10 +24,20 @@ def load_terms(case: Case, voltage_pu: Floats, load_pu: Floats) -> Floats:
 
 def drawn_pu(case: Case, voltage_pu: Floats) -> Floats:
     """From `[bus, ...]` to `[bus row, ...]`: what the loads draw in a power flow."""
+    return (case.load_pu * _drawn_share(case, voltage_pu)).T
+
+
+def centre_power_pu(case: Case, voltage_pu: Floats) -> Floats:
+    """From `[bus, ...]` to `[P and Q of each data centre, ...]`: their part of that, which they then hold."""
+    centres = case.data_centres
+    assert centres is not None
+    return (_drawn_share(case, voltage_pu)[..., centres.rows] * centres.power_mva.ravel()).T / case.base_mva
+
+
+def _drawn_share(case: Case, voltage_pu: Floats) -> Floats:
+    """Return `[..., bus row]`."""
     voltage = np.repeat(voltage_pu, 2, axis=0).T
     if (mix := case.load_mix) is None:
-        return (case.load_pu * np.ones_like(voltage)).T
+        return np.ones_like(voltage)
     impedance, current, power = mix.shares
-    return (
-        case.load_pu * np.where(mix.in_power_flow, (impedance * voltage + current) * voltage + power, 1)
-    ).T
+    return np.where(mix.in_power_flow, (impedance * voltage + current) * voltage + power, 1)

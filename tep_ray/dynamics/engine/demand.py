@@ -14,12 +14,12 @@ from tep_ray.dynamics.links import converter_powers, link_inputs
 from tep_ray.grid.ac import PowerFlow
 from tep_ray.grid.bus_changes import effect_of
 from tep_ray.grid.case import Case
-from tep_ray.grid.loads import load_terms
+from tep_ray.grid.loads import centre_power_pu, load_terms
 from tep_ray.numerics.lanes import fill, get, kernel, put
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.values import Floats, Ints
 
-SET_BY_DEMAND = ("power", "impedance", "load_current", "load_power", "inputs")  # of a `Schedule`
+SET_BY_DEMAND = ("power", "impedance", "load_current", "load_power", "centre_power", "inputs")
 
 
 class Demand:
@@ -44,6 +44,9 @@ class Demand:
         if case.load_mix is not None:
             np.multiply(self._load_share, current, out=schedule.load_current)
             np.multiply(self._load_share, power, out=schedule.load_power)
+        if centres := case.data_centres:
+            held = centre_power_pu(case, flow.voltage_pu)
+            np.multiply(self._load_share[:, centres.rows], held, out=schedule.centre_power)
         drawn = [(flow.converter_mw, flow.converter_mvar)]
         if self._reordered:
             drawn = [converter_powers(case, phase, flow) for phase in self._changes]
@@ -65,6 +68,8 @@ class Demand:
                 if case.load_mix is not None:
                     schedule.load_current[k] += more * current
                     schedule.load_power[k] += more * power
+                if centres:
+                    schedule.centre_power[k] += more[centres.rows] * held
             for bus in phase.lost_shunts:
                 schedule.impedance[k, 2 * bus] -= case.shunt_mw[bus] / case.base_mva
                 schedule.impedance[k, 2 * bus + 1] += flow.all_shunts_mvar(case)[bus] / case.base_mva

@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
+from tep_ray.dynamics.engine.data_centres import Centres, draw, react
 from tep_ray.dynamics.engine.newton import solve_step
 from tep_ray.dynamics.engine.predictor import accept, next_order, restart
 from tep_ray.dynamics.engine.system import System, Work, evaluate, run_units
-from tep_ray.dynamics.settling import SETTLING_STEPS, has_settled
+from tep_ray.dynamics.settling import SETTLING_STEPS, WATCHED_S, has_settled
 from tep_ray.dynamics.sime import UNDECIDED_RAD, losing_split
 from tep_ray.numerics.lanes import (
     Lanes,
@@ -35,13 +36,15 @@ class Schedule(NamedTuple):
     time_s: Floats
     phase: Ints  # of the step that ends at each time
     window_s: float
+    longest_s: float  # to which a data centre that drops off may stretch it
     admittance: Floats  # [phase, G and B of each entry, one for all lanes or one for each]
     dark: Bools  # [phase, bus row]: outside the slack's island
     running: Floats  # [phase, plant, lane]
     power: Floats  # [phase, bus row, lane]
     impedance: Floats
-    load_current: Floats  # these three may have no rows
+    load_current: Floats  # these four may have no rows
     load_power: Floats
+    centre_power: Floats  # [phase, P and Q of each data centre, lane], which `load_power` leaves out
     inputs: Floats  # [phase, input of a link, lane]
     slack: int
     settle_from_s: float  # from when a run that has clearly settled may end
@@ -78,9 +81,10 @@ def _enter(work: Work, schedule: Schedule, phase: int) -> None:
 
 
 @kernel
-def initialise(system: System, work: Work, schedule: Schedule) -> None:
+def initialise(system: System, work: Work, schedule: Schedule, centres: Centres) -> None:
     """Initial values from the power flow in `z`. The residual then shows how well the buses balance."""
     _enter(work, schedule, 0)
+    draw(centres, work, schedule.load_power[0], schedule.centre_power[0])
     put(work.clock, 0, 0.0)
     put(work.clock, 1, 1.0)
     run_units(system.start, work.all)
@@ -150,17 +154,18 @@ def _mark_lost(watch: Watch, k: int) -> None:
 
 
 @kernel
-def _mark_settled(schedule: Schedule, watch: Watch, k: int) -> None:
+def _mark_settled(schedule: Schedule, watch: Watch, centres: Centres, k: int) -> None:
     for lane in range(watch.status.shape[1]):
         curves = watch.extremes[: k + 1, :, lane]
-        if watch.status[0, lane] == RUNNING and has_settled(
-            schedule.time_s, curves, schedule.settle_from_s, schedule.window_s
-        ):
+        may_settle = watch.status[0, lane] == RUNNING and centres.busy_s[0, lane] < 0
+        if may_settle and has_settled(schedule.time_s, curves, schedule.settle_from_s, schedule.window_s):
             watch.status[0, lane] = STABLE
 
 
 @kernel
-def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, pause_s: float) -> None:
+def integrate(
+    system: System, work: Work, schedule: Schedule, watch: Watch, centres: Centres, pause_s: float
+) -> None:
     """Advance the lanes whose status is RUNNING until each has another, or until `pause_s`.
 
     A failed step is halved.
@@ -168,6 +173,7 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
     clear(watch.status[1:])
     spread = _observe(system, work, schedule, watch, 0, get(watch.status, 0) == RUNNING)
     step_before, order, history, bus_rows = fill(1.0), fill(0.0), 0, schedule.dark.shape[1]
+    jumped = fill(0.0) > 0.0
     for k in range(1, len(schedule.time_s)):
         lanes = get(watch.status, 0) == RUNNING
         if not any_of(lanes) or schedule.time_s[k] > pause_s:
@@ -177,8 +183,9 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
         switched = k == 1 or phase != schedule.phase[k - 1]
         if switched:
             _enter(work, schedule, phase)
+        draw(centres, work, schedule.load_power[phase], schedule.centre_power[phase])
         history = 0 if switched else history + 1
-        stale = lanes if history < 2 or history % RENEW_EVERY == 0 else lanes & ~lanes
+        stale = lanes if history < 2 or history % RENEW_EVERY == 0 else lanes & jumped
         left, share, failed = where(lanes, 1.0, 0.0), fill(1.0), lanes & ~lanes
         while any_of(left > 0.0):
             trying, step = left > 0.0, share * nominal
@@ -189,7 +196,7 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
             )
             solved &= largest(work.next) < math.inf
             usable = fill(0.0) if switched else next_order(order, step, step_before, iterations)
-            order = where(trying, where(solved, usable, 0.0), order)
+            order = where(trying, where(solved & ~jumped, usable, 0.0), order)
             noisy = accept(work, solved, order, where(left > share, 1.0, following / step), bus_rows)
             order = where(noisy, 0.0, order)
             stale = trying & ~solved
@@ -201,11 +208,14 @@ def integrate(system: System, work: Work, schedule: Schedule, watch: Watch, paus
         lanes &= ~failed
         spread_before, spread = spread, _observe(system, work, schedule, watch, k, lanes)
         put_where(watch.status, 0, SOLVER_FAILURE, failed)
+        jumped = react(centres, work, schedule.dark[phase], schedule.time_s, k, lanes)
         if any_of(lanes & (spread > math.pi)):
             _mark_lost(watch, k)
         if schedule.settle_from_s <= schedule.time_s[k] < schedule.window_s and k % SETTLING_STEPS == 0:
-            _mark_settled(schedule, watch, k)
+            _mark_settled(schedule, watch, centres, k)
         if schedule.time_s[k] >= schedule.window_s:
             decided = (get(watch.status, 0) == RUNNING) & ~(spread > larger(spread_before, UNDECIDED_RAD))
+            if schedule.time_s[k] < schedule.longest_s:
+                decided &= get(centres.busy_s, 0) <= schedule.time_s[k] - WATCHED_S
             put_where(watch.status, 0, STABLE, decided)
     put_where(watch.status, 0, UNSTABLE, get(watch.status, 0) == RUNNING)

@@ -8,7 +8,9 @@ import numpy as np
 
 from tep_ray.dynamics.compiler.stored import program_of
 from tep_ray.dynamics.criteria import Judged, is_long, window_of
+from tep_ray.dynamics.drop_off import dropped_mw, longest_s
 from tep_ray.dynamics.engine import integrator
+from tep_ray.dynamics.engine.data_centres import Centres
 from tep_ray.dynamics.engine.demand import SET_BY_DEMAND, Demand
 from tep_ray.dynamics.engine.integrator import Schedule, Watch
 from tep_ray.dynamics.engine.layout import layout_of
@@ -26,7 +28,7 @@ from tep_ray.dynamics.verdicts import (
 )
 from tep_ray.grid.ac import PowerFlow
 from tep_ray.grid.admittance import admittance_of
-from tep_ray.grid.case import Network
+from tep_ray.grid.case import Case, Network
 from tep_ray.numerics.lanes import lane_array
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
@@ -59,7 +61,9 @@ class Runs:
         self._judged = self._measured or is_long(case, window_s)
         admittance = np.array([[_admittance(network, p).ravel() for p in each] for each in self._phases])
         rows = 2 * len(case.bus_ids)
-        time_s, phase = _time_grid(changes, case.method.simulation.step_s, window_s + OVERTIME_S)
+        end_s = longest_s(case, window_s) if is_long(case, window_s) else window_s
+        time_s, phase = _time_grid(changes, case.method.simulation.step_s, end_s + OVERTIME_S)
+        self._centres = _centres(case, len(time_s))
         work = self._layout.work
 
         def by_phase(like: Floats) -> Floats:
@@ -69,6 +73,7 @@ class Runs:
             time_s=time_s,
             phase=phase,
             window_s=window_s - 1e-9,
+            longest_s=end_s - 1e-9,
             admittance=np.moveaxis(admittance[self._of_lane if len(admittance) > 1 else [0]], 0, -1).copy(),
             dark=np.repeat(~np.array([p.live for p in changes]), 2, axis=1),
             running=by_phase(work.running),
@@ -76,6 +81,7 @@ class Runs:
             impedance=by_phase(work.buses.impedance),
             load_current=by_phase(work.buses.load_current),
             load_power=by_phase(work.buses.load_power),
+            centre_power=by_phase(np.empty(2 * len(self._centres.bus))),
             inputs=by_phase(work.inputs),
             slack=case.slack,
             settle_from_s=np.inf if self._judged else float(changes[-1].start_s + SETTLES_AFTER_S),
@@ -129,7 +135,9 @@ class Runs:
             watch.relief[:] = relief_pu(self._network.case, flow.voltage_pu)
             waiting = [integrator.IDLE if outcome else integrator.RUNNING for outcome in known]
             watch.status[0] = waiting + [integrator.IDLE] * (LANES - len(known))
-            integrator.integrate(layout.system, layout.work, self._schedule, watch, float(pause_s))
+            integrator.integrate(
+                layout.system, layout.work, self._schedule, watch, self._centres, float(pause_s)
+            )
         ends = zip(known, watch.status.T.tolist(), layout.work.unconverged[0].tolist(), strict=False)
         return [outcome or self._counted(flow, lane, *end) for lane, (outcome, *end) in enumerate(ends)]
 
@@ -147,7 +155,8 @@ class Runs:
                 demand.set(flow, self._load_pu, own)
                 for name in SET_BY_DEMAND:
                     getattr(schedule, name)[..., lane] = getattr(own, name)[..., lane]
-        integrator.initialise(layout.system, layout.work, schedule)
+        self._centres.state[:], self._centres.busy_s[:] = 0, -np.inf
+        integrator.initialise(layout.system, layout.work, schedule, self._centres)
         self._any_beyond = bool((layout.room < -AT_LIMIT_PU).any())
 
     def _not_at_rest(self, lane: int) -> Outcome:
@@ -221,6 +230,7 @@ class Runs:
             buses[:, 0::2],
             buses[:, 1::2],
             watch.extremes[steps, :, lane].copy(),
+            dropped_mw(self._network.case, self._centres.curves[steps, :, lane]),
         )
 
 
@@ -233,6 +243,13 @@ def pack_key(network: Network, contingency: Contingency) -> Hashable:
         window_of(network, contingency, case.method.simulation.long_s),
         case.criteria_for(contingency).any_set,
     )
+
+
+def _centres(case: Case, steps: int) -> Centres:
+    centres = case.data_centres
+    bus, settings = (centres.bus, centres.settings) if centres else (np.zeros(0, np.int64), np.zeros((0, 0)))
+    state = lane_array(3 * len(bus)).reshape(3, len(bus), LANES)
+    return Centres(bus, settings, state, lane_array(1), np.zeros((steps, len(bus), LANES)))
 
 
 def _admittance(network: Network, phase: Phase) -> Floats:

@@ -55,7 +55,7 @@ class Workspace:
             all=whole,
             factored_mode=lane_array(sizes["mode"]),
             unconverged=lane_array(1),
-            buses=empty_buses(len(case.bus_ids), case.load_mix is not None),
+            buses=empty_buses(len(case.bus_ids), bool(case.load_mix or case.data_centres)),
         )
 
     def row(self, unit: int, place: Name) -> float:
