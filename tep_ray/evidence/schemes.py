@@ -20,7 +20,10 @@ Trial = tuple[ReportedStage, Project, Network]  # the last is the stage's withou
 def scheme_failures(horizon: Horizon, plan: PlanResult, map_tasks: TaskMapper) -> tuple[SchemeFailure, ...]:
     built, trials = plan_from_builds(horizon, plan.builds), list[Trial]()
     for stage in reported_stages(horizon, plan) if plan.projects else ():
-        added, names = built[stage.year.year - 1], [each.name for each in stage.contingencies]
+        added, names = (
+            built[horizon.stage_year(stage.year.year) - 1],
+            [each.name for each in stage.contingencies],
+        )
         for k, project in enumerate(horizon.scenario.projects, len(horizon.candidates.corridors)):
             if added[k] and project.contingency in names:
                 without = stage.unbuilt.network(added * (np.arange(len(added)) != k))

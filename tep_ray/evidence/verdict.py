@@ -10,7 +10,7 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.hour_results import UNSERVED, AllHours
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult, SnapshotResult
-from tep_ray.planning.words import counted, listed, what_binds
+from tep_ray.planning.words import counted, in_years, listed, what_binds
 from tep_ray.scenario.contingencies import LISTED
 from tep_ray.scenario.schema import Scenario
 from tep_ray.security.assessment import Assessment, SecurityVerdict, verdict_of
@@ -63,7 +63,8 @@ def security_of(
     ]
     return Security(
         scope=_scope(horizon, widest, outages)
-        + _hours(scenario, all_hours, bool(widest and widest.simulated)),
+        + _hours(scenario, all_hours, bool(widest and widest.simulated))
+        + _years(scenario),
         contingencies=(widest.contingencies if widest else 0) or outages,
         simulated=widest.simulated if widest else 0,
         in_ac=scenario.n_minus_1.ac_limits != "ignored",
@@ -150,6 +151,12 @@ def _scope(horizon: Horizon, widest: Assessment | None, outages: int) -> str:
     tests = f"in simulation and in {model}" if widest.simulated else f"in {model}, with no simulation"
     beside = outages and ("P1" not in scope.categories or not (widest.in_ac or widest.simulated))
     return f"{under}, {tests}" + (", and after each circuit's outage in the steady state" if beside else "")
+
+
+def _years(scenario: Scenario) -> str:
+    if len(years := scenario.evaluated_years) == scenario.years:
+        return ""
+    return f", in {in_years(years)} of {scenario.years} (no other year was evaluated)"
 
 
 def _hours(scenario: Scenario, hours: AllHours | None, simulated: bool) -> str:

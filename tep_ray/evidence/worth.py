@@ -89,14 +89,14 @@ def _worth(horizon: Horizon, built: Plan, whole: PlanResult, change: Change, oth
             "benefit_to_cost": -operation * (abs(operation) > resolution) / invested + 0.0
             if invested
             else None,
-            "curtailment_change_mw": sum(b.curtailment_mw - a.curtailment_mw for a, b in years) / len(years),
+            "curtailment_change_mw": whole.mean(b.curtailment_mw - a.curtailment_mw for a, b in years),
             "emissions_change_t": None
             if whole.years[0].emissions_t is None
-            else sum((b.emissions_t or 0) - (a.emissions_t or 0) for a, b in years),
+            else whole.summed((b.emissions_t or 0) - (a.emissions_t or 0) for a, b in years),
         }
     binds = [(a.year, _binds(tightest(a)), _binds(tightest(b))) for a, b in years]
     return Worth(
-        year=year + 1,
+        year=horizon.year_number(year + 1),
         from_bus=ends[0],
         to_bus=ends[1],
         project=candidates.names[k] if ends[0] is None else None,
@@ -123,14 +123,12 @@ def _binds(snapshot: SnapshotResult | None) -> str:
 def _resolutions(horizon: Horizon, plan: PlanResult) -> np.ndarray:
     """By year, discounted: what the tolerance of its limits is worth, where they raise the cost."""
     scenario, per_h = horizon.scenario, np.zeros(len(plan.years))
-    for year, cases in zip(plan.years, horizon.cases, strict=True):
+    for t, (year, cases) in enumerate(zip(plan.years, horizon.cases, strict=True)):
         for snapshot, case in zip(year.snapshots, cases, strict=True):
             if (limit := snapshot.limit) is None or limit.limited_by in ("thermal", "capacity"):
                 continue
             if limit.cuts is not None:
-                per_h[year.year - 1] += snapshot.hours * (limit.resolution_per_h or 0)
+                per_h[t] += snapshot.hours * (limit.resolution_per_h or 0)
             elif (snapshot.dispatch.transfer_mw or 0) > usable_mw(case, limit) - scenario.ttc.tolerance_mw:
-                per_h[year.year - 1] += (
-                    snapshot.hours * scenario.ttc.tolerance_mw * columns_of(case).price_spread
-                )
+                per_h[t] += snapshot.hours * scenario.ttc.tolerance_mw * columns_of(case).price_spread
     return per_h * discounts(horizon) / scenario.prices.currency_per_unit

@@ -64,13 +64,24 @@ class Candidates:
 
 @dataclass(frozen=True, eq=False)
 class Horizon:
-    """The study's data. `cases[year - 1][snapshot]` is one year under one snapshot."""
+    """The study's data. `cases[stage.year - 1][snapshot]` is one evaluated year under one snapshot.
+
+    A stage and a plan count only the evaluated years. Results and messages have the years' own numbers.
+    """
 
     scenario: Scenario
     candidates: Candidates
     cases: tuple[tuple[Case, ...], ...]
     years: tuple[Year, ...]
     timeline: Timeline  # of the snapshots
+
+    def year_number(self, stage_year: int) -> int:
+        """Return the number of the first, the second or a later evaluated year."""
+        return self.scenario.evaluated_years[stage_year - 1]
+
+    def stage_year(self, number: int) -> int:
+        """Return the place of a year among the evaluated ones, from 1."""
+        return self.scenario.evaluated_years.index(number) + 1
 
 
 def build_horizon(scenario: Scenario) -> Horizon:
@@ -83,7 +94,7 @@ def build_horizon(scenario: Scenario) -> Horizon:
     circuits, ids = planned_circuits(scenario), circuit_ids(scenario)
     exporting = interface.exporting_buses(scenario)
     listed = interface.contingencies(scenario, exporting)
-    years = [_year(scenario, year, circuits, ids, exporting, listed) for year in range(1, scenario.years + 1)]
+    years = [_year(scenario, year, circuits, ids, exporting, listed) for year in scenario.evaluated_years]
     if scenario.ttc.method == "cuts" and not (
         scenario.contingencies or scenario.interface or scenario.interfaces
     ):

@@ -110,10 +110,8 @@ def _costly(horizon: Horizon, plan: Plan, judged: PlanResult, evaluate: StageEva
         return ()
     [estimate] = evaluate_plans(horizon, [plan], evaluate)
     resolution = sum(
-        operation_of(
-            horizon, year.year, [(s.limit and s.limit.resolution_per_h) or 0 for s in year.snapshots]
-        )
-        for year in judged.years
+        operation_of(horizon, t, [(s.limit and s.limit.resolution_per_h) or 0 for s in year.snapshots])
+        for t, year in enumerate(judged.years, 1)
     )
     cheapest = holding_costs(horizon)[-1].min()
     return names if judged.operation - estimate.operation > max(resolution, cheapest) else ()

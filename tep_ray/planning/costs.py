@@ -1,54 +1,96 @@
 """A plan's objectives: investment (20) and operation (21), discounted and in the scenario's unit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon, co2_t_per_mwh
 from tep_ray.planning.local import StageEvaluator
-from tep_ray.planning.plan import Plan, builds_of, newly_built, stages_of
+from tep_ray.planning.plan import (
+    Plan,
+    Schedule,
+    evaluated_rows,
+    newly_built,
+    plan_schedule,
+    schedule_of,
+    scheduled_builds,
+    stages_of,
+)
 from tep_ray.planning.results import BuiltProject, PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.stage import Depth, HourOperation, Operation
+from tep_ray.scenario.rows import Build
 from tep_ray.transfer.limit import TransferLimit
 from tep_ray.values import Floats, Ints
 
 
 def discounts(horizon: Horizon) -> Floats:
+    """Return for each evaluated year the present value of 1 in each of the years that it stands for."""
+    return np.add.reduceat(_discount_factors(horizon), evaluated_rows(horizon))
+
+
+def _discount_factors(horizon: Horizon) -> Floats:
     return (1 + horizon.scenario.discount_rate) ** -np.arange(horizon.scenario.years, dtype=float)
 
 
-def holding_costs(horizon: Horizon) -> Floats:
-    """Return by [year, candidate] what it saves to build it a year later.
+def _charged_costs(horizon: Horizon) -> Floats:
+    """Return by [year, candidate], over every year, what the study is charged for one that is built then."""
+    return _discount_factors(horizon)[:, None] * horizon.candidates.charged * horizon.candidates.cost
 
-    (20) is also the sum over years of these, for all that stands by then.
+
+def building_costs(horizon: Horizon) -> Floats:
+    """Return by [evaluated year, candidate] what one adds to (20) if it is built then."""
+    return _charged_costs(horizon)[evaluated_rows(horizon)]
+
+
+def holding_costs(horizon: Horizon) -> Floats:
+    """Return by [evaluated year, candidate] what it saves to build it in the next one instead.
+
+    (20) is also the sum over years of these, for all that stands by then, but for a constant where
+    something is committed in a year that is not evaluated.
     """
-    present = discounts(horizon)[:, None] * horizon.candidates.charged
-    return -np.diff(present, axis=0, append=0) * horizon.candidates.cost
+    return -np.diff(building_costs(horizon), axis=0, append=0)
 
 
 def yearly_investment(horizon: Horizon, plans: Ints) -> Floats:
     """Return the terms of (20), for a plan or a stack: sum_ij c_ij (n_ij,t - n_ij,t-1) / (1 + r)^(t-1).
 
-    With lifetimes, c is the part of the cost that the study is charged.
+    With lifetimes, c is the part of the cost that the study is charged. What is committed is paid for in
+    its own year, under the evaluated one that stands for it.
     """
-    return (newly_built(plans) * horizon.candidates.cost * horizon.candidates.charged).sum(
-        axis=-1
-    ) * discounts(horizon)
+    if not (horizon.scenario.study_years and horizon.scenario.committed):
+        return (newly_built(plans) * building_costs(horizon)).sum(axis=-1)
+    committed = schedule_of(horizon, ())
+    own = newly_built(plans - committed.cumsum(axis=0)[evaluated_rows(horizon)])
+    return (own * building_costs(horizon)).sum(axis=-1) + _investment(horizon, committed)
 
 
-def whole_cost(horizon: Horizon, plan: Plan) -> float | None:
+def _investment(horizon: Horizon, schedule: Schedule) -> Floats:
+    return np.add.reduceat((schedule * _charged_costs(horizon)).sum(axis=-1), evaluated_rows(horizon))
+
+
+def whole_cost(horizon: Horizon, builds: Iterable[Build]) -> float | None:
     """Return the undiscounted cost of building; None if no lifetime or upkeep sets it apart."""
-    built = newly_built(plan)
+    built = schedule_of(horizon, builds)
     if (horizon.candidates.charged[built > 0] == 1).all():
         return None
     return float(total(built @ horizon.candidates.cost))
 
 
 def operation_of(horizon: Horizon, year: int, costs_per_h: Sequence[float]) -> float:
-    """Return one year's term of (21): sum_s hours_s cost_s / (1 + r)^(t-1), over its snapshots s."""
+    """Return a stage's terms of (21): sum_s hours_s cost_s / (1 + r)^(t-1), for the years t it stands for.
+
+    `year` is the stage's, which counts only the evaluated years.
+    """
     scenario = horizon.scenario
     cost = sum(s.hours * per_h for s, per_h in zip(scenario.snapshots, costs_per_h, strict=True))
-    return cost / scenario.prices.currency_per_unit / (1 + scenario.discount_rate) ** (year - 1)
+    cost /= scenario.prices.currency_per_unit
+    return sum(cost / (1 + scenario.discount_rate) ** (t - 1) for t in _span(horizon, year))
+
+
+def _span(horizon: Horizon, stage_year: int) -> range:
+    starts = (*horizon.scenario.evaluated_years, horizon.scenario.years + 1)
+    return range(starts[stage_year - 1], starts[stage_year])
 
 
 def total(yearly: Floats) -> Floats:
@@ -73,27 +115,38 @@ def evaluate_plans(
 
 def plan_result(horizon: Horizon, plan: Plan, results: Sequence[Operation]) -> PlanResult:
     """Return a plan's figures, from the results of `stages_of` it."""
-    investment = yearly_investment(horizon, plan)
-    years = tuple(
-        _year_result(horizon, t + 1, float(total(spent[None])), results[t].hours)
-        for t, spent in enumerate(investment)
-    )
-    builds = builds_of(horizon, plan)
+    years = [_year_result(horizon, year, result.hours) for year, result in enumerate(results, 1)]
     return PlanResult(
-        investment=float(total(investment)),
+        **_built(horizon, plan_schedule(horizon, plan), years),
         operation=float(total(np.array([year.operation for year in years]))),
         feasible=not any(result.violation_mw for result in results),
-        circuits=tuple(build for build in builds if build.project is None),
-        projects=tuple(
-            BuiltProject(year=build.year, name=build.project) for build in builds if build.project
-        ),
-        years=years,
     )
 
 
-def _year_result(
-    horizon: Horizon, year: int, investment: float, results: Sequence[HourOperation]
-) -> YearResult:
+def as_dated(horizon: Horizon, result: PlanResult, builds: Iterable[Build]) -> PlanResult:
+    """Return the result of a given plan with each row built, and paid for, in its own year.
+
+    A `Plan` knows only the evaluated years.
+    """
+    return result.model_copy(update=_built(horizon, schedule_of(horizon, builds), result.years))
+
+
+def _built(horizon: Horizon, schedule: Schedule, years: Sequence[YearResult]) -> dict[str, Any]:
+    """Return the fields of a `PlanResult` that say what is built, and at what cost."""
+    investment, builds = _investment(horizon, schedule), scheduled_builds(horizon, schedule)
+    return {
+        "investment": float(total(investment)),
+        "circuits": tuple(build for build in builds if build.project is None),
+        "projects": tuple(BuiltProject(year=each.year, name=each.project) for each in builds if each.project),
+        "years": tuple(
+            year.model_copy(update={"investment": float(total(spent[None]))})
+            for year, spent in zip(years, investment, strict=True)
+        ),
+    }
+
+
+def _year_result(horizon: Horizon, year: int, results: Sequence[HourOperation]) -> YearResult:
+    """Return a stage's figures, without its investment."""
     snapshots = tuple(
         SnapshotResult(
             name=snapshot.name,
@@ -110,8 +163,9 @@ def _year_result(
         key=lambda s: (s.limit.tightness if s.limit else (True, np.inf), -(s.dispatch.transfer_mw or 0)),
     )
     return YearResult(
-        year=year,
-        investment=investment,
+        year=horizon.year_number(year),
+        stands_for=len(_span(horizon, year)),
+        investment=0,
         operation=operation_of(horizon, year, [result.cost_per_h for result in results]),
         curtailment_mw=sum(s.hours / hours * s.dispatch.curtailment_mw for s in snapshots),
         unserved_mw=max(s.dispatch.unserved_mw for s in snapshots),

@@ -137,7 +137,12 @@ def all_hours_of(horizon: Horizon, plan: PlanResult, by_year: Mapping[int, Seque
         causes=causes,
         years=years,
         worst=[
-            NotableHour(**dict(by_year[year][hour]), year=year, hour=hour + 1, name=series.name_of(hour))
+            NotableHour(
+                **dict(by_year[year][hour]),
+                year=horizon.year_number(year),
+                hour=hour + 1,
+                name=series.name_of(hour),
+            )
             for year, hour in worst
         ],
         simulations=sum(each.simulations for each in every),
@@ -163,7 +168,7 @@ def _year_of(
             kept[name][1] += weight * each.kept_cost_per_h / len(each.kept_running) / per_unit
     scale = float(discounts(horizon)[year - 1]) / per_unit
     return YearOfHours(
-        year=year,
+        year=representative.year,
         operation=summed("cost_per_h") * scale,
         representative_operation=representative.operation,
         security_cost=summed("security_cost_per_h") * scale,

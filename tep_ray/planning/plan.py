@@ -11,17 +11,29 @@ from tep_ray.scenario.messages import nearest, shown
 from tep_ray.scenario.rows import Build
 from tep_ray.values import Floats, Ints
 
-Plan = Ints  # n in (29), (30), less the existing circuits: [year, candidate or project], built so far
+Plan = Ints  # n in (29), (30), less the existing circuits: [evaluated year, candidate], built so far
+Schedule = Ints  # [year, candidate] over every year, evaluated or not: newly built then
 
 
 def plan_from_builds(horizon: Horizon, builds: Iterable[Build], source: str = "plan") -> Plan:
     """Return the plan with these and the committed circuits; `source` names the builds in errors.
 
+    What is built between two evaluated years stands from the later one.
+    """
+    return schedule_of(horizon, builds, source).cumsum(axis=0)[evaluated_rows(horizon)]
+
+
+def evaluated_rows(horizon: Horizon) -> Ints:
+    """Return the positions of the evaluated years among all."""
+    return np.array(horizon.scenario.evaluated_years) - 1
+
+
+def schedule_of(horizon: Horizon, builds: Iterable[Build], source: str = "plan") -> Schedule:
+    """Return what these and the committed rows build in each year, if the scenario allows it.
+
     A row counts the committed circuits of its year and corridor, so a reported plan reads back as it was.
     """
-    new = np.maximum(
-        _newly_built(horizon, builds, source), _newly_built(horizon, horizon.scenario.committed, "committed")
-    )
+    new = np.maximum(_newly_built(horizon, builds, source), _committed(horizon))
     candidates, unit = horizon.candidates, horizon.scenario.prices.unit
     names, stands = candidates.names, new.cumsum(axis=0) > 0
     total, spent, budget = new.sum(axis=0), new @ candidates.cost, yearly_budget(horizon)
@@ -47,10 +59,36 @@ def plan_from_builds(horizon: Horizon, builds: Iterable[Build], source: str = "p
     ]
     if problems:
         raise InputError(*problems)
-    return new.cumsum(axis=0)
+    return new
 
 
-def _newly_built(horizon: Horizon, builds: Iterable[Build], source: str) -> Ints:
+def plan_schedule(horizon: Horizon, plan: Plan) -> Schedule:
+    """Return a plan's own circuits in the evaluated years, and the committed ones in their own years."""
+    new, rows = _committed(horizon), evaluated_rows(horizon)
+    new[rows] += newly_built(plan - new.cumsum(axis=0)[rows])
+    return new
+
+
+def room_of(horizon: Horizon) -> Ints:
+    """Return by [evaluated year, candidate] how many may stand beside the committed ones."""
+    candidates, committed = horizon.candidates, _committed(horizon)
+    room = candidates.max_new - committed.sum(axis=0)
+    late = committed[horizon.scenario.evaluated_years[-1] :].sum(axis=0) > 0  # and so in no `Plan`
+    room[candidates.excludes[late[candidates.excludes][:, ::-1]]] = 0
+    return (evaluated_rows(horizon)[:, None] + 1 >= candidates.earliest_year) * room
+
+
+def budget_left(horizon: Horizon) -> Floats:
+    """Return what each evaluated year may cost beside its committed circuits."""
+    left = yearly_budget(horizon) - _committed(horizon) @ horizon.candidates.cost
+    return left[evaluated_rows(horizon)]
+
+
+def _committed(horizon: Horizon) -> Schedule:
+    return _newly_built(horizon, horizon.scenario.committed, "committed")
+
+
+def _newly_built(horizon: Horizon, builds: Iterable[Build], source: str) -> Schedule:
     candidates, years = horizon.candidates, horizon.scenario.years
     position = {name: k for k, name in enumerate(candidates.names)}
     new, problems = np.zeros((years, len(position)), np.int64), []
@@ -94,7 +132,12 @@ def newly_built(plans: Ints) -> Ints:
 
 def builds_of(horizon: Horizon, plan: Plan) -> tuple[Build, ...]:
     """Return the plan's rows: the circuits, and then the projects."""
-    new, corridors, names = newly_built(plan), horizon.candidates.corridors, horizon.candidates.names
+    return scheduled_builds(horizon, plan_schedule(horizon, plan))
+
+
+def scheduled_builds(horizon: Horizon, new: Schedule) -> tuple[Build, ...]:
+    """Return a schedule's rows: the circuits, and then the projects."""
+    corridors, names = horizon.candidates.corridors, horizon.candidates.names
     places = np.argwhere(new).tolist()
     rows = sorted((t + 1, *corridors[k], int(new[t, k])) for t, k in places if k < len(corridors))
     return (
@@ -104,5 +147,5 @@ def builds_of(horizon: Horizon, plan: Plan) -> tuple[Build, ...]:
 
 
 def stages_of(plan: Plan, depth: Depth = "limit") -> list[Stage]:
-    """Return the plan's stages, one for each year."""
+    """Return the plan's stages, one for each evaluated year."""
     return [Stage(year, tuple(added), depth) for year, added in enumerate(plan.tolist(), 1)]

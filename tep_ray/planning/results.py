@@ -1,5 +1,7 @@
 """A costed plan, as it appears in JSON. Money is discounted and in the scenario's unit."""
 
+from collections.abc import Iterable
+
 from pydantic import field_validator
 
 from tep_ray.dispatch.result import Dispatch
@@ -32,6 +34,11 @@ class YearResult(Record):
     ttc_mw: float | None
     snapshots: tuple[SnapshotResult, ...]
     emissions_t: float | None = None  # of CO2; None if no plant has a rate
+    stands_for: int = 1  # years, from this one on; `investment` and `operation` are those of them all
+
+    @property
+    def span(self) -> range:
+        return range(self.year, self.year + self.stands_for)
 
 
 class BuiltProject(Record):
@@ -53,6 +60,14 @@ class PlanResult(Record):
     def builds(self) -> tuple[Build, ...]:
         """The circuits and the projects, as rows of `plan.csv`."""
         return (*self.circuits, *(Build(year=each.year, project=each.name) for each in self.projects))
+
+    def summed(self, by_year: Iterable[float]) -> float:
+        """Return the sum over the whole study of a yearly figure, given for each of `years`."""
+        return sum(year.stands_for * each for year, each in zip(self.years, by_year, strict=True))
+
+    def mean(self, by_year: Iterable[float]) -> float:
+        """Return its mean over the whole study."""
+        return self.summed(by_year) / self.years[-1].span[-1]
 
 
 class Generation(Record):

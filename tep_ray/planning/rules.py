@@ -50,7 +50,7 @@ def explain(scenario: Scenario, front: Sequence[PlanResult], nothing_built: Plan
             return "It is the cheapest plan on the front that curtails nothing."
         return (
             "Every plan on the front curtails renewables. This is the cheapest of those that curtail least: "
-            f"{_curtailed_mw(plan) / len(plan.years):,.1f} MW on average."
+            f"{plan.mean(year.curtailment_mw for year in plan.years):,.1f} MW on average."
         )
     least_total = f"the least total cost, investment plus operation: {money(total_cost(plan), unit)}."
     if scenario.choice == "knee":
@@ -70,4 +70,4 @@ def explain(scenario: Scenario, front: Sequence[PlanResult], nothing_built: Plan
 
 
 def _curtailed_mw(plan: PlanResult) -> float:
-    return sum(year.curtailment_mw for year in plan.years)
+    return plan.summed(year.curtailment_mw for year in plan.years)

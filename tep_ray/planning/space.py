@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.plan import Plan, newly_built, plan_from_builds, yearly_budget
+from tep_ray.planning.plan import Plan, budget_left, newly_built, plan_from_builds, room_of
 from tep_ray.values import Bools, Floats, Ints
 
 
@@ -95,12 +95,11 @@ class PlanSpace:
 
 def plan_space(horizon: Horizon) -> PlanSpace:
     candidates, committed = horizon.candidates, plan_from_builds(horizon, ())
-    is_open = np.arange(1, len(committed) + 1)[:, None] >= candidates.earliest_year
     return PlanSpace(
         committed=committed,
-        room=is_open * (candidates.max_new - committed[-1]),
+        room=room_of(horizon),
         cost=candidates.cost,
-        budget=yearly_budget(horizon) - newly_built(committed) @ candidates.cost,
+        budget=budget_left(horizon),
         needs=candidates.needs,
         excludes=candidates.excludes,
     )

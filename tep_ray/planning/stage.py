@@ -34,7 +34,7 @@ class Stage(NamedTuple):
     what it builds for itself. Hours of the series keep the working set of their representative ones.
     """
 
-    year: int  # from 1
+    year: int  # from 1, among the evaluated years
     added: tuple[int, ...]  # circuits built so far in each candidate, and then the projects
     depth: Depth = "limit"
     hours: tuple[int, ...] = ()  # of the series, from 0; left out, the snapshots or representative hours
@@ -173,6 +173,6 @@ def first_network(horizon: Horizon, year: int) -> Ints:
     added = np.zeros((2, len(names)), np.int64)
     for row, builds in enumerate((scenario.committed, *scenario.search.starts[:1])):
         for build in builds:
-            if build.year <= year and build.name in names:
+            if build.year <= horizon.year_number(year) and build.name in names:
                 added[row, names.index(build.name)] += build.circuits
     return added.max(axis=0)

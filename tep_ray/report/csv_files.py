@@ -57,8 +57,12 @@ def table_files(horizon: Horizon, result: StudyResult) -> dict[str, str | None]:
         "comparison": evidence_tables.comparison_table(
             evidence.comparisons, horizon.scenario.ttc.method == "cuts"
         ),
-        "worth": worth_tables.worth_table(evidence.worth, result.unit),
-        "alternatives": worth_tables.worth_table(evidence.alternatives, result.unit, added=True),
+        "worth": worth_tables.worth_table(
+            evidence.worth, result.unit, years=horizon.scenario.evaluated_years
+        ),
+        "alternatives": worth_tables.worth_table(
+            evidence.alternatives, result.unit, added=True, years=horizon.scenario.evaluated_years
+        ),
         "schemes": worth_tables.scheme_table(evidence.scheme_failures),
         "hours": hours and series and hour_tables.hours_table(hours, series),
         "worst_hours": hours and hour_tables.worst_table(hours),
@@ -84,5 +88,5 @@ def _of_every_plan(
 
 def _dispatches(horizon: Horizon, plan: PlanResult) -> Table:
     tables = [plan_tables.dispatch_table(horizon, year) for year in plan.years]
-    rows = [[year, *row] for year, table in enumerate(tables, 1) for row in table.rows]
+    rows = [[year.year, *row] for year, table in zip(plan.years, tables, strict=True) for row in table.rows]
     return Table("Dispatch", [YEAR, *tables[0].columns], rows)

@@ -22,18 +22,18 @@ def psse_years(horizon: Horizon, plan: PlanResult, sources: Sources) -> dict[str
     for index, stage in enumerate(reported_stages(horizon, plan)):
         year, snapshot = divmod(index, len(scenario.snapshots))
         added, dispatch = tuple(built[year].tolist()), stage.snapshot.dispatch
-        place = scenario, year + 1, scenario.snapshots[snapshot], added, stage.unbuilt.network(added)
+        place = scenario, stage.year.year, scenario.snapshots[snapshot], added, stage.unbuilt.network(added)
         try:
             _, own = psse_files(OperatingState(*place, dispatch.stopped, dispatch.point), sources)
         except TepRayError as error:
             own = {SUFFIXES[-1]: f"No RAW file could be written: {error}\n".encode()}
-        files |= {_name(index, len(scenario.snapshots)) + suffix: content for suffix, content in own.items()}
+        files |= {_name(horizon, index) + suffix: content for suffix, content in own.items()}
     return files
 
 
-def _name(index: int, snapshots: int) -> str:
-    year, snapshot = divmod(index, snapshots)
-    return f"year-{year + 1}" + (f"-snapshot-{snapshot + 1}" if snapshots > 1 else "")
+def _name(horizon: Horizon, index: int) -> str:
+    year, snapshot = divmod(index, snapshots := len(horizon.scenario.snapshots))
+    return f"year-{horizon.year_number(year + 1)}" + (f"-snapshot-{snapshot + 1}" if snapshots > 1 else "")
 
 
 def exported_years(horizon: Horizon, plan: PlanResult) -> dict[str, str]:
@@ -44,10 +44,10 @@ def exported_years(horizon: Horizon, plan: PlanResult) -> dict[str, str]:
     from tep_ray.dynamics.stock import step_without_help_s
     from tep_ray.grid.to_pandapower import to_pandapower
 
-    files, snapshots = {}, len(horizon.scenario.snapshots)
+    files = {}
     steps_s: dict[tuple[str, ...], float] = {}  # by the plants that stand
     for index, stage in enumerate(reported_stages(horizon, plan)):
-        name = _name(index, snapshots)
+        name = _name(horizon, index)
         network, point = stage.network, stage.snapshot.dispatch.point
         net = to_pandapower(network, point).net
         net.name = f"{horizon.scenario.name}, {stage.name}"

@@ -38,7 +38,7 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
     data = {
         "unit": result.unit,
         "chosen": None if result.selected is None else str(result.selected),
-        "year": next((c.year for c in comparisons if c.only_chosen_holds), scenario.years),
+        "year": next((c.year for c in comparisons if c.only_chosen_holds), scenario.evaluated_years[-1]),
         "plans": [_plan_data(name, plan, plan_tables.marks_of(result, name)) for name, plan in plans.items()],
         "network": _network_data(scenario, list(plans.values())),
         "comparisons": [_comparison_data(comparison, scenario) for comparison in comparisons],
@@ -103,6 +103,7 @@ def _hours_data(scenario: Scenario, hours: AllHours | None) -> dict[str, Any] | 
         "first_hour": series.start.hour if series.start else 0,
         "years": [
             {
+                "year": year.year,
                 "binds": year.binds,
                 "transfer_mw": duration(year.transfer_mw),
                 "curtailment_mw": duration(year.curtailment_mw),

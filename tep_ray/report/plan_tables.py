@@ -1,5 +1,7 @@
 """The tables of a plan and of the front."""
 
+from collections.abc import Callable, Sequence
+
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.projects import kind_of
 from tep_ray.planning.results import PlanResult, YearResult
@@ -8,7 +10,7 @@ from tep_ray.report.columns import CURTAILMENT, SNAPSHOT, TRANSFER, TTC, YEAR
 from tep_ray.report.cut_tables import security_table, under_cuts
 from tep_ray.report.result import StudyResult
 from tep_ray.report.table import Cell, Column, Table
-from tep_ray.scenario.rows import Link, Plant
+from tep_ray.scenario.rows import Build, Link, Plant
 from tep_ray.scenario.schema import Scenario
 
 UNSERVED = Column("unserved_mw", "Unserved (MW)", 1)
@@ -28,7 +30,7 @@ def schedule_table(plan: PlanResult, unit: str, projects: bool = False) -> Table
     rows: list[list[Cell]] = [
         [
             year.year,
-            circuits_text(build for build in plan.circuits if build.year == year.year) or "none",
+            _new_in(year, plan.circuits, circuits_text) or "none",
             year.investment,
             year.operation,
             year.curtailment_mw,
@@ -43,14 +45,31 @@ def schedule_table(plan: PlanResult, unit: str, projects: bool = False) -> Table
     # These two come last, and only where they apply, so that a table of circuits alone keeps its columns.
     if projects or plan.projects:
         columns.append(Column("projects", "New projects"))
-        for row in (*rows, total):
-            row.append(", ".join(each.name for each in plan.projects if each.year == row[0]))
+        projects_built = [build for build in plan.builds if build.project]
+        for row, year in zip(rows, plan.years, strict=True):
+            row.append(_new_in(year, projects_built, lambda some: ", ".join(each.name for each in some)))
+        total.append("")
     if plan.years[0].emissions_t is not None:
         columns.append(Column("emissions_t", "CO₂ (t)", 0))
-        emitted = [year.emissions_t or 0 for year in plan.years]
+        emitted = [(year.emissions_t or 0) * year.stands_for for year in plan.years]
         for row, tonnes in zip((*rows, total), (*emitted, sum(emitted)), strict=True):
             row.append(tonnes)
+    if any(year.stands_for > 1 for year in plan.years):
+        columns.append(Column("stands_for", "Totals of years"))
+        for row, years in zip(rows, (year.span for year in plan.years), strict=True):
+            row.append(f"{years[0]} to {years[-1]}" if len(years) > 1 else str(years[0]))
+        total.append("")
     return Table("Build schedule and discounted costs", columns, rows, total)
+
+
+def _new_in(year: YearResult, builds: Sequence[Build], words: Callable[[list[Build]], str]) -> str:
+    """Name what is built in a year and, with their dates, in the others that it stands for."""
+    dated = {when: [build for build in builds if build.year == when] for when in year.span}
+    return "; ".join(
+        words(some) + ("" if when == year.year else f" in year {when}")
+        for when, some in dated.items()
+        if some
+    )
 
 
 def projects_table(scenario: Scenario, plan: PlanResult) -> Table:
@@ -133,7 +152,7 @@ def dispatch_table(horizon: Horizon, year: YearResult) -> Table:
         *(Column(f"{s.name}_mw", f"{s.name if several else 'Dispatch'} (MW)", 0) for s in year.snapshots),
         Column("critical_mw", "At the TTC (MW)", 0),
     ]
-    names = horizon.cases[year.year - 1][0].point_names
+    names = horizon.cases[horizon.stage_year(year.year) - 1][0].point_names
     projects = {row.name for row in horizon.scenario.projects}
     points = [snapshot.dispatch.point.tolist() for snapshot in year.snapshots]
     rows = [
@@ -148,15 +167,21 @@ def commissioned(scenario: Scenario, year: int) -> list[str]:
     """The links and plants that arrive or grow in a year, whatever the plan."""
     if year == 1:
         return []
+    since = _since_last_evaluated(scenario, year)
     equipment: list[Link | Plant] = [*scenario.links, *scenario.plants]
-    rows = [row for row in equipment if row.in_service and row.year == year]
-    grown = [f"{e.plant} to {e.max_mw:,.0f} MW" for e in scenario.expansions if e.year == year]
+    rows = [row for row in equipment if row.in_service and row.year in since]
+    grown = [f"{e.plant} to {e.max_mw:,.0f} MW" for e in scenario.expansions if e.year in since]
     return [*(f"{row.name} ({row.max_mw:,.0f} MW)" for row in rows), *grown]
 
 
 def retired(scenario: Scenario, year: int) -> list[str]:
-    circuits = [corridor_name(*row.corridor) for row in scenario.grid.branches if row.retires == year]
-    return [*(row.name for row in scenario.plants if row.retires == year), *circuits]
+    since = _since_last_evaluated(scenario, year)
+    circuits = [corridor_name(*row.corridor) for row in scenario.grid.branches if row.retires in since]
+    return [*(row.name for row in scenario.plants if row.retires in since), *circuits]
+
+
+def _since_last_evaluated(scenario: Scenario, year: int) -> range:
+    return range(max((each for each in scenario.evaluated_years if each < year), default=0) + 1, year + 1)
 
 
 def named_plans(result: StudyResult) -> dict[str, PlanResult]:
@@ -200,7 +225,7 @@ def front_table(result: StudyResult) -> Table:
 
 
 def mean_curtailment_mw(plan: PlanResult) -> float:
-    return sum(year.curtailment_mw for year in plan.years) / len(plan.years)
+    return plan.mean(year.curtailment_mw for year in plan.years)
 
 
 def history_table(result: StudyResult) -> Table:

@@ -40,11 +40,11 @@ def headline(result: StudyResult) -> str:
 def running_cost(result: StudyResult, plan: PlanResult) -> str:
     curtailed_mw, operation = mean_curtailment_mw(plan), plan.operation
     if (hours := result.all_hours) is not None:
-        curtailed_mw = sum(year.mean_curtailment_mw for year in hours.years) / len(hours.years)
+        curtailed_mw = plan.mean(year.mean_curtailment_mw for year in hours.years)
         operation = hours.operation
     curtailed = f"{curtailed_mw:,.0f} MW of renewable output is" if curtailed_mw >= 0.5 else "Nothing is"
     return (
-        f"Operation over {counted(len(plan.years), 'year')} costs {money(operation, result.unit)}, "
+        f"Operation over {counted(plan.years[-1].span[-1], 'year')} costs {money(operation, result.unit)}, "
         f"discounted. {curtailed} curtailed{' on average' * (curtailed_mw >= 0.5)}."
     )
 

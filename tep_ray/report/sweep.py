@@ -166,7 +166,7 @@ def _row(name: str, result: StudyResult | None, status: str) -> VariantRow:
         lowest_ttc_mw=min((year.ttc_mw for year in plan.years if year.ttc_mw is not None), default=None),
         cache_hits=result.stats.cache_hits,
         simulations=result.stats.simulations,
-        cuts_cost_per_year=sum(map(yearly_cost, plan.years)) / len(plan.years) if under_cuts(plan) else None,
+        cuts_cost_per_year=plan.mean(map(yearly_cost, plan.years)) if under_cuts(plan) else None,
     )
 
 

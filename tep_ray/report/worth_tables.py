@@ -11,11 +11,19 @@ NONE = "none"  # a change that is within the tolerance
 
 
 def worth_table(
-    worth: Sequence[Worth], unit: str, tolerance_mw: float | None = None, added: bool = False
+    worth: Sequence[Worth],
+    unit: str,
+    tolerance_mw: float | None = None,
+    added: bool = False,
+    years: Sequence[int] = (),
 ) -> Table:
-    """Without a tolerance every figure is given as it is. With one, of the TTC only its largest change."""
-    years = range(1, len(worth[0].ttc_change_mw) + 1) if worth else ()
-    ttc_columns = [Column(f"ttc_change_mw_year_{y}", f"TTC in year {y} (MW)", 0, signed=True) for y in years]
+    """Without a tolerance every figure is given as it is. With one, of the TTC only its largest change.
+
+    `years` are the evaluated ones.
+    """
+    ttc_columns = [
+        Column(f"ttc_change_mw_year_{y}", f"TTC in year {y} (MW)", 0, signed=True) for y in years if worth
+    ]
     if tolerance_mw is not None:
         ttc_columns = [Column("ttc_change_mw", "TTC, at most (MW)", 0, signed=True)]
     columns = [

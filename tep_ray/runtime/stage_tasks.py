@@ -106,7 +106,7 @@ class StageTasks:
     def _failure(self, ended: GivenUp[str]) -> str:
         stage, names = self._open[ended.item], self._horizon.candidates.names
         built = ", ".join(f"{n} × {name}" for name, n in zip(names, stage.added, strict=False) if n)
-        place = f"year {stage.year} with {built or 'no new circuits'}"
+        place = f"year {self._horizon.year_number(stage.year)} with {built or 'no new circuits'}"
         return f"The stage of {place} could not be evaluated: {ended.cause}."
 
     def _give_up(self, ended: GivenUp[str]) -> None:

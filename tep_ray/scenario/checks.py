@@ -12,6 +12,7 @@ from tep_ray.scenario.messages import nearest, shown, some
 from tep_ray.scenario.places import Location
 from tep_ray.scenario.rows import Corridor, Ends, Link
 from tep_ray.scenario.schema import Scenario
+from tep_ray.scenario.study_years import study_year_problems
 
 Problems = Iterator[tuple[Location, str]]
 SMALLEST_X_PU = 1e-8
@@ -27,6 +28,7 @@ def problems_of(scenario: Scenario) -> Problems:
         _zero_reactances,
         _ranges,
         _stores,
+        study_year_problems,
         _candidates,
         _builds,
         _prices,

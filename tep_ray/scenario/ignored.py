@@ -11,6 +11,7 @@ from tep_ray.scenario.messages import nearest, some
 from tep_ray.scenario.rows import Branch, Build, Ends, Plant
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.settings import TtcSettings
+from tep_ray.scenario.study_years import escapes_study, study_year_notices
 
 _DATED = (
     "grid.buses",
@@ -36,6 +37,14 @@ def notices_of(scenario: Scenario) -> Iterator[Notice]:
                 "dated_after_horizon",
                 f"Dated after year {scenario.years}, the last, and so left out of {table}: {some(late)}.",
             )
+        rows = [row for _, row in rows_of(scenario, table)]
+        if unseen := [_name(row) for row in rows if escapes_study(scenario, _first_year(row), row)]:
+            yield Notice.security(
+                "outside_study_years",
+                f"These rows of {table} apply in no study year, and so are never evaluated: {some(unseen)}.",
+                "Add one of their years to study_years.",
+            )
+    yield from study_year_notices(scenario)
     yield from _unused(scenario)
     yield from _rival_set_points(scenario)
     yield from _outliving(scenario)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from tep_ray.notices import Notice, distinct
 from tep_ray.scenario.contingencies import Categories, Contingency
@@ -46,6 +46,13 @@ from tep_ray.scenario.tightenings import Tightening
 Parameters = dict[str, Annotated[float | str, Field(union_mode="left_to_right")]]
 ModelSet = dict[str, Parameters]
 Part = Literal["machine", "converter", "exciter", "electrical control"]
+StudyYears = Annotated[
+    tuple[Annotated[int, Field(ge=1)], ...],
+    Field(min_length=1),
+    BeforeValidator(
+        lambda given: given if isinstance(given, list | tuple) else str(given).replace(",", " ").split()
+    ),
+]
 
 
 class Grid(Section):
@@ -132,6 +139,11 @@ class Scenario(Section):
     )
 
     years: int = Field(1, ge=1, le=50, description="Length of the horizon.")
+    study_years: StudyYears | None = Field(
+        None,
+        description="The years that are evaluated, such as `[1, 5, 10, 20]`. Each stands for those up to "
+        "the next. Left out, all.",
+    )
     grid: Grid
     loads: tuple[Load, ...] = Field((), description="Demand.")
     load_growth: tuple[Growth, ...] = Field((), description="Growth of demand.")
@@ -232,6 +244,11 @@ class Scenario(Section):
     def store_names(self) -> list[str]:
         """Of the stores, and of the batteries that may be built."""
         return [row.name for row in self.storage] + [p.name for p in self.projects if p.kind == "battery"]
+
+    @property
+    def evaluated_years(self) -> tuple[int, ...]:
+        """The `study_years`, or else every year."""
+        return self.study_years or tuple(range(1, self.years + 1))
 
     @property
     def outage_band_pu(self) -> tuple[float, float]:

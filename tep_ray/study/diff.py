@@ -147,7 +147,7 @@ def _figure_changes(a: StudyResult, b: StudyResult, *plans: PlanResult) -> Itera
     was, now = map(mean_curtailment_mw, plans)
     yield FigureChange(name="curtailment_mw", first=was, second=now, change=now - was)
     if all(plan.years[0].emissions_t is not None for plan in plans):
-        was, now = (sum(year.emissions_t or 0 for year in plan.years) for plan in plans)
+        was, now = (plan.summed(year.emissions_t or 0 for year in plan.years) for plan in plans)
         yield FigureChange(name="emissions_t", first=was, second=now, change=now - was)
 
 

@@ -11,7 +11,7 @@ from tep_ray.evidence.verdict import Security, security_of
 from tep_ray.importers.loading import load
 from tep_ray.numerics.threads import one_thread
 from tep_ray.planning.all_hours import PlanHours
-from tep_ray.planning.costs import evaluate_plans, whole_cost
+from tep_ray.planning.costs import as_dated, evaluate_plans, whole_cost
 from tep_ray.planning.hour_results import AllHours, all_hours_of
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.unusual import unusual_in_plan
@@ -64,7 +64,7 @@ def evaluate(
     placement = Placement(workers, address, None if cache is None else Path(cache))
     loaded = load(scenario, overrides or {})
     given = loaded.scenario
-    long = all_hours and given.years * series_of(given, "all hours").count > FEW_HOURS
+    long = all_hours and len(given.evaluated_years) * series_of(given, "all hours").count > FEW_HOURS
     long |= out is not None and given.security == "dynamic"
     subject = open_subject(given, plan, notify)
     with (
@@ -87,6 +87,7 @@ def _evaluated(
     """Return the plan's figures, and the same as the result of a study that has chosen it."""
     horizon, summary = subject.horizon, None
     (result,) = evaluate_plans(horizon, [subject.plan], evaluator.evaluate, "audit")
+    result = as_dated(horizon, result, subject.builds)
     if all_hours:
         by_year = PlanHours(horizon, subject.plan, evaluator.stream).results(hours_progress(notify))
         summary = all_hours_of(horizon, result, by_year)
@@ -113,7 +114,7 @@ def _evaluated(
         "searched": False,
         "security": security,
         "all_hours": summary,
-        "whole_cost": whole_cost(horizon, subject.plan),
+        "whole_cost": whole_cost(horizon, subject.builds),
     }
     return (
         Evaluation(**figures, unit=horizon.scenario.prices.unit, **notes),

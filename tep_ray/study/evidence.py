@@ -91,7 +91,7 @@ def _unresolved(horizon: Horizon, chosen: PlanResult, evidence: Evidence) -> lis
         for each in evidence.worth
         if each.operation_change is not None
         and yearly.any()
-        and each.operation_change - each.investment < yearly[each.year - 1 :].sum()
+        and each.operation_change - each.investment < yearly[horizon.stage_year(each.year) - 1 :].sum()
     ]
     if not doubtful or horizon.scenario.choice != "least_total":
         return []

@@ -16,6 +16,7 @@ from tep_ray.numerics.threads import one_thread
 from tep_ray.report.psse_files import SUFFIXES, psse_files
 from tep_ray.runtime.files import write_atomically
 from tep_ray.scenario.schema import Scenario
+from tep_ray.scenario.study_years import with_study_year
 from tep_ray.study.assess.dispatches import At, Hours, dispatches_of, hours_of, states_of
 from tep_ray.study.opening import open_subject
 from tep_ray.study.subject import (
@@ -92,7 +93,7 @@ def export(
         subject = open_subject(study, plan, notify, year)
     else:  # nothing is simulated
         check_year(study, year)
-        horizon = build_horizon(study)
+        horizon = build_horizon(with_study_year(study, year))
         subject = Subject(horizon, plan_of(horizon, plan), (), ())
     hours = hours_of(subject, year, snapshot, hour)
     first = Hours(hours.stage, hours.positions[:1], hours.names[:1])
@@ -120,6 +121,7 @@ def _operating_state(
     subject: Subject, hours: Hours, at: At, placement: Placement, notify: Notify
 ) -> tuple[OperatingState, list[Notice]]:
     horizon, stage, dispatches, notices = subject.horizon, hours.stage, None, []
+    year = horizon.year_number(stage.year)
     if at != "own":
         with placement.evaluator(horizon, is_slow(subject.cases)) as evaluator:
             if at == "final" and not stage.hours:
@@ -130,13 +132,13 @@ def _operating_state(
                 dispatches = dispatches_of(subject, hours, at, evaluator, None, notify)
         if short_mw := dispatches[0].unserved_mw + dispatches[0].trapped_mw:
             raise NoPowerFlowError(
-                f"year {stage.year}: no dispatch serves the load within the limits ({short_mw:,.1f} MW "
+                f"year {year}: no dispatch serves the load within the limits ({short_mw:,.1f} MW "
                 "short), so nothing is written. Give a plan that reinforces it, or try --at own."
             )
     [state], series = states_of(horizon, hours, dispatches), horizon.scenario.series
     snapshot = series.snapshot(stage.hours[0]) if series and stage.hours else None
     snapshot = snapshot or horizon.scenario.snapshots[hours.positions[0]]
-    place = horizon.scenario, stage.year, snapshot, stage.added, hours.networks(horizon)[0]
+    place = horizon.scenario, year, snapshot, stage.added, hours.networks(horizon)[0]
     return OperatingState(*place, dispatches[0].stopped if dispatches else (), state.point), notices
 
 

@@ -18,6 +18,7 @@ from tep_ray.planning.words import VERDICTS
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.rows import Corridor
 from tep_ray.scenario.schema import Interface, Scenario
+from tep_ray.scenario.study_years import with_study_year
 from tep_ray.study.subject import (
     Notes,
     Notify,
@@ -90,12 +91,12 @@ def _critical_interface(
     scenario: Scenario, year: int | None, plan: PlanSource, snapshot: str | None, notify: Notify
 ) -> CriticalInterface:
     check_year(scenario, year)
-    horizon = build_horizon(scenario)
+    horizon = build_horizon(with_study_year(scenario, year))
     subject, obstacles = Subject(horizon, plan_of(horizon, plan), (), ()), []
-    for number in range(1, scenario.years + 1) if year is None else [year]:
-        found = []
+    for number in scenario.evaluated_years if year is None else [year]:
+        found, t = [], horizon.stage_year(number) - 1
         for position in subject.snapshots(snapshot):
-            network = horizon.cases[number - 1][position].network(subject.plan[number - 1])
+            network = horizon.cases[t][position].network(subject.plan[t])
             for link, name in enumerate(network.case.links.names):
                 subject = replace(subject, notices=prepare_engine([network.case], notify))
                 cuts = _after_blocking(scenario, network, link)

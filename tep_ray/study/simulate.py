@@ -168,11 +168,12 @@ def _of_snapshot(subject: Subject, stage: Stage, snapshot: int, at: At) -> tuple
     network, base = economic_dispatch(uncommitted)
     if at == "base":
         return network, base, base.point
-    (limit,) = explained_limits(subject, stage.year, [snapshot], Placement())
+    year = subject.horizon.year_number(stage.year)
+    (limit,) = explained_limits(subject, year, [snapshot], Placement())
     network = as_dispatched(uncommitted, limit.stopped)
     if at == "final" and limit.cuts is None:
         return network, base, optimal_dispatch(network, usable_mw(network.case, limit)).point
-    return network, base, _beside_limit(network, limit, at, f"year {stage.year}")
+    return network, base, _beside_limit(network, limit, at, f"year {year}")
 
 
 def _of_hour(subject: Subject, stage: Stage, hour: int, at: At) -> tuple[Network, Dispatch, Floats]:

@@ -14,7 +14,7 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.notices import Notice, Noticed, distinct
 from tep_ray.planning.local import LocalEvaluator
-from tep_ray.planning.plan import Plan, plan_from_builds, stages_of
+from tep_ray.planning.plan import Plan, plan_from_builds, schedule_of, scheduled_builds, stages_of
 from tep_ray.planning.results import BuiltProject
 from tep_ray.planning.stage import Operation, Stage
 from tep_ray.planning.words import listed
@@ -39,9 +39,10 @@ class Subject:
     plan: Plan
     cases: Sequence[Case]  # those that will be looked at
     notices: tuple[Notice, ...]
+    builds: Sequence[Build] = ()  # the plan as it was given
 
     def stage(self, year: int) -> Stage:
-        return stages_of(self.plan, "audit")[year - 1]
+        return stages_of(self.plan, "audit")[self.horizon.stage_year(year) - 1]
 
     def snapshots(self, name: str | None) -> list[int]:
         """Return the positions of all snapshots, or of the named one."""
@@ -72,13 +73,18 @@ def dynamic_scenario(
 
 
 def plan_of(horizon: Horizon, plan: PlanSource) -> Plan:
+    return plan_from_builds(horizon, given_builds(horizon, plan))
+
+
+def given_builds(horizon: Horizon, plan: PlanSource) -> tuple[Build, ...]:
+    """Return the rows of a user's plan, checked, with the committed ones among them."""
     if isinstance(plan, str | Path):
         projects = [row.name for row in horizon.scenario.projects]
-        return plan_from_builds(horizon, read_plan(plan, projects), str(plan))
+        return scheduled_builds(horizon, schedule_of(horizon, read_plan(plan, projects), str(plan)))
     rows = [
         Build(year=row.year, project=row.name) if isinstance(row, BuiltProject) else row for row in plan or ()
     ]
-    return plan_from_builds(horizon, rows)
+    return scheduled_builds(horizon, schedule_of(horizon, rows))
 
 
 def check_year(scenario: Scenario, year: int | None) -> None:

@@ -9,7 +9,7 @@ from string import ascii_uppercase
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.evidence.regret import Future, Outcome, Regrets, RivalPlan, regrets_of
 from tep_ray.grid.horizon import Horizon, build_horizon
-from tep_ray.planning.costs import evaluate_plans
+from tep_ray.planning.costs import as_dated, evaluate_plans
 from tep_ray.planning.keys import StageKeys
 from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import Plan, plan_from_builds
@@ -134,26 +134,31 @@ def outcomes_in(
     """Each plan as it would be reported in this future, whether it was chosen there or not."""
     outcomes: dict[str, Outcome] = {}
     plans: dict[RivalPlan, Plan] = {}
+    within = {
+        rival: [build for build in rival.builds if build.year <= horizon.scenario.years] for rival in rivals
+    }
     for rival in rivals:
-        within = [build for build in rival.builds if build.year <= horizon.scenario.years]
         try:
-            plans[rival] = plan_from_builds(horizon, within, source="")
+            plans[rival] = plan_from_builds(horizon, within[rival], source="")
         except InputError as error:
             causes = (
                 "; ".join(problem.removeprefix(": ").removesuffix(".") for problem in error.problems) + "."
             )
             outcomes[rival.name] = Outcome(status="cannot_be_built", note=causes)
     results = evaluate_plans(horizon, list(plans.values()), evaluate, "audit")
-    outcomes |= {rival.name: _outcome(rival, result) for rival, result in zip(plans, results, strict=True)}
+    outcomes |= {
+        rival.name: _outcome(rival, as_dated(horizon, result, within[rival]))
+        for rival, result in zip(plans, results, strict=True)
+    }
     return {rival.name: outcomes[rival.name] for rival in rivals}
 
 
 def _outcome(rival: RivalPlan, result: PlanResult) -> Outcome:
     if not result.feasible:
         return Outcome(status="infeasible", note=next(iter(shortcomings(result)), "A circuit is overloaded."))
-    notes = []
-    if any(build.year > len(result.years) for build in rival.builds):
-        notes.append(f"What it builds after year {len(result.years)}, the last of this future, is left out.")
+    notes, last = [], result.years[-1].span[-1]
+    if any(build.year > last for build in rival.builds):
+        notes.append(f"What it builds after year {last}, the last of this future, is left out.")
     if set(result.builds) - set(rival.builds):
         notes.append("This future's committed circuits are added.")
     return Outcome(

@@ -11,7 +11,7 @@ from tep_ray.notices import Notice
 from tep_ray.planning.archive import Archive
 from tep_ray.planning.conventional.greedy import complete
 from tep_ray.planning.conventional.milp import ExpansionModel, State
-from tep_ray.planning.costs import discounts, total, yearly_investment
+from tep_ray.planning.costs import building_costs, total, yearly_investment
 from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import Plan, builds_of
 from tep_ray.planning.results import Conventional
@@ -90,9 +90,9 @@ def _solve(horizon: Horizon, space: PlanSpace, ceiling: float) -> tuple[Plan | N
     Gives the last attempt and a lower bound. The bound and the `ceiling`, which is a known plan's investment,
     leave out the committed circuits.
     """
-    least_charged = (discounts(horizon)[:, None] * horizon.candidates.charged).min(axis=0)
+    least_charged = building_costs(horizon).min(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        affordable = np.floor(ceiling * (1 + SAME_COST) / (least_charged * space.cost))
+        affordable = np.floor(ceiling * (1 + SAME_COST) / least_charged)
     space = replace(space, room=np.fmin(space.room, affordable).astype(np.int64))
     expansion, effort = ExpansionModel(horizon, space), horizon.scenario.search.milp_effort
     attempt, bound, work, last_work = None, 0.0, effort * MOST_WORK, 0.0

@@ -9,8 +9,10 @@ function causeColours(causes) {
   return causes.map((cause) => CAUSE_COLOURS[cause] ?? FURTHER_COLOURS[further.indexOf(cause) % FURTHER_COLOURS.length]);
 }
 
+const hoursOf = (year) => data.hours.years.find((each) => each.year === year);
+
 function bindsChart(year) {
-  const { causes, start, first_hour: first } = data.hours, { binds } = data.hours.years[year - 1];
+  const { causes, start, first_hour: first } = data.hours, { binds } = hoursOf(year);
   const colours = causeColours(causes), days = Math.ceil((first + binds.length) / 24);
   const dayName = (day) => (start ? new Date(Date.parse(start) + day * 864e5).toISOString().slice(0, 10) : day + 1);
   const byHour = (value) => Array.from({ length: 24 }, (_, hour) => Array.from({ length: days }, (_, day) => value(24 * day + hour - first)));
@@ -31,7 +33,7 @@ function bindsChart(year) {
 }
 
 function durationChart(id, key, year) {
-  const y = data.hours.years[year - 1][key], x = y.map((_, i) => (100 * i) / (y.length - 1));
+  const y = hoursOf(year)[key], x = y.map((_, i) => (100 * i) / (y.length - 1));
   const trace = { x, y, mode: "lines", line: { color: BLUE }, hovertemplate: "%{y:,.0f} MW or more in %{x:.1f} % of the year<extra></extra>" };
   const flat = y.every((mw) => mw === 0) && { range: [0, 1], dtick: 1 };
   chart(id, [trace], `Share of year ${year} (%)`, "MW", { yaxis: { rangemode: "tozero", ...flat } });

@@ -49,7 +49,7 @@ function transferChart(plan) {
   }
   setText("transfer-title", labelOf(plan));
   chart("transfer-chart", traces.filter((trace) => trace.y.some((mw) => mw !== null)), "Year", "Power (MW)", {
-    xaxis: { dtick: Math.ceil(plan.years.length / 12), showgrid: false, range: [0.4, plan.years.length + 0.6] },
+    xaxis: { dtick: Math.ceil(plan.years.at(-1).year / 12), showgrid: false, range: [0.4, plan.years.at(-1).year + 0.6] },
     yaxis: { rangemode: "tozero" },
     bargap: plan.years.length > 2 ? 0.35 : 0.7,
     showlegend: true,
@@ -154,7 +154,7 @@ function showMap() {
 
 // On paper: every year in which the shown plan builds, and the conventional plan's last year.
 function printedMaps() {
-  const plan = planNamed(shown.plan), last = plan.years.length;
+  const plan = planNamed(shown.plan), last = plan.years.at(-1).year;
   const maps = [...new Set([...[...plan.circuits, ...plan.projects].map(([year]) => year), last])].sort((a, b) => a - b).map((year) => [plan, year]);
   if (conventional && plan !== conventional) maps.push([conventional, last]);
   const figure = ([of, year]) => html("figure", html("figcaption", `${labelOf(of)}, year ${year}`), drawMap(of, year));

@@ -63,13 +63,16 @@ def dispatches_of(
     horizon, stage = subject.horizon, hours.stage
     if at == "base":
         return [economic_dispatch(network)[1] for network in hours.networks(horizon)]
-    if notify and (stage.hours or reported is None):
-        notify(f"Dispatching year {stage.year}")
+    year = horizon.year_number(stage.year)
+    known = {each.year: each.snapshots for each in reported.years} if reported else {}
+    is_between = reported is not None and any(year in each.span[1:] for each in reported.years)
+    if notify and (stage.hours or year not in known):
+        notify(f"Dispatching year {year}")
     if stage.hours:
         every = PlanHours(horizon, subject.plan, evaluator.stream, [stage.year])
         return [every.operation_of(stage.year, stage.hours[0]).dispatch]
-    if reported is not None:
-        stored = reported.years[stage.year - 1].snapshots if stage.year <= len(reported.years) else ()
+    if reported is not None and not is_between:
+        stored = known.get(year, ())
         if [len(each.dispatch.point) for each in stored] != [
             len(case.point_names) for case in horizon.cases[stage.year - 1]
         ]:
@@ -83,7 +86,8 @@ def dispatches_of(
 
 def states_of(horizon: Horizon, hours: Hours, dispatches: list[Dispatch] | None) -> list[State]:
     """Return each hour with its dispatch or, without any, with the file's own."""
-    year, named = hours.stage.year, list(zip(hours.names, hours.networks(horizon), strict=True))
+    year = horizon.year_number(hours.stage.year)
+    named = list(zip(hours.names, hours.networks(horizon), strict=True))
     if dispatches is None:
         return [State(year, name, each, own_point(horizon, each)) for name, each in named]
     return [

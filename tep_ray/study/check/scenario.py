@@ -85,7 +85,7 @@ def check_scenario(
                 found["flat_runs"], seconds = tuple(trials.flat_runs), trials.seconds
             else:
                 seconds = [
-                    try_stage(horizon, serving_stage(horizon, horizon.scenario.years)[0], evaluator).seconds
+                    try_stage(horizon, serving_stage(horizon, len(horizon.years))[0], evaluator).seconds
                 ]
         if seconds and not findings.problems:
             estimate = run_seconds(horizon, seconds[0], seconds[-1], allowed_cores())

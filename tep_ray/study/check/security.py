@@ -53,9 +53,8 @@ class SecurityTrials:
         dispatcher = Dispatcher(network)
         points = [dispatcher.tidy_point(dispatcher.nearest(usual_point(network))), cheapest.point]
         cuts = network.case.method.ttc.method == "cuts"
-        flat = run_flat(
-            network, stage.year, self._name(peak), points if cuts else points[::-1], self.findings
-        )
+        year = self.horizon.year_number(stage.year)
+        flat = run_flat(network, year, self._name(peak), points if cuts else points[::-1], self.findings)
         if uses_stock_andes(network.case):
             self._note_untried()
         elif len(self.findings.problems) == known and not worst.violation_mw:
@@ -63,12 +62,10 @@ class SecurityTrials:
             if secure and flat.speed_drift_pu is None:
                 final = secure.result.dispatch
                 network = as_dispatched(secure.network(self.horizon), final.stopped)
-                flat = run_flat(
-                    network, stage.year, self._name(secure.snapshot), [final.point], self.findings
-                )
+                flat = run_flat(network, year, self._name(secure.snapshot), [final.point], self.findings)
         if flat.speed_drift_pu is None and not self.findings.problems:
             self.findings.problems.append(
-                f"Year {stage.year}, snapshot {self._name(peak)}: nothing could be simulated, as no "
+                f"Year {year}, snapshot {self._name(peak)}: nothing could be simulated, as no "
                 "dispatch that was tried has an AC power flow within the voltage limits. Look at the plants' "
                 "voltage_pu, the shunts, and ttc.min_voltage_pu and max_voltage_pu."
             )
@@ -125,7 +122,7 @@ class SecurityTrials:
 
     def _refuse(self, trial: Trial) -> None:
         limit, security = trial.result.limit, trial.result.security
-        advice = f"`tep-ray ttc --year {trial.stage.year}` shows what sets it."
+        advice = f"`tep-ray ttc --year {self.horizon.year_number(trial.stage.year)}` shows what sets it."
         if limit and limit.fails:
             left = [each.detail for each in security.unexcepted] if security else []
             advice = (
@@ -139,7 +136,7 @@ class SecurityTrials:
         )
 
     def _place(self, trial: Trial) -> str:
-        return f"Year {trial.stage.year}, snapshot {self._name(trial.snapshot)}"
+        return f"Year {self.horizon.year_number(trial.stage.year)}, snapshot {self._name(trial.snapshot)}"
 
     def _name(self, snapshot: int) -> str:
         return self.horizon.scenario.snapshots[snapshot].name

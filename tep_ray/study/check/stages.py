@@ -53,7 +53,7 @@ def summarise_years(horizon: Horizon) -> Iterator[YearSummary]:
             economic_dispatch(case.network(unplanned[year - 1]))[1].violation_mw for case in cases
         )
         yield YearSummary(
-            year=year,
+            year=horizon.year_number(year),
             load_mw=peak.load_mw.sum(),
             capacity_mw=peak.plants.max_mw.sum(),
             shortfall_mw=shortfall,
@@ -64,7 +64,7 @@ def check_supply(horizon: Horizon, years: Sequence[YearSummary], findings: Findi
     """A circuit can make things worse, so the MILP decides where trials fail or a budget may bind."""
     short, unserved = [each.year for each in years if each.shortfall_mw], []
     for year in short:
-        if left_mw := serving_stage(horizon, year)[1].violation_mw:
+        if left_mw := serving_stage(horizon, horizon.stage_year(year))[1].violation_mw:
             unserved.append(year)
             findings.notices.append(
                 Notice.security(

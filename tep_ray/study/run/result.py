@@ -7,7 +7,6 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice, distinct
 from tep_ray.planning.choice import Conclusion
 from tep_ray.planning.costs import whole_cost
-from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.search.generations import Search
 from tep_ray.planning.unusual import unusual_in_plan
@@ -50,7 +49,7 @@ def concluded_result(horizon: Horizon, search: Search, conclusion: Conclusion) -
     notes = [conventional.note] if conventional and conventional.note else []
     if conclusion.selected is not None:
         chosen = conclusion.front[conclusion.selected]
-        found["whole_cost"] = whole_cost(horizon, plan_from_builds(horizon, chosen.builds))
+        found["whole_cost"] = whole_cost(horizon, chosen.builds)
         notes += unusual_in_plan(scenario, chosen, "the chosen plan")
     result = empty_result(scenario).model_copy(update=found)
     doubts = limit_notices(conclusion.front, "the front", chosen_plan(result))
