@@ -97,7 +97,7 @@ def stock(plan):
     return not failed
 
 
-def pypsa_costs(scenario, folder, rows):
+def pypsa_network(scenario, folder, rows):
     """The hourly tables are read here, with pandas. A cost curve is a generator for each of its segments."""
     import pandas as pd
     import pypsa
@@ -137,6 +137,11 @@ def pypsa_costs(scenario, folder, rows):
                 p_max_pu=share,
                 marginal_cost=prices[k],
             )
+    return grid, fixed
+
+
+def pypsa_costs(scenario, folder, rows):
+    grid, fixed = pypsa_network(scenario, folder, rows)
     assert grid.optimize(solver_name="highs", solver_options={"output_flag": False, "threads": 1})[0] == "ok"
     return (grid.generators_t.p @ grid.generators.marginal_cost).to_numpy() + fixed
 

@@ -64,7 +64,8 @@ class Scheduler:
         count, cases = len(period.hours), [hour.case for hour in period.hours]
         self._demand_mw = np.array([case.load_mw + case.shunt_mw for case in cases])
         self._weight = (self._timeline.hours / self._timeline.hours.mean())[:, None]
-        price = segments.price * HIGHEST_PRICE / (np.abs(segments.price).max() or 1)
+        self._price_scale = (np.abs(segments.price).max() or 1) / HIGHEST_PRICE
+        price = segments.price / self._price_scale
         price[segments.discharging] += CYCLING_PRICE
         self._lower, self._upper = segments.bounds([case.plants for case in cases])
         self._highs = new_solver(
@@ -132,6 +133,13 @@ class Scheduler:
         stored_mwh = None if self._stored is None else self._values[self._stored].round(6) + 0.0
         short_mw = self._values[self._overload] + self._values[self._imbalance].sum(axis=(0, 2))
         return Schedule(self._ranges(x), stored_mwh, unlinked_mw.round(4), short_mw > TOLERANCE_MW)
+
+    def prices(self) -> Floats:
+        """Return the last solution's marginal prices by [hour, bus], within twice the dearest plant's."""
+        duals, prices = np.array(self._highs.getSolution().row_dual), np.zeros_like(self._demand_mw)
+        for hour, first, bound_mw, by_loss, _ in self._by_loss:
+            prices[hour] += duals[first : first + len(bound_mw)] @ by_loss
+        return (prices / self._weight).clip(-2 * HIGHEST_PRICE, 2 * HIGHEST_PRICE) * self._price_scale
 
     def _power_balance(self) -> Ints:
         """(22) in each hour. Return the columns of its slacks, by [sign, hour, island]."""

@@ -116,6 +116,6 @@ def _add_remarks(editing: Editing, rows: dict[str, dict[Line, Placed]]) -> None:
             elif row := rows[table].get(line):
                 got = {key: field.default for key, field in _ROWS[table].model_fields.items()} | row
                 got["holds_voltage"] = got.get("voltage_pu") is not None
-                if own := {key: value for key, value in columns.items() if differs(value, got[key])}:
+                if own := {key: value for key, value in columns.items() if differs(value, got.get(key))}:
                     lacking[table] = own
         line.remark = remark(line.record.fields, lacking) if lacking else ""

@@ -1,4 +1,4 @@
-"""An export's generators: the plants, and the condensers and STATCOMs that a plan builds."""
+"""An export's generators: plants, stores, and the condensers, STATCOMs and batteries that a plan builds."""
 
 import math
 from typing import Any
@@ -10,6 +10,7 @@ from tep_ray.exporters.editing import DIGITS, Editing, differs
 from tep_ray.exporters.raw_text import Line
 from tep_ray.grid.equipment import Plants
 from tep_ray.grid.operating import as_dispatched
+from tep_ray.grid.storage import STORAGE, new_stores
 from tep_ray.importers.voltage_controls import NO_LIMIT_MVAR
 from tep_ray.notices import Notice
 from tep_ray.scenario.identifiers import free_ids, unit_ids
@@ -17,7 +18,7 @@ from tep_ray.scenario.places import Placed
 from tep_ray.scenario.rows import Plant
 
 NOTICEABLE_PU, NOTICEABLE_MVAR = 1e-3, 0.1
-_PROJECT_IDS = {"condenser": "SC", "statcom": "ST"}
+_PROJECT_IDS = {"condenser": "SC", "statcom": "ST", "battery": "B1"}
 
 
 def write_plants(editing: Editing) -> None:
@@ -26,12 +27,13 @@ def write_plants(editing: Editing) -> None:
     first, ids = {row["name"]: row for row in editing.source.rows("plants")}, unit_ids(scenario)
     taken = [(plant.bus, ids[plant.name]) for plant in scenario.plants]
     rows = list(scenario.plants)
-    for project in (row for row in scenario.projects if row.kind in _PROJECT_IDS):
-        there = [own for bus, own in taken if bus == project.bus]
-        wish = _PROJECT_IDS[project.kind]
-        ids[project.name] = next(free_ids(there)) if wish in there else wish
-        taken.append((project.bus or 0, ids[project.name]))
-        rows.append(Plant(name=project.name, bus=project.bus or 0, kind=project.kind, max_mw=0))
+    new = [(row.name, row.bus, "battery") for row in new_stores(scenario)]
+    new += [(row.name, row.bus or 0, row.kind) for row in scenario.projects if row.kind in _PROJECT_IDS]
+    for name, at_bus, kind in new:
+        there, wish = [own for bus, own in taken if bus == at_bus], _PROJECT_IDS[kind]
+        ids[name] = next(free_ids(there)) if wish in there else wish
+        taken.append((at_bus, ids[name]))
+        rows.append(Plant(name=name, bus=at_bus, kind=STORAGE if kind == "battery" else kind, max_mw=0))
     for plant in rows:
         was, k = first.get(plant.name), at.get(plant.name)
         lines = editing.lines_of(was, "generator")
@@ -50,6 +52,8 @@ def write_plants(editing: Editing) -> None:
         editing.expected[line]["plants"] = {"name": plant.name}
         if k is not None:
             _set_limits(editing, line, plants, k, was)
+        if k is not None and plants.is_store[k]:
+            editing.expected[line]["plants"] |= _store_columns(plants, k)
         if k is not None and runs:
             _set_output(editing, line, plant, k)
             editing.expected[line]["plants"] |= _columns(editing, plant, plants, k, was is None)
@@ -77,7 +81,9 @@ def _carry_over(editing: Editing, line: Line, plant: Plant, was: Placed, runs: b
 
 def _add(editing: Editing, plant: Plant, own: str, runs: bool) -> Line:
     place = {"I": editing.number(plant.bus), "O1": editing.groups_of(plant.bus)["O1"], "STAT": int(runs)}
-    return editing.file.add("generator", "", ID=own, WMOD=int(plant.kind in ("wind", "solar")), **place)
+    return editing.file.add(
+        "generator", "", ID=own, WMOD=int(plant.kind in ("wind", "solar", STORAGE)), **place
+    )
 
 
 def _set_limits(editing: Editing, line: Line, plants: Plants, k: int, was: Placed | None) -> None:
@@ -143,10 +149,21 @@ def held_bus(editing: Editing, bus: int, k: int) -> int:
     return next((each for each in buses if editing.is_live(each) and each not in editing.implied), bus)
 
 
+def _store_columns(plants: Plants, k: int) -> dict[str, Any]:
+    """Return what an import must make of a store, whose energy no field holds."""
+    stores = plants.stores
+    assert stores is not None
+    [own] = np.flatnonzero(stores.plant == k)
+    row = {"energy_mwh": float(stores.energy_mwh[own]), "efficiency": float(stores.efficiency[own])}
+    return {"kind": STORAGE, "storage": row}
+
+
 def _columns(editing: Editing, plant: Plant, plants: Plants, k: int, is_new: bool) -> dict[str, Any]:
     """Return what an import must make of a plant that runs."""
     holds = not np.isnan(editing.case.plants.voltage_pu[k]) or plants.supporting[k]
     columns = {"min_mw": float(plants.min_mw[k]), "max_mw": float(plants.max_mw[k]), "link": plant.link}
+    if plants.is_store[k]:  # whose range is in its row of `storage`
+        columns |= {"min_mw": 0.0, "max_mw": 0.0}
     columns |= {"never_fails": plant.never_fails, "holds_voltage": bool(holds)}
     if is_new:
         columns["kind"] = plant.kind

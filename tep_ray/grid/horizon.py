@@ -421,7 +421,7 @@ def with_own_models(scenario: Scenario, plant: Plant, typical: ModelSet) -> Mode
 
 
 def co2_t_per_mwh(scenario: Scenario, plant: Plant) -> float:
-    if plant.name in scenario.store_names:
+    if any(row.name == plant.name and row.energy_mwh for row in scenario.storage):
         return 0
     given = plant.co2_t_per_mwh
     return scenario.prices.co2_t_per_mwh.get(plant.kind, 0) if given is None else given
@@ -438,6 +438,11 @@ def _plants(
     ranges = [
         narrowed_mw(*mw, row.p_mw, own, row.mva or 0) if scenario.security == "dynamic" else mw
         for mw, row, own in zip(given, rows, models, strict=True)
+    ]
+    stores = {row.name for row in possible_stores(scenario)}  # a pump's power passes through no governor
+    ranges = [
+        (own[0], max(mw[1], 0)) if row.name in stores else mw
+        for mw, own, row in zip(ranges, given, rows, strict=True)
     ]
     min_mw, max_mw = (_floats(mw[side] for mw in ranges) for side in (0, 1))
     narrowed = np.abs(np.subtract(ranges, given)).reshape(-1, 2).max(axis=1) > ROUNDING_MW

@@ -50,6 +50,7 @@ class Unit:
     is_renewable: bool = False  # as a RAW file marks wind and solar plants
     is_generator: bool = True  # in its file, and not a part of a load or a link
     link: Placed | None = None  # whose converter it is
+    stores: dict[str, float] = field(default_factory=dict)  # columns of `storage` that its file gives
     remarked: dict[str, Any] = field(default_factory=dict)  # columns from the comment of an export
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from tep_ray.grid.topology import bridges, islands_of
 from tep_ray.importers.costs import set_cost
 from tep_ray.importers.draft import COUPLER_X_PU, Draft, Unit
-from tep_ray.importers.kinds import idle_storage, set_kinds
+from tep_ray.importers.kinds import set_kinds, store_rows
 from tep_ray.importers.model_sets import add_drive_train, is_machine, prune
 from tep_ray.importers.ranges import set_ranges
 from tep_ray.importers.remarks import restore_plants
@@ -42,7 +42,7 @@ def finish(draft: Draft, voltage_controls: bool = False) -> Placed:
         _fix_converter_mvar(unit, draft)
         _settle_base(unit, draft)
     set_ranges(draft)
-    idle_storage(draft)
+    storage = store_rows(draft)
     restore_plants(draft)
     switched_shunts = use_controls(draft) if voltage_controls else []
     for unit in draft.units:
@@ -65,6 +65,7 @@ def finish(draft: Draft, voltage_controls: bool = False) -> Placed:
         "loads": draft.loads,
         "load_models": draft.load_models,
         "plants": [unit.row for unit in draft.units],
+        "storage": storage,
         "links": draft.links,
         "candidates": draft.candidates,
         "dynamics": {

@@ -1,10 +1,12 @@
-"""What kind of plant a generator is, where its file does not say. Storage gives no net energy."""
+"""What kind of plant a generator is, where its file does not say. Stores get rows of their own."""
 
 import re
 
 from tep_ray.importers.draft import STORAGE, Draft, Unit
 from tep_ray.importers.model_sets import is_machine, is_source
 from tep_ray.importers.ranges import is_placeholder
+from tep_ray.scenario.places import Placed
+from tep_ray.scenario.storage import USUAL_EFFICIENCY
 
 _MODELS = {
     STORAGE: r"REECC|CBEST|CDSMS|CSMES|ESD1|EV[12]",
@@ -32,8 +34,8 @@ def set_kinds(draft: Draft) -> None:
                 kind = STORAGE
             elif live and plant.get("max_mw", 0) > 0:
                 draft.assumptions.add(
-                    "Plants that can both take and give power may do either all year. If one is storage, set "
-                    "its min_mw and max_mw to 0: {}.",
+                    "Plants that can both take and give power may do either all year. If one is storage, "
+                    "give it a row under `storage`: {}.",
                     plant["name"],
                 )
         if not kind:
@@ -47,17 +49,33 @@ def set_kinds(draft: Draft) -> None:
         plant["kind"] = kind
 
 
-def idle_storage(draft: Draft) -> None:
-    """Hold it at no output. It still supports the voltage, and `p_mw` keeps what the source case has."""
-    for unit in draft.units:
-        if unit.row["kind"] == STORAGE:
-            unit.row.update(min_mw=0, max_mw=0, price=0)
-            unit.cost_terms, unit.cost_points = (), []
-            if unit.row.get("in_service", True):
-                draft.assumptions.add(
-                    "Batteries and pumped storage give no net energy, so they are dispatched at 0 MW: {}.",
-                    unit.row["name"],
-                )
+def store_rows(draft: Draft) -> list[Placed]:
+    """Move each store's range from its plant to a row of `storage`, which is idle until it has an energy.
+
+    The plant still supports the voltage, and `p_mw` keeps what the source case has.
+    """
+    rows = []
+    for unit in (unit for unit in draft.units if unit.row["kind"] == STORAGE):
+        plant, given = unit.row, unit.stores | unit.remarked.get("storage", {})
+        gives_mw, takes_mw = max(plant["max_mw"], 0), max(-plant["min_mw"], 0)
+        store = {"name": plant["name"], "bus": plant["bus"], "max_mw": gives_mw or takes_mw, "energy_mwh": 0}
+        store |= ({"max_charge_mw": takes_mw} if takes_mw and takes_mw != store["max_mw"] else {}) | given
+        plant.update(min_mw=0, max_mw=0, price=0)
+        unit.cost_terms, unit.cost_points = (), []
+        if store["max_mw"]:
+            rows.append(Placed(plant.place, store))
+        if plant.get("in_service", True) and not (store["max_mw"] and store["energy_mwh"]):
+            draft.assumptions.add(
+                "Batteries and pumped storage are dispatched at 0 MW, unless `storage` gives their "
+                "energy_mwh: {}.",
+                plant["name"],
+            )
+        elif plant.get("in_service", True) and "efficiency" not in store:
+            draft.assumptions.add(
+                f"A round trip keeps {100 * USUAL_EFFICIENCY:g} %, unless `storage` says otherwise: {{}}.",
+                plant["name"],
+            )
+    return rows
 
 
 def _named_kinds(names: str) -> list[str]:

@@ -154,7 +154,14 @@ def _add_storage(draft: Draft, net: Any) -> None:
             store.place, name=store.name or f"storage {store['index']}", bus=store["bus"], kind=STORAGE
         )
         plant.update(min_mw=mw, max_mw=mw, p_mw=mw, q_mvar=mvar, voltage_pu=None, in_service=store.live)
-        draft.units.append(Unit(plant, is_generator=False))
+        draft.units.append(Unit(plant, is_generator=False, stores=_store_columns(store)))
+
+
+def _store_columns(store: Element) -> dict[str, float]:
+    """Return its power and its energy. pandapower counts charging as positive."""
+    given = {"max_mw": -store.get("min_p_mw", 0), "max_charge_mw": store.get("max_p_mw", 0)}
+    given["energy_mwh"] = store.get("max_e_mwh", 0) - store.get("min_e_mwh", 0)
+    return {key: float(value) for key, value in given.items() if 0 < value < math.inf}
 
 
 def _cost(cost: Element) -> tuple[tuple[float, ...], Points]:

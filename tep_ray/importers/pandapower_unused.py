@@ -20,7 +20,6 @@ _HARMLESS = (
 # By table: the columns that would change a result if they were set, and what they are.
 _COLUMNS = {
     "load": {"controllable": "the load is fixed"},
-    "storage": {"controllable": "it is dispatched at 0 MW"},
     "gen": {
         "slack_weight": "see grid.slack_bus",
         "reactive_capability_curve": "reactive limits are fixed",

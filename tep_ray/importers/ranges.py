@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from tep_ray.importers.draft import Draft, Unit
+from tep_ray.importers.draft import STORAGE, Draft, Unit
 from tep_ray.models.output_range import ROUNDING_MW, narrowed_mw
 from tep_ray.notices import Notice
 from tep_ray.scenario.places import Placed
@@ -110,6 +110,8 @@ def _obey_governor(unit: Unit, draft: Draft) -> None:
         return
     output = float(np.clip(row.get("p_mw", 0), row["min_mw"], row["max_mw"]))
     limits = narrowed_mw(row["min_mw"], row["max_mw"], output, unit.models, row["mva"])
+    if row["kind"] == STORAGE:  # a pump's power passes through no governor
+        limits = row["min_mw"], limits[1]
     if not np.allclose(limits, (row["min_mw"], row["max_mw"]), atol=ROUNDING_MW) and row.get(
         "in_service", True
     ):

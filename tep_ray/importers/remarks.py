@@ -82,7 +82,7 @@ def restore_rows(draft: Draft, text: str, path: Path) -> None:
 
 def restore_plants(draft: Draft) -> None:
     for unit in draft.units:
-        columns = dict(unit.remarked)
+        columns = {key: value for key, value in unit.remarked.items() if key != "storage"}
         if not columns.pop("holds_voltage", True):
             columns["voltage_pu"] = None
         unit.row.update(columns)

@@ -167,9 +167,9 @@ def _stores(scenario: Scenario) -> Problems:
     for at, row in rows_of(scenario, "storage"):
         if (plant := plants.get(row.name)) is None:
             continue
-        if plant.bus != row.bus:
+        if plant.bus != row.bus and row.energy_mwh:
             yield (*at, "bus"), f"the plant {shown(row.name)} is at bus {plant.bus}."
-        if row.name in grown:
+        if row.name in grown and row.energy_mwh:
             yield (
                 at,
                 f"{shown(row.name)} is in `expansions`. A store grows by another row, with its `year`.",
@@ -213,10 +213,10 @@ def _builds(scenario: Scenario) -> Problems:
 
 
 def _prices(scenario: Scenario) -> Problems:
-    energy = scenario.prices.energy
+    energy, stores = scenario.prices.energy, {row.name for row in scenario.storage if row.energy_mwh}
     for at, plant in rows_of(scenario, "plants"):
         priced = plant.price is not None or plant.cost_curve or plant.kind in energy
-        if plant.in_service and not priced and plant.name not in scenario.store_names:
+        if plant.in_service and not priced and plant.name not in stores:
             cause = f"{shown(plant.name)} has no `price`, and prices.energy has none for {shown(plant.kind)}."
             yield at, cause + nearest(plant.kind, energy)
 

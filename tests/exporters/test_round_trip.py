@@ -15,6 +15,7 @@ from tests.importers.test_raw_versions import written
 KINDS = {
     "condenser": lambda a, b: {"bus": a, "mvar": 40, "voltage_pu": 1.01},
     "statcom": lambda a, b: {"bus": a, "mvar": 30},
+    "battery": lambda a, b: {"bus": a, "max_mw": 30, "energy_mwh": 90, "grid_forming": a % 2 == 0},
     "capacitor": lambda a, b: {"bus": a, "mvar": 16},
     "reactor": lambda a, b: {"bus": a, "mvar": 16},
     "series_capacitor": lambda a, b: {"corridor": [a, b], "share": 0.25},
@@ -151,7 +152,8 @@ def test_an_export_reads_back_as_it_was_studied(tmp_path_factory, seed):
     projects = [
         {"name": kind, "kind": kind, "cost": 1, **KINDS[kind](*rng.choice(ring[1:4]))} for kind in KINDS
     ]
-    projects[1]["bus"] = ring[1][0]  # the STATCOM, where it shares no voltage with a plant
+    for converter in projects[1:3]:  # where it shares no voltage with a plant
+        converter["bus"] = ring[1][0]
     overrides = {
         "grid": {"source": "case.raw", "voltage_controls": controls},
         "load_growth": [{"area": "1", "rate": 0.1}],

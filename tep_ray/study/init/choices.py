@@ -46,6 +46,7 @@ class FirstStudy:
     screens_candidates: bool = False
     all_candidates: list[Candidate] = field(default_factory=list)  # once they have been screened
     projects: list[dict[str, Any]] = field(default_factory=list)  # as rows of a table
+    storage: list[dict[str, Any]] = field(default_factory=list)  # likewise; they change the imported rows
     growth: float = 0
     excepted: list[Violation] = field(default_factory=list)  # of today's grid
     start_dispatch: list[StartMw] = field(default_factory=list)

@@ -60,6 +60,7 @@ def scenario_from_grid(
     from tep_ray.study.init.controls import imported_grid
     from tep_ray.study.init.dynamic_data import check_dynamic_data
     from tep_ray.study.init.series import read_hourly, with_hours
+    from tep_ray.study.init.storage import with_placeholder_energy
     from tep_ray.study.init.text import scenario_files
     from tep_ray.study.init.trials import choose_by_trial
     from tep_ray.study.subject import Placement
@@ -75,7 +76,7 @@ def scenario_from_grid(
     study.voltage_controls = not unfit
     study.notices += [*unfit, *hourly.remarks.notices]
     study.assumptions += hourly.remarks.assumptions
-    choose_by_trial(priced, study, placement, notify)
+    choose_by_trial(with_placeholder_energy(priced, study), study, placement, notify)
     given = {"grid": grid, "dynamics": dynamics}
     sources = {key: str(s) if is_built_in(s) else Path(s).name for key, s in given.items() if s is not None}
     copies = {

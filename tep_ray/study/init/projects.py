@@ -10,6 +10,7 @@ import numpy as np
 from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.projects import OF_INERTIA
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.rows import Corridor
 from tep_ray.security.contingencies import contingencies_of
@@ -17,6 +18,7 @@ from tep_ray.security.fault_levels import fault_levels_mva
 from tep_ray.security.violation import Violation
 from tep_ray.study.check.trials import Trial, serving_stage
 from tep_ray.study.init.choices import FirstStudy
+from tep_ray.study.init.storage import battery_at
 from tep_ray.transfer.limit import Cut
 
 MOST_CUTS, MOST_UPRATINGS, MOST_BANKS = 2, 2, 3
@@ -44,11 +46,13 @@ def suggest_projects(horizon: Horizon, study: FirstStudy, trial: Trial | None) -
         rows += _against(horizon, cut, limit.dispatch_mw)
     worst = sorted(study.excepted, key=lambda each: each.margin or 0)
     banks = (bank_against(unbuilt[0], each) for each in worst if each.kind == "voltage")
+    if any(each.kind in OF_INERTIA for each in worst) and not any(row.get("grid_forming") for row in rows):
+        rows.append(battery_at(horizon, _strongest_bus(unbuilt[0], ()), grid_forming=True))
     rows += islice(filter(None, banks), MOST_BANKS)
     study.projects = list({row["name"]: row for row in (*rows, *study.projects)}.values())
     if study.projects:
         study.assumptions.append(
-            f"The {len(study.projects)} projects in projects.csv come from today's violations and from "
+            f"The {len(study.projects)} projects in projects.csv come from prices, today's violations and "
             "what binds in the last year. Their sizes and costs are placeholders, and they "
             "may not be possible on the ground."
         )
@@ -88,11 +92,16 @@ def bank_against(network: Network, violation: Violation) -> Row | None:
 
 def flywheel_for(network: Network, taken: Collection[int]) -> Row:
     """Return a condenser with a flywheel, at the strongest bus that has none."""
-    case, levels = network.case, fault_levels_mva(network) * network.synchronous
-    levels[[*case.scope.star_points, *(case.position[bus] for bus in taken)]] = 0
-    bus, mvar = int(case.bus_ids[levels.argmax()]), _round(min(FLYWHEEL_SHARE * case.load_mw.sum(), 600))
+    bus = _strongest_bus(network, taken)
+    mvar = _round(min(FLYWHEEL_SHARE * network.case.load_mw.sum(), 600))
     row = {"name": f"condenser {bus}", "kind": "condenser", "cost": _round(CONDENSER_PER_MVAR * mvar)}
     return row | {"bus": bus, "mvar": mvar, "inertia_s": FLYWHEEL_S}
+
+
+def _strongest_bus(network: Network, taken: Collection[int]) -> int:
+    case, levels = network.case, fault_levels_mva(network) * network.synchronous
+    levels[[*case.scope.star_points, *(case.position[bus] for bus in taken)]] = 0
+    return int(case.bus_ids[levels.argmax()])
 
 
 def _on_line(horizon: Horizon, ends: Corridor, kind: str) -> Iterator[Row]:
@@ -144,6 +153,9 @@ def _against(horizon: Horizon, cut: Cut, dispatch_mw: dict[str, float]) -> Itera
             bus = Counter(end for ends in cut.corridors for end in ends).most_common(1)[0][0]
         yield {"name": f"{kind} {bus}", "kind": kind, "cost": _round(price * mvar), "bus": bus, "mvar": mvar}
         yield from _on_line(horizon, cut.corridors[0], "series_capacitor")
+    if cut.cause in OF_INERTIA:
+        at = bus if cut.corridors else _strongest_bus(Network(case, case.branches.existing), ())
+        yield battery_at(horizon, at, grid_forming=True)
 
 
 def _round(value: float) -> float:

@@ -23,7 +23,7 @@ from tep_ray.scenario.series.reader import with_series
 from tep_ray.scenario.tables import file_and_sheet
 from tep_ray.scenario.text import read_bytes
 
-_TABLES = ("plants", "candidates", "all_candidates", "projects", "exceptions", "start_dispatch")
+_TABLES = ("plants", "storage", "candidates", "all_candidates", "projects", "exceptions", "start_dispatch")
 _WRITTEN_BY_INIT = (SCENARIO_FILE, *(f"{key}.csv" for key in _TABLES))
 _NOT_THERMAL = ("wind", "solar", "hydro")
 

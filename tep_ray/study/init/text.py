@@ -97,6 +97,7 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
             {"name": name, **plants.get(name, {}), **hourly.plant_changes.get(name, {})}
             for name in plants | hourly.plant_changes
         ],
+        "storage": study.storage,
         "candidates": _candidate_rows(study.candidates),
         "projects": study.projects,
         "exceptions": [row.model_dump() for row in study.exceptions],
@@ -104,6 +105,7 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
     }
     remarks = {
         "plants": "changes the imported plants of the same name",
+        "storage": "the energy of the imported stores; a row with a new name adds a battery",
         "candidates": "where circuits may be built",
         "projects": "what else may be built",
         "exceptions": "what today's grid fails, and no plan may worsen; delete a row to order its cure",
@@ -161,6 +163,7 @@ def _series(hourly: HourlyInput) -> Iterator[str]:
                 f"      {json.dumps(heading)}: {meaning}" for heading, meaning in entry.columns.items()
             )
     yield "representative_hours: 12  # stand for the series in the search"
+    yield "representative_days: 12  # take their place once there is a store, or a battery on offer"
 
 
 def _criteria(study: FirstStudy) -> Iterator[str]:

@@ -22,6 +22,7 @@ from tep_ray.study.init.choices import FirstStudy
 from tep_ray.study.init.effort import affordable_search
 from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.init.reinforcement import SecuredYear, secure_year
+from tep_ray.study.init.storage import offer_battery
 from tep_ray.study.init.today import assess_today, exceptions_notice
 from tep_ray.study.subject import Notify, Placement, prepare_engine
 
@@ -34,6 +35,7 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement, not
     say = notify or (lambda _: None)
     if grid.series is not None:
         study.years = 1
+    offer_battery(grid, study)
     grid = with_typical_data(grid) if study.typical else grid
     tried = grid if _can_simulate(grid, study, notify) else grid.model_copy(update={"security": "adequacy"})
     say("Assessing today's grid under every single outage.")
