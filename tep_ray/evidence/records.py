@@ -13,6 +13,16 @@ from tep_ray.values import Record
 Place = tuple[float, float]  # MW on the two axes of a nomogram
 Segment = tuple[Place, Place]
 Finder = Literal["judge", "pandapower", "andes", "half_step", "result"]  # the last contradicts itself
+Figures = tuple[float | None, ...]
+BenefitKind = Literal[
+    "avoided_projects",
+    "production_cost",
+    "losses",
+    "peak_losses",
+    "stability_limits",
+    "curtailment",
+    "emissions",
+]
 
 
 class StageViolation(Violation):
@@ -160,7 +170,7 @@ class Comparison(Record):
 
 
 class Worth(Record):
-    """What changes if one circuit or project of the chosen plan is never built, or if one more is.
+    """What changes if a row of the chosen plan is never built, or if one more is.
 
     Both sides are costed as the search costs them, so their limits are unaudited.
     """
@@ -174,6 +184,7 @@ class Worth(Record):
     operation_change: float | None  # None if the changed plan is infeasible
     ttc_change_mw: tuple[float | None, ...]  # by year; None where either side has no limit
     project: str | None = None
+    circuits: int = 1  # that go, or come
     along_with: tuple[str, ...] = ()  # what needs it and goes too, or what it needs and comes too
     resolution: float = 0  # of the operating cost: a change that is no larger may be the search's own
     benefit_to_cost: float | None = None  # what it saves in operation, over its investment
@@ -184,6 +195,92 @@ class Worth(Record):
     @property
     def name(self) -> str:
         return self.project or f"{self.from_bus}-{self.to_bus}"
+
+
+class Need(Record):
+    """Why a row of the plan is built: what the first year that misses it would show."""
+
+    year: int  # in which it is built
+    name: str
+    # `none` if no year misses it, and `unexamined` if `search.examined_builds` left that open.
+    kind: Literal["cures", "connects", "eases", "none", "unexamined"]
+    from_year: int | None = None
+    detail: str = ""  # the violation, the plants or the limit
+
+
+class Baseline(Record):
+    """The plan that benefits are counted against."""
+
+    plan: PlanResult
+    given: bool  # by the scenario; otherwise the least that is secure and connects the same plants
+
+
+class Benefit(Record):
+    """One way in which the plan saves against its baseline."""
+
+    kind: BenefitKind
+    value: float | None  # discounted, in the scenario's unit; None if the study puts no price on it
+    quantity: float | None = None  # in the last year: MWh, tonnes of CO2 or, for peak losses, MW
+
+
+class Benefits(Record):
+    """The plan against its baseline. What both build is neither a cost nor a benefit."""
+
+    parts: tuple[Benefit, ...]
+    cost: float  # of what the baseline builds later, or never
+    resolution: float = 0  # of the operating cost: a saving that is no larger may be the search's own
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def total(self) -> float:
+        return sum(part.value or 0 for part in self.parts)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def net(self) -> float:
+        """The baseline's total cost less the plan's."""
+        return self.total - self.cost
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def benefit_to_cost(self) -> float | None:
+        return self.total / self.cost if self.cost else None
+
+
+class BranchStates(Record):
+    """Columns, with a row for each kind of circuit in each corridor. Each is the most of any snapshot."""
+
+    name: tuple[str, ...]
+    from_bus: tuple[int, ...]
+    to_bus: tuple[int, ...]
+    circuits: tuple[int, ...]
+    rating_mw: Figures  # of one circuit
+    flow_mw: Figures  # likewise, in the DC model
+    loading_percent: Figures
+    outage_loading_percent: Figures  # of the emergency rating
+    contingency: tuple[str | None, ...]  # that gives the latter
+
+
+class BusStates(Record):
+    """Columns, with a row for each bus. Prices are in currency per MWh."""
+
+    bus: tuple[int, ...]
+    min_voltage_pu: Figures
+    max_voltage_pu: Figures
+    outage_min_voltage_pu: Figures
+    outage_max_voltage_pu: Figures
+    contingency: tuple[str | None, ...]  # that gives the lowest
+    mean_price: Figures  # over the year's hours
+    max_price: Figures
+
+
+class NetworkYear(Record):
+    """The chosen plan's steady states in one year, over its snapshots and contingencies."""
+
+    year: int
+    branches: BranchStates
+    buses: BusStates
+    plants_and_links: tuple[str, ...]  # in the order of each dispatch
 
 
 class SchemeFailure(Record):
@@ -236,7 +333,7 @@ class Envelope(Record):
 
 
 class Evidence(Record):
-    """Verification, the comparison with the conventional plan, and each circuit's worth."""
+    """Verification, the comparison with the conventional plan, and the case for the plan."""
 
     verification: Verification | None = None
     comparisons: tuple[Comparison, ...] = ()
@@ -246,3 +343,7 @@ class Evidence(Record):
     envelopes: tuple[Envelope, ...] = ()
     alternatives: tuple[Worth, ...] = ()  # the likeliest of what was not chosen, each put in by itself
     scheme_failures: tuple[SchemeFailure, ...] = ()
+    needs: tuple[Need, ...] = ()
+    baseline: Baseline | None = None
+    benefits: Benefits | None = None  # None also if the baseline is not secure
+    network: tuple[NetworkYear, ...] = ()

@@ -9,8 +9,8 @@ from tep_ray.evidence.records import StageViolation, UnderP1, Verification
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.hour_results import UNSERVED, AllHours
 from tep_ray.planning.plan import plan_from_builds
-from tep_ray.planning.results import PlanResult, SnapshotResult
 from tep_ray.planning.words import counted, in_years, listed, what_binds
+from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
 from tep_ray.scenario.contingencies import LISTED
 from tep_ray.scenario.schema import Scenario
 from tep_ray.security.assessment import Assessment, SecurityVerdict, verdict_of
@@ -81,6 +81,11 @@ def stage_violations(stage: SnapshotResult) -> list[Violation]:
         detail = f"there is {what_binds(limit)}" + (f": {limit.detail}" if limit.detail else "")
         found.append(_unsized(limit.contingency, NO_SECURE_DISPATCH, detail))
     return found
+
+
+def unexcepted_in(year: YearResult) -> list[Violation]:
+    """Return what makes a year infeasible."""
+    return [each for stage in year.snapshots for each in stage_violations(stage) if not each.excepted]
 
 
 def _shortfalls(stage: SnapshotResult) -> Iterator[Violation]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tep_ray.dispatch.columns import columns_of
+from tep_ray.evidence.connection import left_apart
 from tep_ray.evidence.records import Worth
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.costs import discounts, evaluate_plans
@@ -31,7 +32,7 @@ def worth_of(
     """
     built, space = plan_from_builds(horizon, plan.builds), plan_space(horizon)
     examined = dearest_builds(space, built, most := horizon.scenario.search.examined_builds)
-    removals = [change for change in _removals(space, built) if change[1] in examined]
+    removals = [change for change in without_each(space, built) if change[1] in examined]
     additions = list(_additions(horizon, space, built, evaluate))[:most]
     whole, *others = evaluate_plans(
         horizon, [built, *(plan for *_, plan in removals + additions)], evaluate, "limit"
@@ -44,10 +45,11 @@ def worth_of(
     return tuple(found[: len(removals)]), tuple(alternatives)
 
 
-def _removals(space: PlanSpace, built: Plan) -> Iterator[Change]:
-    for year, candidate in np.argwhere(newly_built(built)).tolist():
+def without_each(space: PlanSpace, built: Plan) -> Iterator[Change]:
+    """Yield the plan without each of its rows: all the circuits that a corridor gets in one year."""
+    for year, candidate in np.argwhere(new := newly_built(built)).tolist():
         less = built.copy()
-        less[year:, candidate] -= 1
+        less[year:, candidate] -= new[year, candidate]
         yield year, candidate, space.within_rules(less)
 
 
@@ -80,14 +82,14 @@ def _additions(horizon: Horizon, space: PlanSpace, built: Plan, evaluate: StageE
 def _worth(horizon: Horizon, built: Plan, whole: PlanResult, change: Change, other: PlanResult) -> Worth:
     (year, k, plan), candidates = change, horizon.candidates
     years, differs = list(zip(whole.years, other.years, strict=True)), (plan != built).any(axis=1)
-    resolution = float(np.maximum(_resolutions(horizon, whole), _resolutions(horizon, other)) @ differs)
+    resolution = float(np.maximum(resolutions(horizon, whole), resolutions(horizon, other)) @ differs)
     ends = candidates.corridors[k] if k < len(candidates.corridors) else (None, None)
     invested, operation = other.investment - whole.investment, other.operation - whole.operation
     figures = {}
     if other.feasible:
         figures = {
             "benefit_to_cost": -operation * (abs(operation) > resolution) / invested + 0.0
-            if invested
+            if invested and not left_apart(horizon, built, plan)
             else None,
             "curtailment_change_mw": whole.mean(b.curtailment_mw - a.curtailment_mw for a, b in years),
             "emissions_change_t": None
@@ -100,6 +102,7 @@ def _worth(horizon: Horizon, built: Plan, whole: PlanResult, change: Change, oth
         from_bus=ends[0],
         to_bus=ends[1],
         project=candidates.names[k] if ends[0] is None else None,
+        circuits=int(abs(plan[-1, k] - built[-1, k])),
         along_with=[candidates.names[i] for i in np.flatnonzero((plan != built).any(axis=0)) if i != k],
         investment=invested * np.sign(plan[-1, k] - built[-1, k]),
         feasible_without=other.feasible,
@@ -120,7 +123,7 @@ def _binds(snapshot: SnapshotResult | None) -> str:
     return what_binds(snapshot.limit) if snapshot and snapshot.limit else ""
 
 
-def _resolutions(horizon: Horizon, plan: PlanResult) -> np.ndarray:
+def resolutions(horizon: Horizon, plan: PlanResult) -> np.ndarray:
     """By year, discounted: what the tolerance of its limits is worth, where they raise the cost."""
     scenario, per_h = horizon.scenario, np.zeros(len(plan.years))
     for t, (year, cases) in enumerate(zip(plan.years, horizon.cases, strict=True)):

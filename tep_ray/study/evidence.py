@@ -2,9 +2,13 @@
 
 from collections.abc import Callable, Iterable
 
+from tep_ray.evidence.baseline import baseline_of
+from tep_ray.evidence.benefits import benefits_of
 from tep_ray.evidence.comparison import compare_plans
 from tep_ray.evidence.envelopes import envelopes_of
 from tep_ray.evidence.judging import under_p1
+from tep_ray.evidence.needs import needs_of
+from tep_ray.evidence.network_states import network_years
 from tep_ray.evidence.nomogram import nomogram_of
 from tep_ray.evidence.records import Evidence, Verification
 from tep_ray.evidence.replay import Replayer, TaskMapper
@@ -17,7 +21,7 @@ from tep_ray.planning.costs import discounts, evaluate_plans
 from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult
-from tep_ray.planning.words import listed, money
+from tep_ray.planning.words import listed, money, shortcomings
 from tep_ray.report.evidence_tables import fate
 from tep_ray.report.result import StudyResult
 from tep_ray.report.summary import chosen_plan
@@ -31,18 +35,26 @@ def gather_evidence(
     replayer: Replayer,
     notify: Callable[[str], None],
 ) -> StudyResult:
-    """Value the chosen plan's circuits, and set it beside the conventional plan."""
+    """Make the case for the chosen plan, and set it beside the conventional plan."""
     scenario, chosen, map_tasks = horizon.scenario, chosen_plan(result), replayer.map_tasks
-    if chosen is None or not chosen.feasible:
+    if chosen is None:
         return result
-    verification = result.evidence.verification
+    verification, network = result.evidence.verification, network_years(horizon, chosen, map_tasks)
+    if not chosen.feasible:
+        return result.model_copy(update={"evidence": result.evidence.model_copy(update={"network": network})})
     notify("Examining the chosen plan")
     simulated = scenario.security == "dynamic" and (scenario.compare or verification is not None)
     under_cuts = None
     if scenario.security == "dynamic" and scenario.ttc.method != "cuts":
         [under_cuts] = evaluate_plans(horizon, [plan_from_builds(horizon, chosen.builds)], evaluate, "cuts")
     worth, alternatives = worth_of(horizon, chosen, evaluate)
+    notify("Counting its benefits")
+    baseline = baseline_of(horizon, chosen, result.front if result.searched else (), evaluate)
     evidence = Evidence(
+        baseline=baseline,
+        benefits=benefits_of(horizon, chosen, baseline.plan, evaluate, map_tasks),
+        needs=needs_of(horizon, chosen, baseline.plan, evaluate),
+        network=network,
         verification=verification,
         under_cuts=under_cuts,
         nomogram=nomogram_of(horizon, under_cuts or chosen, map_tasks),
@@ -76,6 +88,11 @@ def gather_evidence(
         and c.contingency not in excepted
     ]
     doubts += _unresolved(horizon, chosen, evidence)
+    if not baseline.plan.feasible:
+        text = "The baseline is infeasible, so it has no cost to count benefits against."
+        reasons = shortcomings(baseline.plan)[:1]
+        advice = "Add to `baseline`, or leave it out."
+        doubts.append(Notice.note("infeasible_baseline", " ".join([text, *reasons]), advice))
     return result.model_copy(update={"evidence": evidence, "notices": (*result.notices, *doubts)})
 
 

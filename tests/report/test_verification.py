@@ -112,11 +112,11 @@ def test_at_one_transfer_the_conventional_plan_loses_synchronism_and_the_chosen_
 def test_a_circuits_worth_is_what_evaluating_the_plan_without_it_shows(remote_hydro, result):
     circuits, worth = result.front[result.selected].circuits, result.evidence.worth[-1]
     last = circuits[-1]
-    less = [*circuits[:-1], last.model_copy(update={"circuits": last.circuits - 1})]
+    less = circuits[:-1]
     whole, without = (
         tep_ray.evaluate(remote_hydro, plan, overrides={"audit.dispatches": 0}) for plan in (circuits, less)
     )
-    assert worth.investment == pytest.approx(100 / 1.05 ** (last.year - 1))
+    assert worth.investment == pytest.approx(100 * last.circuits / 1.05 ** (last.year - 1))
     assert worth.operation_change == pytest.approx(without.operation - whole.operation)
     assert worth.ttc_change_mw[-1] == pytest.approx(without.years[-1].ttc_mw - whole.years[-1].ttc_mw)
     assert worth.ttc_change_mw[-1] < -50
