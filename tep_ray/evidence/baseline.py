@@ -10,7 +10,7 @@ from tep_ray.evidence.records import Baseline
 from tep_ray.evidence.verdict import unexcepted_in
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.conventional.solve import conventional_plan
-from tep_ray.planning.costs import evaluate_plans, yearly_investment
+from tep_ray.planning.costs import as_dated, evaluate_plans, yearly_investment
 from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import Plan, builds_of, plan_from_builds
 from tep_ray.planning.pruning import dearest_builds
@@ -28,7 +28,7 @@ def baseline_of(
     """
     if (given := horizon.scenario.baseline) is not None:
         [plan] = evaluate_plans(horizon, [plan_from_builds(horizon, given, "baseline")], evaluate, "audit")
-        return Baseline(plan=plan, given=True)
+        return Baseline(plan=as_dated(horizon, plan, given), given=True)
     return Baseline(plan=_LeastPlan(horizon, chosen, evaluate).among(front), given=False)
 
 
@@ -63,7 +63,7 @@ class _LeastPlan:
                 less[:, k] = np.minimum(less[:, k], count - 1)
                 less = np.maximum(space.within_rules(less), space.committed)
                 [result] = evaluate_plans(self._horizon, [less], self._evaluate)
-                failing = [year.year for year in result.years if unexcepted_in(year)]
+                failing = [t for t, year in enumerate(result.years, 1) if unexcepted_in(year)]
                 needed = min([*failing, *left_apart(self._horizon, self._plan, less)], default=len(plan) + 1)
                 less[needed - 1 :] = plan[needed - 1 :]
                 plan = less if self._is_allowed(less) else plan

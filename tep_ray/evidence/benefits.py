@@ -26,9 +26,9 @@ from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon, co2_t_per_mwh
 from tep_ray.grid.losses import ac_losses_mw
 from tep_ray.grid.operating import with_stores_at
-from tep_ray.planning.costs import evaluate_plans, operation_of, total, yearly_investment
+from tep_ray.planning.costs import evaluate_plans, operation_of, scheduled_investment, total
 from tep_ray.planning.local import StageEvaluator
-from tep_ray.planning.plan import plan_from_builds
+from tep_ray.planning.plan import newly_built, plan_from_builds, schedule_of
 from tep_ray.planning.results import PlanResult
 
 
@@ -46,7 +46,8 @@ def benefits_of(
     if not baseline.feasible:
         return None
     scenario, plans = horizon.scenario, [plan_from_builds(horizon, each.builds) for each in (plan, baseline)]
-    shared = float(total(yearly_investment(horizon, np.minimum(*plans))))
+    standing = np.minimum(*(schedule_of(horizon, each.builds).cumsum(axis=0) for each in (plan, baseline)))
+    shared = float(total(scheduled_investment(horizon, newly_built(standing))))
     ours = _account(horizon, plan, evaluate, map_tasks)
     theirs = ours if baseline == plan else _account(horizon, baseline, evaluate, map_tasks)
     priced: dict[BenefitKind, object] = {
@@ -90,7 +91,9 @@ def _account(horizon: Horizon, plan: PlanResult, evaluate: StageEvaluator, map_t
         per_h[final.year.year].append([*charges(final, dispatches[0]), secure - cheapest, cheapest - bare])
     kinds: list[BenefitKind] = ["curtailment", "emissions", "stability_limits", "losses"]
     costs = {
-        kind: sum(operation_of(horizon, year, [hour[k] for hour in hours]) for year, hours in per_h.items())
+        kind: sum(
+            operation_of(horizon, t, [h[k] for h in hours]) for t, hours in enumerate(per_h.values(), 1)
+        )
         for k, kind in enumerate(kinds)
     }
     costs["production_cost"] = plan.operation - sum(costs.values())

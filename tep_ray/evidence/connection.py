@@ -18,7 +18,7 @@ from tep_ray.values import Bools, Ints
 
 
 def left_apart(horizon: Horizon, plan: Plan, other: Plan) -> dict[int, list[str]]:
-    """Return by year the plants that `plan` connects and `other` does not."""
+    """Return by stage year the plants that `plan` connects and `other` does not."""
     apart = {}
     for year in np.flatnonzero((plan > other).any(axis=1)).tolist():
         case = horizon.years[year].case

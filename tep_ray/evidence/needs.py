@@ -41,12 +41,13 @@ def needs_of(
         whole, *others = evaluate_plans(horizon, [built, *(less for *_, less in changes)], evaluate, depth)
         for (year, k, less), other in zip(changes, others, strict=True):
             name, apart = horizon.candidates.names[k], left_apart(horizon, built, less)
-            found = [*_cures(other), *(("connects", t, listed(plants, 3)) for t, plants in apart.items())]
+            built_in, found = horizon.year_number(year + 1), list(_cures(other))
+            found += [("connects", horizon.year_number(t), listed(plants, 3)) for t, plants in apart.items()]
             found = found or [*_eases(horizon, whole, other, in_full)]
-            found = found or ([] if in_full else [*_pointing_to(name, year + 1, baseline)])
+            found = found or ([] if in_full else [*_pointing_to(name, built_in, baseline)])
             nothing = "none" if in_full else "unexamined", None, ""
             kind, first, detail = min(found, key=lambda each: each[1], default=nothing)
-            needs[year, k] = Need(year=year + 1, name=name, kind=kind, from_year=first, detail=detail)
+            needs[year, k] = Need(year=built_in, name=name, kind=kind, from_year=first, detail=detail)
     return tuple(needs[key] for key in sorted(needs))
 
 
@@ -62,8 +63,8 @@ def _cures(without: PlanResult) -> Iterator[Finding]:
 
 def _eases(horizon: Horizon, whole: PlanResult, without: PlanResult, in_full: bool) -> Iterator[Finding]:
     resolution = np.maximum(resolutions(horizon, whole), resolutions(horizon, without))
-    for ours, theirs in zip(whole.years, without.years, strict=True):
-        least = max(resolution[ours.year - 1], SAME_COST * abs(ours.operation))
+    for ours, theirs, resolved in zip(whole.years, without.years, resolution, strict=True):
+        least = max(resolved, SAME_COST * abs(ours.operation))
         if theirs.operation - ours.operation > least:
             if limit := _limit(ours, theirs):
                 yield "eases", ours.year, limit

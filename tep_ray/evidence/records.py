@@ -200,7 +200,7 @@ class Worth(Record):
 class Need(Record):
     """Why a row of the plan is built: what the first year that misses it would show."""
 
-    year: int  # in which it is built
+    year: int  # the first evaluated year in which it stands
     name: str
     # `none` if no year misses it, and `unexamined` if `search.examined_builds` left that open.
     kind: Literal["cures", "connects", "eases", "none", "unexamined"]

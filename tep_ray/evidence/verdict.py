@@ -9,8 +9,8 @@ from tep_ray.evidence.records import StageViolation, UnderP1, Verification
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.hour_results import UNSERVED, AllHours
 from tep_ray.planning.plan import plan_from_builds
-from tep_ray.planning.words import counted, in_years, listed, what_binds
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
+from tep_ray.planning.words import counted, in_years, listed, what_binds
 from tep_ray.scenario.contingencies import LISTED
 from tep_ray.scenario.schema import Scenario
 from tep_ray.security.assessment import Assessment, SecurityVerdict, verdict_of

@@ -70,6 +70,14 @@ def test_fuel_curtailment_and_carbon_are_each_what_50_mw_more_wind_saves():
     assert (need.kind, need.from_year, need.detail) == ("eases", 2, "the rating of 1-2")
 
 
+def test_an_evaluated_year_counts_for_those_that_it_stands_for():
+    changes = {"years": 5, "study_years": [1, 3], "discount_rate": 0.25, "prices.curtailment": 7}
+    result = case_for([line(3)], plants=[WIND, COAL], baseline=[], **changes)
+    gwh = 50 * sum(1.25**-t for t in (2, 3, 4))
+    assert (values(result)["production_cost"], values(result)["curtailment"]) == approx((50 * gwh, 7 * gwh))
+    assert [(need.year, need.from_year) for need in result.evidence.needs] == [(3, 3)]
+
+
 def test_losses_are_those_of_ohm_s_law_at_the_price_of_the_plant_that_covers_them():
     def losses_mw(load_mw, r_pu, x_pu):
         """Both ends are held at 1 pu, so P = (g (cos d - 1) + b sin d) and the loss is 2 g (1 - cos d)."""
