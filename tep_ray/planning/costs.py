@@ -62,10 +62,10 @@ def yearly_investment(horizon: Horizon, plans: Ints) -> Floats:
         return (newly_built(plans) * building_costs(horizon)).sum(axis=-1)
     committed = schedule_of(horizon, ())
     own = newly_built(plans - committed.cumsum(axis=0)[evaluated_rows(horizon)])
-    return (own * building_costs(horizon)).sum(axis=-1) + _investment(horizon, committed)
+    return (own * building_costs(horizon)).sum(axis=-1) + scheduled_investment(horizon, committed)
 
 
-def _investment(horizon: Horizon, schedule: Schedule) -> Floats:
+def scheduled_investment(horizon: Horizon, schedule: Schedule) -> Floats:
     return np.add.reduceat((schedule * _charged_costs(horizon)).sum(axis=-1), evaluated_rows(horizon))
 
 
@@ -133,7 +133,7 @@ def as_dated(horizon: Horizon, result: PlanResult, builds: Iterable[Build]) -> P
 
 def _built(horizon: Horizon, schedule: Schedule, years: Sequence[YearResult]) -> dict[str, Any]:
     """Return the fields of a `PlanResult` that say what is built, and at what cost."""
-    investment, builds = _investment(horizon, schedule), scheduled_builds(horizon, schedule)
+    investment, builds = scheduled_investment(horizon, schedule), scheduled_builds(horizon, schedule)
     return {
         "investment": float(total(investment)),
         "circuits": tuple(build for build in builds if build.project is None),
