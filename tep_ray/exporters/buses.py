@@ -58,8 +58,9 @@ def write_buses(editing: Editing) -> None:
     first = {row["bus"]: row for row in editing.source.rows("buses")}
     lines = {bus: found[0] for bus, row in first.items() if (found := editing.lines_of(row, "bus"))}
     field, areas = area_field(editing), area_numbers(editing)
+    absent = {*editing.implied, *_unbuilt_substations(editing)}
     for own in scenario.grid.buses:
-        if own.bus in case.position and own.bus not in lines and own.bus not in editing.implied:
+        if own.bus in case.position and own.bus not in lines and own.bus not in absent:
             lines[own.bus] = _add_bus(editing, own, field, areas[own.area])
         if line := lines.get(own.bus):
             line.label = f"bus {editing.number(own.bus)}"
@@ -85,6 +86,16 @@ def write_buses(editing: Editing) -> None:
     for bus in case.bus_ids[used & ~editing.solution.live].tolist():
         text = "These buses lie in an island with no AC power flow, and are written as isolated: {}."
         editing.notices.add(Notice.note("isolated_buses", text), bus)
+
+
+def _unbuilt_substations(editing: Editing) -> set[int]:
+    """Return their buses, but for those where other equipment waits, which are written as isolated."""
+    scenario, grid = editing.state.scenario, editing.state.scenario.grid
+    projects = zip(scenario.projects, editing.state.added[len(scenario.candidates) :], strict=False)
+    buses = {row.bus or 0 for row, built in projects if row.kind == "substation" and not built}
+    tables = scenario.plants, scenario.loads, scenario.storage, grid.shunts, grid.switched_shunts
+    buses -= {row.bus for rows in tables for row in rows if editing.is_present(row)}
+    return buses - {bus for row in grid.branches if editing.is_present(row) for bus in row.corridor}
 
 
 def area_field(editing: Editing) -> str:

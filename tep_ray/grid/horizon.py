@@ -14,6 +14,7 @@ from tep_ray.grid.data_centres import data_centres_of
 from tep_ray.grid.demand import demand_of
 from tep_ray.grid.equipment import OUTSIDE, Branches, Links, Plants
 from tep_ray.grid.generated import as_in_p1
+from tep_ray.grid.line_types import completed_candidates
 from tep_ray.grid.operating import Timeline, Year
 from tep_ray.grid.project_rules import charged_shares, name_of, rule_pairs
 from tep_ray.grid.projects import Kind, kind_of
@@ -120,7 +121,7 @@ def without_series(scenario: Scenario) -> Scenario:
 
 def _candidates(scenario: Scenario, circuits: list[Branch]) -> Candidates:
     bus_year, rate = {bus.bus: bus.year for bus in scenario.grid.buses}, scenario.prices.circuit_per_x_pu or 0
-    rows: list[Candidate | Project] = [*scenario.candidates, *scenario.projects]
+    rows: list[Candidate | Project] = [*completed_candidates(scenario), *scenario.projects]
     buses = [*(list(row.corridor) for row in circuits), *(kind_of(row).buses for row in scenario.projects)]
     earliest = _ints(
         max(row.earliest_year, 1 + row.lead_years, *(bus_year[bus] for bus in own))
@@ -147,7 +148,9 @@ def planned_circuits(scenario: Scenario) -> list[Branch]:
     existing = defaultdict(list)
     for branch in scenario.grid.branches:
         existing[branch.corridor].append(branch)
-    return [_new_circuit(candidate, existing[candidate.corridor]) for candidate in scenario.candidates]
+    return [
+        _new_circuit(candidate, existing[candidate.corridor]) for candidate in completed_candidates(scenario)
+    ]
 
 
 def _new_circuit(candidate: Candidate, alike: list[Branch]) -> Branch:

@@ -9,6 +9,7 @@ from tep_ray.grid.projects import KINDS, kind_of
 from tep_ray.grid.storage import charge_mw, possible_stores
 from tep_ray.scenario.checks import Problems, rows_of, unknown
 from tep_ray.scenario.contingencies import DISTURBANCE_S
+from tep_ray.scenario.corridors import parts_of
 from tep_ray.scenario.messages import nearest, shown
 from tep_ray.scenario.places import Location
 from tep_ray.scenario.projects import Equipment, Project
@@ -34,6 +35,7 @@ def project_problems(scenario: Scenario) -> Problems:
     for at, row in rows_of(scenario, "projects"):
         if row.contingency is not None:
             yield from _actions(scenario, at, row)
+    yield from _substations(scenario)
     yield from _rules(scenario)
 
 
@@ -120,6 +122,24 @@ def _store_action(scenario: Scenario, at: Location, row: Project) -> Problems:
         others = " with the other schemes on it" if len(beside) > 1 else ""
         cause = f"needs {mw:g} MW and {mwh:g} MWh{others}, and {shown(store.name)} has"
         yield (*at, "change_mw"), f"{cause} {most_mw:g} MW and {store.energy_mwh:g} MWh."
+
+
+def _substations(scenario: Scenario) -> Problems:
+    rows = [(at, row) for at, row in rows_of(scenario, "projects") if row.kind == "substation"]
+    circuits = [each.corridor for each in scenario.grid.branches if each.in_service]
+    part, joined = parts_of(scenario, circuits) if rows else {}, {bus for ends in circuits for bus in ends}
+    used = {bus for bus in joined if part.get(bus) == 0} | {scenario.grid.slack_bus}
+    used |= {bus for link in scenario.links if link.in_service for bus in (link.from_bus, link.to_bus)}
+    first: dict[int | None, str] = {}
+    for at, row in rows:
+        if row.bus in used:
+            yield (
+                (*at, "bus"),
+                f"bus {row.bus} is part of the existing grid. Give the substation a new bus, and join it "
+                "with `candidates`.",
+            )
+        elif first.setdefault(row.bus, row.name) != row.name:
+            yield (*at, "bus"), f"bus {row.bus} has the substation {shown(first[row.bus])} already."
 
 
 def _rules(scenario: Scenario) -> Problems:

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from tep_ray.grid.projects import kind_of
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.projects import Project
 from tep_ray.scenario.rows import Candidate, read_corridor
@@ -27,7 +28,10 @@ def resolved(name: str) -> str:
 
 
 def needs_of(rows: Sequence[Row]) -> list[set[int]]:
-    """For each, all that must stand with it, by way of others too. A bundle's members need one another."""
+    """For each, all that must stand with it, by way of others too. A bundle's members need one another.
+
+    Whatever is built at a substation's bus needs the substation.
+    """
     import networkx
 
     position, graph, bundles = (
@@ -35,7 +39,9 @@ def needs_of(rows: Sequence[Row]) -> list[set[int]]:
         networkx.DiGraph(),
         dict[str, int](),
     )
+    substations = {_buses(row)[0]: k for k, row in enumerate(rows) if _is_substation(row)}
     for k, row in enumerate(rows):
+        graph.add_edges_from((k, substations[bus]) for bus in _buses(row) if bus in substations)
         graph.add_edges_from((k, position[resolved(name)]) for name in row.needs)
         if row.bundle is not None:
             first = bundles.setdefault(row.bundle, k)
@@ -43,9 +49,17 @@ def needs_of(rows: Sequence[Row]) -> list[set[int]]:
     return [networkx.descendants(graph, k) if k in graph else set() for k in range(len(rows))]
 
 
+def _is_substation(row: Row) -> bool:
+    return isinstance(row, Project) and row.kind == "substation"
+
+
+def _buses(row: Row) -> Sequence[int]:
+    return row.corridor if isinstance(row, Candidate) else kind_of(row).buses
+
+
 def rule_pairs(rows: Sequence[Row]) -> tuple[Ints, Ints]:
     """`[pair, 2]` each: the first needs the second, and the two exclude one another."""
-    if not any(row.needs or row.excludes or row.bundle is not None for row in rows):
+    if not any(row.needs or row.excludes or row.bundle is not None or _is_substation(row) for row in rows):
         return np.zeros((0, 2), np.int64), np.zeros((0, 2), np.int64)
     position = {name_of(row): k for k, row in enumerate(rows)}
     needs = [(k, other) for k, own in enumerate(needs_of(rows)) for other in sorted(own)]

@@ -295,6 +295,21 @@ class NewLink(Kind):
         return f"HVDC link of {self.row.max_mw:,g} MW from bus {self.row.from_bus} to {end}"
 
 
+class Substation(Kind):
+    """A bus that nothing can join until this is built: `project_rules` has all that is at it need this."""
+
+    required = "bus"
+
+    def built(self, case: Case) -> Case:
+        return case
+
+    def promise(self, binding: Binding) -> int:
+        return UNLIKELY
+
+    def words(self) -> str:
+        return f"substation at bus {self.row.bus}"
+
+
 class Scheme(Kind):
     """A remedial action scheme. It is always armed, and acts on the equipment that the year has."""
 
@@ -377,6 +392,7 @@ KINDS: dict[str, type[Kind]] = {
     "uprate": Uprate,
     "link": NewLink,
     "battery": Battery,
+    "substation": Substation,
     "scheme": Scheme,
 }
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
 from tep_ray.scenario.contingencies import DISTURBANCE_S, Event
+from tep_ray.scenario.corridors import candidate_problems
 from tep_ray.scenario.exceptions import INTACT
 from tep_ray.scenario.identifiers import circuit_ids, is_id
 from tep_ray.scenario.messages import nearest, shown, some
@@ -29,7 +30,7 @@ def problems_of(scenario: Scenario) -> Problems:
         _ranges,
         _stores,
         study_year_problems,
-        _candidates,
+        candidate_problems,
         _builds,
         _prices,
         _names,
@@ -176,15 +177,6 @@ def _stores(scenario: Scenario) -> Problems:
             )
         for column in [column for column in ("grid_forming", "voltage_pu") if getattr(row, column)]:
             yield (*at, column), f"is for a new battery. The plant {shown(row.name)} keeps its own data."
-
-
-def _candidates(scenario: Scenario) -> Problems:
-    existing = {branch.corridor for branch in scenario.grid.branches}
-    for at, row in rows_of(scenario, "candidates"):
-        if row.corridor not in existing and row.x_pu is None:
-            yield (*at, "x_pu"), f"is required, as {label(row.corridor)} has no circuit to copy."
-        if row.cost is None and scenario.prices.circuit_per_x_pu is None:
-            yield (*at, "cost"), "is required, unless prices.circuit_per_x_pu sets the length rule."
 
 
 def _builds(scenario: Scenario) -> Problems:

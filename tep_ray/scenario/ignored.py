@@ -7,6 +7,7 @@ from typing import Any
 
 from tep_ray.notices import Notice
 from tep_ray.scenario.checks import label, rows_of
+from tep_ray.scenario.corridors import corridor_notices
 from tep_ray.scenario.messages import nearest, some
 from tep_ray.scenario.rows import Branch, Build, Ends, Plant
 from tep_ray.scenario.schema import Scenario
@@ -48,14 +49,7 @@ def notices_of(scenario: Scenario) -> Iterator[Notice]:
     yield from _unused(scenario)
     yield from _rival_set_points(scenario)
     yield from _outliving(scenario)
-    existing = {branch.corridor for branch in scenario.grid.branches}
-    unrated = [c.corridor for c in scenario.candidates if c.rating_mw is None and c.corridor not in existing]
-    if unrated:
-        yield Notice.note(
-            "unrated_corridor",
-            f"New corridors with no rating have no thermal limit: {some(map(label, unrated))}.",
-            "Give them a rating_mw.",
-        )
+    yield from corridor_notices(scenario)
     tested = {link for row in scenario.contingencies for link in row.links}
     untested = [link.name for link in scenario.links if link.in_service and link.name not in tested]
     if untested and scenario.contingencies and not scenario.categories and scenario.security == "dynamic":

@@ -15,10 +15,11 @@ class Equipment(Named):
 
     kind: Annotated[str, AfterValidator(key_of)] = Field(
         description="`condenser`, `statcom`, `capacitor`, `reactor`, "
-        "`series_capacitor`, `uprate`, `link`, `battery` or `scheme`."
+        "`series_capacitor`, `uprate`, `link`, `battery`, `substation` or `scheme`."
     )
     bus: int | None = Field(
-        None, description="Of a condenser, a STATCOM, a capacitor bank, a reactor or a battery."
+        None,
+        description="Of a condenser, a STATCOM, a capacitor bank, a reactor, a battery or a substation.",
     )
     mvar: float | None = Field(None, gt=0, description="Its rating.")
     voltage_pu: float | None = Field(

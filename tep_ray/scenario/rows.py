@@ -174,14 +174,29 @@ class Branch(Ends):
 
 
 class Candidate(Investment, Ends):
-    """A corridor where circuits may be built. Data left out are those of its first existing circuit."""
+    """A corridor where circuits may be built. Data left out are those of its first existing circuit.
+
+    In a new corridor they are those of a typical line, from `kv` and `length_km`.
+    """
 
     max_new: int = Field(1, ge=1, le=64, description="The most circuits that may be added, over all years.")
     ids: Names = Field((), description="Of its circuits, as they are built; left out, the next free numbers.")
-    cost: float | None = Field(None, ge=0, description="Of one circuit; left out, the length rule applies.")
-    length_km: float | None = Field(None, gt=0, description="Shown in the report; left out, it is estimated.")
+    cost: float | None = Field(
+        None, ge=0, description="Of one circuit; left out, by the length rule, or else a typical line's."
+    )
+    length_km: float | None = Field(
+        None, gt=0, description="For typical data and the report, which estimates it if it is left out."
+    )
+    kv: float | None = Field(
+        None,
+        ge=1,
+        le=1200,
+        description="For typical data; left out, its buses'. An end at another voltage gets a transformer.",
+    )
     r_pu: float | None = Field(None, description="Series resistance of a new circuit.")
-    x_pu: float | None = Field(None, description="Series reactance; required in a new corridor.")
+    x_pu: float | None = Field(
+        None, description="Series reactance; a new corridor needs this or `length_km`."
+    )
     b_pu: float | None = Field(None, description="Total charging susceptance.")
     tap: float | None = Field(None, gt=0, description="Off-nominal ratio at `from_bus`.")
     shift_deg: float | None = Field(None, description="Phase shift; positive delays `to_bus`.")
@@ -191,7 +206,9 @@ class Candidate(Investment, Ends):
     )
     min_angle_deg: float | None = Field(None, description="As for a branch.")
     max_angle_deg: float | None = Field(None, description="As for a branch.")
-    may_split: bool | None = Field(None, description="As for a branch.")
+    may_split: bool | None = Field(
+        None, description="As for a branch; in a new corridor, left out, as the existing radial branches."
+    )
     earliest_year: int = Field(1, ge=1, description="Nothing is built before this year.")
 
 

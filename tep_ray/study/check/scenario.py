@@ -8,7 +8,7 @@ from pydantic import Field
 
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case
-from tep_ray.grid.horizon import Horizon, build_horizon
+from tep_ray.grid.horizon import Horizon, build_horizon, planned_circuits
 from tep_ray.importers.loading import load
 from tep_ray.notices import Notice, Noticed, distinct
 from tep_ray.numerics.threads import allowed_cores, one_thread
@@ -99,7 +99,11 @@ def check_scenario(
         name=horizon.scenario.name,
         counts=_counts(horizon),
         may_split=tuple(
-            dict.fromkeys(label(b.corridor) for b in horizon.scenario.grid.branches if b.may_split)
+            dict.fromkeys(
+                label(b.corridor)
+                for b in (*horizon.scenario.grid.branches, *planned_circuits(horizon.scenario))
+                if b.may_split
+            )
         ),
         **found,
     )
