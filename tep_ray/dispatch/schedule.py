@@ -10,6 +10,7 @@ for each 24 hours. Unit commitment is relaxed to the convex hull of each unit's 
 committed and dispatched by itself, within the range that the schedule leaves it.
 """
 
+from tep_ray.grid.operating import DAY_H
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -35,7 +36,6 @@ HIGHEST_PRICE = 100
 OVERLOAD_PRICE, IMBALANCE_PRICE, LINK_PRICE = 1e5, 1e6, 1e7
 # Of equally cheap schedules, these choose the one that cycles least, and then that which holds least.
 CYCLING_PRICE, HOLDING_PRICE = 1e-3, 1e-5
-DAY_H = 24
 
 
 class Schedule(NamedTuple):

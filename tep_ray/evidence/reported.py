@@ -1,5 +1,6 @@
 """A reported plan's stages, rebuilt from the result and the scenario alone."""
 
+from tep_ray.dispatch.result import Dispatch
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from tep_ray.errors import InputError
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.generated import Generated, first_outage
 from tep_ray.grid.horizon import Horizon
-from tep_ray.grid.operating import as_dispatched
+from tep_ray.grid.operating import as_dispatched, with_stores_at
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.words import stage_name
@@ -125,7 +126,11 @@ def reported_stages(horizon: Horizon, plan: PlanResult) -> list[ReportedStage]:
         raise InputError("result.json: its years, snapshots or plants are not those of the run's scenario")
     built = plan_from_builds(horizon, plan.builds)
     return [
-        ReportedStage(as_dispatched(case.network(added), snapshot.dispatch.stopped), year, snapshot, case)
+        ReportedStage(_network(case.network(added), snapshot.dispatch), year, snapshot, case)
         for year, cases, added in zip(plan.years, horizon.cases, built, strict=True)
         for snapshot, case in zip(year.snapshots, cases, strict=True)
     ]
+
+
+def _network(uncommitted: Network, dispatch: Dispatch) -> Network:
+    return with_stores_at(as_dispatched(uncommitted, dispatch.stopped), dispatch.point)

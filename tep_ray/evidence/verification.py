@@ -1,5 +1,6 @@
 """The check of reported plans by independent means: stock ANDES and pandapower."""
 
+from tep_ray.evidence.storage import broken_links
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -84,6 +85,8 @@ class _Examined:
 def verify_plans(horizon: Horizon, plans: Mapping[int, PlanResult], replayer: Replayer) -> Verification:
     """Check every year and snapshot of `plans`, which are keyed by their index in the front."""
     examined = [_examine(i, stage) for i, plan in plans.items() for stage in reported_stages(horizon, plan)]
+    for one in (one for one in examined if one.stage.snapshot is one.stage.year.snapshots[0]):
+        one.faults += broken_links(one.stage.network.case.plants, horizon.timeline, one.stage.year)
     standings = [each for one in examined for each in one.standings()]
     kept = iter(sampled(horizon.scenario, standings))
     for one in examined:

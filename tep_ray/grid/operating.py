@@ -11,6 +11,7 @@ from tep_ray.scenario.rows import Snapshot
 from tep_ray.scenario.series import Series
 from tep_ray.values import Bools, Floats, Ints
 
+DAY_H, WINDOW_H = 24, 168
 AROUND_EDGE_H = 24  # on either side
 
 
@@ -52,9 +53,14 @@ class Period:
     @property
     def is_linked(self) -> bool:
         """Whether one hour's dispatch depends on another's."""
+        return len(self.hours) > 1 and self.needs_schedule
+
+    @property
+    def needs_schedule(self) -> bool:
+        """Whether it would, were there more than one."""
         plants = self.network.case.plants
         ramps = plants.ramp_mw_per_h is not None and bool(self.timeline.firsts)
-        return len(self.hours) > 1 and (ramps or bool((plants.is_store & plants.standing).any()))
+        return ramps or bool((plants.is_store & plants.standing).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +112,12 @@ class Year:
         return replace(case, load_mw=load_mw, load_mvar=load_mvar, plants=plants, built_from=None, like=case)
 
 
+def windows_of(series: Series) -> list[tuple[int, ...]]:
+    """Return the series in windows of a week, of which the last takes what is left over."""
+    firsts = range(WINDOW_H, series.count - WINDOW_H + 1, WINDOW_H) if series.is_chronological else ()
+    return [tuple(hours.tolist()) for hours in np.split(np.arange(series.count), list(firsts))]
+
+
 def can_start(case: Case) -> Bools:
     """The plants that may stop, and have enough available for their least stable output."""
     plants = case.plants
@@ -154,3 +166,11 @@ def with_stores_at(network: Network, point: Floats) -> Network:
     return with_schedule(
         network, np.where(plants.is_store, point[: len(plants.names)], [[-np.inf], [np.inf]])
     )
+
+
+def with_free_stores(case: Case) -> Case:
+    """Return the case with no schedule, so that a store may give or take all its power, as in a relaxation."""
+    if case.plants.stores is None:
+        return case
+    free_mw = np.full((2, len(case.plants.names)), np.inf) * [[-1], [1]]
+    return with_schedule(Network(case, case.branches.existing), free_mw).case

@@ -6,6 +6,7 @@ for each step. An extreme hour is a step by itself. The weights are adjusted so 
 renewable energy, rough cost and rough earnings of a store come out right.
 """
 
+from tep_ray.grid.operating import DAY_H
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -24,7 +25,6 @@ from tep_ray.grid.storage import links_hours, possible_stores
 from tep_ray.scenario.schema import Scenario
 from tep_ray.values import Floats, Ints
 
-DAY_H = 24
 
 
 class Representatives(NamedTuple):

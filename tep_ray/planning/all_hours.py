@@ -1,5 +1,6 @@
 """Every hour of a plan, as stages of some hours each that workers can take in any order."""
 
+from tep_ray.grid.operating import windows_of
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -17,7 +18,6 @@ from tep_ray.scenario.series import Series, unpacked
 from tep_ray.values import Ints
 
 STAGE_HOURS = 64
-WINDOW_HOURS = 168
 END_STAGES = 2
 MOST_JOINING = 4
 
@@ -44,7 +44,7 @@ class PlanHours:
         rest = np.setdiff1d(self._twin, self._representative)
         rest = rest[np.argsort(self._net_load_mw[rest], kind="stable")].tolist()
         alike = [tuple(rest[first : first + STAGE_HOURS]) for first in range(0, len(rest), STAGE_HOURS)]
-        windows = _windows(scenario.series) if len(self._representative) < self._count else []
+        windows = windows_of(scenario.series) if len(self._representative) < self._count else []
         self.stages = [
             stage._replace(hours=hours)
             for stage in self._own
@@ -111,14 +111,6 @@ class PlanHours:
     def _hour_result(self, year: int, hour: HourOperation) -> HourResult:
         outputs = zip(self._horizon.years[year - 1].case.plants.names, hour.dispatch.plant_mw, strict=True)
         return HourResult.of(hour, sum(self._rates.get(name, 0) * max(mw, 0) for name, mw in outputs))
-
-
-def _windows(series: Series) -> list[tuple[int, ...]]:
-    """Return the series in windows of a week, of which the last takes what is left over."""
-    firsts = (
-        range(WINDOW_HOURS, series.count - WINDOW_HOURS + 1, WINDOW_HOURS) if series.is_chronological else ()
-    )
-    return [tuple(hours.tolist()) for hours in np.split(np.arange(series.count), list(firsts))]
 
 
 def _twins(series: Series, preferred: list[int]) -> Ints:

@@ -1,5 +1,6 @@
 """A stage, the unit of work: one year's network over a period of hours (section 3.2.2)."""
 
+from tep_ray.grid.operating import windows_of
 from collections.abc import Sequence
 from functools import partial
 from typing import Literal, NamedTuple
@@ -49,6 +50,15 @@ class Stage(NamedTuple):
         network = year.case.network(self.added)  # with no project, the horizon's own cases serve
         hours = tuple(Network(case, network.circuits) for case in horizon.cases[self.year - 1])
         return Period(network, hours, horizon.timeline)
+
+    def networks(self, horizon: Horizon) -> Sequence[Network]:
+        """Return its hours, each within the schedule that is the cheapest without limits from security."""
+        period, series = self.period(horizon), horizon.scenario.series
+        if len(self.hours) != 1 or not period.needs_schedule:
+            return economic_hours(period)
+        assert series is not None
+        [window] = [each for each in windows_of(series) if self.hours[0] in each]
+        return [economic_hours(self._replace(hours=window).period(horizon))[window.index(self.hours[0])]]
 
 
 class Operation(Record):
@@ -158,8 +168,8 @@ def base_network(horizon: Horizon, year: int) -> tuple[int, ...]:
     """Return `first_network`, with circuits beside the ratings that keep the load from being served."""
     added, corridors = first_network(horizon, year), horizon.candidates.corridors
     for _ in range(RELIEF_ROUNDS):
-        period = Stage(year, tuple(added.tolist())).period(horizon)
-        dispatches = [economic_dispatch(network)[1] for network in economic_hours(period)]
+        networks = Stage(year, tuple(added.tolist())).networks(horizon)
+        dispatches = [economic_dispatch(network)[1] for network in networks]
         binding = {each.corridor for one in dispatches if one.violation_mw for each in one.congestion}
         if not (relief := [k for k, corridor in enumerate(corridors) if corridor in binding]):
             break

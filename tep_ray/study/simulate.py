@@ -164,7 +164,7 @@ def simulate(
 
 def _of_snapshot(subject: Subject, stage: Stage, snapshot: int, at: At) -> tuple[Network, Dispatch, Floats]:
     """The network with the plants that run, the cheapest dispatch, and the point."""
-    uncommitted = stage.period(subject.horizon).hours[snapshot]
+    uncommitted = stage.networks(subject.horizon)[snapshot]
     network, base = economic_dispatch(uncommitted)
     if at == "base":
         return network, base, base.point
@@ -172,6 +172,9 @@ def _of_snapshot(subject: Subject, stage: Stage, snapshot: int, at: At) -> tuple
     (limit,) = explained_limits(subject, year, [snapshot], Placement())
     network = as_dispatched(uncommitted, limit.stopped)
     if at == "final" and limit.cuts is None:
+        if network.case.plants.stores is not None or network.case.plants.ramp_mw_per_h is not None:
+            [operation] = LocalEvaluator(subject.horizon).evaluate([stage])  # its schedule knows the limits
+            return network, base, operation.hours[snapshot].dispatch.point
         return network, base, optimal_dispatch(network, usable_mw(network.case, limit)).point
     return network, base, _beside_limit(network, limit, at, f"year {year}")
 
@@ -181,7 +184,7 @@ def _of_hour(subject: Subject, stage: Stage, hour: int, at: At) -> tuple[Network
     horizon, series = subject.horizon, series_of(subject.horizon.scenario, f"hour {hour}")
     if not 1 <= hour <= series.count:
         raise InputError(f"hour {hour}: the series has hours 1 to {series.count:,}")
-    [network] = stage._replace(hours=(hour - 1,)).period(horizon).hours
+    [network] = stage._replace(hours=(hour - 1,)).networks(horizon)
     if at == "base":
         network, base = economic_dispatch(network)
         return network, base, base.point

@@ -10,7 +10,7 @@ from tep_ray.errors import InputError
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import as_dispatched
-from tep_ray.grid.sharing import connected_plants, moved
+from tep_ray.grid.sharing import balancing_plants, moved
 from tep_ray.planning.all_hours import PlanHours
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.stage import Stage
@@ -39,7 +39,7 @@ class Hours(NamedTuple):
     names: list[str]
 
     def networks(self, horizon: Horizon) -> list[Network]:
-        every = self.stage.period(horizon).hours
+        every = self.stage.networks(horizon)
         return [every[k] for k in self.positions]
 
 
@@ -107,4 +107,4 @@ def own_point(horizon: Horizon, network: Network) -> Floats:
     live = first.network(np.zeros(len(first.candidate_row), np.int64)).synchronous
     point = written.clip(*case.point_range)
     missing_mw = first.injection_mw(before)[live].sum() - case.injection_mw(point)[network.synchronous].sum()
-    return moved(network, point, connected_plants(network), float(missing_mw))
+    return moved(network, point, balancing_plants(network), float(missing_mw))

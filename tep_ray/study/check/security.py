@@ -47,7 +47,7 @@ class SecurityTrials:
     def _examine(self, stage: Stage, worst: Dispatch) -> None:
         from tep_ray.dynamics.engines import uses_stock_andes
 
-        networks, known = stage.period(self.horizon).hours, len(self.findings.problems)
+        networks, known = stage.networks(self.horizon), len(self.findings.problems)
         peak = max(range(len(networks)), key=lambda k: networks[k].case.load_mw.sum())
         network, cheapest = economic_dispatch(networks[peak])
         dispatcher = Dispatcher(network)

@@ -1,5 +1,6 @@
 """Is there enough supply in each year, and do the dynamics stay at rest?"""
 
+from tep_ray.planning.stage import Stage
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -49,9 +50,8 @@ def summarise_years(horizon: Horizon) -> Iterator[YearSummary]:
     unplanned = plan_from_builds(horizon, ())
     for year, cases in enumerate(horizon.cases, 1):
         peak = max(cases, key=lambda case: case.load_mw.sum())
-        shortfall = max(
-            economic_dispatch(case.network(unplanned[year - 1]))[1].violation_mw for case in cases
-        )
+        networks = Stage(year, tuple(unplanned[year - 1].tolist())).networks(horizon)
+        shortfall = max(economic_dispatch(network)[1].violation_mw for network in networks)
         yield YearSummary(
             year=horizon.year_number(year),
             load_mw=peak.load_mw.sum(),

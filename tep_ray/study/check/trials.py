@@ -68,7 +68,7 @@ def serving_stage(
     most = plan_space(horizon).most[year - 1]
 
     def dispatched(added: Ints) -> tuple[Stage, Dispatch, bool]:
-        networks = (stage := Stage(year, tuple(added.tolist()))).period(horizon).hours
+        networks = (stage := Stage(year, tuple(added.tolist()))).networks(horizon)
         dispatch = max((economic_dispatch(each)[1] for each in networks), key=lambda each: each.violation_mw)
         return stage, dispatch, not (dispatch.violation_mw or networks[0].stranded_plants.any())
 

@@ -35,7 +35,7 @@ def assess_today(grid: Scenario, study: FirstStudy) -> SecuredYear:
     today = SecuredYear(horizon.candidates.named(stage.added), dispatch=dispatch)
     for hour in range(0 if dispatch.violation_mw else len(horizon.cases[0])):
         horizon = study.horizon(grid)
-        found = _least_violation(model := HourModel(stage.period(horizon).hours[hour]))
+        found = _least_violation(model := HourModel(stage.networks(horizon)[hour]))
         left = found.assessment.unexcepted
         unsolved = [each for each in left if (each.contingency, each.kind) == (INTACT, "no_power_flow")]
         study.excepted += (each for each in left if each not in unsolved)
@@ -59,7 +59,7 @@ def _except_overloads(horizon: Horizon, study: FirstStudy, after_building: bool)
     """Where ratings would shed load, except the overloads that serve it: unserved load is no exception."""
     committed = tuple(plan_from_builds(horizon, ())[0].tolist())
     stage = serving_stage(horizon, 1)[0] if after_building else Stage(1, committed)
-    for network in stage.period(horizon).hours:
+    for network in stage.networks(horizon):
         study.excepted += unavoidable_overloads(with_exception_rows(network, study.exceptions))
 
 
