@@ -10,7 +10,6 @@ for each 24 hours. Unit commitment is relaxed to the convex hull of each unit's 
 committed and dispatched by itself, within the range that the schedule leaves it.
 """
 
-from tep_ray.grid.operating import DAY_H
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -28,7 +27,7 @@ from tep_ray.dispatch.solver import add_rows, new_solver, run
 from tep_ray.errors import TepRayError
 from tep_ray.grid.equipment import NO_STORES
 from tep_ray.grid.losses import dc_losses_mw
-from tep_ray.grid.operating import Period
+from tep_ray.grid.operating import DAY_H, Period
 from tep_ray.values import Bools, Floats, Ints
 
 # Against prices scaled to at most 100. Every limit is elastic, and the hour's own dispatch tells what fails.

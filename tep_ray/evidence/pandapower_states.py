@@ -5,6 +5,7 @@ each state is solved again until the slack is idle, and every plant keeps its vo
 """
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from tep_ray.dynamics.events import POLES_LEFT, phases
 from tep_ray.grid.ac import COLLAPSED_PU
 from tep_ray.grid.case import Network
 from tep_ray.grid.to_pandapower import to_pandapower
-from tep_ray.scenario.contingencies import Contingency
+from tep_ray.scenario.contingencies import Contingency, Event
 from tep_ray.values import Bools, Floats, Ints
 
 ROUNDS, RELEASING_ROUNDS = 30, 15
@@ -49,6 +50,7 @@ class _State:
     running: Bools
     shunted: Bools  # by bus
     relief_mva: np.ndarray  # by bus: what loads and converters no longer draw
+    rescheduled: Bools  # by plant: its bus's generation is changed, so it takes no share of the balance
 
 
 class PandapowerStates:
@@ -143,7 +145,30 @@ class PandapowerStates:
             drawn = case.converters.drawn_mw(mw)
             mvar = np.abs(drawn) * links.reactive_ratio[case.converters.link]
             np.add.at(relief_mva, case.converters.bus, sign * (drawn + 1j * mvar))
-        return _State(circuits, live, running & live[plants.bus], ~struck("shunt_trip"), relief_mva)
+        relief_mva += self._changed_mva(events)
+        rescheduled = struck("generation_change")[plants.bus]
+        return _State(
+            circuits, live, running & live[plants.bus], ~struck("shunt_trip"), relief_mva, rescheduled
+        )
+
+    def _changed_mva(self, events: Sequence[Event]) -> np.ndarray:
+        """Return what each bus gains where events change a load or a generation by an amount."""
+        case, load_mva = self._network.case, self._load_mva.copy()
+        gained_mw = np.zeros(len(load_mva))
+        for event in sorted(events, key=lambda event: event.at_s):
+            if event.kind not in ("load_change", "generation_change") or event.bus not in case.position:
+                continue
+            there = (case.plants.bus == (bus := case.position[event.bus])) & case.plants.standing
+            mw = load_mva[bus].real if event.kind == "load_change" else self._mw[there].sum()
+            more_mw = max(event.factor * mw + event.change_mw, min(mw, 0)) - mw
+            if event.kind == "generation_change":
+                gained_mw[bus] += more_mw * there.any()
+                continue
+            more_mva = load_mva[bus] * more_mw / mw if mw else more_mw + load_mva[bus] * (event.factor - 1)
+            load_mva[bus] += more_mva
+            if event.to_bus in case.position:
+                load_mva[case.position[event.to_bus]] -= more_mva
+        return gained_mw + self._load_mva - load_mva
 
     def _main_island(self, circuits: Ints, running: Bools) -> Bools:
         """The one with a running plant and the most load."""
@@ -178,10 +203,10 @@ class PandapowerStates:
             self._mw[stopped].sum() - case.load_mw[dark].sum() - state.relief_mva.real[state.live].sum()
         )
 
-    def _output_mw(self, running: Bools, taken_mw: float) -> tuple[Floats, float]:
+    def _output_mw(self, state: _State, taken_mw: float) -> tuple[Floats, float]:
         """Return each plant's output once so much is shared by room, and the MW that they lack."""
         plants, mw = self._network.case.plants, self._mw
-        kept_mw, running = mw * running, running & ~plants.is_store
+        kept_mw, running = mw * state.running, state.running & ~plants.is_store & ~state.rescheduled
         above, below = (plants.max_mw - mw).clip(0) * running, (mw - plants.min_mw).clip(0) * running
         size = plants.mva * np.where(plants.max_mw > 0, 1, 1e-9) * running
         room, rest = (
@@ -190,7 +215,7 @@ class PandapowerStates:
             else (below, np.minimum(mw, plants.min_mw).clip(0) * running + 1e-9 * size)
         )
         within = min(abs(taken_mw), room.sum())
-        change = within * room / (room.sum() or 1) + (abs(taken_mw) - within) * rest / rest.sum()
+        change = within * room / (room.sum() or 1) + (abs(taken_mw) - within) * rest / (rest.sum() or 1)
         return kept_mw + np.sign(taken_mw) * change, taken_mw - above.sum()
 
     def _settle(self, state: _State, guess: Guess, unlimited: bool) -> Solved | None:
@@ -216,7 +241,7 @@ class PandapowerStates:
                 if held[main]
                 else int(np.argmax(np.bincount(plants.bus, plants.mva * holding, count) * held))
             )
-            output_mw, lacking_mw = self._output_mw(state.running, taken_mw)
+            output_mw, lacking_mw = self._output_mw(state, taken_mw)
             net.sgen["p_mw"] = np.bincount(plants.bus, output_mw, count) + state.relief_mva.real
             limited_mvar = np.where(side > 0, most, np.where(side < 0, least, 0))
             net.sgen["q_mvar"] = fixed_mvar + limited_mvar + state.relief_mva.imag

@@ -1,12 +1,12 @@
 """A reported plan's stages, rebuilt from the result and the scenario alone."""
 
-from tep_ray.dispatch.result import Dispatch
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from tep_ray.dispatch.opf import optimal_dispatch
+from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.events import disturbs
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Case, Network

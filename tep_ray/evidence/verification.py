@@ -1,6 +1,5 @@
 """The check of reported plans by independent means: stock ANDES and pandapower."""
 
-from tep_ray.evidence.storage import broken_links
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -14,6 +13,7 @@ from tep_ray.evidence.records import AcCheck, Finder, Replay, StageCheck, StageV
 from tep_ray.evidence.replay import Replayed, Replayer
 from tep_ray.evidence.reported import ReportedStage, reported_stages, transfer_of
 from tep_ray.evidence.sampling import Standing, sampled
+from tep_ray.evidence.storage import broken_links
 from tep_ray.evidence.verdict import stage_violations
 from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice

@@ -169,7 +169,7 @@ def with_stores_at(network: Network, point: Floats) -> Network:
 
 
 def with_free_stores(case: Case) -> Case:
-    """Return the case with no schedule, so that a store may give or take all its power, as in a relaxation."""
+    """Return the case in which a store may give or take all its power, as in a relaxation."""
     if case.plants.stores is None:
         return case
     free_mw = np.full((2, len(case.plants.names)), np.inf) * [[-1], [1]]

@@ -6,13 +6,12 @@ for each step. An extreme hour is a step by itself. The weights are adjusted so 
 renewable energy, rough cost and rough earnings of a store come out right.
 """
 
-from tep_ray.grid.operating import DAY_H
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from tep_ray.grid.operating import Timeline
+from tep_ray.grid.operating import DAY_H, Timeline
 from tep_ray.grid.representative import (
     HOURS_PER_EXTREME,
     adjusted,
@@ -24,7 +23,6 @@ from tep_ray.grid.representative import (
 from tep_ray.grid.storage import links_hours, possible_stores
 from tep_ray.scenario.schema import Scenario
 from tep_ray.values import Floats, Ints
-
 
 
 class Representatives(NamedTuple):

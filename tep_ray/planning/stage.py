@@ -1,6 +1,5 @@
 """A stage, the unit of work: one year's network over a period of hours (section 3.2.2)."""
 
-from tep_ray.grid.operating import windows_of
 from collections.abc import Sequence
 from functools import partial
 from typing import Literal, NamedTuple
@@ -12,7 +11,7 @@ from tep_ray.dispatch.model import HourModel, economic_hours
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
-from tep_ray.grid.operating import Period
+from tep_ray.grid.operating import Period, windows_of
 from tep_ray.transfer.hour import Hour
 from tep_ray.transfer.methods import TtcMethod, under_cuts
 from tep_ray.transfer.must_run import with_must_run_units

@@ -17,6 +17,7 @@ from tep_ray.dispatch.columns import columns_of
 from tep_ray.dispatch.limits import Constraint, point_limit, transfer_limit
 from tep_ray.dispatch.schedule import Schedule, Scheduler
 from tep_ray.grid.case import Case, Network
+from tep_ray.grid.equipment import NO_STORES, Plants
 from tep_ray.grid.operating import Period, with_schedule
 from tep_ray.transfer.limit import usable_mw
 from tep_ray.transfer.operation import HourOperation, Operated
@@ -78,15 +79,22 @@ def _as_scheduled(period: Period, result: Operated, schedule: Schedule, t: int) 
 def _freed(network: Network, range_mw: Floats) -> Network:
     """Return the hour with no ramp limits, and with stores that leave their schedule as a last resort."""
     case, plants = network.case, network.case.plants
-    free_mw, curves = np.array([plants.min_mw, plants.max_mw]), list(plants.cost_curves)
+    curves = list(plants.cost_curves)
     if (stores := plants.stores) is not None:
         columns = columns_of(case)
         price = 2 * (float(np.abs(columns.cost).max()) + columns.price_spread) or 1
-        free_mw[:, stores.plant] += stores.reserved_mw * [[1], [-1]]
         scheduled = zip(stores.plant.tolist(), range_mw[0, stores.plant].tolist(), strict=True)
         curves += [(k, ((mw - 1, price), (mw, 0.0), (mw + 1, price))) for k, mw in scheduled]
     plants = replace(plants, cost_curves=tuple(curves))
-    return with_schedule(Network(replace(case, plants=plants), network.circuits), free_mw)
+    return with_schedule(Network(replace(case, plants=plants), network.circuits), _free_range_mw(plants))
+
+
+def _free_range_mw(plants: Plants) -> Floats:
+    """Return [least or most, plant], without what stores keep for schemes."""
+    range_mw, stores = np.array([plants.min_mw, plants.max_mw]), plants.stores or NO_STORES
+    own_mw = range_mw[:, stores.plant] + stores.reserved_mw * [[1], [-1]]
+    range_mw[:, stores.plant] = own_mw[0].clip(None, 0), own_mw[1].clip(0)
+    return range_mw
 
 
 def _teach(scheduler: Scheduler, t: int, case: Case, hour: HourOperation, range_mw: Floats) -> None:
@@ -95,11 +103,12 @@ def _teach(scheduler: Scheduler, t: int, case: Case, hour: HourOperation, range_
         return
     plant_mw, limits = np.array(hour.dispatch.plant_mw), _limits_of(case, hour)
     running = ~np.isin(case.plants.names, hour.dispatch.stopped)
-    least_mw, most_mw = range_mw.clip(case.plants.min_mw, case.plants.max_mw)
+    least_mw, most_mw = range_mw.clip(*(free_mw := _free_range_mw(case.plants)))
     for sign, beyond_mw in ((1, plant_mw - most_mw), (-1, least_mw - plant_mw)):
         for k in np.flatnonzero(running & (beyond_mw > SAME_MW)):
             weights = -sign * (np.arange(len(case.point_names)) == k)
-            limits.append(point_limit(case, weights, -sign * plant_mw[k] - FURTHER_MW))
+            wanted_mw = np.clip(plant_mw[k] + sign * FURTHER_MW, *free_mw[:, k])
+            limits.append(point_limit(case, weights, -sign * wanted_mw))
     scheduler.limit(t, limits)
     if kept := hour.dispatch.kept_running:
         scheduler.keep_running(t, np.flatnonzero(np.isin(case.plants.names, kept.plants)))

@@ -2,19 +2,18 @@ import numpy as np
 import pytest
 
 from tests.hours.small_years import series
-from tests.storage.stores import DAY, STORE, cost, every_hour, operated, output_mw, town
+from tests.storage.stores import (
+    DAY,
+    STORE,
+    assert_energy_adds_up,
+    cost,
+    every_hour,
+    operated,
+    output_mw,
+    town,
+)
 
 WITHOUT = 10 * (8 * 200 + 16 * 300) + 50 * 6 * 100
-
-
-def assert_energy_adds_up(scenario, hours, store=STORE):
-    """Replay the state of charge from the net output alone, so charging while discharging would show."""
-    mw = output_mw(scenario, hours, store["name"])
-    stored = np.array([hour.dispatch.stored_mwh[store["name"]] for hour in hours])
-    gained = np.where(mw < 0, -mw * store["efficiency"], -mw)
-    assert stored - np.roll(stored, 1) == pytest.approx(gained, abs=1e-3)
-    assert -1e-6 <= stored.min() <= stored.max() <= store["energy_mwh"] + 1e-6
-    assert np.abs(mw).max() <= store["max_mw"] + 1e-6
 
 
 def test_a_day_s_arbitrage_is_the_hand_calculation():

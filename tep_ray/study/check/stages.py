@@ -1,6 +1,5 @@
 """Is there enough supply in each year, and do the dynamics stay at rest?"""
 
-from tep_ray.planning.stage import Stage
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -14,6 +13,7 @@ from tep_ray.notices import Notice
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.space import plan_space
+from tep_ray.planning.stage import Stage
 from tep_ray.scenario.messages import some
 from tep_ray.study.check.trials import serving_stage
 from tep_ray.values import Floats, Record
