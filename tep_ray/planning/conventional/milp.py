@@ -17,8 +17,10 @@ from tep_ray.dispatch.outages import INTACT, SIDES
 from tep_ray.grid.case import Case, Network, islands
 from tep_ray.grid.exceptions import excepted_outages, normal_ratings_mw, outage_ratings_mw
 from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.operating import with_free_stores
 from tep_ray.planning.conventional.linear_model import LinearModel
 from tep_ray.planning.conventional.projects import ProjectTerms
+from tep_ray.planning.conventional.stores import StoreTerms
 from tep_ray.planning.costs import holding_costs
 from tep_ray.planning.plan import Plan
 from tep_ray.planning.space import PlanSpace
@@ -44,6 +46,7 @@ class ExpansionModel:
         self.horizon, self.space, self.model = horizon, space, LinearModel()
         self.states: set[State] = set()
         self._dispatch: dict[tuple[int, int], Ints] = {}
+        self._stores: dict[int, StoreTerms] = {}
         self._candidate = np.repeat(np.arange(len(space.cost)), space.room[-1])
         cost = space.cost[self._candidate]
         allowed = space.room[:, self._candidate] > 0
@@ -85,7 +88,7 @@ class ExpansionModel:
     def require(self, state: State) -> None:
         """All load is served in this state: (22), (23), or (24), (25) after an outage."""
         t, snapshot, outage = state
-        model, template = self.model, self.horizon.cases[t][snapshot]
+        model, template = self.model, with_free_stores(self.horizon.cases[t][snapshot])
         self.states.add(state)
         open_projects = (self._candidate >= len(template.candidate_row)) & (
             self.space.room[t, self._candidate] > 0
@@ -166,6 +169,9 @@ class ExpansionModel:
         if stage not in self._dispatch or case.method.n_minus_1 == "corrective":
             bounds = columns.lower[real] / case.base_mva, columns.upper[real] / case.base_mva
             self._dispatch[stage] = projects.dispatch(*bounds)
+            if stage[0] not in self._stores:
+                self._stores[stage[0]] = StoreTerms(self.model, case, self.horizon.timeline)
+            self._stores[stage[0]].keep(stage[1], self._dispatch[stage])
             for limit in fixed_limits(case):
                 row = self.model.rows(-np.inf, np.array([limit.bound_mw / case.base_mva]))
                 self.model.enter(row, self._dispatch[stage], limit.by_column[real])

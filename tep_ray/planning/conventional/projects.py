@@ -38,13 +38,14 @@ class ProjectTerms:
         return np.where(compensated, [[-np.inf], [np.inf]], self._least.angle_limits_mw)
 
     def dispatch(self, lower: Floats, upper: Floats) -> Ints:
-        """Add the dispatch's columns, of which a new link's keep `y lower <= P <= y upper`."""
+        """Add the dispatch's columns, of which a new link's or battery's keep `y lower <= P <= y upper`."""
         before = columns_of(self._least).upper[: len(upper)]
         new = {
             y: np.flatnonzero(columns_of(case).upper[: len(upper)] != before)
             for y, case in self._alone.items()
         }
-        dispatch = self._model.columns(lower * (before == columns_of(self.widest).upper[: len(upper)]), upper)
+        is_new = before != columns_of(self.widest).upper[: len(upper)]
+        dispatch = self._model.columns(np.where(is_new, lower.clip(None, 0), lower), upper)
         for switch, own in new.items():
             self._model.rows(-np.inf, 0, (dispatch[own], 1), (np.full(len(own), switch), -upper[own]))
             self._model.rows(0, np.inf, (dispatch[own], 1), (np.full(len(own), switch), -lower[own]))

@@ -16,6 +16,7 @@ from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import Plan, builds_of
 from tep_ray.planning.results import Conventional
 from tep_ray.planning.space import PlanSpace, plan_space
+from tep_ray.planning.stage import Stage
 from tep_ray.planning.summary import Summaries
 
 # At a `search.milp_effort` of 1.
@@ -115,12 +116,19 @@ def _failed_states(horizon: Horizon, plan: Plan, required: set[State]) -> list[S
 
     What a late year needs often serves the earlier ones too, which then never enter the model.
     """
-    for t, cases in reversed(list(enumerate(horizon.cases))):
-        for snapshot, case in enumerate(cases):
-            network = case.network(plan[t])
+    for t in reversed(range(len(horizon.cases))):
+        networks, seen = Stage(t + 1, tuple(plan[t].tolist())).networks(horizon), set[int]()
+        for snapshot, network in enumerate(networks):
             failed = [each for each in secure_solutions(network).values() if falls_short(network, each)]
             rows = {row for each in failed for row in (INTACT, *each.binding.outage.tolist())}
             if states := sorted({(t, snapshot, row) for row in rows} - required):
+                return states[:STATES_A_ROUND]
+            seen |= rows
+        if networks[0].case.plants.stores is not None:  # their energy may be wanted in the other snapshots
+            by_load = sorted(range(len(networks)), key=lambda k: -networks[k].case.load_mw.sum())
+            if states := [
+                (t, k, row) for k in by_load for row in sorted(seen) if (t, k, row) not in required
+            ]:
                 return states[:STATES_A_ROUND]
     return []
 
