@@ -53,7 +53,7 @@ def gather_evidence(
     evidence = Evidence(
         baseline=baseline,
         benefits=benefits_of(horizon, chosen, baseline.plan, evaluate, map_tasks),
-        needs=needs_of(horizon, chosen, baseline.plan, evaluate),
+        needs=needs_of(horizon, chosen, baseline.plan, evaluate, map_tasks),
         network=network,
         verification=verification,
         under_cuts=under_cuts,

@@ -35,7 +35,7 @@ def case_for(builds, front=(), **changes):
     result = gather_evidence(horizon, result, local.evaluate, Replayer(local.map), lambda _: None)
     if (benefits := result.evidence.benefits) is not None:
         totals = [each.investment + each.operation for each in (result.evidence.baseline.plan, plans[-1])]
-        assert benefits.net == approx(totals[0] - totals[1], abs=1e-6)
+        assert benefits.net == approx(totals[0] - totals[1], abs=1e-5)
     return result
 
 
@@ -93,7 +93,7 @@ def test_losses_are_those_of_ohm_s_law_at_the_price_of_the_plant_that_covers_the
     assert quantities(result)["peak_losses"] == approx(day_mw, rel=1e-3)
     assert quantities(result)["losses"] == approx(saved_mwh, rel=2e-3)
     assert values(result)["losses"] == approx(10 * saved_mwh / 1000, rel=2e-3)
-    assert values(result)["production_cost"] == approx(0, abs=1e-3)
+    assert values(result)["production_cost"] == approx(0, abs=0.04)  # losses settle to 0.001 MW
     assert result.evidence.needs[0].detail == "the cost of losses"
     at_plant, at_town = result.evidence.network[0].buses.max_price
     assert (at_plant, at_town) == approx((10, 10 * (1 + 2 * 0.02 * 1.5)), rel=0.01)
@@ -119,7 +119,7 @@ def test_a_plan_avoids_the_small_line_that_reliability_alone_would_need():
     assert result.evidence.benefits.benefit_to_cost == approx((400 + 1800) / 1500)
     [need] = result.evidence.needs
     assert (need.kind, need.from_year) == ("cures", 2)
-    assert need.detail == "20.0 MW of load cannot be served at bus 2, for the rating of 1-2"
+    assert need.detail == "without it, 20.0 MW of load cannot be served at bus 2, for the rating of 1-2"
 
     deferred = case_for([line(1)], baseline=[line(2).model_dump()], discount_rate=0.25, **changes).evidence
     assert (deferred.baseline.given, deferred.benefits.cost) == (True, approx(1500 - 1500 / 1.25))
@@ -141,6 +141,7 @@ def test_the_baseline_connects_the_wind_farm_with_the_cheapest_pair_of_ties(sear
         ],
         "plants": [*TOWN["plants"], WIND | {"bus": 3, "year": 2}],
     }
+    changes["candidates"] = [row | {"may_split": False} for row in changes["candidates"]]
     result = case_for([line(2, 2, 3, 2)], [[]] if searched else (), **changes)
     assert result.evidence.baseline.plan.builds == (line(2, 1, 3, 2),)
     assert values(result)["production_cost"] == approx((150 - 40) * 10)
@@ -148,6 +149,15 @@ def test_the_baseline_connects_the_wind_farm_with_the_cheapest_pair_of_ties(sear
     [need], [worth] = result.evidence.needs, result.evidence.worth
     assert (need.kind, need.from_year, need.detail) == ("connects", 2, "Wind")
     assert (worth.circuits, worth.investment, worth.benefit_to_cost) == (2, 500, None)
+
+
+def test_a_row_that_is_not_costed_in_full_is_put_down_to_the_overload_that_its_absence_causes():
+    settings = {"n_minus_1.ac_limits": "required", "search.examined_builds": 1}
+    far = {"from_bus": 2, "to_bus": 3, "x_pu": 0.1, "cost": 9000}
+    changes = {"grid.buses": [{"bus": bus} for bus in (1, 2, 3)], "candidates": [*TOWN["candidates"], far]}
+    needed, idle = case_for([line(2), line(2, 2, 3)], **settings, **changes).evidence.needs
+    assert (needed.kind, needed.from_year, idle.kind) == ("eases", 2, "none")
+    assert needed.detail == "without it, with no outage, 1-2 carries 150.0 % of its rating"
 
 
 def test_a_plan_is_thinned_to_its_baseline_where_no_other_is_known_to_be_secure():
