@@ -34,8 +34,8 @@ def dropped_mw(case: Case, off: Floats) -> Floats:
 
 
 def dropped_words(case: Case, run: Trajectory) -> str:
-    """Return a clause that names the data centres that dropped off; empty if none did."""
+    """Return a parenthesis that names the data centres that dropped off; empty if none did."""
     if case.data_centres is None or not (most_mw := run.dropped_mw.max(axis=0)).any():
         return ""
     names = [name for name, mw in zip(case.data_centres.names, most_mw, strict=True) if mw]
-    return f", with {some(names)} dropping {most_mw.sum():,.0f} MW"
+    return f" ({most_mw.sum():,.0f} MW drop off: {some(names)})"

@@ -5,13 +5,17 @@ from tep_ray.exporters.editing import DIGITS, Editing
 from tep_ray.exporters.raw_text import Line
 from tep_ray.grid.demand import demand_of
 from tep_ray.grid.loads import drawn_pu
+from tep_ray.notices import Notice
 from tep_ray.scenario.identifiers import load_ids
 from tep_ray.scenario.places import Placed
 
 _TERMS = {"PL": "QL", "IP": "IQ", "YP": "YQ"}  # of constant power, current and admittance
+_NO_DROP_OFF = "The DYR file has no record by which these data centres hold their power or drop off: {}."
 
 
 def write_loads(editing: Editing) -> None:
+    for name in editing.case.data_centres.names if editing.case.data_centres else ():
+        editing.notices.add(Notice.simulation("data_centre_not_in_psse", _NO_DROP_OFF), name)
     scenario, first = editing.state.scenario, {(r["bus"], r["name"]): r for r in editing.source.rows("loads")}
     field, areas, powers = area_field(editing), area_numbers(editing), iter(_powers_mva(editing))
     for load, own in zip(scenario.loads, load_ids(scenario), strict=True):

@@ -16,6 +16,7 @@ from tep_ray.grid.scope_checks import CODES, scheme_problems, scope_notices
 from tep_ray.importers import imported_keys
 from tep_ray.importers.contingency_lists import join_timed_rows, name_con_file, with_con_files
 from tep_ray.importers.matpower import START_COSTS
+from tep_ray.importers.new_plants import new_plants, with_new_models, with_voltage_control
 from tep_ray.importers.psse_load_models import FROM_THE_FILE
 from tep_ray.importers.sources import is_built_in
 from tep_ray.importers.tidying import with_tidy_data
@@ -90,13 +91,14 @@ def load(source: str | Path | Scenario | Placed, overrides: Mapping[str, Any]) -
         refuse(problems)
     _override(data, {k: v for k, v in overrides.items() if names_a_row(ScenarioFile, k)}, problems)
     file = build(ScenarioFile, data, problems)
-    scenario = _spell_kinds(_resolve(file))
+    new = new_plants(file.plants, grid_source is not None)
+    scenario = _spell_kinds(_resolve(file, new))
     scenario, con_files, blocks = with_con_files(
         scenario, file.contingency_files, data, folder, grid_source, notices
     )
     scenario = scenario.model_copy(update={"series": packed})
     _check(scenario, data)
-    scenario = with_series_files(scenario, file, data, folder)
+    scenario = with_voltage_control(with_series_files(scenario, file, data, folder), new)
     notices = [*scenario.notices, *notices, *notices_of(scenario), *scope_notices(scenario)]
     if any(plant.may_stop for plant in scenario.plants):
         notices = [n.model_copy(update={"advice": ""}) if n.code == START_COSTS.code else n for n in notices]
@@ -154,12 +156,14 @@ def _source(section: Any, folder: Path) -> str | Path | None:
     return written if is_built_in(written) else beside(folder, written, section.place_of("source"))
 
 
-def _resolve(file: ScenarioFile) -> Scenario:
+def _resolve(file: ScenarioFile, new: list[str]) -> Scenario:
     """Leave out the keys that only a file has."""
     grid = Grid(**{key: getattr(file.grid, key) for key in Grid.model_fields})
     shared = {key: getattr(file, key) for key in Scenario.model_fields if key != "series"}
     dynamics = Dynamics(**{key: getattr(file.dynamics, key) for key in Dynamics.model_fields})
     scenario = with_tidy_data(Scenario(**{**shared, "grid": grid, "dynamics": dynamics}))
+    if dynamics.models or file.dynamics.typical:
+        scenario = with_new_models(scenario, new)
     return with_typical_data(scenario) if file.dynamics.typical else scenario
 
 

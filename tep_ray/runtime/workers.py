@@ -228,8 +228,12 @@ def _rejection(horizon: Horizon, stage: Stage) -> Operation:
 
 @contextmanager
 def start_workers(
-    horizon: Horizon, workers: int | None = None, address: str | None = None, cache: Path | None = None
+    horizon: Horizon,
+    workers: int | None = None,
+    address: str | None = None,
+    cache: Path | None = None,
+    is_bounded: bool = False,
 ) -> Iterator[Workers]:
     """Ray for one study: a private one on this machine or the cluster at `address`. `cache` is a folder."""
     with closing(StageCache(cache)) as stages, open_pool(stages, Stop(), workers, address) as pool:
-        yield Workers(pool, horizon)
+        yield Workers(pool, horizon, LONGEST_S if is_bounded else STAGE_TIMEOUT_S)

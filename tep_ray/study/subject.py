@@ -146,14 +146,19 @@ class Placement:
             check_placement(self.workers, self.address)
 
     @contextmanager
-    def evaluator(self, horizon: Horizon, slow: bool = False) -> Iterator[Evaluator]:
-        """Give Ray's workers if they were asked for or the work is `slow`, and otherwise this process."""
+    def evaluator(
+        self, horizon: Horizon, slow: bool = False, is_bounded: bool = False
+    ) -> Iterator[Evaluator]:
+        """Give Ray's workers if they were asked for or the work is `slow`, and otherwise this process.
+
+        Tasks whose effort `is_bounded` by themselves get no stage's timeout.
+        """
         if not (self._is_given or slow):
             yield LocalEvaluator(horizon)
             return
         from tep_ray.runtime.workers import start_workers
 
-        with start_workers(horizon, self.workers, self.address, self.cache) as workers:
+        with start_workers(horizon, self.workers, self.address, self.cache, is_bounded) as workers:
             yield workers
 
     @property

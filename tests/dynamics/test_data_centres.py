@@ -81,7 +81,7 @@ def test_its_loss_counts_against_frequency_and_voltage():
         ({"voltage_recovery": envelope}, "voltage_recovery"),
     ):
         outcome = run(alone({"q_mvar": 30}, criteria=criteria), fault(0.01))
-        assert (outcome.verdict, outcome.detail.endswith("with DC dropping 100 MW")) == (verdict, True)
+        assert (outcome.verdict, outcome.detail.endswith("(100 MW drop off: DC)")) == (verdict, True)
         assert run(alone({"q_mvar": 30, "drop_below_pu": 0}, criteria=criteria), fault(0.01)).secure
 
 

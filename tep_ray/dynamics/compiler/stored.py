@@ -5,7 +5,9 @@ So is each unit. A plant that is edited or added is then the only one to be comp
 
 import hashlib
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict
 from functools import lru_cache, partial
 from pathlib import Path
@@ -19,6 +21,17 @@ from tep_ray.models.catalogue import fingerprints
 from tep_ray.numerics.cache import fetch, locked, program_folder, store
 
 _in_use = WeakValueDictionary[Path, Program]()
+_keeping = ContextVar("keeping", default=True)
+
+
+@contextmanager
+def not_kept() -> Iterator[None]:
+    """Store no program meanwhile. A search over a plant's size would fill the disk with them."""
+    token = _keeping.set(False)
+    try:
+        yield
+    finally:
+        _keeping.reset(token)
 
 
 def _key_of_plants(case: Case, members: Sequence[int]) -> str:
@@ -65,14 +78,19 @@ def _program_of(case: Case) -> Program:
 
 def _read(case: Case, path: Path) -> Program:
     if (stored := fetch(path)) is None:
+        if not _keeping.get():
+            return _compiled(case)
         with locked(path.parent):
             if (stored := fetch(path)) is None:
-                from tep_ray.dynamics.compiler.passes import compile_plants
-
-                stored = json.dumps(asdict(compile_plants(case, partial(_recalled, case)))).encode()
-                store(path, stored)
+                store(path, stored := json.dumps(asdict(_compiled(case))).encode())
     data = _frozen(json.loads(stored))
     return Program(**data | {"units": tuple(map(_unit, data["units"]))})
+
+
+def _compiled(case: Case) -> Program:
+    from tep_ray.dynamics.compiler.passes import compile_plants
+
+    return compile_plants(case, partial(_recalled, case))
 
 
 def _recalled(case: Case, members: Sequence[int], compile_unit: Callable[[], Unit]) -> Unit:
@@ -81,7 +99,9 @@ def _recalled(case: Case, members: Sequence[int], compile_unit: Callable[[], Uni
         return compile_unit()
     path = program_folder() / f"{_key_of_plants(case, members)}.unit"
     if (stored := fetch(path)) is None:
-        store(path, stored := json.dumps(asdict(compile_unit())).encode())
+        stored = json.dumps(asdict(compile_unit())).encode()
+        if _keeping.get():
+            store(path, stored)
     return _unit(_frozen(json.loads(stored)))
 
 

@@ -63,7 +63,7 @@ def assess(
     if worst < 0:
         raise InputError(f"worst: {worst} is no number of cases")
     placement, opened = Placement(workers, address), open_source(source, dynamics, overrides or {})
-    at, study = _dispatch_asked(opened, at, hour), opened.scenario
+    at, study = dispatch_asked(opened, at, hour), opened.scenario
     chosen = opened.chosen() if plan is None else None
     builds = chosen.builds if chosen else plan if isinstance(plan, str | Path | None) else list(plan)
     if at == "own" and hour is None and snapshot is None:
@@ -118,7 +118,7 @@ def _assessed(
     )
 
 
-def _dispatch_asked(source: Source, at: At | None, hour: int | None) -> At:
+def dispatch_asked(source: Source, at: At | None, hour: int | None) -> At:
     has_own = any(plant.p_mw is not None for plant in source.scenario.plants)
     at = at or ("own" if source.is_grid or (has_own and source.run is None and hour is None) else "final")
     index_of("dispatch", at, get_args(At))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.generated import as_listed
 from tep_ray.report.assessment import FaultLevel, RankedContingency, StageViolation, UnderP1
 from tep_ray.scenario.contingencies import Contingency
@@ -39,7 +40,7 @@ class Assessor:
         rated = [
             (severity, StageViolation(**dict(each), year=state.year, snapshot=state.name))
             for state, own in zip(self.states, found, strict=True)
-            for severity, each in ranked([*_shortfalls(state), *own.violations], own.severity)
+            for severity, each in ranked([*shortfalls(state.dispatch), *own.violations], own.severity)
         ]
         return sorted(rated, key=lambda pair: (pair[1].excepted, -pair[0]))
 
@@ -120,9 +121,9 @@ def _by_case(rated: Sequence[tuple[float, StageViolation]]) -> dict[tuple[str, s
     }
 
 
-def _shortfalls(state: State) -> list[Violation]:
+def shortfalls(dispatch: Dispatch | None) -> list[Violation]:
     """Return what the DC dispatch itself could not keep. No exception allows that."""
-    if (dispatch := state.dispatch) is None:
+    if dispatch is None:
         return []
     amounts = (
         ("unserved_load", dispatch.unserved_mw, "of load cannot be served"),

@@ -63,11 +63,11 @@ def scope_words(case: Case, tried: Sequence[StateScope], simulated: bool) -> str
     return f"under the {every} of {sources}, {tests}{beside}"
 
 
-def conditions(case: Case, year: int, hours: Hours, at: At, simulated: bool) -> Iterator[str]:
+def conditions(case: Case, year: int, hours: Hours, at: At | None, simulated: bool) -> Iterator[str]:
     built = sum(hours.stage.added)
     plan = counted(built, "circuit or project", "circuits and projects") if built else "nothing"
     when = "" if hours.names == ["peak"] else f", in {listed(hours.names)}"
-    yield f"Year {year} with {plan} built{when}, at {DISPATCHES[at]}."
+    yield f"Year {year} with {plan} built{when}{f', at {DISPATCHES[at]}' if at else ''}."
     if case.method.ac_limits != "ignored":
         normal, after = ("{:g} to {:g} pu".format(*case.voltage_band_pu(intact)) for intact in (True, False))
         bands = normal if after == normal else f"{normal}, or {after} after an outage"
