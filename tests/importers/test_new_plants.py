@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tep_ray import load_scenario
+from tep_ray import assess, load_scenario
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.grid.ac import power_flow
 from tep_ray.grid.sharing import usual_point
@@ -54,3 +54,11 @@ def test_in_simulation_it_brings_its_voltage_back(tmp_path):
         return run.trajectory.bus_voltage_pu[0, 6] - run.trajectory.bus_voltage_pu[-1, 6]
 
     assert abs(sag_pu(WIND)) < 0.2 * sag_pu(WIND | {"voltage_pu": None})
+
+
+def test_the_plants_of_a_files_own_dispatch_share_a_block_load(tmp_path):
+    changes = {"security": "adequacy", "loads": [{"bus": 7, "name": "B", "kind": "block", "p_mw": 40}]}
+    old, new = (
+        assess(kundur(tmp_path, **each)).dispatch_mw["peak"] for each in ({"security": "adequacy"}, changes)
+    )
+    assert sum(new.values()) - sum(old.values()) == pytest.approx(40)

@@ -8,7 +8,7 @@ from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.errors import InputError
 from tep_ray.grid.case import Network
-from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.horizon import Horizon, is_present
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.grid.sharing import balancing_plants, moved
 from tep_ray.planning.all_hours import PlanHours
@@ -99,7 +99,8 @@ def states_of(horizon: Horizon, hours: Hours, dispatches: list[Dispatch] | None)
 def own_point(horizon: Horizon, network: Network) -> Floats:
     """Return the plants' and links' `p_mw`, brought to this network's load.
 
-    The plants share what differs from the first year, by the room that each has. The slack takes the rest.
+    The plants share what differs from the first year, and the block loads, by the room that each has. The
+    slack takes the rest.
     """
     scenario, case, first = horizon.scenario, network.case, horizon.years[0].case
     given = {row.name: row.p_mw or 0 for rows in (scenario.plants, scenario.links) for row in rows}
@@ -107,4 +108,6 @@ def own_point(horizon: Horizon, network: Network) -> Floats:
     live = first.network(np.zeros(len(first.candidate_row), np.int64)).synchronous
     point = written.clip(*case.point_range)
     missing_mw = first.injection_mw(before)[live].sum() - case.injection_mw(point)[network.synchronous].sum()
+    connected = first.bus_ids[live].tolist()
+    missing_mw += sum(row.p_mw for row in scenario.loads if row.is_block and is_present(row, 1, connected))
     return moved(network, point, balancing_plants(network), float(missing_mw))

@@ -132,7 +132,8 @@ class SecurityTrials:
         if not self._takes_cuts:
             advice += " A TTC must hold for many dispatches; `ttc.method: cuts` needs only one."
         self.findings.problems.append(
-            f"{self._place(trial)}: {_failure(trial)}, even with every candidate built. {advice}"
+            f"{self._place(trial)}: {_failure(trial)}. Trials with a few circuits more, and with every "
+            f"candidate built, failed too. {advice}"
         )
 
     def _place(self, trial: Trial) -> str:
