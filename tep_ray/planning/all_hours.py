@@ -1,6 +1,5 @@
 """Every hour of a plan, as stages of some hours each that workers can take in any order."""
 
-from tep_ray.grid.operating import windows_of
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import groupby
@@ -8,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon, co2_t_per_mwh
+from tep_ray.grid.operating import windows_of
 from tep_ray.grid.representative import profiles_of
 from tep_ray.grid.representative_days import representatives
 from tep_ray.planning.hour_results import HourResult
