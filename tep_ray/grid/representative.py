@@ -7,13 +7,13 @@ then adjusted, as little as will do, so that the year's load, renewable energy a
 
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from tep_ray.errors import InputError
-from tep_ray.grid.cost_curves import cost_per_h
+from tep_ray.grid.cost_curves import cost_per_h, segments_between
 from tep_ray.grid.demand import growth_rates
 from tep_ray.grid.storage import possible_stores
 from tep_ray.scenario.rows import Plant
@@ -34,7 +34,16 @@ class Profiles:
     load_mw: Floats
     renewable_mw: Floats
     cost: Floats  # of the merit order, with no network
-    price: Floats  # of its marginal plant
+    offers: list[tuple[float, Floats]]  # the price and the MW of each segment of each plant
+
+    @property
+    def price(self) -> Floats:
+        """That of the marginal segment, with no network."""
+        price, unmet_mw = np.zeros(len(self.load_mw)), self.load_mw.copy()
+        for own, mw in sorted(self.offers, key=lambda offer: offer[0]):
+            price[(unmet_mw > 0) & (mw > 0)] = own
+            unmet_mw -= mw
+        return price
 
     @property
     def net_load_mw(self) -> Floats:
@@ -92,7 +101,7 @@ def profiles_of(scenario: Scenario) -> Profiles:
     load_mw, renewable_mw = sum(groups.values(), np.zeros(series.count)) + block_mw, np.zeros(series.count)
 
     cost, unmet_mw, prices = np.zeros(series.count), load_mw.copy(), scenario.prices
-    price, stores = np.zeros(series.count), {row.name for row in possible_stores(scenario)}
+    offers, stores = list[tuple[float, Floats]](), {row.name for row in possible_stores(scenario)}
     for plant in sorted(
         (p for p in scenario.plants if p.in_service and p.name not in stores),
         key=lambda p: _price(scenario, p),
@@ -103,16 +112,14 @@ def profiles_of(scenario: Scenario) -> Profiles:
         groups[area_of[plant.bus], plant.kind] += available_mw
         used_mw = unmet_mw.clip(0, available_mw)
         cost += _price(scenario, plant) * used_mw
-        price[used_mw > 0] = _price(scenario, plant) - prices.curtailment * (
-            plant.kind in prices.renewable_kinds
-        )
+        offers += ((price, share * available_mw) for price, share in _segments(scenario, plant))
         unmet_mw -= used_mw
         renewable_mw += available_mw * (plant.kind in prices.renewable_kinds)
     net_mw = load_mw - renewable_mw
     as_mw = cost * (net_mw.std() / (cost.std() or 1))
     varying = [mw for mw in (*groups.values(), net_mw, as_mw) if np.ptp(mw) > 1e-6]
     features = np.column_stack(varying or [net_mw]).round(3)
-    return Profiles(features, load_mw, renewable_mw, cost, price)
+    return Profiles(features, load_mw, renewable_mw, cost, offers)
 
 
 def _column(series: Series, column: str | None) -> Floats:
@@ -124,6 +131,19 @@ def _price(scenario: Scenario, plant: Plant) -> float:
     if plant.cost_curve and plant.max_mw > 0:
         return cost_per_h(plant.cost_curve, plant.max_mw) / plant.max_mw
     return scenario.prices.energy.get(plant.kind, 0) if plant.price is None else plant.price
+
+
+def _segments(scenario: Scenario, plant: Plant) -> Iterator[tuple[float, float]]:
+    """Yield the price of each, and its share of the capacity. A unit that may stop pays for running."""
+    prices, rate = scenario.prices, plant.co2_t_per_mwh
+    carbon = prices.carbon * (prices.co2_t_per_mwh.get(plant.kind, 0) if rate is None else rate)
+    extra = carbon - prices.curtailment * (plant.kind in prices.renewable_kinds)
+    if plant.max_mw > 0:
+        curve = plant.cost_curve or ((0, 0), (plant.max_mw, _price(scenario, plant) * plant.max_mw))
+        edge_mw, price, at_zero = segments_between(curve, 0, plant.max_mw)
+        if plant.may_stop:
+            price = np.maximum(price, (price + (at_zero + plant.no_load_cost) / edge_mw[1:]).min())
+        yield from zip((price + extra).tolist(), (np.diff(edge_mw) / plant.max_mw).tolist(), strict=True)
 
 
 def medoids(features: Floats, weights: Floats, count: int, kept: list[int]) -> Ints:

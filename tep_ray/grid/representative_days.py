@@ -55,7 +55,7 @@ def _days(scenario: Scenario) -> Representatives:
     day_of = np.repeat(np.arange(len(days)), lengths.astype(int))
     extremes = year.extremes[: max(wanted // HOURS_PER_EXTREME, wanted > 1)]
     alone = [*extremes, *(hour - 1 for hour in scenario.extra_hours)]
-    earnings = _earnings(scenario, year.price[padded])
+    earnings = _earnings(scenario, (price := year.price)[padded])
 
     stands_for = np.arange(len(days))
     if wanted < len(days):
@@ -68,12 +68,12 @@ def _days(scenario: Scenario) -> Representatives:
         stands_for[own] = own
     chosen, cluster = np.unique(stands_for, return_inverse=True)
     count = max(scenario.steps_per_day, wanted * scenario.steps_per_day // len(days))
-    features = np.column_stack([year.features, year.price * year.net_load_mw.std() / (year.price.std() or 1)])
+    features = np.column_stack([year.features, price * year.net_load_mw.std() / (price.std() or 1)])
     steps = [_steps(days[day], features.round(3), count, alone) for day in chosen]
 
     as_stepped = np.array([np.resize(np.repeat(*each), DAY_H) for each in steps])
     totals = [(each[as_stepped].mean(axis=1), each) for each in year.totals]
-    totals.append((_earnings(scenario, year.price[as_stepped]), earnings[day_of]))
+    totals.append((_earnings(scenario, price[as_stepped]), earnings[day_of]))
     sizes = adjusted(np.bincount(cluster, lengths) * series.weights[0], totals, series.weights)
     hours, lasting = (np.concatenate(each) for each in zip(*steps, strict=True))
     counts = [len(each[0]) for each in steps]
