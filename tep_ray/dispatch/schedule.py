@@ -42,6 +42,7 @@ class Schedule(NamedTuple):
     stored_mwh: Floats | None  # [hour, store] at the hour's end; None for snapshots
     unlinked_mw: Floats  # by hour: by how much it fails to follow from the hour before
     falls_short: Bools  # by hour: no schedule serves its load within the limits
+    cost_per_h: Floats  # relaxed, and without what no dispatch changes
 
 
 class _Edge(NamedTuple):
@@ -110,13 +111,14 @@ class Scheduler:
             )
             self._add_limits([(hour, by_column, -least_mw[plants], np.tile(no_losses, (len(plants), 1)))])
 
-    def solve(self) -> Schedule:
-        """Return the cheapest schedule in which no store charges and discharges at once.
+    def solve(self, idle: Sequence[int] = ()) -> Schedule:
+        """Return the cheapest schedule in which some stores are `idle`, and none both gives and takes.
 
         The relaxation does both only to waste energy that has a negative price. Such an hour is then held
         to its net direction, and the program solved again.
         """
         segments, lower, upper = self._segments, self._lower.copy(), self._upper.copy()
+        lower[:, segments.charging[list(idle)]] = upper[:, segments.discharging[list(idle)]] = 0
         own = np.append(self._x[:, segments.charging], self._x[:, segments.discharging]).astype(np.int32)
         while True:
             self._highs.changeColsBounds(len(own), own, lower.ravel()[own], upper.ravel()[own])
@@ -131,7 +133,9 @@ class Scheduler:
             np.add.at(unlinked_mw, hours, self._values[slacks])
         stored_mwh = None if self._stored is None else self._values[self._stored].round(6) + 0.0
         short_mw = self._values[self._overload] + self._values[self._imbalance].sum(axis=(0, 2))
-        return Schedule(self._ranges(x), stored_mwh, unlinked_mw.round(4), short_mw > TOLERANCE_MW)
+        return Schedule(
+            self._ranges(x), stored_mwh, unlinked_mw.round(4), short_mw > TOLERANCE_MW, x @ segments.price
+        )
 
     def prices(self) -> Floats:
         """Return the last solution's marginal prices by [hour, bus], within twice the dearest plant's."""

@@ -14,6 +14,7 @@ from tep_ray.planning.hour_results import HourResult
 from tep_ray.planning.local import StageStream
 from tep_ray.planning.plan import Plan, stages_of
 from tep_ray.planning.stage import HourOperation, Stage
+from tep_ray.planning.store_hours import Outputs
 from tep_ray.scenario.series import Series, unpacked
 from tep_ray.values import Ints
 
@@ -109,8 +110,10 @@ class PlanHours:
         return stage.hours or self._representative
 
     def _hour_result(self, year: int, hour: HourOperation) -> HourResult:
-        outputs = zip(self._horizon.years[year - 1].case.plants.names, hour.dispatch.plant_mw, strict=True)
-        return HourResult.of(hour, sum(self._rates.get(name, 0) * max(mw, 0) for name, mw in outputs))
+        own = self._horizon.years[year - 1]
+        outputs = zip(own.case.plants.names, hour.dispatch.plant_mw, strict=True)
+        emissions_t = sum(self._rates.get(name, 0) * max(mw, 0) for name, mw in outputs)
+        return HourResult.of(hour, emissions_t, Outputs.of(own, hour.dispatch))
 
 
 def _twins(series: Series, preferred: list[int]) -> Ints:

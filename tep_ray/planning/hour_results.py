@@ -4,12 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from pydantic import Field
 
 from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice, Noticed
 from tep_ray.planning.costs import discounts
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.stage import HourOperation
+from tep_ray.planning.store_hours import Outputs, StoreHours, Week, busiest_week, stores_of
 from tep_ray.planning.words import LIMITS
 from tep_ray.values import Record
 
@@ -32,9 +34,10 @@ class HourResult(Noticed):
     kept_cost_per_h: float = 0
     simulations: int = 0
     solver_failures: int = 0
+    outputs: Outputs | None = Field(None, exclude=True)
 
     @staticmethod
-    def of(result: HourOperation, emissions_t: float) -> "HourResult":
+    def of(result: HourOperation, emissions_t: float, outputs: Outputs | None) -> "HourResult":
         dispatch, limit, kept = result.dispatch, result.limit, result.dispatch.kept_running
         added = max(result.cost_per_h - result.base.cost_per_h, 0)
         limited = limit and (limit.fails or (limit.cuts if limit.cuts is not None else added and not kept))
@@ -51,6 +54,7 @@ class HourResult(Noticed):
             transfer_mw=dispatch.transfer_mw,
             shortfall_mw=dispatch.violation_mw,
             emissions_t=round(emissions_t, 3),
+            outputs=outputs,
             failed=bool(result.violation_mw),
             binds=binds,
             contingency=contingency,
@@ -93,6 +97,8 @@ class YearOfHours(Record):
     cost_per_h: tuple[float, ...]
     curtailment_mw: tuple[float, ...]
     transfer_mw: tuple[float, ...]  # empty without an interface
+    stores: tuple[StoreHours, ...] = ()
+    week: Week | None = None
 
 
 class AllHours(Noticed):
@@ -138,7 +144,7 @@ def all_hours_of(horizon: Horizon, plan: PlanResult, by_year: Mapping[int, Seque
         years=years,
         worst=[
             NotableHour(
-                **dict(by_year[year][hour]),
+                **dict(by_year[year][hour]) | {"outputs": None},
                 year=horizon.year_number(year),
                 hour=hour + 1,
                 name=series.name_of(hour),
@@ -183,6 +189,8 @@ def _year_of(
         cost_per_h=[round(each.cost_per_h, 2) for each in hours],
         curtailment_mw=[round(each.curtailment_mw, 1) for each in hours],
         transfer_mw=[round(each.transfer_mw, 1) for each in hours if each.transfer_mw is not None],
+        stores=stores_of(outputs := [each.outputs for each in hours if each.outputs]),
+        week=busiest_week(outputs),
     )
 
 

@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Sequence
 
-from tep_ray.planning.hour_results import AllHours, NotableHour
+from tep_ray.planning.hour_results import AllHours, NotableHour, YearOfHours
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import counted, listed, money
 from tep_ray.report.columns import SNAPSHOT, YEAR
@@ -134,6 +134,12 @@ def kept_table(plan: PlanResult, hours: AllHours | None, unit: str) -> Table:
 
 def hours_table(hours: AllHours, series: Series) -> Table:
     columns = [YEAR, HOUR, TIME, BINDS, Column("cost_per_h", "Cost (per hour)", 0), CURTAILMENT, TRANSFER]
+    stores = list(dict.fromkeys(store.name for year in hours.years for store in year.stores))
+    columns += [
+        Column(f"{key} {name}", f"{name} ({unit})", 1)
+        for name in stores
+        for key, unit in (("output_mw", "MW"), ("stored_mwh", "MWh"))
+    ]
     rows: list[list[Cell]] = [
         [
             *(
@@ -145,8 +151,14 @@ def hours_table(hours: AllHours, series: Series) -> Table:
                 year.curtailment_mw[k],
             ),
             year.transfer_mw[k] if year.transfer_mw else None,
+            *(cell for name in stores for cell in _store_cells(year, name, k)),
         ]
         for year in hours.years
         for k, cause in enumerate(year.binds)
     ]
     return Table("Every hour", columns, rows)
+
+
+def _store_cells(year: YearOfHours, name: str, hour: int) -> tuple[Cell, Cell]:
+    own = (store for store in year.stores if store.name == name)
+    return next(((store.output_mw[hour], store.stored_mwh[hour]) for store in own), (None, None))

@@ -15,11 +15,12 @@ import numpy as np
 
 from tep_ray.dispatch.columns import columns_of
 from tep_ray.dispatch.limits import Constraint, point_limit, transfer_limit
+from tep_ray.dispatch.result import Dispatch
 from tep_ray.dispatch.schedule import Schedule, Scheduler
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.equipment import NO_STORES, Plants
 from tep_ray.grid.operating import Period, with_schedule
-from tep_ray.transfer.limit import usable_mw
+from tep_ray.transfer.limit import TransferLimit, usable_mw
 from tep_ray.transfer.operation import HourOperation, Operated
 from tep_ray.transfer.warm_start import WarmStart
 from tep_ray.values import Floats
@@ -101,7 +102,7 @@ def _teach(scheduler: Scheduler, t: int, case: Case, hour: HourOperation, range_
     """Give the schedule what a secure hour has shown."""
     if hour.violation_mw:
         return
-    plant_mw, limits = np.array(hour.dispatch.plant_mw), _limits_of(case, hour)
+    plant_mw, limits = np.array(hour.dispatch.plant_mw), list[Constraint]()
     running = ~np.isin(case.plants.names, hour.dispatch.stopped)
     least_mw, most_mw = range_mw.clip(*(free_mw := _free_range_mw(case.plants)))
     for sign, beyond_mw in ((1, plant_mw - most_mw), (-1, least_mw - plant_mw)):
@@ -110,16 +111,21 @@ def _teach(scheduler: Scheduler, t: int, case: Case, hour: HourOperation, range_
             wanted_mw = np.clip(plant_mw[k] + sign * FURTHER_MW, *free_mw[:, k])
             limits.append(point_limit(case, weights, -sign * wanted_mw))
     scheduler.limit(t, limits)
-    if kept := hour.dispatch.kept_running:
+    keep_limits(scheduler, t, case, hour.dispatch, hour.limit)
+
+
+def keep_limits(
+    scheduler: Scheduler, t: int, case: Case, dispatch: Dispatch, limit: TransferLimit | None
+) -> None:
+    """Give the schedule a secure hour's must-run units, its TTC, and the cuts that bind."""
+    if kept := dispatch.kept_running:
         scheduler.keep_running(t, np.flatnonzero(np.isin(case.plants.names, kept.plants)))
-
-
-def _limits_of(case: Case, hour: HourOperation) -> list[Constraint]:
-    """Return an hour's TTC, and the cuts that bind."""
-    if (limit := hour.limit) is None:
-        return []
+    if limit is None:
+        return
     limits = [
         point_limit(case, np.array([cut.weights.get(name, 0) for name in case.point_names]), cut.bound_mw)
         for cut in (*(limit.cuts or ()), *limit.further_cuts)
     ]
-    return limits if limit.cuts is not None else [*limits, transfer_limit(case, usable_mw(case, limit))]
+    if limit.cuts is None:
+        limits.append(transfer_limit(case, usable_mw(case, limit)))
+    scheduler.limit(t, limits)
