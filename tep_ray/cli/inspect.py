@@ -18,6 +18,7 @@ from tep_ray.cli.common import (
 )
 from tep_ray.cli.run import CacheOption
 from tep_ray.cli.tables import (
+    print_case,
     print_hours,
     print_lines,
     print_notes,
@@ -72,12 +73,13 @@ def evaluate(
     as_json: JsonOption = False,
 ) -> None:
     """Costs, limits and curtailment of a given plan. Exits 3 if it is insecure."""
+    from tep_ray.report.case_tables import gain_sentences
     from tep_ray.report.cut_tables import cuts_table
     from tep_ray.report.measurement_tables import measurements_table
     from tep_ray.report.plan_tables import flows_table, limits_table
     from tep_ray.report.verdict import sentences
     from tep_ray.study import evaluate as study
-    from tep_ray.study.report import REPORT
+    from tep_ray.study.report import REPORT, read_result
 
     result = study.evaluate(
         scenario,
@@ -99,7 +101,10 @@ def evaluate(
         print_table(flows_table(result))
         print_hours(result, result.all_hours, result.unit)
         print_violations(result.security)
-        print_lines("", *sentences(result.security))
+        stored = read_result(out) if out and result.feasible else None
+        if stored:
+            print_case(stored)
+        print_lines("", *sentences(result.security), *(gain_sentences(stored) if stored else ()))
     _finish(result, as_json)
     if out:
         say(f"Wrote {out / REPORT}")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 PIPED_WIDTH = 160
 ROOMY_WIDTH = 130  # below this, a heading above figures breaks at every space
 MOST_PLANS = 15
+MOST_BUILDS = 12
 MOST_KEPT = 8
 MOST_CUTS = 6
 MOST_VIOLATIONS = 12
@@ -94,15 +95,33 @@ def print_hours(plan: "PlanResult", all_hours: "AllHours | None", unit: str) -> 
         print_lines("", *hour_tables.sentences(all_hours, unit))
 
 
+def print_case(result: "StudyResult") -> None:
+    """What the chosen plan builds, and its benefits."""
+    from tep_ray.report import case_tables
+
+    builds, evidence = result.builds, result.evidence
+    dearest = sorted(builds, key=lambda each: -each.cost)[:MOST_BUILDS]
+    table = case_tables.builds_table(
+        [each for each in builds if each in dearest], evidence.needs, result.unit
+    )
+    if len(dearest) < len(builds):
+        title = f"The {len(dearest)} dearest of {len(builds):,} builds (all are in tables/builds.csv)"
+        table = replace(table, title=title, total=None)
+    print_table(table)
+    if evidence.baseline and not case_tables.is_its_own_baseline(result):
+        last_year = evidence.baseline.plan.years[-1].year
+        print_table(case_tables.benefits_table(evidence.benefits, result.unit, last_year))
+
+
 def print_study(result: "StudyResult") -> None:
     """The front, the chosen plan and the recommendation; warnings go to stderr."""
-    from tep_ray.report import summary, verdict
+    from tep_ray.report import brief, case_tables, summary, verdict
     from tep_ray.report.cut_tables import cuts_table
     from tep_ray.report.measurement_tables import measurements_table
     from tep_ray.report.plan_tables import flows_table, front_table
 
     plan = summary.chosen_plan(result)
-    if plan is not None and plan.feasible:
+    if plan is not None and plan.feasible and result.searched:
         front = front_table(result)
         stride = -(-len(front.rows) // MOST_PLANS)
         rows = [
@@ -125,11 +144,16 @@ def print_study(result: "StudyResult") -> None:
             print_table(measurements_table(plan))
         print_hours(plan, result.all_hours, result.unit)
     print_violations(result.security)
+    if plan is not None and plan.feasible:
+        print_case(result)
     print_lines("", summary.headline(result), *(verdict.sentences(result.security) if plan else ()))
     if plan is not None and plan.feasible:
         verified = summary.verification_text(result.evidence.verification)
         print_lines(
-            summary.reason(result),
+            *summary.share_of_price(result, plan),
+            *case_tables.gain_sentences(result),
+            *([brief.PLACEHOLDERS] if brief.has_placeholders(result) else []),
+            f"It is plan {result.selected} of the front. {result.selection}",
             *summary.security_cost(plan, result.unit),
             *summary.gains(result),
             *summary.cost_under_cuts(result),

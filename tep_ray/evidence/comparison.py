@@ -26,13 +26,16 @@ Pair = tuple[Floats, Floats]  # a dispatch for the chosen plan, and one for its 
 def compare_plans(
     horizon: Horizon, chosen: PlanResult, conventional: PlanResult | None, replayer: Replayer
 ) -> tuple[Comparison, ...]:
-    """A comparison for each year, under the snapshot whose limit is tightest for the conventional plan."""
+    """A comparison for each year, in the snapshot with the tightest limit.
+
+    That is the conventional plan's or, under cuts, the chosen plan's.
+    """
     ours = reported_stages(horizon, chosen)
     theirs = reported_stages(horizon, conventional) if conventional else ours
     years = [
         (stage, _runs(stage, rival if conventional else None))
         for stage, rival in zip(ours, theirs, strict=True)
-        if rival.snapshot is (tightest(rival.year) or rival.year.snapshots[0])
+        if _is_tightest(stage if stage.under_cuts else rival)
     ]
     swings = (replayed.swing for replayed in replayer.replay([run for _, runs in years for run in runs]))
     return tuple(
@@ -41,6 +44,7 @@ def compare_plans(
             snapshot=stage.snapshot.name,
             contingency=runs[0].contingency.name,
             transfer_mw=transfer_of(stage.network, runs[0].point),
+            binds=runs[0].contingency.name in stage.binding_names,
             chosen=next(swings),
             conventional=next(swings) if len(runs) > 1 else None,
             same_dispatch=len(runs) > 1 and np.allclose(runs[0].point, runs[1].point, atol=1e-3),
@@ -51,6 +55,10 @@ def compare_plans(
         for stage, runs in years
         if runs and runs[0].contingency
     )
+
+
+def _is_tightest(stage: ReportedStage) -> bool:
+    return stage.snapshot is (tightest(stage.year) or stage.year.snapshots[0])
 
 
 def _runs(stage: ReportedStage, rival: ReportedStage | None) -> list[Run]:
@@ -65,7 +73,8 @@ def _runs(stage: ReportedStage, rival: ReportedStage | None) -> list[Run]:
 def _as_dispatched(stage: ReportedStage, rival: ReportedStage | None) -> list[Run]:
     """The costed dispatch, which verification replays too, and the rival's without stability limits."""
     window_s, point = stage.network.case.method.simulation.long_s, stage.snapshot.dispatch.point
-    shared = [each for each in _contingencies(rival) if each in stage.contingencies] if rival else []
+    tried = [each for each in _contingencies(stage) if each.name in stage.binding_names]
+    shared = [each for each in tried or stage.contingencies if each in rival.scope] if rival else []
     if rival is None or not shared or (unlimited := optimal_dispatch(rival.network)).violation_mw:
         return [Run(stage.network, point, _contingencies(stage)[0], window_s=window_s)]
     contingency = shared[0]
@@ -81,8 +90,11 @@ def _as_dispatched(stage: ReportedStage, rival: ReportedStage | None) -> list[Ru
 
 
 def _contingencies(stage: ReportedStage) -> list[Contingency]:
-    """The one that sets the limit first."""
-    return sorted(stage.contingencies, key=lambda contingency: contingency != stage.binding)
+    """Those that bind come first: the one that sets the TTC, or those of the dearest cuts."""
+    limit = stage.snapshot.limit
+    causes = [cut.contingency for cut in limit.cuts or ()] + [limit.contingency] if limit else []
+    binding = [name for name in causes if name in stage.binding_names]
+    return sorted(stage.contingencies, key=lambda each: [*binding, each.name].index(each.name))
 
 
 def _alone(stage: ReportedStage) -> list[Run]:

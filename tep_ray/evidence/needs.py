@@ -18,6 +18,7 @@ from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.local import StageEvaluator
+from tep_ray.planning.money import money
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.pruning import dearest_builds
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
@@ -145,14 +146,19 @@ def _lower_ttcs(whole: PlanResult, without: PlanResult) -> Iterator[Finding]:
 def _savings(horizon: Horizon, whole: PlanResult, without: PlanResult) -> Iterator[Finding]:
     """Name what costs more without it: the cut that has grown most, a rating, or else losses."""
     resolution = np.maximum(resolutions(horizon, whole), resolutions(horizon, without))
-    rest = "the cost of losses" if horizon.scenario.grid.losses == "shared" else "the cost of dispatch"
+    unit, saved = horizon.scenario.prices.unit, without.operation - whole.operation
+    rest = "losses" if horizon.scenario.grid.losses == "shared" else "operation"
     for ours, theirs, resolved in zip(whole.years, without.years, resolution, strict=True):
         if theirs.operation - ours.operation > max(resolved, SAME_COST * abs(ours.operation)):
             before = _cut_costs(ours)
             growth = {cause: cost - before.get(cause, 0) for cause, cost in _cut_costs(theirs).items()}
-            grown = sorted((cause for cause in growth if growth[cause] > 0), key=lambda cause: -growth[cause])
             ratings = sorted(_ratings(theirs), key=_ratings(ours).__contains__)
-            yield "eases", ours.year, grown[0] if grown else _congestion(ratings) if ratings else rest
+            if max(growth.values(), default=0) > 0:
+                yield "eases", ours.year, max(growth, key=growth.__getitem__)
+            elif ratings:
+                yield "eases", ours.year, _congestion(ratings)
+            elif saved > 0:
+                yield "saves", ours.year, f"{money(saved, unit)} of {rest}"
 
 
 def _cuts(year: YearResult) -> list[Cut]:

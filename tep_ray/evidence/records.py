@@ -162,6 +162,7 @@ class Comparison(Record):
     conventional: Swing | None = None
     same_dispatch: bool = False  # otherwise the chosen plan is at its own critical dispatch
     conventional_transfer_mw: float | None = None  # under cuts, where each plan has its own
+    binds: bool = False  # the contingency sets a limit of the chosen plan
 
     @property
     def only_chosen_holds(self) -> bool:
@@ -202,8 +203,8 @@ class Need(Record):
 
     year: int  # the first evaluated year in which it stands
     name: str
-    # `none` if no year misses it, and `unexamined` if `search.examined_builds` left that open.
-    kind: Literal["cures", "connects", "eases", "none", "unexamined"]
+    # `saves` eases no limit. `unexamined` breaks none, and lies beyond `search.examined_builds`.
+    kind: Literal["cures", "connects", "eases", "saves", "none", "unexamined"]
     from_year: int | None = None
     detail: str = ""  # the violation, the plants or the limit
 

@@ -9,8 +9,6 @@ from tep_ray.report.assessment import GridAssessment
 from tep_ray.report.render import render
 from tep_ray.runtime.files import write_atomically
 
-MOST_ROWS = 2000  # of a table in the page
-
 
 def assessment_page(result: GridAssessment) -> str:
     return render(
@@ -19,12 +17,10 @@ def assessment_page(result: GridAssessment) -> str:
         result=result,
         sentences=tables.sentences(result),
         kinds=tables.kinds_table(result),
-        worst=tables.worst_table(result, MOST_ROWS),
+        worst=tables.worst_table(result),
         clearing=tables.clearing_table(result),
-        violations=tables.violations_table(
-            result.model_copy(update={"violations": result.violations[:MOST_ROWS]})
-        ),
-        fault_levels=tables.fault_levels_table(result, MOST_ROWS),
+        violations=tables.violations_table(result),
+        fault_levels=tables.fault_levels_table(result),
     )
 
 

@@ -1,13 +1,13 @@
-"""The report's first screen: what to build, why, what it saves, what binds, and how sure we are."""
+"""The report's first screen: why the plan is chosen, what binds, and how sure we are."""
 
+import re
 from collections import Counter, defaultdict
-from itertools import groupby
 
+from tep_ray.evidence.verdict import Security
 from tep_ray.importers.typical import TYPICAL
 from tep_ray.planning.hour_results import NOTHING, AllHours
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.words import (
-    circuits_text,
     corridor_name,
     counted,
     in_years,
@@ -17,38 +17,42 @@ from tep_ray.planning.words import (
     what_binds,
 )
 from tep_ray.report import summary
+from tep_ray.report.case_tables import needs_sentence
 from tep_ray.report.cut_tables import under_cuts
 from tep_ray.report.findings import grouped
 from tep_ray.report.result import StudyResult
 from tep_ray.scenario.schema import Scenario
 
-MOST_NAMED = 10  # corridors; the schedule has them all
+RULES = {
+    "least_total": "Of the plans that were found, it has the least cost to build and to operate together.",
+    "least_curtailment": "It is the cheapest of the plans found that curtail the least renewable output.",
+    "knee": "Beyond it, more investment buys much less.",
+}
+MADE_UP, OF_MONEY = re.compile("placeholder|illustrative|made up", re.I), re.compile("price|cost", re.I)
 LEVEL = 0.005  # of the hypervolume, gained in the last quarter of the generations
 FEW_PLANS = 500
+PLACEHOLDERS = "Some prices or costs are placeholders, so do not decide by these sums."
 
 
-def what_to_build(plan: PlanResult) -> list[str]:
-    years = []
-    for year, group in groupby(sorted(plan.builds, key=lambda b: b.year), key=lambda b: b.year):
-        builds = list(group)
-        if len(plan.circuits) <= MOST_NAMED:
-            years.append(f"Year {year}: {circuits_text(builds)}.")
-            continue
-        count = sum(build.circuits for build in builds if not build.project)
-        parts = [counted(count, "circuit")] if count else []
-        years.append(f"Year {year}: {listed([*parts, *(b.project for b in builds if b.project)])}.")
-    return years or ["No new circuits or projects."]
+def why(result: StudyResult, scenario: Scenario) -> list[str]:
+    has_knee = scenario.choice != "knee" or result.knee is not None
+    rule = RULES[scenario.choice if has_knee else "least_total"]
+    return [*([rule] if result.searched else []), *needs_sentence(result.evidence.needs)]
 
 
-def what_it_saves(result: StudyResult, plan: PlanResult) -> list[str]:
-    """Against the front's cheapest plan, unless the conventional plan stands for that."""
-    cheapest, unit = result.front[0], result.unit
-    lines = summary.gains(result)[:1]
-    if plan is not cheapest and (not lines or not cheapest.builds):
-        other = "the cheapest feasible plan" if cheapest.builds else "building nothing"
-        saved, invested = cheapest.operation - plan.operation, plan.investment - cheapest.investment
-        lines = [f"Against {other} it saves {money(saved, unit)} in operation, for {money(invested)} more."]
-    return [*lines, summary.running_cost(result, plan)]
+def terms(security: Security | None) -> list[str]:
+    """Explain the verdict's words."""
+    lines = []
+    if security and (security.p1 or "P1" in security.scope):
+        lines.append("P1 is the loss of any one circuit, plant, shunt or link (NERC TPL-001).")
+    if security and any(each.excepted for each in security.violations):
+        lines.append("An exception is a violation that the scenario allows.")
+    return lines
+
+
+def has_placeholders(result: StudyResult) -> bool:
+    """Whether an assumption says so. `init` writes those, for the user to delete with the placeholders."""
+    return any(MADE_UP.search(line) and OF_MONEY.search(line) for line in result.assumptions)
 
 
 def what_binds_it(result: StudyResult, plan: PlanResult) -> list[str]:
@@ -106,7 +110,7 @@ def _paying_addition(result: StudyResult) -> list[str]:
     saved, best = max(paying, key=lambda pair: pair[0] - pair[1].investment)
     return [
         f"Adding {best.name} from year {best.year} may pay too: unverified, it saves "
-        f"{money(saved, result.unit)} for {money(best.investment)}."
+        f"{money(saved, result.unit)} for {money(best.investment, result.unit)}."
     ]
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from tep_ray.dynamics.protocol import CRITERIA
+from tep_ray.planning.money import money
 from tep_ray.planning.results import PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.words import LIMITS, corridor_name, counted, listed, what_binds
 from tep_ray.report.columns import CONTINGENCY, CURTAILMENT, SNAPSHOT, TRANSFER, YEAR
+from tep_ray.report.network import Places
 from tep_ray.report.table import Cell, Column, Table
 from tep_ray.transfer.limit import Cut, TransferLimit
 
@@ -21,6 +23,11 @@ def under_cuts(plan: PlanResult) -> bool:
 
 def cuts_of(snapshot: SnapshotResult) -> tuple[Cut, ...]:
     return (snapshot.limit and snapshot.limit.cuts) or ()
+
+
+def weighed(plan: PlanResult) -> list[str]:
+    """Return the plants and links that its cuts have a weight for."""
+    return [name for year in plan.years for s in year.snapshots for cut in cuts_of(s) for name in cut.weights]
 
 
 def yearly_cost(year: YearResult) -> float:
@@ -100,9 +107,10 @@ def _stages(plan: PlanResult) -> Iterator[tuple[list[Cell], SnapshotResult, Tran
                 )
 
 
-def cuts_table(plan: PlanResult, unit: str) -> Table:
+def cuts_table(plan: PlanResult, unit: str, places: Places | None = None) -> Table:
     rows = [[*where, *row] for where, _, limit in _stages(plan) for row in _cut_rows(limit)]
-    return Table("Binding cuts", [YEAR, SNAPSHOT, *_cut_columns(unit)], rows)
+    at = [places.of_cut(cut) for *_, limit in _stages(plan) for cut in limit.cuts or ()] if places else []
+    return Table("Binding cuts", [YEAR, SNAPSHOT, *_cut_columns(unit)], rows, places=at)
 
 
 def dearest_first(cuts: Table) -> Table:
@@ -110,8 +118,9 @@ def dearest_first(cuts: Table) -> Table:
     if len(cuts.rows) <= MOST_SHOWN:
         return cuts
     cost = [column.key for column in cuts.columns].index("cost_per_year")
-    rows = sorted(cuts.rows, key=lambda row: -float(row[cost] or 0))
-    return Table(f"{cuts.title}, the dearest first", cuts.columns, rows)
+    order = sorted(range(len(cuts.rows)), key=lambda k: -float(cuts.rows[k][cost] or 0))
+    rows, places = [cuts.rows[k] for k in order], [cuts.places[k] for k in order if cuts.places]
+    return Table(f"{cuts.title}, the dearest first", cuts.columns, rows, places=places)
 
 
 def whole_cuts_table(plan: PlanResult, unit: str, names: Sequence[str]) -> Table:
@@ -173,7 +182,7 @@ def cut_sentences(limit: TransferLimit, unit: str, window_s: float) -> list[str]
     cost = sum(cut.cost_per_year or 0 for cut in limit.cuts)
     return [
         f"The cheapest secure dispatch found {holds}.",
-        f"It lies on {counted(len(limit.cuts), 'cut')}, at a cost of {cost:,.1f} {unit} a year.",
+        f"It lies on {counted(len(limit.cuts), 'cut')}, at a cost of {money(cost, unit)} a year.",
     ]
 
 
@@ -184,7 +193,7 @@ def cut_paragraphs(limit: TransferLimit, unit: str) -> Iterator[str]:
         yield f"\nCut {number}: {short_inequality(cut, limit.dispatch_mw)}"
         yield f"  Beyond it, {under}: {cause_of(cut)}{detail}."
         yield (
-            f"  It costs {cut.cost_per_year or 0:,.1f} {unit} a year. "
+            f"  It costs {money(cut.cost_per_year or 0, unit)} a year. "
             f"One more MW would save {cut.price_per_mwh:,.2f} an hour."
         )
         if cut.corridors:

@@ -5,42 +5,60 @@ from typing import Any
 import numpy as np
 
 from tep_ray.evidence.records import Comparison, Nomogram
+from tep_ray.evidence.verdict import Security, stage_violations
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.interface import all_corridors, exporting_buses, ties
-from tep_ray.grid.projects import kind_of
 from tep_ray.planning import words
 from tep_ray.planning.hour_results import AllHours
+from tep_ray.planning.money import SCALES, Unit
 from tep_ray.planning.plan import plan_from_builds
-from tep_ray.planning.results import PlanResult
+from tep_ray.planning.results import PlanResult, YearResult
 from tep_ray.report import (
     brief,
+    case_tables,
     cut_tables,
     evidence_tables,
     hour_tables,
     measurement_tables,
+    network_tables,
     plan_tables,
     summary,
     verdict,
     worth_tables,
 )
-from tep_ray.report.layout import bus_positions
+from tep_ray.report.builds import named_builds
+from tep_ray.report.network import Mark, Places, network_data
 from tep_ray.report.render import render
-from tep_ray.report.result import StudyResult
-from tep_ray.scenario.projects import Project
+from tep_ray.report.result import StudyResult, with_builds
 from tep_ray.scenario.schema import Scenario
+from tep_ray.security.violation import Violation
 
 MOST_STAGES = 600  # in the tables of all plans together; each takes up to 4 kB
 
 
 def study_page(horizon: Horizon, result: StudyResult) -> str:
     scenario, plans = horizon.scenario, plan_tables.named_plans(result)
-    comparisons = result.evidence.comparisons
+    comparisons, places = result.evidence.comparisons, Places(scenario)
+    chosen, baseline = summary.chosen_plan(result), result.evidence.baseline
+    result, detailed = with_builds(horizon, result), _detailed(result, plans)
+    unit = Unit.named(result.unit)
+    in_millions = any(plan.operation * unit.scale >= SCALES["million"] for plan in plans.values())
     data = {
-        "unit": result.unit,
+        "unit": unit.in_millions if in_millions else unit.currency,
+        "per_unit": unit.scale / (SCALES["million"] if in_millions else 1),
         "chosen": None if result.selected is None else str(result.selected),
         "year": next((c.year for c in comparisons if c.only_chosen_holds), scenario.evaluated_years[-1]),
-        "plans": [_plan_data(name, plan, plan_tables.marks_of(result, name)) for name, plan in plans.items()],
-        "network": _network_data(scenario, list(plans.values())),
+        "plans": [
+            _plan_data(name, plan, plan_tables.marks_of(result, name))
+            | {"map_marks": _map_marks(places, plan, result.security if plan is chosen else None)}
+            for name, plan in plans.items()
+        ],
+        "prices": {
+            year.year: dict(zip(year.buses.bus, year.buses.mean_price, strict=True))
+            for year in result.evidence.network
+        },
+        "price_unit": network_tables.per_mwh(scenario.prices),
+        "network": network_data(scenario, [build for plan in plans.values() for build in plan.circuits]),
         "comparisons": [_comparison_data(comparison, scenario) for comparison in comparisons],
         "nomogram": _nomogram_data(result.evidence.nomogram),
         "envelopes": [envelope.model_dump() for envelope in result.evidence.envelopes],
@@ -55,7 +73,13 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         scenario=scenario,
         result=result,
         plans=plans,
-        chosen=summary.chosen_plan(result),
+        chosen=chosen,
+        places=places,
+        buses={bus.bus: bus for bus in scenario.grid.buses},
+        builds_of=lambda plan: named_builds(horizon, plan.builds),
+        baseline=baseline,
+        case_tables=case_tables,
+        network_tables=network_tables,
         ties=[words.corridor_name(*tie) for tie in ties(all_corridors(scenario), exporting or set())],
         cut_tables=cut_tables,
         measurement_tables=measurement_tables,
@@ -68,8 +92,19 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         worth_tables=worth_tables,
         words=words,
         brief=brief,
-        detailed=_detailed(result, plans),
+        detailed=detailed,
     )
+
+
+def _map_marks(places: Places, plan: PlanResult, security: Security | None) -> dict[int, list[Mark]]:
+    """By year. The chosen plan's verdict has what verification found too."""
+
+    def violations(year: YearResult) -> list[Violation]:
+        if security is not None:
+            return [each for each in security.violations if each.year == year.year]
+        return [each for stage in year.snapshots for each in stage_violations(stage)]
+
+    return {year.year: places.marks(year, violations(year)) for year in plan.years}
 
 
 def _detailed(result: StudyResult, plans: dict[str, PlanResult]) -> set[str]:
@@ -137,6 +172,7 @@ def _comparison_data(comparison: Comparison, scenario: Scenario) -> dict[str, An
         }
     else:
         title += f" at {comparison.transfer_mw:,.0f} MW"
+    title += ", which limits the chosen plan" if comparison.binds else ""
     captions = {
         side: f"{plans[side]}: {evidence_tables.fate(swing)}" for side, swing in swings.items() if swing
     }
@@ -148,50 +184,3 @@ def _nomogram_data(nomogram: Nomogram | None) -> dict[str, Any] | None:
         return None
     titles = [f"{cut_tables.summed(axis.names)} (MW)" for axis in (nomogram.x, nomogram.y)]
     return nomogram.model_dump() | {"titles": titles}
-
-
-def _network_data(scenario: Scenario, plans: list[PlanResult]) -> dict[str, Any]:
-    """One layout serves every plan and year, so that buses stay put when the reader moves between them."""
-    buses, exporting = scenario.grid.buses, exporting_buses(scenario) or set()
-    branches = [branch for branch in scenario.grid.branches if branch.in_service]
-    corridors = {row.corridor for row in (*branches, *(build for plan in plans for build in plan.circuits))}
-    joined = {bus for corridor in corridors for bus in corridor}
-    corridors |= {row.corridor for row in scenario.candidates if not joined.issuperset(row.corridor)}
-    links = [link for link in scenario.links if link.in_service]
-    if len(joined) < len(buses):
-        corridors |= {(link.from_bus, link.to_bus) for link in links if link.to_bus is not None}
-    plants: dict[int, list[Any]] = {}
-    for plant in scenario.plants:
-        if plant.in_service:
-            plants.setdefault(plant.bus, []).append([plant.year, plant.name, plant.retires])
-    return {
-        "buses": [
-            {
-                **bus.model_dump(include={"bus", "name", "year"}),
-                "x": x,
-                "y": y,
-                "exporting": bus.bus in exporting,
-                "plants": plants.get(bus.bus, []),
-            }
-            for bus, (x, y) in zip(buses, bus_positions(buses, corridors).round(4).tolist(), strict=True)
-        ],
-        "branches": [[branch.year, *branch.corridor, branch.circuits, branch.retires] for branch in branches],
-        "projects": {
-            row.name: {
-                **row.model_dump(include={"name", "kind", "from_bus", "to_bus"}),
-                "buses": kind_of(row).buses or _acts_at(scenario, row),
-                "words": kind_of(row).words(),
-            }
-            for row in scenario.projects
-        },
-        "links": [link.model_dump(include={"name", "from_bus", "to_bus", "year"}) for link in links],
-    }
-
-
-def _acts_at(scenario: Scenario, scheme: Project) -> list[int]:
-    """The first bus at which it does anything."""
-    buses = [plant.bus for plant in scenario.plants if plant.name in scheme.trip] + list(
-        map(int, scheme.shed)
-    )
-    links: list[Any] = [*scenario.links, *scenario.projects]
-    return [*buses, *(row.from_bus for row in links if row.name == scheme.link)][:1]

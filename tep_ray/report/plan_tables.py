@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 
 from tep_ray.grid.horizon import Horizon
-from tep_ray.grid.projects import kind_of
 from tep_ray.planning.results import PlanResult, YearResult
 from tep_ray.planning.words import circuits_text, corridor_name, tightest, what_binds
 from tep_ray.report.columns import CURTAILMENT, SNAPSHOT, TRANSFER, TTC, YEAR
@@ -70,20 +69,6 @@ def _new_in(year: YearResult, builds: Sequence[Build], words: Callable[[list[Bui
         for when, some in dated.items()
         if some
     )
-
-
-def projects_table(scenario: Scenario, plan: PlanResult) -> Table:
-    by_name = {row.name: row for row in scenario.projects}
-    columns = [
-        YEAR,
-        Column("name", "Project"),
-        Column("what", "What it is"),
-        Column("cost", f"Cost ({scenario.prices.unit})", 1, money=True),
-    ]
-    rows: list[list[Cell]] = [
-        [p.year, p.name, kind_of(by_name[p.name]).words(), by_name[p.name].cost] for p in plan.projects
-    ]
-    return Table("Projects, at their whole cost", columns, rows)
 
 
 def limits_table(plan: PlanResult) -> Table:

@@ -1,15 +1,21 @@
 """A study's result: `result.json`."""
 
-from typing import Literal
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
 from tep_ray.evidence.records import Evidence
 from tep_ray.evidence.verdict import Security
+from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Noticed
 from tep_ray.planning.hour_results import AllHours
 from tep_ray.planning.results import Generation, PlanResult
+from tep_ray.report.builds import NamedBuild, named_builds
 from tep_ray.values import Record
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 class Stats(Record):
@@ -42,6 +48,7 @@ class StudyResult(Noticed):
     searched: bool = True  # False if `front` has only a plan that the user gave
     knee: int | None = None
     whole_cost: float | None = None  # of the chosen plan, where `investment` is only the study's share
+    builds: tuple[NamedBuild, ...] = ()  # of the chosen plan
     conventional: PlanResult | None = None  # the adequacy model's plan, costed under its true TTC
     investment_lower_bound: float | None = None
     history: tuple[Generation, ...] = ()
@@ -50,3 +57,15 @@ class StudyResult(Noticed):
     assumptions: tuple[str, ...] = ()
     versions: dict[str, str] = Field(default_factory=dict)
     stats: Stats = Stats()
+
+    def _frames(self) -> Iterator[tuple[str, "DataFrame"]]:
+        from tep_ray.report.frames import study_frames
+
+        return study_frames(self)
+
+
+def with_builds(horizon: Horizon, result: StudyResult) -> StudyResult:
+    """Return it with the chosen plan's rows described."""
+    if result.selected is None:
+        return result
+    return result.model_copy(update={"builds": named_builds(horizon, result.front[result.selected].builds)})

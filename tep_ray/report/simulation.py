@@ -2,10 +2,14 @@
 
 import io
 import textwrap
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from tep_ray.report.table import csv_text
 from tep_ray.values import Record
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; line styles do the rest.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -25,8 +29,18 @@ class Curves(Record):
     equivalent_angle_deg: Series = ()  # SIME's one-machine equivalent; empty with fewer than two machines
     accelerating_mw: Series = ()
 
+    def _frames(self) -> Iterator[tuple[str, "DataFrame"]]:
+        from pandas import DataFrame
+
+        yield "", DataFrame(_columns(self))
+
 
 def curves_csv(curves: Curves) -> str:
+    columns = _columns(curves)
+    return csv_text(list(columns), zip(*columns.values(), strict=True))
+
+
+def _columns(curves: Curves) -> dict[str, Series]:
     columns = {
         "time_s": curves.time_s,
         **{f"angle_deg {name}": values for name, values in curves.angle_deg.items()},
@@ -35,8 +49,7 @@ def curves_csv(curves: Curves) -> str:
         "equivalent_angle_deg": curves.equivalent_angle_deg,
         "accelerating_mw": curves.accelerating_mw,
     }
-    columns = {name: values for name, values in columns.items() if values}
-    return csv_text(list(columns), zip(*columns.values(), strict=True))
+    return {name: values for name, values in columns.items() if values}
 
 
 def curves_picture(curves: Curves, title: str, file_format: str) -> bytes:

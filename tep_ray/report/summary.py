@@ -24,9 +24,7 @@ def headline(result: StudyResult) -> str:
         return f"No feasible plan was found{when}. The least bad one is shown, and should not be built."
     circuits = sum(build.circuits for build in plan.circuits)
     counts = [counted(n, noun) for n, noun in ((circuits, "circuit"), (len(plan.projects), "project")) if n]
-    cost = f"{money(plan.investment, result.unit)}"
-    if result.whole_cost is not None:
-        cost = f"{money(result.whole_cost, result.unit)}, of which {cost} falls in the study period"
+    cost = money(price(result, plan), result.unit)
     build = f"{' and '.join(counts)} for {cost}" if counts else "nothing"
     if result.status == "stopped":
         return f"The search was stopped early. The best plan so far builds {build}."
@@ -34,7 +32,24 @@ def headline(result: StudyResult) -> str:
         return f"The chosen plan builds {build}, but fails in {counted(failing, 'hour')}: do not rely on it."
     if result.status == "verification_failed":
         return f"The chosen plan builds {build}, but it is insecure: do not rely on this result."
-    return f"Build {build}."
+    return f"Build {build}." if result.searched else f"This plan builds {build}."
+
+
+def price(result: StudyResult, plan: PlanResult) -> float:
+    """Return what the chosen plan costs to build, undiscounted. An old result may know only its share."""
+    return sum(each.cost for each in result.builds) or result.whole_cost or plan.investment
+
+
+def share_of_price(result: StudyResult, plan: PlanResult) -> list[str]:
+    share = money(plan.investment, result.unit)
+    if share == money(price(result, plan), result.unit):
+        return []
+    years = counted(plan.years[-1].span[-1], "year")
+    return [
+        f"Discounted, that is {share}."
+        if result.whole_cost is None
+        else f"Of that, {share} falls in the study's {years}, discounted."
+    ]
 
 
 def running_cost(result: StudyResult, plan: PlanResult) -> str:
@@ -106,10 +121,11 @@ def security_cost(plan: PlanResult, unit: str) -> list[str]:
     dearest_year = max((year for _, year in cuts), key=yearly_cost)
     cut = max((cut for cut, year in cuts if year is dearest_year), key=lambda cut: cut.cost_per_year or 0)
     years = sorted({year.year for _, year in cuts})
-    under = f"under {cut.contingency}" if cut.contingency else "in the steady state"
+    cause, under = cause_of(cut), f"under {cut.contingency}" if cut.contingency else "in the steady state"
+    cause += "" if cut.contingency and cut.contingency in cause else f" {under}"
     return [
-        f"Cuts bind in {in_years(years)}. They cost most in year {dearest_year.year}, "
-        f"{money(yearly_cost(dearest_year), unit)}, chiefly for {cause_of(cut)} {under}."
+        f"Stability or AC limits raise the operating cost in {in_years(years)}; most in year "
+        f"{dearest_year.year}, by {money(yearly_cost(dearest_year), unit)}, chiefly for {cause}."
     ]
 
 
@@ -160,7 +176,3 @@ def verification_text(verification: Verification | None) -> str:
     if untested := sorted({stage.year for stage in verification.stages if stage.untested}):
         text += f". Stability was not tested in {in_years(untested)}"
     return f"{text}."
-
-
-def reason(result: StudyResult) -> str:
-    return f"Plan {result.selected} of the front is chosen. {result.selection}"

@@ -11,7 +11,7 @@ from tep_ray.planning.money import SCALES, Unit, decimals_for
 Cell = str | float | None
 
 ABSENT = "–"
-MOST_DECIMALS = 3  # of a column of money; a small sum in it may have more
+MOST_DECIMALS = 3  # of money
 YEARLY = " a year"
 _FORMULA_START = re.compile(r"""(?<![^;\t\r\n])(?='*[ "]*[-=+@])""")  # or what would read back as one
 
@@ -30,8 +30,8 @@ class Column:
         if self.digits is None:
             return str(cell)
         digits = self.digits
-        if self.money and round(cell, 2 * MOST_DECIMALS):
-            digits = max(digits, min(decimals_for(cell), MOST_DECIMALS), decimals_for(cell, 1))
+        if self.money and round(cell, MOST_DECIMALS):
+            digits = max(digits, min(decimals_for(cell), MOST_DECIMALS))
         sign = "+" if self.signed and round(cell, digits) else ""
         return f"{round(cell, digits):{sign}z,.{max(digits, 0)}f}"
 
@@ -46,18 +46,26 @@ class Table:
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell]]
     total: Sequence[Cell] | None = None  # shown, but left out of CSV so that columns can be summed
+    places: Sequence[Sequence[int]] = ()  # by row: the bus or the corridor that it has on the map
 
     def texts(self, row: Sequence[Cell]) -> list[str]:
         return [column.text(cell) for column, cell in zip(self.columns, row, strict=True)]
 
+    def place(self, row: int) -> str:
+        return " ".join(map(str, self.places[row])) if self.places else ""
+
+    def beyond(self, count: int) -> list[list[str]]:
+        """Return the rows after so many, each as its place and its texts."""
+        return [[self.place(k), *self.texts(row)] for k, row in enumerate(self.rows) if k >= count]
+
     def compact(self) -> "Table":
         """Without the columns that hold nothing, such as the TTC in an adequacy study."""
         kept = [i for i in range(len(self.columns)) if any(row[i] not in (None, "") for row in self.rows)]
-        return Table(
-            self.title,
-            [self.columns[i] for i in kept],
-            [[row[i] for i in kept] for row in self.rows],
-            self.total and [self.total[i] for i in kept],
+        return replace(
+            self,
+            columns=[self.columns[i] for i in kept],
+            rows=[[row[i] for i in kept] for row in self.rows],
+            total=self.total and [self.total[i] for i in kept],
         )
 
     def rounded(self) -> "Table":
@@ -80,7 +88,7 @@ class Table:
             for row in rows:
                 row[i] = cell * factor if isinstance(cell := row[i], int | float) else cell
             columns[i] = replace(columns[i], label=label, digits=_decimals([a * factor for a in amounts[i]]))
-        return Table(self.title, columns, rows[: len(self.rows)], self.total and rows[-1])
+        return replace(self, columns=columns, rows=rows[: len(self.rows)], total=self.total and rows[-1])
 
     def csv(self) -> str:
         return csv_text([column.key for column in self.columns], self.rows)

@@ -6,6 +6,7 @@ from tep_ray.evidence.records import StageViolation
 from tep_ray.evidence.verdict import TRAPPED_OUTPUT, UNSERVED_LOAD, Security
 from tep_ray.planning.words import counted, listed
 from tep_ray.report.columns import CONTINGENCY, SNAPSHOT, YEAR
+from tep_ray.report.network import Places
 from tep_ray.report.table import Cell, Column, Table
 from tep_ray.scenario.exceptions import KINDS
 
@@ -47,7 +48,7 @@ def tone(security: Security | None) -> str:
     return "warned" if security.violations or (security.p1 and security.p1.failing) else "passed"
 
 
-def violations_table(security: Security | None) -> Table:
+def violations_table(security: Security | None, places: Places | None = None) -> Table:
     """Return a row for each violation, at its worst over the years. The excepted ones come last."""
     columns = [
         Column("status", "Status"),
@@ -61,6 +62,7 @@ def violations_table(security: Security | None) -> Table:
         Column("detail", "Detail"),
     ]
     worst = [(min(some, key=rank), some) for some in _alike(security).values()] if security else []
+    worst.sort(key=lambda pair: rank(pair[0]))
     rows: list[list[Cell]] = [
         [
             "excepted" if each.excepted else "fails",
@@ -73,9 +75,10 @@ def violations_table(security: Security | None) -> Table:
             FINDERS.get(each.found_by),
             None if each.kind in UNITS else each.detail,
         ]
-        for each, some in sorted(worst, key=lambda pair: rank(pair[0]))
+        for each, some in worst
     ]
-    return Table("Violations and exceptions", columns, rows)
+    at = [places.of_violation(each) for each, _ in worst] if places else []
+    return Table("Violations and exceptions", columns, rows, places=at)
 
 
 def whole_table(security: Security | None) -> Table:

@@ -45,7 +45,8 @@ def worth_table(
         Column("along_with", "Also changes"),
     ]
     rows = [_row(each, tolerance_mw) for each in worth]
-    return Table("What was not chosen" if added else "What each is worth", columns, rows)
+    places = [() if each.project else (each.from_bus or 0, each.to_bus or 0) for each in worth]
+    return Table("What was not chosen" if added else "What each is worth", columns, rows, places=places)
 
 
 def _row(worth: Worth, tolerance_mw: float | None) -> list[Cell]:
@@ -57,7 +58,7 @@ def _row(worth: Worth, tolerance_mw: float | None) -> list[Cell]:
 
     harm = f"{worth.unserved_mw:,.1f} MW unserved" if worth.unserved_mw else "no secure dispatch"
     return [
-        worth.name,
+        worth.name + (f" (x{worth.circuits})" if judged and worth.circuits > 1 else ""),
         worth.year,
         worth.investment,
         shown(change),

@@ -1,9 +1,9 @@
 """A given plan's costs, limits and curtailment."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tep_ray.evidence.judging import under_p1
 from tep_ray.evidence.records import Evidence
@@ -16,13 +16,16 @@ from tep_ray.planning.hour_results import AllHours, all_hours_of
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.unusual import unusual_in_plan
 from tep_ray.planning.words import stage_name
-from tep_ray.report.result import StudyResult
+from tep_ray.report.result import StudyResult, with_builds
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.hours import hours_progress, series_of
 from tep_ray.study.opening import open_subject
 from tep_ray.study.own_plan import claimed, examined, save
 from tep_ray.study.run.result import empty_result
 from tep_ray.study.subject import Evaluator, Notes, Notify, Placement, PlanSource, Subject, is_slow
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FEW_HOURS = 400  # take less time than starting Ray
 
@@ -37,6 +40,16 @@ class Evaluation(Notes, PlanResult):
     hours_insecure: int | None = None
     all_hours: AllHours | None = None
     evidence: Evidence | None = None  # only with `out`
+
+    def _frames(self) -> Iterator[tuple[str, "DataFrame"]]:
+        """Yield those of a study that has chosen this plan."""
+        shared = {name: getattr(self, name) for name in ("unit", "security", "all_hours", "notices")}
+        study = StudyResult.model_construct(
+            **shared, front=(self,), selected=0, evidence=self.evidence or Evidence()
+        )
+        for name, frame in study.tables.items():
+            if name != "front":
+                yield name, frame.drop(columns="plan", errors="ignore")
 
 
 @one_thread()
@@ -118,5 +131,5 @@ def _evaluated(
     }
     return (
         Evaluation(**figures, unit=horizon.scenario.prices.unit, **notes),
-        empty_result(horizon.scenario).model_copy(update=found | notes),
+        with_builds(horizon, empty_result(horizon.scenario).model_copy(update=found | notes)),
     )

@@ -48,4 +48,4 @@ def save(path: Path, loaded: Loaded, horizon: Horizon, result: StudyResult) -> N
     write_record(folder.result_path, result, indent=1)
     write_record(folder.scenario_path, scenario, indent=1)
     keep_sources(folder, loaded)
-    write_outputs(path, scenario, result)
+    write_outputs(path, folder.scenario, result)

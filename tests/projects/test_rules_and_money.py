@@ -15,7 +15,7 @@ from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import builds_of, newly_built, plan_from_builds
 from tep_ray.planning.pruning import neighbours
 from tep_ray.planning.space import plan_space
-from tep_ray.report.summary import headline
+from tep_ray.report.summary import headline, share_of_price
 from tep_ray.report.worth_tables import worth_table
 from tep_ray.study.run.result import concluded_result
 from tests.dispatch.grids import horizon_of, line, plant
@@ -129,8 +129,8 @@ def test_a_circuit_of_year_2_is_charged_by_hand(assets, expected):
 @pytest.mark.parametrize(
     ("assets", "cost"),
     [
-        ({}, "$9.52 million"),
-        ({"lifetime_years": 40}, "$10.0 million, of which $1.03 million falls in the study period"),
+        ({}, "Discounted, that is $9.52 million."),
+        ({"lifetime_years": 40}, "Of that, $1.03 million falls in the study's 3 years, discounted."),
     ],
 )
 def test_the_headline_does_not_pass_annuities_off_as_the_price(assets, cost):
@@ -141,7 +141,8 @@ def test_the_headline_does_not_pass_annuities_off_as_the_price(assets, cost):
         front=(costed,), selected=0, selection="", knee=None, conventional=None, notices=()
     )
     result = concluded_result(horizon, SimpleNamespace(history=()), found)
-    assert headline(result) == f"Build 1 circuit for {cost}."
+    assert headline(result) == "Build 1 circuit for $10.0 million."
+    assert share_of_price(result, costed) == [cost]
 
 
 def test_a_carbon_price_changes_the_merit_order_and_emissions_are_summed():

@@ -155,5 +155,7 @@ def test_the_brief_names_the_addition_that_gains_most(result):
     too_dear, unresolved, infeasible = (2, 100, -90), (3, 1, -9), (4, 1, None)
     best_ratio, best_gain = (5, 1, -50), (6, 100, -300)
     assert "Adding" not in said(too_dear, unresolved, infeasible)
-    line = f"Adding 1-6 from year 2 may pay too: unverified, it saves 300 {result.unit} for 100."
+    line = (
+        f"Adding 1-6 from year 2 may pay too: unverified, it saves 300 {result.unit} for 100 {result.unit}."
+    )
     assert said(too_dear, best_ratio, best_gain, infeasible).endswith(line)

@@ -94,7 +94,8 @@ def test_losses_are_those_of_ohm_s_law_at_the_price_of_the_plant_that_covers_the
     assert quantities(result)["losses"] == approx(saved_mwh, rel=2e-3)
     assert values(result)["losses"] == approx(10 * saved_mwh / 1000, rel=2e-3)
     assert values(result)["production_cost"] == approx(0, abs=0.04)  # losses settle to 0.001 MW
-    assert result.evidence.needs[0].detail == "the cost of losses"
+    [need] = result.evidence.needs
+    assert (need.kind, need.detail) == ("saves", f"${round(10 * saved_mwh, -2):,.0f} of losses")
     at_plant, at_town = result.evidence.network[0].buses.max_price
     assert (at_plant, at_town) == approx((10, 10 * (1 + 2 * 0.02 * 1.5)), rel=0.01)
 

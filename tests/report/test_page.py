@@ -1,5 +1,6 @@
 """The report in a real browser, with no network."""
 
+import json
 import os
 import shutil
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from tep_ray.planning.words import money
 from tep_ray.report.page import study_page
 from tep_ray.report.plan_tables import schedule_table
 from tep_ray.report.sweep import write_sweep_report
+from tests.report.test_own_plan import DC, LINE, TOWN
 
 QUIET = [
     "--disable-gpu",
@@ -52,7 +54,7 @@ def opened(browser, path, width=1200):
 
 
 def operation_of(plan):
-    table = schedule_table(plan, "").rounded()
+    table = schedule_table(plan, "k").rounded()
     return table.texts(table.total)[3]
 
 
@@ -60,9 +62,9 @@ def test_clicking_a_plan_and_a_year_changes_the_tables_and_the_map(browser, run_
     chosen, cheapest = result.front[result.selected], result.front[0]
     with opened(browser, run_folder / "report.html") as page:
         schedule, network = page.locator("#schedule table:visible").first, page.locator("#network")
-        assert money(chosen.investment) in page.inner_text(".headline")
-        questions = ["What to build", "Why", "What it saves", "What binds", "How sure"]
-        assert page.locator("#recommendation dt").all_inner_texts() == questions
+        price = 100 * sum(build.circuits for build in chosen.circuits)
+        assert page.inner_text(".headline").endswith(f"for {money(price, result.unit)}.")
+        assert page.locator("#recommendation dt").all_inner_texts() == ["Why", "What binds", "How sure"]
         box = page.locator("#recommendation").bounding_box()
         assert box["y"] + box["height"] < 700
         assert page.inner_text("#verdict").startswith(f"Secure {result.security.scope}.")
@@ -91,7 +93,16 @@ def test_clicking_a_plan_and_a_year_changes_the_tables_and_the_map(browser, run_
         assert page.locator("#map .fresh, #map .earlier").count() == 0
 
         page.select_option("#plan-picker", "conventional")
-        assert page.inner_text("#map-title") == "Conventional plan, year 1"
+        assert page.inner_text("#map-title") == "Year 1"
+        whose = {part: page.inner_text(f"#{part} h2 small") for part in ("network", "schedule", "transfer")}
+        assert set(whose.values()) == {"Conventional plan"}
+        for part in ("case", "stability", "verification"):
+            assert page.inner_text(f"#{part} h2 small").startswith(f"Plan {result.selected} (chosen")
+        assert page.locator("main h2:not(:has(small))").all_inner_texts()[-2:] == [
+            "Convergence",
+            "Assumptions, settings and versions",
+        ]
+        assert "Branch loadings" not in network.inner_text()
 
 
 def test_names_stay_text_and_the_page_fits_a_phone_and_paper(browser, run_folder):
@@ -121,16 +132,30 @@ def test_on_paper_no_table_is_cut_off_however_many_the_years(browser, hydro_hori
         assert max(widths) <= page.locator("main").bounding_box()["width"]
 
 
-def test_a_long_table_scrolls_on_screen_and_is_whole_on_paper(browser, hydro_horizon, result, tmp_path):
-    evidence = result.evidence.model_copy(update={"worth": result.evidence.worth[:1] * 60})
-    longer = result.model_copy(update={"evidence": evidence})
+def test_a_long_table_opens_whole_sorts_filters_and_prints(browser, hydro_horizon, result, tmp_path):
+    first = result.evidence.worth[0]
+    rows = [
+        first.model_copy(update={"project": f"<i>P{k}</i>", "investment": 37 * k % 60 * 100})
+        for k in range(60)
+    ]
+    longer = result.model_copy(update={"evidence": result.evidence.model_copy(update={"worth": tuple(rows)})})
     (tmp_path / "report.html").write_text(study_page(hydro_horizon, longer), "utf-8")
     with opened(browser, tmp_path / "report.html") as page:
-        frame, table = page.locator("#worth .scroll").first, page.locator("#worth table").first
-        assert frame.bounding_box()["height"] < table.bounding_box()["height"] / 2
-        assert "its 60 rows" in page.inner_text("#worth")
-        page.emulate_media(media="print")
-        assert frame.bounding_box()["height"] >= table.bounding_box()["height"]
+        frame = page.locator("#worth .table").first
+
+        def column(number):
+            return frame.locator(f"tbody td:nth-child({number})").all_inner_texts()
+
+        assert (len(column(1)), frame.locator(".count").inner_text()) == (8, "8 of 60 rows")
+        frame.get_by_role("button", name="Investment saved").dblclick()
+        assert column(3)[:3] == ["5,900", "5,800", "5,700"]  # as numbers, and of all the rows
+        frame.get_by_role("button", name="Show all").click()
+        assert column(3) == [f"{100 * k:,}" for k in reversed(range(60))]
+        frame.get_by_role("searchbox").fill("p5")
+        assert sorted(column(1)) == sorted(f"<i>P{k}</i>" for k in (5, *range(50, 60)))
+        page.reload()
+        page.pdf()
+        assert len(column(1)) == 60
 
 
 def test_the_worst_ac_violations_are_shown_however_late_they_come(hydro_horizon, result):
@@ -202,3 +227,89 @@ def test_an_assessment_s_page_keeps_names_as_text(browser, remote_hydro, tmp_pat
         assert all(name in page.inner_text(part) for part in ("#worst", "#clearing", "#violations"))
         assert "</script><img" in page.inner_text("#basis")
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+def test_the_first_screen_makes_the_case(browser, tmp_path):
+    buses = [{"bus": 1, "name": "Hill", "kv": 230}, {"bus": 2, "name": "<b>Town</b>", "kv": 230}]
+    changes = {
+        "grid.buses": buses,
+        "candidates.1-2.length_km": 42,
+        "assumptions": ["Prices are placeholders."],
+    }
+    tep_ray.evaluate(tep_ray.Scenario(**TOWN), LINE, overrides=DC | changes, out=tmp_path)
+    with opened(browser, tmp_path / "report.html") as page:
+        assert page.inner_text(".headline") == "This plan builds 1 circuit for $1.50 million."
+        assert page.inner_text("#gain").startswith("Net gain: $500,000. Against building nothing")
+        assert page.locator("#builds td").all_inner_texts() == [
+            "2",
+            "line of 230 kV, 42 km",
+            "Hill (1) – <b>Town</b> (2)",
+            "1.50",
+            "Eases a limit from year 2: the rating of 1-2.",
+        ]
+        assert "placeholders" in page.inner_text("#placeholders")
+        assert page.locator("#builds").bounding_box()["y"] < 500
+        assert page.inner_text("#benefits tfoot").split() == ["Total", "2.00"]
+        assert "loss of load probability" in page.inner_text("#case")
+
+        page.click('#picker [data-pick-year="1"]')
+        page.click('#map [data-mark="limit"]')
+        assert "1-2: its rating binds" in page.inner_text("#map-details")
+        page.check("#price-layer input")
+        assert {"10.00 $/MWh", "50.00 $/MWh"} <= {*page.locator("#map-legend > span").all_inner_texts()}
+
+
+def test_the_map_marks_violations_finds_a_bus_and_links_with_the_tables(browser, tmp_path):
+    """A chain of 80 buses, whose last has more load in year 2 than can reach it."""
+    chain = [{"from_bus": k, "to_bus": k + 1, "x_pu": 0.001, "rating_mw": 200} for k in range(1, 80)]
+    changes = {
+        "grid.buses": [{"bus": k, "name": f"Place {k}", "x": k % 10, "y": k // 10} for k in range(1, 81)],
+        "grid.branches": chain,
+        "loads": [{"bus": 80, "p_mw": 150}, {"bus": 80, "p_mw": 80, "year": 2}],
+    }
+    tep_ray.evaluate(tep_ray.Scenario(**TOWN), None, overrides=DC | changes, out=tmp_path)
+    with opened(browser, tmp_path / "report.html") as page:
+        assert "should not be built" in page.inner_text(".headline")
+        assert page.get_attribute('#map [data-mark="violation"]', "data-at") == "80"
+        page.click("#violations .locate")
+        page.wait_for_selector("#map .focus")
+        assert "30.0 MW of load cannot be served at bus 80" in page.inner_text("#map-details")
+
+        page.click('#picker [data-pick-year="1"]')
+        assert page.locator('#map [data-mark="violation"]').count() == 0
+        page.fill("#map-search", "place 45")
+        page.press("#map-search", "Enter")
+        assert page.inner_text("#map-details").startswith("Bus Place 45 (45)")
+        frame, focus = (page.locator(each).bounding_box() for each in ("#map", "#map .focus"))
+        assert frame["y"] < focus["y"] < frame["y"] + frame["height"]
+        loadings = page.locator(".states:visible .table").first
+        assert loadings.locator("tbody td:first-child").all_inner_texts() == ["44-45", "45-46"]
+        loadings.get_by_role("button", name="Show all").click()
+        assert loadings.locator("tbody tr").count() == 79
+
+        page.locator("#map").hover()
+        before, frame = page.evaluate("map.scrollTop"), page.locator("#map").bounding_box()
+        page.mouse.down()
+        page.mouse.move(frame["x"] + frame["width"] / 2, frame["y"] + frame["height"] / 2 - 100, steps=4)
+        page.mouse.up()
+        assert page.evaluate("map.scrollTop") == pytest.approx(before + 100, abs=3)
+        assert page.inner_text("#map-details").startswith("Bus Place 45 (45)")  # a drag picks nothing
+        page.fill("#map-search", "nowhere")
+        page.press("#map-search", "Enter")
+        assert "No bus or plant" in page.inner_text("#map-details")
+
+
+def test_all_hours_are_drawn_for_the_year_that_is_picked(browser, tmp_path):
+    """The line's rating binds in the 12 hours a day in which the town takes 150 MW, until it is doubled."""
+    (tmp_path / "load.csv").write_text("load\n" + "150\n80\n" * 24)
+    scenario = {key: value for key, value in TOWN.items() if key != "snapshots"} | {"series": "load.csv"}
+    (tmp_path / "scenario.yaml").write_text(json.dumps(scenario))
+    tep_ray.evaluate(tmp_path, LINE, overrides=DC, all_hours=True, out=tmp_path / "out")
+    assert tep_ray.read_result(tmp_path / "out").tables["hours"].binds.value_counts()["a rating"] == 24
+    with opened(browser, tmp_path / "out" / "report.html", 390) as page:
+        assert "All 96 hours were dispatched, and none fails." in page.inner_text("#hours")
+        assert page.locator("#binds-legend > span").all_inner_texts() == ["nothing (48 h)"]
+        page.click('#hours [data-pick-year="1"]')
+        assert page.locator("#binds-legend > span").all_inner_texts() == ["nothing (24 h)", "a rating (24 h)"]
+        assert page.locator("#binds-chart .heatmaplayer image").count() == 1
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390

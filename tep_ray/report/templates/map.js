@@ -1,7 +1,13 @@
 "use strict";
-// The network of one plan in one year, as SVG.
+// The network of one plan in one year, as SVG: `drawMap` draws it, and `networkMap` lets the reader explore it.
 
-const MAP = { width: 1000, height: 690, margin: 70, bus: 11, dot: 3, link: 46 };
+const MAP = { width: 1000, height: 620, bus: 11, dot: 3, link: 46, mostZoom: 17 };
+const NO_PLAN = { circuits: [], projects: [] };
+const MARKS = { // the gravest last, and so on top
+  limit: { colour: ORANGE, sign: "", words: "a limit binds" },
+  exception: { colour: PURPLE, sign: "e", words: "exception" },
+  violation: { colour: "#b00020", sign: "!", words: "violation" },
+};
 const STYLES = {
   existing: { stroke: GREY, "stroke-width": 1.3 },
   earlier: { stroke: BLUE, "stroke-width": 2.2 },
@@ -15,23 +21,24 @@ const BADGES = {
   condenser: ["C", "synchronous condenser"], statcom: ["S", "STATCOM"], series_capacitor: ["‖", "series capacitor"],
   capacitor: ["+", "capacitor bank"], reactor: ["−", "shunt reactor"],
   uprate: ["↑", "uprating"], link: ["=", "new HVDC link"], scheme: ["R", "remedial action scheme"],
+  battery: ["B", "battery"], substation: ["□", "substation"],
 };
-const MOST_PARALLEL = 6;
+const MOST_PARALLEL = 6, MOST_DETAILS = 6;
 
 const line = (a, b, style, ...children) =>
   svg("line", { x1: a.x, y1: a.y, x2: b.x, y2: b.y, ...style }, ...children);
 const towards = (point, angle, by) => ({ x: point.x + by * Math.cos(angle), y: point.y + by * Math.sin(angle) });
 const bearing = (a, b) => Math.atan2(b.y - a.y, b.x - a.x);
 
-function placedBuses(zoom) {
+function placedBuses(zoom, frameWidth) {
   const { buses } = data.network;
   const extent = (key) => buses.reduce((most, bus) => Math.max(most, bus[key]), 0);
   const [wide, high] = [extent("x"), extent("y")];
-  const room = (side) => side * zoom - 2 * MAP.margin;
+  const margin = Math.min(data.network.links.length ? 70 : 40, frameWidth / 12), room = (side) => side * zoom - 2 * margin;
   const roomy = 75 * buses.length * zoom; // a grid of a few buses need not fill the page
-  const scale = Math.min(room(MAP.width) / wide, room(MAP.height) / high, roomy);
-  const [width, height] = [wide * scale + 2 * MAP.margin, high * scale + 2 * MAP.margin];
-  const placed = buses.map((bus) => ({ ...bus, x: MAP.margin + bus.x * scale, y: MAP.margin + (high - bus.y) * scale }));
+  const scale = Math.min(room(frameWidth) / wide, room(Math.min(MAP.height, 1.3 * frameWidth)) / high, roomy);
+  const [width, height] = [wide * scale + 2 * margin, high * scale + 2 * margin];
+  const placed = buses.map((bus) => ({ ...bus, x: margin + bus.x * scale, y: margin + (high - bus.y) * scale }));
   return { width, height, placed };
 }
 
@@ -58,7 +65,8 @@ function circuitsByCorridor(plan, year, at) {
 function drawCorridor({ name, a, b, kinds }) {
   const across = bearing(a, b) + Math.PI / 2;
   const shown = kinds.slice(-MOST_PARALLEL);
-  const group = svg("g", { "data-corridor": name }, svg("title", {}, `${name}: ${kinds.length} in parallel`));
+  const group = svg("g", { "data-corridor": name, "data-at": `${a.bus} ${b.bus}` }, svg("title", {}, `${name}: ${kinds.length} in parallel`));
+  group.append(line(a, b, { stroke: "transparent", "stroke-width": 9 })); // wide enough to click
   shown.forEach((kind, i) => {
     const shift = (i - (shown.length - 1) / 2) * 5;
     group.append(line(towards(a, across, shift), towards(b, across, shift), { ...STYLES[kind], class: kind }));
@@ -137,22 +145,50 @@ function drawProject(project, at, taken) {
   return svg("g", { "data-project": project.name }, title, badge(place, project.kind, project.fresh ? RED : BLUE));
 }
 
+const busName = (bus) => (bus.name && bus.name !== String(bus.bus) ? `${bus.name} (${bus.bus})` : String(bus.bus));
+
 function drawBus(bus, radius) {
-  const style = bus.exporting ? STYLES.exporting : STYLES.bus;
+  const style = { ...(bus.exporting ? STYLES.exporting : STYLES.bus), ...(bus.fill && { fill: bus.fill }) };
   const square = { x: bus.x - radius, y: bus.y - radius, width: 2 * radius, height: 2 * radius };
   const shape = bus.plants.length
     ? svg("rect", { ...square, ...style })
     : svg("circle", { cx: bus.x, cy: bus.y, r: radius, ...style });
-  const title = svg("title", {}, [`Bus ${bus.bus} ${bus.name}`.trim(), ...bus.plants].join("\n"));
+  const title = svg("title", {}, [`Bus ${busName(bus)}`, ...bus.plants].join("\n"));
   const number = radius === MAP.bus ? svg("text", { x: bus.x, y: bus.y, fill: INK }, String(bus.bus)) : "";
-  return svg("g", {}, title, shape, number);
+  return svg("g", { "data-at": bus.bus }, title, shape, number);
 }
 
-function drawMap(plan, year, zoom = 1) {
-  const { width, height, placed } = placedBuses(zoom);
-  const radius = numbersFit(placed) ? MAP.bus : Math.min(MAP.dot * Math.sqrt(zoom), 6);
+function markSign({ x, y }, kind) {
+  const { colour, sign } = MARKS[kind], points = [[0, -9], [9, 0], [0, 9], [-9, 0]].map(([dx, dy]) => `${x + dx},${y + dy}`);
+  const letter = svg("text", { x, y, fill: "#fff", "font-size": 11, "font-weight": 700, "text-anchor": "middle", "dominant-baseline": "central" }, sign);
+  return svg("g", {}, svg("polygon", { points: points.join(" "), fill: colour, stroke: INK, "stroke-width": 0.8 }), letter);
+}
+
+// One sign for each place, of the gravest that is there: on a corridor's middle, or at a bus's shoulder.
+function drawMarks(marks, at, radius, taken) {
+  const kinds = Object.keys(MARKS), byPlace = Map.groupBy(marks, ([, place]) => place.join(" ")), drawn = [];
+  for (const [place, here] of byPlace) {
+    const [a, b] = here[0][1].map((bus) => at.get(bus)), rank = Math.max(...here.map(([kind]) => kinds.indexOf(kind)));
+    if (!a) continue;
+    const point = b ? { x: (a.x + b.x) / 2, y: (a.y + b.y) / 2 } : towards(a, -Math.PI / 4, radius + 6);
+    const title = svg("title", {}, here.slice(0, MOST_DETAILS).map(([, , text]) => text).join("\n"));
+    taken.push({ ...point, w: 16, h: 16 });
+    drawn.push([rank, svg("g", { "data-at": place, "data-mark": kinds[rank] }, title, markSign(point, kinds[rank]))]);
+  }
+  return drawn.sort(([p], [q]) => p - q).map(([, node]) => node);
+}
+
+function drawFocus([a, b], radius) {
+  const halo = { stroke: SKY, opacity: 0.6, fill: SKY, class: "focus" };
+  return b ? line(a, b, { ...halo, "stroke-width": 18, "stroke-linecap": "round" }) : svg("circle", { cx: a.x, cy: a.y, r: radius + 12, ...halo });
+}
+
+// `marks` are rows of kind, place and text; `fill` gives a bus's colour; `focus` is a place: one bus or two.
+function drawMap(plan, year, { zoom = 1, frameWidth = MAP.width, marks = [], fill = null, focus = [] } = {}) {
+  const { width, height, placed } = placedBuses(zoom, frameWidth);
+  const radius = numbersFit(placed) ? MAP.bus : Math.min((fill ? 1.5 : 1) * MAP.dot * Math.sqrt(zoom), 7);
   const standing = (bus) => bus.plants.filter(([from, , retires]) => from <= year && year < (retires ?? Infinity)).map(([, name]) => name);
-  const buses = placed.filter((bus) => bus.year <= year).map((bus) => ({ ...bus, plants: standing(bus), used: [] }));
+  const buses = placed.filter((bus) => bus.year <= year).map((bus) => ({ ...bus, plants: standing(bus), fill: fill?.(bus.bus), used: [] }));
   const at = new Map(buses.map((bus) => [bus.bus, bus]));
   const corridors = circuitsByCorridor(plan, year, at);
   for (const { a, b } of corridors) {
@@ -161,7 +197,7 @@ function drawMap(plan, year, zoom = 1) {
   }
   const obstacles = radius === MAP.bus ? buses : [];
   const taken = obstacles.map(({ x, y }) => ({ x, y, w: 2 * radius, h: 2 * radius }));
-  const label = labeller(width, height, taken);
+  const label = labeller(width, height, taken), signs = drawMarks(marks, at, radius, taken);
   const projects = plan.projects.filter(([from]) => from <= year)
     .map(([from, name]) => ({ ...data.network.projects[name], year: from, fresh: from === year }));
   const present = (link) => link.year <= year && at.has(link.from_bus) && (link.to_bus === null || at.has(link.to_bus));
@@ -169,47 +205,138 @@ function drawMap(plan, year, zoom = 1) {
     .filter(present).map((link) => drawLink(link, at, label));
   const badges = projects.map((project) => drawProject(project, at, taken));
   const beside = (bus, text) => label(bus, freeAngle(bus.used), 1.3 * radius + 3, text, INK);
-  const notable = new Set(corridors.filter((c) => c.built).flatMap((c) => [c.a, c.b]));
+  const focused = focus.map((bus) => at.get(bus)).filter(Boolean);
+  const notable = new Set([...focused, ...corridors.filter((c) => c.built).flatMap((c) => [c.a, c.b])]);
+  if (radius !== MAP.bus) for (const { x, y } of notable) taken.push({ x, y, w: 2 * radius, h: 2 * radius });
   const spacious = (width * height) / buses.length > 9000;
+  const caption = (bus) => (busName(bus) !== String(bus.bus) ? shortened(bus.name) : bus.plants.length ? plantsLabel(bus.plants) : "");
   const labels = radius === MAP.bus
-    ? buses.filter((bus) => bus.plants.length).map((bus) => beside(bus, plantsLabel(bus.plants)))
-    : [...new Set([...notable, ...(spacious ? buses : [])])].map((bus) => beside(bus, String(bus.bus)));
-  const drawn = svg("svg", { viewBox: `0 0 ${width} ${height}`, class: "map", role: "img" });
+    ? buses.filter(caption).map((bus) => beside(bus, caption(bus)))
+    : [...new Set([...notable, ...(spacious ? buses : [])])].map((bus) => beside(bus, busName(bus)) || beside(bus, String(bus.bus)));
+  const drawn = svg("svg", { viewBox: `0 0 ${width} ${height}`, width, height, class: "map", role: "img" });
   drawn.setAttribute("aria-label", `The network in year ${year}`);
-  const ground = svg("g", { opacity: spacious || radius === MAP.bus ? 1 : 0.4 }); // lets new circuits stand out in a crowd
+  const ground = svg("g", { opacity: spacious || radius === MAP.bus ? 1 : 0.45 }); // lets new circuits stand out in a crowd
   corridors.filter((c) => !c.built).forEach((c) => ground.append(drawCorridor(c)));
-  if (radius !== MAP.bus) buses.forEach((bus) => ground.append(drawBus(bus, radius)));
+  const prominent = radius === MAP.bus || fill ? buses : [...notable];
+  if (prominent !== buses) buses.forEach((bus) => ground.append(drawBus(bus, radius)));
   for (const node of [
+    focused.length ? drawFocus(focused, radius) : "",
     ground,
     ...corridors.filter((c) => c.built).map(drawCorridor),
     ...links.map(([shape]) => shape),
-    ...(radius === MAP.bus ? buses : [...notable]).map((bus) => drawBus(bus, radius)),
+    ...prominent.map((bus) => drawBus(bus, radius)),
     ...links.map(([, text]) => text),
     ...badges,
+    ...signs,
     ...labels,
   ]) drawn.append(node);
-  drawn.style.setProperty("--width", `${width}px`);
-  drawn.style.setProperty("--least", `${zoom > 1 ? width : 0.66 * width}px`); // any smaller, and it scrolls
   return drawn;
 }
 
-function plantsLabel(names) {
-  if (names.length > 1) return `${names.length} plants`;
-  return names[0].length > 14 ? `${names[0].slice(0, 13)}…` : names[0];
+const shortened = (name) => (name.length > 14 ? `${name.slice(0, 13)}…` : name);
+
+const plantsLabel = (names) => (names.length > 1 ? `${names.length} plants` : shortened(names[0]));
+
+// From pale at `least` to dark at `most`, with the entries of a legend.
+function colourScale(least, most, words) {
+  const fill = (value) => `color-mix(in oklab, #5ab4d6 ${(100 * (value - least)) / (most - least || 1)}%, #fffbd0)`;
+  const swatch = (value) => [svg("circle", { cx: 14, cy: 8, r: 7, ...STYLES.bus, fill: fill(value) }), words(value)];
+  return { fill, keys: [...new Set([least, (least + most) / 2, most])].map(swatch) };
 }
 
-function drawMapLegend(id) {
-  const { buses, links } = data.network;
-  const several = data.plans[0].years.length > 1, parted = buses.some((bus) => bus.exporting);
+function drawMapLegend(id, { plan, year, marks = [], keys = [] }) {
+  const { buses, links, projects } = data.network, parted = buses.some((bus) => bus.exporting);
+  const kinds = new Set(plan.projects.map(([, name]) => projects[name].kind)), builds = [...plan.circuits, ...plan.projects];
   legend(id, [
     [stroke(STYLES.existing), "existing circuit"],
-    several && [stroke(STYLES.earlier), "built in an earlier year"],
-    [stroke(STYLES.fresh), several ? "built in this year" : "new circuit"],
-    (links.length || Object.values(data.network.projects).some(({ kind }) => kind === "link")) && [stroke(STYLES.link), "HVDC link"],
+    builds.some(([from]) => from < year) && [stroke(STYLES.earlier), "built in an earlier year"],
+    builds.length && [stroke(STYLES.fresh), "built in this year"],
+    (links.length || kinds.has("link")) && [stroke(STYLES.link), "HVDC link"],
     parted && [stroke({ ...STYLES.tie, x1: 14, x2: 14, y1: 0, y2: 16 }), "interface"],
-    parted && [svg("circle", { cx: 14, cy: 8, r: 7, ...STYLES.exporting }), "exporting area"],
+    parted && !keys.length && [svg("circle", { cx: 14, cy: 8, r: 7, ...STYLES.exporting }), "exporting area"],
     [svg("rect", { x: 7, y: 1, width: 14, height: 14, ...STYLES.bus }), "bus with a plant"],
-    ...[...new Set(Object.values(data.network.projects).map(({ kind }) => kind))]
-      .map((kind) => [badge({ x: 14, y: 8 }, kind, GREY), BADGES[kind]?.[1] ?? kind]),
+    ...[...kinds].map((kind) => [badge({ x: 14, y: 8 }, kind, GREY), BADGES[kind]?.[1] ?? kind]),
+    ...[...new Set(marks.map(([kind]) => kind))].map((kind) => [markSign({ x: 14, y: 8 }, kind), MARKS[kind].words]),
+    ...keys,
   ].filter(Boolean));
+}
+
+// A number or a whole name comes before a part of one.
+function busNamed(text) {
+  const wanted = text.trim().toLowerCase();
+  const names = (bus) => [String(bus.bus), busName(bus), bus.name, ...bus.plants.map(([, name]) => name)].map((name) => name.toLowerCase());
+  const { buses } = data.network;
+  return buses.find((bus) => names(bus).includes(wanted)) ?? buses.find((bus) => names(bus).some((name) => name.includes(wanted)));
+}
+
+// The map in the page's `map_frame()`: zoom, drag, search, and links with the rows that have a place.
+// It returns a function that changes the view: `plan`, `year`, `marks`, `fill`, the legend's further `keys`,
+// and `describe`, which gives further words for a bus. `onFocus` hears of each place that is picked, or of null.
+function networkMap(onFocus = () => {}) {
+  const frame = byId("map"), view = { plan: NO_PLAN, year: 1, zoom: 1, marks: [], focus: [] };
+  const busAt = new Map(data.network.buses.map((bus) => [bus.bus, bus]));
+
+  // The point at `held`, in the frame, stays where it is.
+  function show(change, held = [frame.clientWidth / 2, frame.clientHeight / 2]) {
+    const shares = [(frame.scrollLeft + held[0]) / frame.scrollWidth, (frame.scrollTop + held[1]) / frame.scrollHeight];
+    Object.assign(view, change);
+    frame.replaceChildren(drawMap(view.plan, view.year, { ...view, frameWidth: frame.offsetWidth - 2 }));
+    frame.scrollTo(shares[0] * frame.scrollWidth - held[0], shares[1] * frame.scrollHeight - held[1]);
+    drawMapLegend("map-legend", view);
+    showDetails();
+  }
+
+  function showDetails() {
+    const { focus, marks } = view, ends = focus.map((bus) => busAt.get(bus));
+    if (!focus.length) return byId("map-details").replaceChildren("Drag to move, and click a bus, a circuit or a sign for its details.");
+    const ofBus = (bus) => [bus.kv && `${bus.kv} kV`, ...bus.plants.map(([, name]) => name), view.describe?.(bus.bus)].filter(Boolean);
+    const title = html("strong", `${ends.length > 1 ? "Corridor" : "Bus"} ${ends.map(busName).join(" – ")}`);
+    const here = marks.filter(([, place]) => focus.every((bus) => place.includes(bus)));
+    const lines = here.slice(0, MOST_DETAILS).map(([kind, place, text]) => `${kind === "limit" ? place.join("-") : MARKS[kind].words}: ${text}`);
+    if (here.length > MOST_DETAILS) lines.push(`and ${here.length - MOST_DETAILS} more`);
+    const about = ends.length > 1 ? "" : ["", ...ofBus(ends[0])].join(" · ");
+    byId("map-details").replaceChildren(title, about, html("ul", ...lines.map((text) => html("li", text))));
+  }
+
+  function focusOn(place, reveal) {
+    const focus = place.filter((bus) => busAt.has(bus)), crowded = reveal && data.network.buses.length > 60;
+    show({ focus, zoom: crowded ? Math.max(view.zoom, 2.56) : view.zoom });
+    onFocus(focus.length ? focus : null);
+    const [seen, all] = [frame.querySelector(".focus")?.getBoundingClientRect(), frame.getBoundingClientRect()];
+    if (reveal && seen) frame.scrollBy(seen.x + seen.width / 2 - all.x - all.width / 2, seen.y + seen.height / 2 - all.y - all.height / 2);
+  }
+
+  const zoomed = (factor) => ({ zoom: Math.min(Math.max(view.zoom * factor, 1), MAP.mostZoom) });
+  const placeIn = (text) => text?.split(" ").map(Number) ?? [];
+  let dragged = 0; // a finger scrolls the frame by itself
+  frame.addEventListener("pointerdown", () => (dragged = 0));
+  frame.addEventListener("pointermove", ({ buttons, pointerType, movementX, movementY }) => {
+    if (buttons !== 1 || pointerType !== "mouse") return;
+    frame.scrollBy(-movementX, -movementY);
+    dragged += Math.hypot(movementX, movementY);
+  });
+  frame.addEventListener("click", ({ target }) => dragged < 5 && focusOn(placeIn(target.closest("[data-at]")?.dataset.at), false));
+  frame.addEventListener("wheel", (event) => {
+    if (!event.ctrlKey) return;
+    event.preventDefault();
+    const { x, y } = frame.getBoundingClientRect();
+    show(zoomed(event.deltaY < 0 ? 1.25 : 0.8), [event.clientX - x, event.clientY - y]);
+  });
+  document.addEventListener("click", ({ target }) => {
+    if (target.dataset.zoom) show(zoomed(target.dataset.zoom));
+    if (!target.matches(".locate")) return;
+    const place = placeIn(target.closest("tr").dataset.place);
+    setTimeout(() => { // once the row's year is shown
+      focusOn(place, true);
+      frame.scrollIntoView({ block: "center" });
+    });
+  });
+  byId("map-search").addEventListener("change", ({ target }) => {
+    const bus = target.value.trim() && busNamed(target.value);
+    focusOn(bus ? [bus.bus] : [], true);
+    if (bus === undefined) byId("map-details").replaceChildren(`No bus or plant is named “${target.value}”.`);
+  });
+  for (const bus of data.network.buses) byId("map-buses").append(new Option(busName(bus)));
+  addEventListener("resize", () => show({}));
+  return show;
 }

@@ -1,7 +1,7 @@
 "use strict";
 // A study's charts, and the choice of the plan and the year that the page shows.
 
-const shown = { plan: data.chosen, year: data.year, zoom: 1 };
+const shown = { plan: data.chosen, year: data.year };
 const planNamed = (name) => data.plans.find((plan) => plan.name === name);
 const conventional = planNamed("conventional");
 const labelOf = (plan) => byId("plan-picker").options[data.plans.indexOf(plan)].text;
@@ -9,8 +9,8 @@ const setText = (id, text) => byId(id)?.replaceChildren(text);
 
 function frontChart() {
   const trace = (plans, name, marker, more) => ({
-    x: plans.map((plan) => plan.investment),
-    y: plans.map((plan) => plan.operation),
+    x: plans.map((plan) => plan.investment * data.per_unit),
+    y: plans.map((plan) => plan.operation * data.per_unit),
     customdata: plans.map((plan) => plan.name),
     text: plans.map(labelOf),
     hovertemplate: "%{text}<br>investment %{x:,.1f}<br>operation %{y:,.1f}<extra></extra>",
@@ -47,7 +47,6 @@ function transferChart(plan) {
   if (conventional && plan !== conventional) {
     traces.push(series(conventional, "ttc_mw", "TTC, conventional plan", limit(RED, "dash", "x")));
   }
-  setText("transfer-title", labelOf(plan));
   chart("transfer-chart", traces.filter((trace) => trace.y.some((mw) => mw !== null)), "Year", "Power (MW)", {
     xaxis: { dtick: Math.ceil(plan.years.at(-1).year / 12), showgrid: false, range: [0.4, plan.years.at(-1).year + 0.6] },
     yaxis: { rangemode: "tozero" },
@@ -142,14 +141,27 @@ function historyChart() {
   chart("history-chart", [trace], "Generation", "Hypervolume (% of its highest)", { xaxis });
 }
 
+const showOnMap = networkMap((place) => {
+  for (const frame of document.querySelectorAll(".states .table")) {
+    if (place || tableStates.has(frame)) updateTable(frame, { place });
+  }
+});
+
 function showMap() {
-  const plan = planNamed(shown.plan), frame = byId("map");
-  const middle = (scrolled, seen, all) => (all ? (scrolled + seen / 2) / all : 0.5);
-  const x = middle(frame.scrollLeft, frame.clientWidth, frame.scrollWidth);
-  const y = middle(frame.scrollTop, frame.clientHeight, frame.scrollHeight);
-  setText("map-title", `${labelOf(plan)}, year ${shown.year}`);
-  frame.replaceChildren(drawMap(plan, shown.year, shown.zoom));
-  frame.scrollTo(x * frame.scrollWidth - frame.clientWidth / 2, y * frame.scrollHeight - frame.clientHeight / 2);
+  const plan = planNamed(shown.plan), { year } = shown, layer = byId("price-layer");
+  const prices = (shown.plan === data.chosen && data.prices[year]) || {};
+  const known = Object.values(prices).filter((price) => price !== null), priced = (bus) => (prices[bus] ?? null) !== null;
+  const words = (price) => `${price.toFixed(2)} ${data.price_unit}`;
+  if (layer) layer.hidden = !known.length;
+  const scale = known.length && layer.firstChild.checked && colourScale(Math.min(...known), Math.max(...known), words);
+  setText("map-title", `Year ${year}`);
+  showOnMap({
+    plan, year,
+    marks: plan.map_marks[year],
+    fill: scale ? (bus) => (priced(bus) ? scale.fill(prices[bus]) : "#fff") : null,
+    keys: scale ? scale.keys : [],
+    describe: (bus) => priced(bus) && `mean price ${words(prices[bus])}`,
+  });
 }
 
 // On paper: every year in which the shown plan builds, and the conventional plan's last year.
@@ -157,7 +169,7 @@ function printedMaps() {
   const plan = planNamed(shown.plan), last = plan.years.at(-1).year;
   const maps = [...new Set([...[...plan.circuits, ...plan.projects].map(([year]) => year), last])].sort((a, b) => a - b).map((year) => [plan, year]);
   if (conventional && plan !== conventional) maps.push([conventional, last]);
-  const figure = ([of, year]) => html("figure", html("figcaption", `${labelOf(of)}, year ${year}`), drawMap(of, year));
+  const figure = ([of, year]) => html("figure", html("figcaption", `${labelOf(of)}, year ${year}`), drawMap(of, year, { marks: of.map_marks[year] }));
   byId("printed-maps").replaceChildren(...maps.map(figure));
 }
 
@@ -179,18 +191,11 @@ function showTables() {
   }
 }
 
-function revealRow(frame) {
-  const row = frame.querySelector('[aria-current="true"]');
-  if (!row) return;
-  const hidden = row.offsetTop < frame.scrollTop + 50 || row.offsetTop > frame.scrollTop + frame.clientHeight - 30;
-  if (hidden) frame.scrollTop = row.offsetTop - frame.clientHeight / 2;
-}
-
 function show(change) {
   Object.assign(shown, change);
   byId("plan-picker").value = shown.plan;
   showTables();
-  document.querySelectorAll(".capped").forEach(revealRow);
+  for (const node of document.querySelectorAll("[data-picked]")) node.textContent = labelOf(planNamed(shown.plan));
   showMap();
   frontChart();
   transferChart(planNamed(shown.plan));
@@ -199,15 +204,14 @@ function show(change) {
 }
 
 document.addEventListener("click", ({ target }) => {
-  const { pickPlan, pickYear, zoom } = target.closest("[data-pick-plan], [data-pick-year], [data-zoom]")?.dataset ?? {};
+  const { pickPlan, pickYear } = target.closest("[data-pick-plan], [data-pick-year]")?.dataset ?? {};
   if (pickPlan) show({ plan: pickPlan });
   if (pickYear) show({ year: Number(pickYear) });
-  if (zoom) show({ zoom: Math.min(Math.max(shown.zoom * zoom, 1), 17) });
 });
 byId("plan-picker").addEventListener("change", ({ target }) => show({ plan: target.value }));
 addEventListener("beforeprint", printedMaps);
 
-drawMapLegend("map-legend");
+byId("price-layer")?.addEventListener("change", showMap);
 show({});
 nomogramChart();
 data.envelopes.forEach(envelopeChart);

@@ -10,7 +10,7 @@ from tep_ray.planning.costs import whole_cost
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.search.generations import Search
 from tep_ray.planning.unusual import unusual_in_plan
-from tep_ray.report.result import Stats, StudyResult
+from tep_ray.report.result import Stats, StudyResult, with_builds
 from tep_ray.report.summary import chosen_plan
 from tep_ray.runtime.versions import all_versions
 from tep_ray.runtime.workers import Workers
@@ -51,7 +51,7 @@ def concluded_result(horizon: Horizon, search: Search, conclusion: Conclusion) -
         chosen = conclusion.front[conclusion.selected]
         found["whole_cost"] = whole_cost(horizon, chosen.builds)
         notes += unusual_in_plan(scenario, chosen, "the chosen plan")
-    result = empty_result(scenario).model_copy(update=found)
+    result = with_builds(horizon, empty_result(scenario).model_copy(update=found))
     doubts = limit_notices(conclusion.front, "the front", chosen_plan(result))
     return with_verdict(horizon, warned(result, (*conclusion.notices, *notes, *doubts)))
 
