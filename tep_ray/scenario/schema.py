@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from tep_ray.notebooks import Explorable
 from tep_ray.notices import Notice, distinct
 from tep_ray.scenario.contingencies import Categories, Contingency
 from tep_ray.scenario.criteria import Criteria
@@ -126,7 +127,7 @@ class NamedInterface(Interface):
     limit_mw: float | None = Field(None, description="Most export, in every year and under every plan.")
 
 
-class Scenario(Section):
+class Scenario(Section, Explorable):
     """One planning study."""
 
     format: Literal[1] = Field(description="The version of this file format.")
