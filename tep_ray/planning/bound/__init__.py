@@ -1,0 +1,1 @@
+"""A lower bound on every plan's investment plus operation, from a relaxation without stability."""
