@@ -44,13 +44,15 @@ projects:
   - {name: uprate 16-19, kind: uprate, corridor: 16-19, rating_mw: 1300, cost: 1200}
   - {name: VSC 16-4, kind: link, from_bus: 16, to_bus: 4, max_mw: 1000, loss: 0.02, model: vsc, cost: 12000,
      lead_years: 2}
+  - {name: battery 19, kind: battery, bus: 19, max_mw: 300, energy_mwh: 1200, grid_forming: true, cost: 20000}
   - {name: trip W34, kind: scheme, contingency: block HVDC19, trip: [W34], delay_s: 0.2, cost: 500}
   - {name: ramp HVDC19, kind: scheme, contingency: block HVDC22, link: HVDC19, change_mw: 800, delay_s: 0.2,
      cost: 300}
 max_scheme_mw: 2400
 loads: loads.csv
 series: made_up_year.csv  # the loads above are its peak
-representative_hours: 12
+representative_days: 8  # since a battery is on offer
+steps_per_day: 3
 load_growth:
   - {area: import, rate: 0.10}
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from tep_ray.grid.operating import DAY_H, Timeline
 from tep_ray.grid.representative import (
-    HOURS_PER_EXTREME,
     adjusted,
     medoids,
     profiles_of,
@@ -53,7 +52,7 @@ def _days(scenario: Scenario) -> Representatives:
     lengths = np.array([len(day) for day in days], float)
     padded = np.array([np.resize(day, DAY_H) for day in days])
     day_of = np.repeat(np.arange(len(days)), lengths.astype(int))
-    extremes = year.extremes[: max(wanted // HOURS_PER_EXTREME, wanted > 1)]
+    extremes = year.extremes[: wanted // 2]
     alone = [*extremes, *(hour - 1 for hour in scenario.extra_hours)]
     earnings = _earnings(scenario, (price := year.price)[padded])
 

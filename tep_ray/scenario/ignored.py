@@ -48,6 +48,7 @@ def notices_of(scenario: Scenario) -> Iterator[Notice]:
     yield from study_year_notices(scenario)
     yield from _unused(scenario)
     yield from _rival_set_points(scenario)
+    yield from _without_chronology(scenario)
     yield from _outliving(scenario)
     yield from corridor_notices(scenario)
     tested = {link for row in scenario.contingencies for link in row.links}
@@ -80,6 +81,19 @@ def _rival_set_points(scenario: Scenario) -> Iterator[Notice]:
             f"Plants hold one bus at different set points, and the first that runs decides: {some(rivals)}.",
             "Give them one voltage_pu.",
         )
+
+
+def _without_chronology(scenario: Scenario) -> Iterator[Notice]:
+    series = scenario.series
+    ramped = [plant.name for plant in scenario.plants if plant.in_service and plant.ramp_mw_per_h]
+    if ramped and not (series and series.is_chronological):
+        text = f"Ramp limits are not kept, as no series has consecutive hours: {some(ramped)}."
+        yield Notice.cost("ramps_without_hours", text)
+    idle = {row.name for row in scenario.storage if not (row.in_service and row.energy_mwh)}
+    stores = [name for name in scenario.store_names if name not in idle]
+    if stores and series is None and len(scenario.snapshots) == 1:
+        text = f"A store gives no net energy, so in a single snapshot these stay at 0 MW: {some(stores)}."
+        yield Notice.note("stores_in_one_snapshot", text, "Give several snapshots, or a series.")
 
 
 def _unused(scenario: Scenario) -> Iterator[Notice]:

@@ -58,7 +58,7 @@ def test_it_ends_with_the_same_result_and_repeats_no_window(launcher, tmp_path):
     run = launcher.start([sys.executable, "-c", KILLED_IN_THE_CHECK, *study, "--workers", 1, "--out", out])
     messages = run.communicate()[1]
     assert run.returncode == -signal.SIGKILL, messages
-    assert f"Checked {len(hours):,} of" not in (out / "run.log").read_text()
+    assert "Verifying" not in (out / "run.log").read_text()
     launcher.until(lambda: not launcher.processes(), 30)
     before, continued, whole = stored_stages(out), finished(out, 1), finished(tmp_path / "whole", 2)
     assert before.items() < stored_stages(out).items()
