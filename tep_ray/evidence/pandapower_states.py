@@ -206,9 +206,10 @@ class PandapowerStates:
     def _output_mw(self, state: _State, taken_mw: float) -> tuple[Floats, float]:
         """Return each plant's output once so much is shared by room, and the MW that they lack."""
         plants, mw = self._network.case.plants, self._mw
-        kept_mw, running = mw * state.running, state.running & ~plants.is_store & ~state.rescheduled
-        above, below = (plants.max_mw - mw).clip(0) * running, (mw - plants.min_mw).clip(0) * running
-        size = plants.mva * np.where(plants.max_mw > 0, 1, 1e-9) * running
+        kept_mw, running = mw * state.running, state.running & ~state.rescheduled
+        with_room = running & ~plants.is_store
+        above, below = (plants.max_mw - mw).clip(0) * with_room, (mw - plants.min_mw).clip(0) * with_room
+        size = plants.mva * np.where((plants.max_mw > 0) & with_room, 1, 1e-9) * running
         room, rest = (
             (above, size)
             if taken_mw > 0

@@ -59,7 +59,7 @@ class OutageFlows:
         self._running = (plants.standing & network.synchronous[plants.bus])[:, None]
         self.holding = (~np.isnan(plants.voltage_pu) | plants.supporting)[:, None] & self._running
         self._mvar_range = plants.reactive_range[:, :, None]
-        self._size = np.where(plants.max_mw > 0, plants.mva, plants.mva * 1e-9)[:, None]
+        self._size = np.where((plants.max_mw > 0) & ~plants.is_store, plants.mva, plants.mva * 1e-9)[:, None]
 
     def solve(self, flow: PowerFlow, outages: Sequence[Outage], sharing: Bools | None = None) -> AfterOutage:
         """Solve each lane of a pack after its outage. `sharing` may leave out some plants.
@@ -142,16 +142,16 @@ class OutageFlows:
                 running[outage.plants, lane] = False
         holding, mw = running & self.holding, flow.plant_mw
         moving = running if sharing is None else running & sharing[:, None]
-        moving = moving & ~plants.is_store[:, None]
         for lane, outage in enumerate(outages):
             if outage.changes:
                 moving = moving & ~np.outer(
                     rescheduled(self._network.case, outage.changes), np.arange(LANES) == lane
                 )
+        with_room = moving & ~plants.is_store[:, None]
         by_plant = (
-            (plants.max_mw[:, None] - mw).clip(0) * moving,
+            (plants.max_mw[:, None] - mw).clip(0) * with_room,
             self._size * moving,
-            (mw - plants.min_mw[:, None]).clip(0) * moving,
+            (mw - plants.min_mw[:, None]).clip(0) * with_room,
             (np.minimum(mw, plants.min_mw[:, None]).clip(0) + 1e-9 * self._size) * moving,
             mw * running,
             flow.plant_mvar * (running & ~holding),

@@ -30,7 +30,7 @@ def sentences(hours: AllHours, unit: str) -> list[str]:
     )
     lines = [
         f"All {counted(hours.hours_checked, 'hour')} were {how}, and {verdict}.",
-        f"Over all hours, operation costs {money(hours.operation)} {unit}. The "
+        f"Over all hours, operation costs {money(hours.operation, unit)}. The "
         f"{counted(hours.representative_hours, 'representative hour')}, by which plans are compared, "
         f"give {differs}.",
     ]
@@ -38,7 +38,7 @@ def sentences(hours: AllHours, unit: str) -> list[str]:
     if kept:
         names = listed(dict.fromkeys(each.name for each in kept), 3)
         cost = sum(each.cost for each in kept)
-        lines.append(f"Keeping {names} running for security costs {money(cost)} {unit}, undiscounted.")
+        lines.append(f"Keeping {names} running for security costs {money(cost, unit)}, undiscounted.")
     return lines
 
 
