@@ -1,6 +1,5 @@
 """The command `assess`."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from tep_ray.cli.common import (
     AddressOption,
+    At,
     JsonOption,
     SetOption,
     WorkersOption,
@@ -19,12 +19,6 @@ from tep_ray.cli.inspect import YearOption
 from tep_ray.cli.tables import print_lines, print_notes, print_table
 
 MOST_FAULT_LEVELS, MOST_VIOLATIONS = 5, 20
-
-
-class At(StrEnum):
-    own = "own"
-    base = "base"
-    final = "final"
 
 
 def register(app: typer.Typer) -> None:

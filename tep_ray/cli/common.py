@@ -1,6 +1,7 @@
 """What the commands share: arguments, options, and the two output streams."""
 
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,6 +29,14 @@ WorkersOption = Annotated[
 AddressOption = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Use this running Ray cluster, or `auto`.")
 ]
+
+
+class At(StrEnum):
+    """Which dispatch: the grid file's, the cheapest, or the one that is costed."""
+
+    own = "own"
+    base = "base"
+    final = "final"
 
 
 def overrides_from(settings: list[str] | None) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The command `export`."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from tep_ray.cli.common import (
     AddressOption,
+    At,
     JsonOption,
     ScenarioArgument,
     SetOption,
@@ -20,12 +20,6 @@ from tep_ray.cli.inspect import PlanOption, SnapshotOption, YearOption
 from tep_ray.cli.tables import print_lines, print_notes
 
 MOST_CHANGES = 20
-
-
-class At(StrEnum):
-    final = "final"
-    base = "base"
-    own = "own"
 
 
 def register(app: typer.Typer) -> None:

@@ -1,5 +1,6 @@
 """A reported plan before the judge once more: under P1 beside a user's list, or for want of an assessment."""
 
+from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from tep_ray.planning.results import PlanResult
 from tep_ray.planning.stage import Stage, needs_limits
 from tep_ray.security.assessment import Assessment, assess, merged
 from tep_ray.security.judge import Judge
+from tep_ray.security.ranking import ranked
 from tep_ray.security.violation import INTACT
 from tep_ray.values import Floats
 
@@ -63,11 +65,16 @@ def under_p1(horizon: Horizon, plan: PlanResult, map_tasks: TaskMapper) -> Under
         for dispatch, own in zip(distinct, names, strict=True)
     ]
     done = iter(map_tasks(assessed, [job for some in jobs for job in some]))
-    stages = [merged(list(islice(done, len(some)))) for some in jobs]
-    failed = {each.contingency: None for stage in stages for each in stage.unexcepted}
+    return p1_of(names, [merged(list(islice(done, len(some)))) for some in jobs])
+
+
+def p1_of(names: Sequence[Sequence[str]], assessments: Sequence[Assessment]) -> UnderP1:
+    """Sum up the assessments of some dispatches, each under the contingencies of P1 that it has."""
+    rated = [pair for own in assessments for pair in ranked(own.unexcepted, own.severity)]
+    failed = dict.fromkeys(each.contingency for _, each in sorted(rated, key=lambda pair: -pair[0]))
     return UnderP1(
         contingencies=len({name for own in names for name in own}),
-        simulated=any(stage.simulated for stage in stages),
+        simulated=any(own.simulated for own in assessments),
         failed=tuple(name for name in failed if name != INTACT),
     )
 

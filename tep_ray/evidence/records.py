@@ -35,11 +35,11 @@ class StageViolation(Violation):
 
 
 class UnderP1(Record):
-    """How a plan fares under P1, where that is outside the study's scope."""
+    """How P1 fares where it is outside the scope. It does not enter the verdict."""
 
     contingencies: int
     simulated: bool  # or else only their steady states were solved
-    failed: tuple[str, ...]  # in any year or snapshot
+    failed: tuple[str, ...]  # in any year or snapshot, the worst first
 
     @computed_field  # type: ignore[prop-decorator]
     @property

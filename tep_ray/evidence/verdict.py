@@ -1,11 +1,12 @@
 """The one verdict on a plan, from all that the judge and verification have found."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pydantic import computed_field
 
 from tep_ray.evidence.judging import is_assessed
 from tep_ray.evidence.records import StageViolation, UnderP1, Verification
+from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.hour_results import UNSERVED, AllHours
 from tep_ray.planning.plan import plan_from_builds
@@ -137,25 +138,35 @@ def _circuit_outages(horizon: Horizon, plan: PlanResult) -> int:
 
 
 def _scope(horizon: Horizon, widest: Assessment | None, outages: int) -> str:
-    scope, settings = horizon.cases[-1][0].scope, horizon.scenario.n_minus_1
-    model = (
-        "the DC model alone (AC limits ignored)" if settings.ac_limits == "ignored" else "the AC power flow"
-    )
+    case = horizon.cases[-1][0]
     if widest is None or not widest.contingencies:
+        return scope_text(case, 0, (), False, outages)
+    sources = [*[LISTED] * case.scope.listed, *case.scope.categories]
+    is_beside = "P1" not in sources or not (widest.in_ac or widest.simulated)
+    return scope_text(case, widest.contingencies, sources, bool(widest.simulated), outages * is_beside)
+
+
+def scope_text(case: Case, count: int, sources: Sequence[str], simulated: bool, outages: int) -> str:
+    """Return a phrase such as `under the 9 contingencies of P1, in simulation and in the AC power flow`.
+
+    `sources` are the categories of the `count` contingencies. Beside them, `outages` of single circuits
+    were tested in the steady state alone.
+    """
+    in_ac = case.method.ac_limits != "ignored"
+    model = "the AC power flow" if in_ac else "the DC model alone (AC limits ignored)"
+    if not count:
         under = f"under {counted(outages, 'outage')} of one circuit" if outages else "with no outage"
         return f"{under}, in {model}, with no simulation"
-    noun = "contingency" if widest.contingencies == 1 else "contingencies"
-    if scope.categories:
-        sources = listed([*["the study's list"] * scope.listed, *scope.categories])
-        under = f"under the {widest.contingencies:,} {noun} of {sources}"
-    else:
-        under = f"under {widest.contingencies:,} listed {noun}"
-    if settings.mode == "none" and scope.categories and widest.simulated:
-        steady = "with no outage" if not scope.listed else "for those listed"
+    if case.method.n_minus_1 == "none" and not simulated:  # nothing then tests P1
+        sources = [name for name in sources if name != "P1"]
+    noun, generates = "contingency" if count == 1 else "contingencies", bool({*sources} - {LISTED})
+    names = listed("the study's list" if name == LISTED else name for name in sources)
+    under = f"under the {count:,} {noun} of {names}" if generates else f"under {count:,} listed {noun}"
+    if case.method.n_minus_1 == "none" and generates and simulated:
+        steady = "for those listed" if LISTED in sources else "with no outage"
         return f"{under} in simulation, and {steady} in {model}"
-    tests = f"in simulation and in {model}" if widest.simulated else f"in {model}, with no simulation"
-    beside = outages and ("P1" not in scope.categories or not (widest.in_ac or widest.simulated))
-    return f"{under}, {tests}" + (", and after each circuit's outage in the steady state" if beside else "")
+    tests = f"in simulation and in {model}" if simulated else f"in {model}, with no simulation"
+    return f"{under}, {tests}" + (", and after each circuit's outage in the steady state" if outages else "")
 
 
 def _years(scenario: Scenario) -> str:

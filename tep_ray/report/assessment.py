@@ -5,16 +5,11 @@ from typing import Literal
 
 from pydantic import Field, computed_field
 
+from tep_ray.evidence.records import StageViolation, UnderP1
 from tep_ray.notices import Noticed
 from tep_ray.security.assessment import SecurityVerdict, verdict_of
 from tep_ray.security.clearing import CriticalClearing
-from tep_ray.security.violation import Violation
 from tep_ray.values import Record
-
-
-class StageViolation(Violation):
-    year: int
-    snapshot: str
 
 
 class RankedContingency(Record):
@@ -38,19 +33,6 @@ class FaultLevel(Record):
     mva: float
     ka: float | None
     limit_ka: float | None
-
-
-class UnderP1(Record):
-    """How P1 fares where it is not in the scope. It does not enter the verdict."""
-
-    contingencies: int
-    simulated: bool
-    failed: tuple[str, ...]  # the worst first
-
-    @computed_field  # type: ignore[prop-decorator]
-    @property
-    def failing(self) -> int:
-        return len(self.failed)
 
 
 class GridAssessment(Noticed):

@@ -6,6 +6,7 @@ from tep_ray.planning.words import counted, listed
 from tep_ray.report.assessment import GridAssessment, RankedContingency
 from tep_ray.report.columns import CONTINGENCY, SNAPSHOT
 from tep_ray.report.table import Cell, Column, Table
+from tep_ray.report.verdict import p1_sentence, verdict_sentence
 from tep_ray.scenario.exceptions import INTACT, KINDS
 from tep_ray.security.clearing import CriticalClearing
 from tep_ray.security.violation import Violation
@@ -15,32 +16,19 @@ CLEARING = (
     Column("clearing_ms", "Clears in (ms)", 0),
     Column("critical_clearing_ms", "Critical clearing (ms)", 0),
 )
-MOST_NAMED = 5
 
 
 def sentences(result: GridAssessment) -> list[str]:
     """Return the verdict with its scope, what fails, and what fails outside that scope."""
     failing = [each.contingency for each in result.violations if not each.excepted]
     excepted, failed = len(result.violations) - len(failing), len(set(failing) - {INTACT})
-    lines = [
-        {
-            "secure": f"Secure {result.scope}.",
-            "secure_with_exceptions": f"Secure with {counted(excepted, 'exception')}, {result.scope}.",
-            "insecure": f"Insecure, with {counted(len(failing), 'violation')}, {result.scope}.",
-        }[result.verdict]
-    ]
+    lines = [verdict_sentence(result.scope, len(failing), excepted)]
     if failing:
         where = ["with no outage"] if INTACT in failing else []
         where += [f"under {counted(failed, 'contingency', 'contingencies')}"] if failed else []
         also = f" Exceptions allow {counted(excepted, 'further violation')}." if excepted else ""
         lines.append(f"It fails {listed(where)}.{also}")
-    if (p1 := result.p1) is not None and p1.contingencies:
-        every = counted(p1.contingencies, "contingency", "contingencies")
-        fail = f"{p1.failing:,} {'fails' if p1.failing == 1 else 'fail'}" if p1.failing else "none fails"
-        names = f": {listed(p1.failed, MOST_NAMED)}" if p1.failing else ""
-        test = "" if p1.simulated else " in the steady state"
-        lines.append(f"Outside that scope, of the {every} of P1 {fail}{test}{names}.")
-    return lines
+    return [*lines, *p1_sentence(result.p1)]
 
 
 def kinds_table(result: GridAssessment) -> Table:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tep_ray.evidence.records import Benefit, BenefitKind, Benefits, Need
-from tep_ray.planning.money import money
+from tep_ray.planning.money import decimals_for, money
 from tep_ray.planning.words import counted, listed
 from tep_ray.report.builds import NamedBuild
 from tep_ray.report.columns import YEAR
@@ -129,8 +129,8 @@ def _value(part: Benefit) -> Cell:
 def _quantity(part: Benefit) -> str:
     if not part.quantity:
         return ""
-    size = abs(part.quantity)
-    figure = f"{size:,.0f}" if size >= 100 else f"{size:.2g}"
+    decimals = decimals_for(part.quantity)
+    figure = f"{round(abs(part.quantity), decimals):,.{max(decimals, 0)}f}"
     return f"{figure} {BENEFITS[part.kind][2]} {'less' if part.quantity > 0 else 'more'}"
 
 
@@ -162,9 +162,13 @@ def gain_sentences(result: StudyResult) -> list[str]:
     if benefits is None:
         return ["Its baseline is infeasible, so no benefit is counted."] if result.evidence.baseline else []
     if is_its_own_baseline(result):
-        if result.evidence.baseline and result.evidence.baseline.given:
-            return ["It is its own baseline, so no benefit is counted."]
-        return ["No secure plan was found that invests less, so it is its own baseline and claims no gain."]
+        given = result.evidence.baseline and result.evidence.baseline.given
+        why = (
+            "It is the scenario's baseline."
+            if given
+            else "No secure plan that connects as much was found to invest less."
+        )
+        return ["No gain is claimed.", why] if result.builds else []
     outcome = f"Net {'gain' if benefits.net >= 0 else 'loss'}: {money(abs(benefits.net), unit)}."
     ratio = "" if benefits.benefit_to_cost is None else f": a ratio of {ratio_text(benefits.benefit_to_cost)}"
     years = counted(result.front[0].years[-1].span[-1], "year")

@@ -21,13 +21,13 @@ def loadings_table(year: NetworkYear, buses: Mapping[int, Bus]) -> Table:
     """The most loaded first."""
     columns = [
         Column("name", "Branch"),
+        Column("loading_percent", "Loading (%)", 1),
+        Column("outage_loading_percent", "After an outage (%)", 1),
+        Column("contingency", "Worst contingency"),
         Column("between", "Between"),
         Column("circuits", "Circuits", 0),
         Column("rating_mw", "Rating (MW each)", 0),
         Column("flow_mw", "Flow (MW each)", 0),
-        Column("loading_percent", "Loading (%)", 1),
-        Column("outage_loading_percent", "After an outage (%)", 1),
-        Column("contingency", "Worst contingency"),
     ]
     rows = sorted(
         _records(year.branches),

@@ -88,7 +88,9 @@ def gains(result: StudyResult) -> list[str]:
         if ours.ttc_mw is not None and theirs.ttc_mw is not None
     ]
     if raised and max(raised)[0] >= 1:
-        lines.append("Its transfer limit is up to {:,.0f} MW higher (year {}).".format(*max(raised)))
+        lines.append(
+            "The chosen plan's transfer limit is up to {:,.0f} MW higher (year {}).".format(*max(raised))
+        )
     if raised and min(raised)[0] <= -1:
         lines.append(f"In year {min(raised)[1]} its transfer limit is {-min(raised)[0]:,.0f} MW lower.")
     if years := [c.year for c in result.evidence.comparisons if c.only_chosen_holds]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from tep_ray.evidence.records import StageViolation
+from tep_ray.evidence.records import StageViolation, UnderP1
 from tep_ray.evidence.verdict import TRAPPED_OUTPUT, UNSERVED_LOAD, Security
 from tep_ray.planning.words import counted, listed
 from tep_ray.report.columns import CONTINGENCY, SNAPSHOT, YEAR
@@ -25,18 +25,24 @@ def sentences(security: Security | None) -> list[str]:
         return [UNJUDGED]
     alike = _alike(security)
     failing, excepted = (sum(key[0] == flag for key in alike) for flag in (False, True))
-    verdict = {
-        "secure": f"Secure {security.scope}.",
-        "secure_with_exceptions": f"Secure with {counted(excepted, 'exception')}, {security.scope}.",
-        "insecure": f"Insecure, with {counted(failing, 'violation')}, {security.scope}.",
-    }[security.verdict]
-    if (p1 := security.p1) is None or not p1.contingencies:
-        return [verdict]
+    return [verdict_sentence(security.scope, failing, excepted), *p1_sentence(security.p1)]
+
+
+def verdict_sentence(scope: str, failing: int, excepted: int) -> str:
+    """Give the verdict on so many violations that are not excepted, and so many that are."""
+    if failing:
+        return f"Insecure, with {counted(failing, 'violation')}, {scope}."
+    return f"Secure with {counted(excepted, 'exception')}, {scope}." if excepted else f"Secure {scope}."
+
+
+def p1_sentence(p1: UnderP1 | None) -> list[str]:
+    if p1 is None or not p1.contingencies:
+        return []
     every = counted(p1.contingencies, "contingency", "contingencies")
     fail = f"{p1.failing:,} {'fails' if p1.failing == 1 else 'fail'}" if p1.failing else "none fails"
     names = f": {listed(p1.failed, MOST_NAMED)}" if p1.failing else ""
     where = "" if p1.simulated else " in the steady state"
-    return [verdict, f"Outside that scope, of the {every} of P1 {fail}{where}{names}."]
+    return [f"Outside that scope, of the {every} of P1 {fail}{where}{names}."]
 
 
 def tone(security: Security | None) -> str:

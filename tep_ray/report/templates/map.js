@@ -209,10 +209,11 @@ function drawMap(plan, year, { zoom = 1, frameWidth = MAP.width, marks = [], fil
   const notable = new Set([...focused, ...corridors.filter((c) => c.built).flatMap((c) => [c.a, c.b])]);
   if (radius !== MAP.bus) for (const { x, y } of notable) taken.push({ x, y, w: 2 * radius, h: 2 * radius });
   const spacious = (width * height) / buses.length > 9000;
+  const named = (bus) => spacious || focused.includes(bus) || (width * height) / notable.size > 15000;
   const caption = (bus) => (busName(bus) !== String(bus.bus) ? shortened(bus.name) : bus.plants.length ? plantsLabel(bus.plants) : "");
   const labels = radius === MAP.bus
     ? buses.filter(caption).map((bus) => beside(bus, caption(bus)))
-    : [...new Set([...notable, ...(spacious ? buses : [])])].map((bus) => beside(bus, busName(bus)) || beside(bus, String(bus.bus)));
+    : [...new Set([...notable, ...(spacious ? buses : [])])].map((bus) => (named(bus) && beside(bus, busName(bus))) || beside(bus, String(bus.bus)));
   const drawn = svg("svg", { viewBox: `0 0 ${width} ${height}`, width, height, class: "map", role: "img" });
   drawn.setAttribute("aria-label", `The network in year ${year}`);
   const ground = svg("g", { opacity: spacious || radius === MAP.bus ? 1 : 0.45 }); // lets new circuits stand out in a crowd
@@ -299,7 +300,7 @@ function networkMap(onFocus = () => {}) {
   }
 
   function focusOn(place, reveal) {
-    const focus = place.filter((bus) => busAt.has(bus)), crowded = reveal && data.network.buses.length > 60;
+    const focus = place.filter((bus) => busAt.has(bus)), crowded = reveal && place.length && data.network.buses.length > 60;
     show({ focus, zoom: crowded ? Math.max(view.zoom, 2.56) : view.zoom });
     onFocus(focus.length ? focus : null);
     const [seen, all] = [frame.querySelector(".focus")?.getBoundingClientRect(), frame.getBoundingClientRect()];
