@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tep_ray.dispatch.result import Dispatch
+from tep_ray.evidence.judging import p1_of
+from tep_ray.evidence.records import StageViolation, UnderP1
 from tep_ray.grid.generated import as_listed
-from tep_ray.report.assessment import FaultLevel, RankedContingency, StageViolation, UnderP1
+from tep_ray.report.assessment import FaultLevel, RankedContingency
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.scenario.exceptions import INTACT
 from tep_ray.security.assessment import Assessment, merged
@@ -82,13 +84,7 @@ class Assessor:
         """Give P1 both tests, whatever the study's scope."""
         lists = [list(map(as_listed, generated(state.network, ["P1"]))) for state in self.states]
         found = self.assessed(list(map(tasks_of, self.states, lists)), "further contingencies of P1")
-        failing = dict.fromkeys(each.contingency for _, each in self.violations(found) if not each.excepted)
-        failing.pop(INTACT, None)
-        return UnderP1(
-            contingencies=len({each.name for own in lists for each in own}),
-            simulated=any(own.simulated for own in found),
-            failed=tuple(failing),
-        )
+        return p1_of([[each.name for each in own] for own in lists], found)
 
     def fault_levels(self) -> list[FaultLevel]:
         network = self.states[0].network

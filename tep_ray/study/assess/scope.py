@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from tep_ray.dynamics.events import disturbs
+from tep_ray.evidence.verdict import scope_text
 from tep_ray.grid.case import Case
 from tep_ray.notices import Notice
 from tep_ray.planning.words import counted, listed
@@ -44,23 +45,11 @@ def distinct_contingencies(scopes: Sequence[StateScope]) -> list[Contingency]:
 
 
 def scope_words(case: Case, tried: Sequence[StateScope], simulated: bool) -> str:
-    """Return a phrase such as `under the 9 contingencies of P1, in simulation and in the AC power flow`."""
-    in_ac = case.method.ac_limits != "ignored"
-    model = "the AC power flow" if in_ac else "the DC model alone (AC limits ignored)"
-    counts = Counter(each.category for each in distinct_contingencies(tried))
-    if not counts:
-        return f"with no outage, in {model}"
-    every = counted(counts.total(), "contingency", "contingencies")
-    sources = listed("the list" if name == LISTED else name for name in counts)
-    if case.method.n_minus_1 == "none" and counts.keys() - {LISTED}:
-        steady = "for those listed" if LISTED in counts else "with no outage"
-        if simulated:
-            return f"under the {every} of {sources} in simulation, and {steady} in {model}"
-        return f"only {steady}, in {model}, with no simulation"
-    tests = f"in simulation and in {model}" if simulated else f"in {model}, with no simulation"
-    circuits = any(scope.circuits for scope in tried)
-    beside = ", and after each circuit's outage in the steady state" if circuits else ""
-    return f"under the {every} of {sources}, {tests}{beside}"
+    """Return the phrase that follows the verdict."""
+    untested = "P1" if case.method.n_minus_1 == "none" and not simulated else None
+    counts = Counter(each.category for each in distinct_contingencies(tried) if each.category != untested)
+    outages = max((len({tuple(each.corridors) for each in scope.circuits}) for scope in tried), default=0)
+    return scope_text(case, counts.total(), list(counts), simulated, outages)
 
 
 def conditions(case: Case, year: int, hours: Hours, at: At | None, simulated: bool) -> Iterator[str]:
