@@ -13,6 +13,7 @@ from tep_ray.report import (
     measurement_tables,
     network_tables,
     plan_tables,
+    storage,
     verdict,
     worth_tables,
 )
@@ -89,6 +90,7 @@ def table_files(horizon: Horizon, result: StudyResult) -> dict[str, str | None]:
         "cuts": _cuts(result, [name for cases in horizon.cases for name in cases[0].point_names]),
         "dispatch": _of_every_plan(result, lambda plan: _dispatches(horizon, plan)),
         "hours": hours and series and hour_tables.hours_table(hours, series),
+        "stores": (chosen := chosen_plan(result)) and storage.stores_table(horizon, chosen, hours),
     }
     return {f"{name}.csv": table.csv() if table and table.rows else None for name, table in tables.items()}
 

@@ -7,12 +7,14 @@ from typing import Any, Literal, NamedTuple
 from tep_ray.evidence.verdict import TRAPPED_OUTPUT, UNSERVED_LOAD
 from tep_ray.grid.interface import exporting_buses
 from tep_ray.grid.projects import kind_of
+from tep_ray.grid.storage import new_stores
 from tep_ray.planning.results import YearResult
 from tep_ray.planning.words import LIMITS, corridor_name, what_binds
 from tep_ray.report.layout import bus_positions
 from tep_ray.scenario.projects import Project
-from tep_ray.scenario.rows import Build
+from tep_ray.scenario.rows import Build, Plant
 from tep_ray.scenario.schema import Scenario
+from tep_ray.scenario.storage import Store
 from tep_ray.security.violation import Violation
 from tep_ray.transfer.limit import Cut
 
@@ -31,7 +33,7 @@ class Places:
 
     def __init__(self, scenario: Scenario) -> None:
         links: list[Any] = [*scenario.links, *(row for row in scenario.projects if row.kind == "link")]
-        self._buses = {row.name: row.from_bus for row in links} | {p.name: p.bus for p in scenario.plants}
+        self._buses = {row.name: row.from_bus for row in links} | {p.name: p.bus for p in _units(scenario)}
         self._listed = {each.name: each for each in scenario.contingencies}
 
     def of_contingency(self, name: str | None) -> Place:
@@ -96,7 +98,7 @@ def network_data(scenario: Scenario, circuits: Sequence[Build] = ()) -> dict[str
     if len(joined) < len(buses):
         corridors |= {(link.from_bus, link.to_bus) for link in links if link.to_bus is not None}
     plants: dict[int, list[Any]] = {}
-    for plant in scenario.plants:
+    for plant in _units(scenario):
         if plant.in_service:
             plants.setdefault(plant.bus, []).append([plant.year, plant.name, plant.retires])
     return {
@@ -125,8 +127,12 @@ def network_data(scenario: Scenario, circuits: Sequence[Build] = ()) -> dict[str
 
 def _acts_at(scenario: Scenario, scheme: Project) -> list[int]:
     """The first bus at which it does anything."""
-    buses = [plant.bus for plant in scenario.plants if plant.name in scheme.trip] + list(
+    buses = [plant.bus for plant in _units(scenario) if plant.name in (*scheme.trip, scheme.store)] + list(
         map(int, scheme.shed)
     )
     links: list[Any] = [*scenario.links, *scenario.projects]
     return [*buses, *(row.from_bus for row in links if row.name == scheme.link)][:1]
+
+
+def _units(scenario: Scenario) -> list[Plant | Store]:
+    return [*scenario.plants, *new_stores(scenario)]

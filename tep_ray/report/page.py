@@ -22,6 +22,7 @@ from tep_ray.report import (
     measurement_tables,
     network_tables,
     plan_tables,
+    storage,
     summary,
     verdict,
     worth_tables,
@@ -63,6 +64,7 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         "nomogram": _nomogram_data(result.evidence.nomogram),
         "envelopes": [envelope.model_dump() for envelope in result.evidence.envelopes],
         "hours": _hours_data(scenario, result.all_hours),
+        "storage": storage.week_data(horizon, result.all_hours),
         "history": [generation.model_dump() for generation in result.history],
     }
     exporting = exporting_buses(scenario)
@@ -84,6 +86,7 @@ def study_page(horizon: Horizon, result: StudyResult) -> str:
         cut_tables=cut_tables,
         measurement_tables=measurement_tables,
         hour_tables=hour_tables,
+        stores=chosen and storage.stores_table(horizon, chosen, result.all_hours),
         contingencies=_contingencies(horizon, result),
         plan_tables=plan_tables,
         evidence_tables=evidence_tables,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from tep_ray.grid.horizon import Horizon
+from tep_ray.grid.storage import new_stores
 from tep_ray.planning.results import PlanResult, YearResult
 from tep_ray.planning.words import circuits_text, corridor_name, tightest, what_binds
 from tep_ray.report.columns import CURTAILMENT, SNAPSHOT, TRANSFER, TTC, YEAR
@@ -11,6 +12,7 @@ from tep_ray.report.result import StudyResult
 from tep_ray.report.table import Cell, Column, Table
 from tep_ray.scenario.rows import Build, Link, Plant
 from tep_ray.scenario.schema import Scenario
+from tep_ray.scenario.storage import Store
 
 UNSERVED = Column("unserved_mw", "Unserved (MW)", 1)
 LIMITED_BY = Column("limited_by", "TTC set by")
@@ -153,7 +155,7 @@ def commissioned(scenario: Scenario, year: int) -> list[str]:
     if year == 1:
         return []
     since = _since_last_evaluated(scenario, year)
-    equipment: list[Link | Plant] = [*scenario.links, *scenario.plants]
+    equipment: list[Link | Plant | Store] = [*scenario.links, *scenario.plants, *new_stores(scenario)]
     rows = [row for row in equipment if row.in_service and row.year in since]
     grown = [f"{e.plant} to {e.max_mw:,.0f} MW" for e in scenario.expansions if e.year in since]
     return [*(f"{row.name} ({row.max_mw:,.0f} MW)" for row in rows), *grown]

@@ -201,6 +201,7 @@ function show(change) {
   transferChart(planNamed(shown.plan));
   stabilityCharts();
   hourCharts(shown.year);
+  storageCharts(shown.year);
 }
 
 document.addEventListener("click", ({ target }) => {
