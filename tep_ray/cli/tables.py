@@ -116,6 +116,7 @@ def print_case(result: "StudyResult") -> None:
 def print_study(result: "StudyResult") -> None:
     """The front, the chosen plan and the recommendation; warnings go to stderr."""
     from tep_ray.report import brief, case_tables, summary, verdict
+    from tep_ray.report.bound import how_good
     from tep_ray.report.cut_tables import cuts_table
     from tep_ray.report.measurement_tables import measurements_table
     from tep_ray.report.plan_tables import flows_table, front_table
@@ -157,6 +158,7 @@ def print_study(result: "StudyResult") -> None:
             *summary.security_cost(plan, result.unit),
             *summary.gains(result),
             *summary.cost_under_cuts(result),
+            *how_good(result),
             verified,
         )
     print_notes(result.assumptions, result.warnings)

@@ -17,6 +17,7 @@ from tep_ray.planning.words import (
     what_binds,
 )
 from tep_ray.report import summary
+from tep_ray.report.bound import how_good
 from tep_ray.report.case_tables import needs_sentence
 from tep_ray.report.cut_tables import under_cuts
 from tep_ray.report.findings import grouped
@@ -94,7 +95,7 @@ def how_sure(result: StudyResult) -> list[str]:
     if (hours := result.all_hours) is not None:
         failing = f"{hours.hours_insecure:,} fail" if hours.hours_insecure else "none fails"
         lines.append(f"Of {counted(hours.hours_checked, 'hour')} {failing}.")
-    return [*lines, *_convergence(result), *_paying_addition(result)]
+    return [*lines, *how_good(result), *_convergence(result), *_paying_addition(result)]
 
 
 def _paying_addition(result: StudyResult) -> list[str]:

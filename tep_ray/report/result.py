@@ -51,6 +51,7 @@ class StudyResult(Noticed):
     builds: tuple[NamedBuild, ...] = ()  # of the chosen plan
     conventional: PlanResult | None = None  # the adequacy model's plan, costed under its true TTC
     investment_lower_bound: float | None = None
+    total_lower_bound: float | None = None  # no feasible plan's investment plus operation is less
     history: tuple[Generation, ...] = ()
     all_hours: AllHours | None = None  # with a series, the chosen plan in every hour
     evidence: Evidence = Evidence()

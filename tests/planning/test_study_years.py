@@ -180,6 +180,9 @@ def test_a_run_of_twenty_years_works_on_two_and_speaks_of_their_numbers(tmp_path
     result = tep_ray.run(HYDRO, out := tmp_path / "run", overrides=changes, workers=1)
     chosen = result.front[result.selected]
     assert result.status == "done" and {build.year for build in chosen.builds} == {11}
+    least = min(plan.investment + plan.operation for plan in result.front)
+    assert 0 < result.total_lower_bound < least
+    assert "No plan costs less than" in (out / "report.html").read_text("utf-8")
     assert {stage.year for stage in result.evidence.verification.stages} == {1, 11}
     assert {each.year for each in result.evidence.worth} == {11}
     assert {path.name.split(".")[0] for path in (out / "export").iterdir()} == {"year-1", "year-11"}

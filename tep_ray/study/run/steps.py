@@ -32,6 +32,7 @@ from tep_ray.scenario.schema import Scenario
 from tep_ray.study.evidence import gather_evidence, with_verdict
 from tep_ray.study.interface import resolve_interface
 from tep_ray.study.report import keep_sources, write_outputs
+from tep_ray.study.run.bound import with_lower_bound
 from tep_ray.study.run.progress import Progress, ProgressListener, Reporter
 from tep_ray.study.run.result import (
     concluded_result,
@@ -161,6 +162,8 @@ class Study:
             result = result.model_copy(update={"conventional": conventional})
             doubts = limit_notices([conventional], "the conventional plan", chosen_plan(result))
             result = self._audited = warned(result, doubts)
+        self._reporter.step("Bounding the total cost from below")
+        result = self._audited = with_lower_bound(result, workers)
         return gather_evidence(horizon, result, workers.evaluate, replayer, self._reporter.step)
 
     def _known_findings(self) -> tuple[Findings, ...]:
