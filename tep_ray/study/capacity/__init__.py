@@ -1,0 +1,1 @@
+"""How many MW a bus can take."""
