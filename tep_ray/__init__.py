@@ -23,6 +23,8 @@ _PUBLIC = {
     "check_scenario": "tep_ray.study.check.scenario",
     "assess": "tep_ray.study.assess.command",
     "GridAssessment": "tep_ray.report.assessment",
+    "capacity": "tep_ray.study.capacity.command",
+    "Capacity": "tep_ray.report.capacity",
     "StudyResult": "tep_ray.report.result",
     "Build": "tep_ray.scenario.rows",
     "PlanResult": "tep_ray.planning.results",

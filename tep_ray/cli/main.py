@@ -17,6 +17,7 @@ from tep_ray.version import __version__
 COMMAND_MODULES: list[str] = [
     "inputs",
     "assess",
+    "capacity",
     "run",
     "inspect",
     "export",
