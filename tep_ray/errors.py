@@ -7,6 +7,10 @@ class TepRayError(Exception):
     exit_status = 1
 
 
+class StageError(TepRayError):
+    """A stage raised an exception at every attempt."""
+
+
 class InputError(TepRayError):
     """Bad input. Each of `problems` names the file, the place and the cause."""
 

@@ -8,6 +8,7 @@ from tep_ray.errors import InputError
 from tep_ray.evidence.connection import left_apart, with_connections
 from tep_ray.evidence.records import Baseline
 from tep_ray.evidence.verdict import unexcepted_in
+from tep_ray.evidence.worth import tried_plans
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.conventional.solve import conventional_plan
 from tep_ray.planning.costs import as_dated, evaluate_plans, yearly_investment
@@ -62,7 +63,8 @@ class _LeastPlan:
                 less = plan.copy()
                 less[:, k] = np.minimum(less[:, k], count - 1)
                 less = np.maximum(space.within_rules(less), space.committed)
-                [result] = evaluate_plans(self._horizon, [less], self._evaluate)
+                if (result := tried_plans(self._horizon, [less], self._evaluate)[0]) is None:
+                    break
                 failing = [t for t, year in enumerate(result.years, 1) if unexcepted_in(year)]
                 needed = min([*failing, *left_apart(self._horizon, self._plan, less)], default=len(plan) + 1)
                 less[needed - 1 :] = plan[needed - 1 :]
@@ -72,8 +74,8 @@ class _LeastPlan:
     def _secure(self, plan: Plan) -> PlanResult | None:
         if not self._is_allowed(plan):
             return None
-        [result] = evaluate_plans(self._horizon, [plan], self._evaluate, "audit")
-        return result if result.feasible else None
+        [result] = tried_plans(self._horizon, [plan], self._evaluate, "audit")
+        return result if result and result.feasible else None
 
     def _is_allowed(self, plan: Plan) -> bool:
         try:

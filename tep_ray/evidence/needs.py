@@ -12,11 +12,10 @@ from tep_ray.evidence.records import Need
 from tep_ray.evidence.replay import TaskMapper
 from tep_ray.evidence.reported import ReportedStage, reported_stages
 from tep_ray.evidence.verdict import unexcepted_in
-from tep_ray.evidence.worth import resolutions, without_each
+from tep_ray.evidence.worth import resolutions, tried_plans, without_each
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.operating import as_dispatched
-from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.money import money
 from tep_ray.planning.plan import Plan, plan_from_builds
@@ -58,19 +57,23 @@ def needs_of(
     breaches = map_tasks(first_breach, [list(_trials(horizon, stages, built, less)) for *_, less in changes])
     depths: list[Depth] = ["limit" if k in dearest else "dispatch" for _, k, _ in changes]
     costed = {
-        depth: iter(evaluate_plans(horizon, [built, *plans], evaluate, depth))
+        depth: iter(tried_plans(horizon, [built, *plans], evaluate, depth))
         for depth in dict.fromkeys(depths)
         if (plans := [less for (*_, less), own in zip(changes, depths, strict=True) if own == depth])
     }
     wholes, needs = {depth: next(results) for depth, results in costed.items()}, []
     for (year, k, less), depth, breach in zip(changes, depths, breaches, strict=True):
-        without, apart = next(costed[depth]), left_apart(horizon, built, less)
-        found = list(_cures(without))
+        whole, without, apart = wholes[depth], next(costed[depth]), left_apart(horizon, built, less)
+        found = list(_cures(without)) if without else []
         found += [("connects", horizon.year_number(t), listed(plants, 3)) for t, plants in apart.items()]
-        if not found:  # of two findings in one year, the first says more
-            found = [*_lower_ttcs(wholes[depth], without), *filter(None, [breach])]
-            found += _savings(horizon, wholes[depth], without)
-        nothing = "none" if depth == "limit" else "unexamined", None, ""
+        if not found and whole and without:  # of two findings in one year, the first says more
+            found = [
+                *_lower_ttcs(whole, without),
+                *filter(None, [breach]),
+                *_savings(horizon, whole, without),
+            ]
+        found = found or list(filter(None, [breach]))
+        nothing = "none" if depth == "limit" and without else "unexamined", None, ""
         kind, first, detail = min(found, key=lambda each: each[1], default=nothing)
         name, built_in = horizon.candidates.names[k], horizon.year_number(year + 1)
         needs.append(Need(year=built_in, name=name, kind=kind, from_year=first, detail=detail))

@@ -1,11 +1,12 @@
 """The case for what a plan builds: it is costed again without each, and with the likeliest of the rest."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tep_ray.dispatch.columns import columns_of
+from tep_ray.errors import StageError
 from tep_ray.evidence.connection import left_apart
 from tep_ray.evidence.records import Worth
 from tep_ray.grid.horizon import Horizon
@@ -15,6 +16,7 @@ from tep_ray.planning.plan import Plan, newly_built, plan_from_builds, stages_of
 from tep_ray.planning.pruning import dearest_builds
 from tep_ray.planning.results import PlanResult, SnapshotResult
 from tep_ray.planning.space import PlanSpace, plan_space
+from tep_ray.planning.stage import Depth
 from tep_ray.planning.summary import Summaries
 from tep_ray.planning.words import tightest, what_binds
 from tep_ray.transfer.limit import usable_mw
@@ -34,15 +36,25 @@ def worth_of(
     examined = dearest_builds(space, built, most := horizon.scenario.search.examined_builds)
     removals = [change for change in without_each(space, built) if change[1] in examined]
     additions = list(_additions(horizon, space, built, evaluate))[:most]
-    whole, *others = evaluate_plans(
-        horizon, [built, *(plan for *_, plan in removals + additions)], evaluate, "limit"
-    )
+    whole, *others = tried_plans(horizon, [built, *(plan for *_, plan in removals + additions)], evaluate)
     found = [
-        _worth(horizon, built, whole, change, other)
+        _worth(horizon, built, whole, change, other) if whole and other else None
         for change, other in zip(removals + additions, others, strict=True)
     ]
-    alternatives = sorted(found[len(removals) :], key=lambda each: -(each.benefit_to_cost or 0))
-    return tuple(found[: len(removals)]), tuple(alternatives)
+    alternatives = sorted(filter(None, found[len(removals) :]), key=lambda each: -(each.benefit_to_cost or 0))
+    return tuple(filter(None, found[: len(removals)])), tuple(alternatives)
+
+
+def tried_plans(
+    horizon: Horizon, plans: Sequence[Plan], evaluate: StageEvaluator, depth: Depth = "limit"
+) -> Sequence[PlanResult | None]:
+    """Cost plans that only serve as comparisons. One with a stage that keeps crashing gives None."""
+    try:
+        return evaluate_plans(horizon, plans, evaluate, depth)
+    except StageError:
+        return (
+            [tried_plans(horizon, [plan], evaluate, depth)[0] for plan in plans] if len(plans) > 1 else [None]
+        )
 
 
 def without_each(space: PlanSpace, built: Plan) -> Iterator[Change]:

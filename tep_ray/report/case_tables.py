@@ -85,8 +85,8 @@ def need_text(need: Need) -> str:
         "connects": f"Connects {need.detail} {since}.",
         "eases": f"Eases a limit {since}: {need.detail}.",
         "saves": f"Eases no limit. It saves {need.detail} in the study.",
-        "none": "No limit is broken without it, and any saving is too small to resolve.",
-        "unexamined": "No limit is broken without it. Its saving was not costed in full.",
+        "none": "No limit was found to need it, and any saving is too small to resolve.",
+        "unexamined": "No limit was found to need it. Its saving was not costed in full.",
     }[need.kind]
 
 

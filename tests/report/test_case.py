@@ -7,6 +7,7 @@ from pytest import approx
 import tep_ray
 from tep_ray import Build
 from tep_ray.dispatch.opf import optimal_dispatch
+from tep_ray.errors import StageError
 from tep_ray.evidence.prices import nodal_prices
 from tep_ray.evidence.replay import Replayer
 from tep_ray.evidence.reported import reported_stages
@@ -165,6 +166,19 @@ def test_a_plan_is_thinned_to_its_baseline_where_no_other_is_known_to_be_secure(
     changes = {"plants.Dear.max_mw": 30, "search.milp_effort": 0, "search.examined_builds": 1}
     changes["loads"] = [{"bus": 2, "p_mw": 120}, {"bus": 2, "p_mw": 30, "year": 2}]
     assert case_for([line(1, circuits=2)], **changes).evidence.baseline.plan.builds == (line(2),)
+
+
+def test_a_comparison_that_cannot_be_costed_is_left_out_and_claims_nothing(monkeypatch):
+    def evaluate(self, stages):
+        if any(stage.depth == "limit" and stage.added == (1,) and stage.year == 2 for stage in stages):
+            raise StageError("overflow")
+        return whole(self, stages)
+
+    whole = LocalEvaluator.evaluate
+    monkeypatch.setattr(LocalEvaluator, "evaluate", evaluate)
+    evidence = case_for([line(1), line(2)]).evidence
+    assert (evidence.worth, [need.kind for need in evidence.needs]) == ((), ["unexamined"] * 2)
+    assert evidence.benefits.net == approx(2 * 50 * 40 - 2 * 1500)
 
 
 def test_the_cost_of_a_ttc_is_the_hydro_that_it_holds_back(result, remote_hydro):
