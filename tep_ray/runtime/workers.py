@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from tep_ray.dispatch.result import Dispatch
-from tep_ray.errors import InputError, TepRayError
+from tep_ray.errors import InputError, StageError, TepRayError
 from tep_ray.grid.horizon import Horizon
 from tep_ray.numerics.garbage import seldom_collecting
 from tep_ray.planning.keys import StageKeys
@@ -61,7 +61,7 @@ class Workers:
         """A `StageEvaluator`. A stage that keeps crashing is an error."""
         keys, results = self._results(stages)
         if failed := [key for key in keys if key not in results]:
-            raise TepRayError(self.given_up[failed[0]])
+            raise StageError(self.given_up[failed[0]])
         return [_whole(results[key]) for key in keys]
 
     def evaluate_or_reject(self, stages: Sequence[Stage]) -> list[Operation]:
