@@ -84,6 +84,7 @@ def against_pypsa(folder):
 
 
 def days(folder):
+    """The targets are for the first store, at the bus of RTS-GMLC's own. The others show what to expect."""
     sound = True
     for commitment in (False, True):
         scenario = rts_gmlc(folder, commitment)
@@ -101,7 +102,8 @@ def days(folder):
                 f"{without - cost:,.0f} $. Representative days err by {of_cost:+.1%} in the cost, and "
                 f"{of_benefit:+.1%} in that benefit."
             )
-            sound &= abs(of_cost) <= MOST_COST_ERROR and abs(of_benefit) <= MOST_BENEFIT_ERROR
+            sound &= abs(of_cost) <= MOST_COST_ERROR
+            sound &= abs(of_benefit) <= MOST_BENEFIT_ERROR or store is not STORES[0]
     return sound
 
 

@@ -15,7 +15,7 @@ from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.local import LocalEvaluator
 from tep_ray.security.assessment import assess
 from tep_ray.security.judge import Judge
-from tests.hours.small_years import series
+from tests.hours.small_years import series, with_series
 from tests.storage.stores import (
     DAY,
     STORE,
@@ -188,3 +188,26 @@ def test_verification_sees_a_store_that_gives_a_little_too_much(load):
     assert not faults(1)
     assert "more than it has taken" in faults(1, 0.1)
     assert "would have to hold 121.2 MWh" in faults(1.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_energy_adds_up_under_losses_commitment_and_ac_limits(seed):
+    random = np.random.default_rng(seed)
+    store = STORE | {"bus": int(random.choice([7, 8, 9])), "efficiency": random.uniform(0.7, 1)}
+    changes = {
+        "years": 1,
+        "storage": [store | {"grid_forming": bool(seed % 2)}],
+        "security": "dynamic" if seed == 3 else "adequacy",
+        "ttc.method": "cuts",
+        "grid.losses": "shared",
+        "n_minus_1.mode": "corrective" if seed == 1 else "preventive",
+        "plants.G4.price": 90,
+        "plants.G4.may_stop": seed == 2,
+        "plants.G3.ramp_mw_per_h": 150,
+    }
+    scenario = with_series("two_area", series(south=random.uniform(0.75, 1.1, 5)), **changes)
+    hours = operated(scenario, (0, 0, 1, 1))[1]
+    assert not any(hour.violation_mw for hour in hours)
+    assert output_mw(scenario, hours).max() > 10
+    assert np.abs(np.diff(output_mw(scenario, hours, "G3"))).max() <= 150.01
+    assert_energy_adds_up(scenario, hours, store)

@@ -33,9 +33,8 @@ def assess_today(grid: Scenario, study: FirstStudy) -> SecuredYear:
     horizon = study.horizon(grid)
     stage, dispatch = serving_stage(horizon, 1, built=horizon.candidates.counts(built))
     today = SecuredYear(horizon.candidates.named(stage.added), dispatch=dispatch)
-    for hour in range(0 if dispatch.violation_mw else len(horizon.cases[0])):
-        horizon = study.horizon(grid)
-        found = _least_violation(model := HourModel(stage.networks(horizon)[hour]))
+    for network in () if dispatch.violation_mw else stage.networks(horizon):
+        found = _least_violation(model := HourModel(with_exception_rows(network, study.exceptions)))
         left = found.assessment.unexcepted
         unsolved = [each for each in left if (each.contingency, each.kind) == (INTACT, "no_power_flow")]
         study.excepted += (each for each in left if each not in unsolved)
