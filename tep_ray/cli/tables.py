@@ -152,7 +152,7 @@ def print_study(result: "StudyResult") -> None:
         verified = summary.verification_text(result.evidence.verification)
         print_lines(
             *summary.share_of_price(result, plan),
-            *case_tables.gain_sentences(result),
+            *filter(None, [" ".join(case_tables.gain_sentences(result))]),
             *([brief.PLACEHOLDERS] if brief.has_placeholders(result) else []),
             f"It is plan {result.selected} of the front. {result.selection}",
             *summary.security_cost(plan, result.unit),

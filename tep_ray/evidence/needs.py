@@ -142,8 +142,7 @@ def _lower_ttcs(whole: PlanResult, without: PlanResult) -> Iterator[Finding]:
     for ours, theirs in zip(whole.years, without.years, strict=True):
         stage, is_dearer = tightest(theirs), theirs.operation > ours.operation
         if stage and stage.limit and is_dearer and (theirs.ttc_mw or np.inf) < (ours.ttc_mw or 0):
-            sizes = f"from {theirs.ttc_mw:,.0f} to {ours.ttc_mw:,.0f} MW"
-            yield "eases", ours.year, f"the transfer limit that {what_binds(stage.limit)} sets rises {sizes}"
+            yield "eases", ours.year, f"the transfer limit set by {what_binds(stage.limit)}"
 
 
 def _savings(horizon: Horizon, whole: PlanResult, without: PlanResult) -> Iterator[Finding]:

@@ -315,7 +315,7 @@ def test_the_table_of_regret_is_as_worked_by_hand(tmp_path, capsys, monkeypatch)
     with monkeypatch.context() as patch:  # a finished sweep needs no workers
         patch.setattr("tep_ray.study.sweep.open_pool", None)
         assert exit_status("sweep", file, "--out", out) == 0
-    assert "Plan B (chosen by mid) has the least worst regret: 1,500 $, in low" in capsys.readouterr().out
+    assert "Plan B (chosen by mid) has the least worst regret: $1,500, in low" in capsys.readouterr().out
 
     def stop_at_the_second(progress):
         if progress.study == "mid":
