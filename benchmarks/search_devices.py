@@ -17,20 +17,15 @@ from tep_ray.grid.horizon import build_horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.local import LocalEvaluator
-from tep_ray.planning.search import forecast, generations, recombination, stiffness
+from tep_ray.planning.search import generations, guided, recombination, steering
 from tep_ray.planning.search.nsga import hypervolume
 
 POPULATION, GENERATIONS = 12, 14
 WHOLE = "nothing"
 
 
-def no_promise(self, plans, rivals):
+def no_promise(archive, plans, rivals):
     return np.zeros(len(plans))
-
-
-def no_stiffness(case, real=stiffness._swing_terms):
-    weight, existing = real(case)
-    return 0 * weight, existing
 
 
 def no_recombination(archive, space, most, count):
@@ -40,8 +35,8 @@ def no_recombination(archive, space, most, count):
 # The settings and the patch that take each away. Overlap is off by default, so its row has it on.
 WITHOUT = {
     WHOLE: ({}, nullcontext),
-    "the forecast": ({}, lambda: patch.object(forecast.Forecast, "promise", no_promise)),
-    "stiffness": ({}, lambda: patch.object(stiffness, "_swing_terms", no_stiffness)),
+    "the forecast": ({}, lambda: patch.object(guided, "promise", no_promise)),
+    "steering": ({}, lambda: patch.object(steering.Steering, "_linearised", lambda *_: None)),
     "recombination": ({}, lambda: patch.object(recombination, "recombine", no_recombination)),
     "waiting (overlap 2)": ({"overlap": 2}, nullcontext),
 }

@@ -70,7 +70,7 @@ contingencies:
 # Under seven minutes on two cores. The paper's budget is 100 plans for 100 generations.
 search:
   population: 40
-  generations: 80
+  generations: 28
   seed: 1
 audit:
   dispatches: 500

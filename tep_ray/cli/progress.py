@@ -63,7 +63,9 @@ def _bars(named: bool) -> Iterator["ProgressListener"]:
 
     def show(progress: "Progress") -> None:
         if progress.study not in tasks:
-            tasks[progress.study] = bars.add_task("", total=progress.generations + 2)
+            tasks[progress.study] = bars.add_task(
+                "", total=progress.generations + 2 if progress.generations else None
+            )
         done = 0 if progress.generation is None else progress.generation + 1
         bars.update(tasks[progress.study], completed=done, description=_text(progress, named))
         if progress.ended:

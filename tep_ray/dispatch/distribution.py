@@ -37,6 +37,9 @@ class AllFactors:
         """Yield rows with their `[state, row]` factors: `also`, and all that may pass their limit."""
         yield np.arange(len(flow_mw)), self._factors
 
+    def of_rows(self, rows: Ints) -> Floats:
+        return self._factors[:, rows]
+
 
 class LargeFactors:
     """The same for a large grid, which keeps only the factors above `KEPT_ABOVE`.
@@ -66,9 +69,9 @@ class LargeFactors:
         rows = np.flatnonzero(((bound_mw > limit_mw) & (self._circuits > 0)) | also)
         rows = rows[np.argsort((limit_mw - most_mw)[rows].round(6), kind="stable")]
         for first in range(0, len(rows), AT_ONCE):
-            yield rows[first : first + AT_ONCE], self._factors_of(rows[first : first + AT_ONCE])
+            yield rows[first : first + AT_ONCE], self.of_rows(rows[first : first + AT_ONCE])
 
-    def _factors_of(self, rows: Ints) -> Floats:
+    def of_rows(self, rows: Ints) -> Floats:
         by_bus = self._ptdf[rows].T
         factors = (by_bus[self._start] - by_bus[self._end]) * self._per_transfer[:, None]
         state = np.searchsorted(self.lost, rows)

@@ -1,7 +1,7 @@
 """The N-1 secure DC optimal power flow (21) to (28)."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import compress
 from typing import TYPE_CHECKING
 
@@ -30,7 +30,8 @@ RELATIVE_OFFSET, LAST_DIGIT_OFFSET = 6.18e-12, 0.0618
 
 def optimal_dispatch(network: Network, transfer_limit_mw: float | None = None) -> Dispatch:
     """Return the cheapest secure dispatch or, if there is none, the one that sheds and traps least."""
-    return dispatch_of(network, secure_solutions(network, transfer_limit_mw))
+    limit = () if transfer_limit_mw is None else (transfer_limit_mw,)
+    return dispatch_of(network, secure_solutions(network, *limit))
 
 
 class Dispatcher:
@@ -149,6 +150,7 @@ def dispatch_of(network: Network, solutions: dict[int, Solution]) -> Dispatch:
     )
 
 
+@lru_cache(maxsize=2)  # its prices are asked for once it has been chosen
 def secure_solutions(network: Network, transfer_limit_mw: float | None = None) -> dict[int, Solution]:
     """Return the dispatch, under INTACT, and in corrective mode that after each infeasible outage."""
     case, dispatcher = network.case, Dispatcher(network)

@@ -94,6 +94,30 @@ class States:
                 found.append((rows[over], states[state], factors[states[state], over]))
         return self._limits(flow_mw, *map(np.concatenate, zip(*found, strict=True))) if found else None
 
+    def nearly_broken(self, injection_mw: Floats, states: Ints, share: float, each: int) -> FlowLimits | None:
+        """Return the limits of the rows that pass a share of their rating, in `each` of the worst states."""
+        flow_mw, found = self._flows_mw(injection_mw), list[tuple[Ints, Ints, Floats]]()
+        allowed_mw = (share - 1) * np.where(np.isfinite(self.rating_mw), self.rating_mw, 0)
+        for rows, factors, excess in self._excesses(flow_mw, states, allowed_mw):
+            worst = np.argsort(-excess.round(6), axis=0, kind="stable")[:each]
+            rank, over = np.nonzero(np.take_along_axis(excess, worst, 0) > allowed_mw[rows] + TOLERANCE_MW)
+            if len(over):
+                found.append((rows[over], state := states[worst[rank, over]], factors[state, over]))
+            if sum(len(part[0]) for part in found) >= each * ENOUGH_ROWS:
+                break
+        return self._limits(flow_mw, *map(np.concatenate, zip(*found, strict=True))) if found else None
+
+    def room_mw(self, limits: FlowLimits, injection_mw: Floats) -> Floats:
+        """Return what is left of these ratings. They may come from a network with other branch data."""
+        state = np.searchsorted(self.outage, limits.outage).clip(max=len(self.outage) - 1)
+        factor, flow_mw = (
+            self.factors.of_rows(limits.row)[state, np.arange(len(state))],
+            self._flows_mw(injection_mw),
+        )
+        return self.limit_mw(limits.row, state) - limits.side * (
+            flow_mw[limits.row] + factor * flow_mw[limits.outage]
+        )
+
     def limit_mw(self, row: Ints, state: Ints) -> Floats:
         """Return the rating that each row keeps in its state."""
         lost, after_mw = (

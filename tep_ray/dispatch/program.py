@@ -41,9 +41,10 @@ class Solution:
     cost_per_h: float
     injection_mw: Floats
     binding: FlowLimits  # the flow limits that have a price
-    prices: Floats  # theirs
+    prices: Floats  # theirs, in units of `price_scale`
     limit_prices: Floats  # per MWh, of each of the program's linear limits
     losses_mw: Floats  # by bus
+    price_scale: float = 1
 
 
 class Relaxation(NamedTuple):
@@ -118,6 +119,7 @@ class Program:
                     *self._binding(-duals[self.first_limit :]),
                     limit_prices=-duals[self.linear] * self.price_scale,
                     losses_mw=self.losses_mw,
+                    price_scale=float(self.price_scale),
                 )
             self._drop_idle_limits(vertex, values)
             self.add_flow_limits(broken)

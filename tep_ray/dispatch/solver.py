@@ -28,6 +28,11 @@ def add_rows(highs: highspy.Highs, matrix: Floats | csr_array, lower: Floats, up
     )
 
 
+def set_upper_sides(highs: highspy.Highs, rows: np.ndarray, upper: Floats) -> None:
+    for row, bound in zip(rows.tolist(), upper.tolist(), strict=True):
+        highs.changeRowBounds(row, -np.inf, bound)
+
+
 def make_integer(highs: highspy.Highs, columns: np.ndarray) -> None:
     kinds = np.full(len(columns), int(highspy.HighsVarType.kInteger), np.uint8)
     highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds)

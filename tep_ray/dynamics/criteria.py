@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from tep_ray.dynamics.drop_off import dropped_words, still_stretches
-from tep_ray.dynamics.endings import LAST_S, endings
+from tep_ray.dynamics.endings import BLACKOUT, LAST_S, endings
 from tep_ray.dynamics.events import Phase, phases
 from tep_ray.dynamics.growth import growth, is_undamped
 from tep_ray.dynamics.protocol import (
@@ -141,6 +141,8 @@ class Judged:
         self._is_long = is_long(network.case, float(run.time_s[-1]))
 
     def outcome(self, measure: bool = True) -> Outcome:
+        if not self._phases[-1].live.any():
+            return replace(judged_by(Outcome("stable"), [BLACKOUT]), trajectory=self.run)
         measurements = self._measurements() if measure else None
         held = Outcome("stable", measurements=measurements, angle_room=self._angle_room())
         dropped = dropped_words(self._case, self.run)
@@ -164,7 +166,7 @@ class Judged:
         return still_stretches(self.run, self._phases[-1].start_s)
 
     @cached_property
-    def _swings(self) -> list[Ringdown]:
+    def swings(self) -> list[Ringdown]:
         """Only a run of the whole long window tells them. One that a data centre divides may have several."""
         if not self._is_long:
             return []
@@ -178,7 +180,7 @@ class Judged:
 
     @cached_property
     def mode(self) -> Mode | None:
-        return min(filter(None, map(least_damped_mode, self._swings)), default=None)
+        return min(filter(None, map(least_damped_mode, self.swings)), default=None)
 
     @cached_property
     def voltage(self) -> Signal:
@@ -230,7 +232,7 @@ class Judged:
             start_s, end_s = self._stretches[-1]
             start_s = start_s if end_s - start_s >= LAST_S else self._phases[-1].start_s
             yield from endings(self._case, self.run, start_s, self.frequency.low, self._relief_pu)
-        for swings in self._swings:
+        for swings in self.swings:
             undamped = _undamped(self._case.skeleton, self.run.machines, len(swings.weights))
             if reading := growth(swings, undamped, self._case.frequency_hz, lambda: self.mode):
                 yield reading

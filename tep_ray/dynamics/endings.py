@@ -10,6 +10,7 @@ from tep_ray.values import Floats
 
 COLLAPSED_PU, LAST_S = 0.7, 1.0
 RUNAWAY = 0.05  # of the nominal frequency; plants are disconnected before that
+BLACKOUT = Reading("voltage_collapse", "", 0, COLLAPSED_PU, False, "the whole grid goes dark")
 
 
 def endings(

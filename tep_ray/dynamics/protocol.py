@@ -124,7 +124,10 @@ class Run:
 
 
 class Simulator(ABC):
-    """An engine for one network, in any of its hours. A run's outcome never depends on the others."""
+    """An engine for one network, in any of its hours and with other circuits.
+
+    A run's outcome never depends on the others.
+    """
 
     width: int  # how many runs cost about as much as one
 

@@ -19,6 +19,7 @@ LEAST_S = 2.0
 SAMPLE_S = 0.1
 MOST_SIGNALS, STACKED = 12, 72
 MANY_MACHINES = 200
+PERIODS = 5  # of a window of demodulation
 NOISE = 3e-3  # of the largest singular value
 QUIET_PU = 1e-7  # of speed
 LEAST_SHARE = 3e-3  # of the swings' energy, below which a mode is not told from the others' distortion
@@ -94,6 +95,22 @@ def least_damped_mode(swings: Ringdown) -> Mode | None:
     damping = -poles[named].real / np.abs(poles[named])
     least = np.argmin(damping - DOUBT * np.log10(energy[named]))
     return Mode(float(damping[least]), float(hz[named][least]))
+
+
+def damping_near(swings: Ringdown, hz: float) -> float:
+    """Return the damping of what swings near this frequency, by complex demodulation.
+
+    Modes that lie close together blur in it. But unlike the fit, it never jumps when a run changes a little.
+    """
+    samples, every_s = len(swings.signals), swings.every_s
+    length, turn = min(round(PERIODS / hz / every_s), samples // 2), 2 * math.pi * hz * every_s
+    window = np.hanning(length + 2)[1:-1] * np.exp(-1j * turn * np.arange(length))
+    phasors = np.lib.stride_tricks.sliding_window_view(swings.signals, length, axis=0) @ window
+    steps = (phasors[1:] * phasors[:-1].conj()).sum(axis=1) / (np.abs(phasors[:-1]) ** 2).sum(axis=1).clip(
+        1e-300
+    )
+    pole = np.log(steps + 1e-300).mean()
+    return float(-pole.real / abs(pole))
 
 
 def _components(signals: Floats) -> Floats:

@@ -36,6 +36,7 @@ _METHOD_SOURCES = (
     *(f"{package}/**/*.py" for package in ("security", "transfer")),
     *(f"scenario/{name}.py" for name in ("contingencies", "criteria", "settings", "series", "series/*")),
     "planning/stage.py",
+    "planning/values/*.py",
 )
 
 

@@ -8,10 +8,13 @@ from operator import attrgetter
 import numpy as np
 
 from tep_ray.grid.horizon import Horizon
-from tep_ray.planning.costs import operation_of, total, yearly_investment
+from tep_ray.planning.costs import hour_weights, operation_of, stage_values, total, yearly_investment
+from tep_ray.planning.plan import stages_of
 from tep_ray.planning.stage import Depth, Stage, needs_limits
 from tep_ray.planning.state import YearNetwork
 from tep_ray.planning.summary import StageSummariser, StageSummary, Summaries
+from tep_ray.planning.values.linear_dispatch import LinearDispatch
+from tep_ray.planning.values.packed import Packed
 from tep_ray.values import Bools, Floats, Ints
 
 Key = tuple[int, bytes]  # the year, and a byte for each candidate's circuits
@@ -62,6 +65,35 @@ class Archive:
         for key, stage, result in zip(keys, stages, self.evaluate(stages) if keys else (), strict=True):
             self.known[key] = self._network(key, self.summaries.of(stage, result), depth)
 
+    def linearise(self, plan: Ints) -> list[list[tuple[float, LinearDispatch]]]:
+        """Measure the values of a plan's networks. Return each year's models, with their hours' weights."""
+        stages, years = stages_of(plan, "values"), []
+        for key, stage, result in zip(keys_in(plan), stages, self.evaluate(stages), strict=True):
+            summary, weights = self.summaries.of(stage, result), hour_weights(self.horizon, stage.year)
+            if summary.linearised:
+                self.known[key] = self._network(key, summary, "values")
+            years.append([(float(weights[model.hour]), model) for model in summary.linearised])
+        return years
+
+    def values_of(self, plans: Ints) -> Floats:
+        """Return `[plan, year, change, candidate]`: the values of each network, or of the nearest measured.
+
+        A network's own are enough where it fails, or where only ratings bind it.
+        """
+        values, keys = np.zeros((*plans.shape[:2], 3, plans.shape[2])), keys_of(plans)
+        for t in range(plans.shape[1]):
+            measured = [
+                k for k, each in self.known.items() if k[0] == t + 1 and each.measured and each.usable
+            ]
+            places = nearest(circuits_of(measured), plans[:, t]) if measured else ()
+            for i, plan in enumerate(keys):
+                own = self.known.get(plan[t])
+                if measured and (own is None or (own.ttc_binds and not (own.measured or own.violation_mw))):
+                    own = self.known[measured[places[i]]]
+                if own and own.values:
+                    values[i, t] = own.values.array
+        return values
+
     def unknown(self, plans: Ints, depth: Depth) -> tuple[list[Key], list[Stage]]:
         """Return the networks that `learn` would evaluate, and their stages."""
         keys = [
@@ -83,6 +115,8 @@ class Archive:
             congested=tuple(sorted(congested)),
             nearby=tuple(sorted(set(summary.nearby) - congested)),
             ttc_binds=summary.ttc_binds,
+            values=Packed.of(stage_values(self.horizon, year, summary.values)) if summary.values else None,
+            measured=depth == "values",
         )
 
     def years_of(self, plans: Ints) -> list[list[YearNetwork]]:
@@ -145,3 +179,8 @@ def circuits_of(keys: Sequence[Key]) -> Ints:
     """Return the networks of these keys, as [key, candidate]."""
     data = np.frombuffer(b"".join(added for _, added in keys), np.int8)
     return data.reshape(len(keys), len(keys[0][1])).astype(np.int64)
+
+
+def nearest(networks: Ints, others: Ints) -> Ints:
+    """Return for each of `others` the place of the network that differs by the fewest builds."""
+    return np.array([np.abs(networks - each).sum(axis=1).argmin() for each in others], np.int64)

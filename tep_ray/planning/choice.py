@@ -6,23 +6,22 @@ from itertools import count
 from tep_ray.grid.horizon import Horizon
 from tep_ray.notices import Notice, Noticed
 from tep_ray.planning.conventional.cheapest import cheapest_conventional
-from tep_ray.planning.costs import evaluate_plans, holding_costs, operation_of
+from tep_ray.planning.costs import evaluate_plans, holding_costs, operation_of, plan_values
 from tep_ray.planning.diagnosis import diagnose, island_notices
 from tep_ray.planning.finalists import Finalists
 from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.pareto import knee_of
 from tep_ray.planning.plan import Plan, plan_from_builds
-from tep_ray.planning.pruning import neighbours, prune
+from tep_ray.planning.pruning import Delay, least_valuable, neighbours, prune
 from tep_ray.planning.results import Conventional, PlanResult
 from tep_ray.planning.rules import choose, explain, objectives_of
 from tep_ray.planning.space import PlanSpace, plan_space
+from tep_ray.planning.stage import Stage, needs_limits
 from tep_ray.planning.words import counted
 from tep_ray.scenario.rows import Build
 
 NOTHING_IDLE = "None of its circuits can be dropped or delayed without loss."
-SOME_UNTRIED = (
-    "Only its dearest circuits were tried for removal (search.examined_builds), so some may be idle."
-)
+SOME_UNTRIED = "Only those of its circuits that seemed to be worth least were tried for removal."
 
 
 class Conclusion(Noticed):
@@ -138,6 +137,14 @@ def _prune_both(
         circuits = counted(int(finalists.plan[-1, : len(horizon.candidates.corridors)].sum()), "circuit")
         notify(f"Looking for idle circuits in the chosen plan, round {next(rounds)} ({circuits})")
 
+    def examine(plan: Plan, delays: list[Delay]) -> list[Delay]:
+        """Where a stage is one dispatch, trying a build is as quick as valuing it."""
+        by_total = horizon.scenario.choice == "least_total" and needs_limits(horizon, Stage(1, ()))
+        if not by_total and settings.examined_builds is None:
+            return delays
+        values = plan_values(horizon, plan, evaluate)
+        return least_valuable(delays, values, holding_costs(horizon), settings.examined_builds, by_total)
+
     def improved(known: Conventional | None) -> Conventional | None:
         return known and cheapest_conventional(horizon, known, finalists.cheapest, evaluate, notify)
 
@@ -145,7 +152,7 @@ def _prune_both(
     while True:
         if seeds_the_search and conventional and conventional.builds is not None:
             finalists.enter([plan_from_builds(horizon, conventional.builds)])
-        pruned = bool(finalists.front) and prune(space, finalists, on_round, settings.examined_builds)
+        pruned = bool(finalists.front) and prune(space, finalists, on_round, examine)
         before, conventional = conventional, improved(conventional)
         if conventional == before:
             return conventional, pruned

@@ -19,6 +19,7 @@ from tep_ray.planning.plan import (
 )
 from tep_ray.planning.results import BuiltProject, PlanResult, SnapshotResult, YearResult
 from tep_ray.planning.stage import Depth, HourOperation, Operation
+from tep_ray.planning.values.packed import Packed
 from tep_ray.scenario.rows import Build
 from tep_ray.transfer.limit import TransferLimit
 from tep_ray.values import Floats, Ints
@@ -91,6 +92,23 @@ def operation_of(horizon: Horizon, year: int, costs_per_h: Sequence[float]) -> f
 def _span(horizon: Horizon, stage_year: int) -> range:
     starts = (*horizon.scenario.evaluated_years, horizon.scenario.years + 1)
     return range(starts[stage_year - 1], starts[stage_year])
+
+
+def hour_weights(horizon: Horizon, year: int) -> Floats:
+    """Return what a cost of 1 per hour in each of a stage's snapshots adds to (21)."""
+    alone = np.eye(len(horizon.scenario.snapshots))
+    return np.array([operation_of(horizon, year, each) for each in alone.tolist()])
+
+
+def stage_values(horizon: Horizon, year: int, by_hour: Sequence[Packed]) -> Floats:
+    """Return by `[change, candidate]` what each would take off a stage's term of (21)."""
+    return np.einsum("h,hck->ck", hour_weights(horizon, year), [each.array for each in by_hour])
+
+
+def plan_values(horizon: Horizon, plan: Plan, evaluate: StageEvaluator) -> Floats:
+    """Return the same for each year of a plan, measured against all its limits."""
+    none, results = np.zeros((3, plan.shape[1])), enumerate(evaluate(stages_of(plan, "values")), 1)
+    return np.array([stage_values(horizon, t, each.values) if each.values else none for t, each in results])
 
 
 def total(yearly: Floats) -> Floats:

@@ -29,7 +29,7 @@ class StageKeys:
     def _header(self, stage: Stage) -> str:
         """Hash all that the result depends on but what is built, and which hours."""
         horizon, scenario, year = self._horizon, self._horizon.scenario, self._horizon.years[stage.year - 1]
-        depth = stage.depth if needs_limits(horizon, stage) else "dispatch"
+        depth = stage.depth if needs_limits(horizon, stage) or stage.depth == "values" else "dispatch"
         if depth == "audit" and takes_cuts(horizon, stage):
             depth = "cuts"  # there is no TTC to audit
         parts: list[object] = [
@@ -45,6 +45,8 @@ class StageKeys:
             parts.append(fingerprints(year.case.model_sets))
         if depth == "audit":
             parts.append(scenario.audit.dispatches)
+        if depth == "values":
+            parts.append(horizon.candidates.max_new)
         if depth == "base":
             parts.append(first_network(horizon, stage.year))
         if stage.hours:

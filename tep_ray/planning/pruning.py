@@ -1,14 +1,17 @@
 """Taking idle circuits out of a plan: each is delayed or dropped for as long as that is no loss."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from tep_ray.planning.plan import Plan, newly_built
 from tep_ray.planning.space import PlanSpace
+from tep_ray.planning.values import LESS
+from tep_ray.values import Floats
 
-MANY_DELAYS = 6
+MANY_DELAYS, PARTIAL_ROUNDS = 6, 2
+DOUBT = 2  # a build that seems to be worth less than so many times its cost is tried
 
 
 class Delay(NamedTuple):
@@ -62,25 +65,39 @@ def dearest_builds(space: PlanSpace, plan: Plan, most: int | None) -> list[int]:
     return built[np.argsort(-space.cost[built], kind="stable")][:most].tolist()
 
 
+def least_valuable(
+    delays: Iterable[Delay], values: Floats, holding: Floats, most: int | None, by_total: bool
+) -> list[Delay]:
+    """Return the delays that promise to save most, of so many builds.
+
+    Where plans are chosen `by_total` cost, those that would clearly lose more than they save are left out.
+    """
+
+    def saving(delay: Delay, doubt: float = 1) -> float:
+        years, k = slice(delay.year, delay.until), delay.candidate
+        return float(doubt * holding[years, k].sum() + values[years, LESS, k].sum())
+
+    ranked = sorted((k for k in delays if not by_total or saving(k, DOUBT) >= 0), key=saving, reverse=True)
+    builds = list(dict.fromkeys(delay.candidate for delay in ranked))[:most]
+    return [delay for delay in ranked if delay.candidate in builds]
+
+
 def prune(
     space: PlanSpace,
     incumbent: Incumbent,
     on_round: Callable[[], None] = lambda: None,
-    most: int | None = None,
+    examine: Callable[[Plan, list[Delay]], list[Delay]] = lambda plan, delays: delays,
 ) -> bool:
-    """Delay the `most` dearest builds until the incumbent admits no neighbour. Return whether that tried all.
+    """Delay builds until the incumbent admits no neighbour. Return whether all were tried.
 
-    A round evaluates all neighbours in one batch, which is most of the work. It then makes the delays that
-    looked promising, many at a time while that pays, so that few rounds are needed. Where `most` leaves
-    builds out there is one round, or the next dearest would take their place without end.
+    A round evaluates the neighbours that it is to `examine` in one batch, which is most of the work. It then
+    makes the delays that looked promising, many at a time while that pays, so that few rounds are needed.
+    Where some are left out there are few rounds, or others would take their place without end.
     """
-    changed = True
+    changed, partial_rounds = True, 0
     while changed:
-        every, examined = (
-            neighbours(space, incumbent.plan),
-            dearest_builds(space, incumbent.plan - space.committed, most),
-        )
-        if not (nearby := {delay: plan for delay, plan in every.items() if delay.candidate in examined}):
+        every = neighbours(space, incumbent.plan)
+        if not (nearby := {k: every[k] for k in (examine(incumbent.plan, list(every)) if every else ())}):
             break
         changed, delays = False, list(nearby)
         on_round()
@@ -91,7 +108,8 @@ def prune(
             taken = next((step for step in (*options, steps[0]) if incumbent.admit(step[1])), None)
             changed |= taken is not None
             waiting = waiting[(taken or steps[0])[0] + 1 :]
-        changed &= len(nearby) == len(every)
+        partial_rounds += len(nearby) < len(every)
+        changed &= partial_rounds < PARTIAL_ROUNDS
     return len(nearby) == len(every)
 
 

@@ -77,6 +77,7 @@ class Generation(Record):
     evaluations: int  # plans tried so far: bred, grown or recombined
     front_size: int
     hypervolume: float  # in the square of the money unit, against `SearchState.reference`
+    least_total: float | None = None  # investment plus operation, of any plan so far
 
 
 class Conventional(Record):

@@ -1,17 +1,23 @@
 """A stage, the unit of work: one year's network over a period of hours (section 3.2.2)."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.model import HourModel, economic_hours
+from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
-from tep_ray.grid.operating import Period, windows_of
+from tep_ray.grid.operating import Period, as_dispatched, windows_of, with_stores_at
+from tep_ray.planning.values.linear_dispatch import LinearDispatch
+from tep_ray.planning.values.linearisation import Linearisation, neighbours_of
+from tep_ray.planning.values.packed import Packed
+from tep_ray.planning.values.ratings import rating_values
+from tep_ray.transfer.cuts.moving import with_gauges
 from tep_ray.transfer.hour import Hour
 from tep_ray.transfer.methods import TtcMethod, under_cuts
 from tep_ray.transfer.must_run import with_must_run_units
@@ -23,12 +29,13 @@ from tep_ray.transfer.warm_start import Secured, WarmStart
 from tep_ray.values import Ints, Record
 
 RELIEF_ROUNDS = 12
-Depth = Literal["dispatch", "limit", "audit", "cuts", "base"]
+Depth = Literal["dispatch", "limit", "values", "audit", "cuts", "base"]
 
 
 class Stage(NamedTuple):
     """What to evaluate. `dispatch` stops after step 1, and `limit` simulates a working set of contingencies.
 
+    `values` does the same, and then measures what each candidate would do to those limits.
     The other depths are judged on all. `audit` also confirms a TTC, and `cuts` takes that method whichever
     the scenario has. `base` is the year's base case, from which its other networks start under cuts: it finds
     what it builds for itself. Hours of the series keep the working set of their representative ones.
@@ -65,6 +72,8 @@ class Operation(Record):
 
     hours: tuple[HourOperation, ...]
     warm_starts: tuple[WarmStart, ...] = ()  # only of a stage from which others start
+    values: tuple[Packed, ...] = ()  # by hour: what each change of `planning.values` saves per hour
+    linearised: tuple[LinearDispatch, ...] = ()  # only at the depth `values`
 
     @property
     def violation_mw(self) -> float:
@@ -80,18 +89,50 @@ def evaluate_stage(horizon: Horizon, stage: Stage, start: Operation | None = Non
     results = operate_in_order(period, operate, starts) if period.is_linked else operate(period.hours, starts)
     is_a_start = stage.depth == "base" or (horizon.scenario.series is not None and not stage.hours)
     warm_starts = [each.warm_start for each in results if each.warm_start and is_a_start]
-    return Operation(hours=[each.hour for each in results], warm_starts=warm_starts)
+    hours = [each.hour for each in results]
+    if stage.depth == "values":
+        models = _linearised(horizon, stage, period, results)
+        savings = np.zeros((len(hours), 3, len(stage.added)))
+        np.add.at(savings, [each.hour for each in models], [each.savings_per_h() for each in models])
+        return Operation(hours=hours, values=map(Packed.of, savings), linearised=models)
+    values = [Packed.of(each.values) for each in results if each.values is not None]
+    return Operation(hours=hours, warm_starts=warm_starts, values=values)
+
+
+def _linearised(
+    horizon: Horizon, stage: Stage, period: Period, results: Sequence[Operated]
+) -> list[LinearDispatch]:
+    @cache
+    def with_other(project: int) -> Period:
+        added = tuple(1 - count if k == project else count for k, count in enumerate(stage.added))
+        return stage._replace(added=added).period(horizon)
+
+    models: list[LinearDispatch] = []
+    for position, (hour, start, _) in enumerate(results):
+
+        def dispatched(whole: Period, at: int = position, dispatch: Dispatch = hour.dispatch) -> Network:
+            return with_stores_at(as_dispatched(whole.hours[at], dispatch.stopped), dispatch.point)
+
+        network, most = dispatched(period), horizon.candidates.max_new.tolist()
+        neighbours = neighbours_of(network, stage.added, most, lambda k: dispatched(with_other(k)))
+        linearisation = Linearisation(position, network, stage.added, neighbours)
+        if hour.limit is None:
+            models += linearisation.of_dc_model()
+        else:
+            models.append(linearisation.of_limits(hour.dispatch, hour.limit, start.limits if start else ()))
+    return models
 
 
 def _operate(
     horizon: Horizon, stage: Stage, period: Period, networks: Sequence[Network], starts: Sequence[WarmStart]
 ) -> list[Operated]:
     """Dispatch and secure some hours of the period, which nothing links or which have their schedule."""
-    model, watched = list(map(HourModel, networks)), working_set(horizon, stage, period, starts)
-    results = {
-        block: Operated(HourOperation(base=block.economic, dispatch=block.economic)) for block in model
-    }
-    hours = [Hour(block, watched, starts) for block in model if not block.economic.violation_mw]
+    results, watched = dict[HourModel, Operated](), working_set(horizon, stage, period, starts)
+    for block in map(HourModel, networks):
+        is_valued = stage.depth in ("dispatch", "limit") or not needs_limits(horizon, stage)
+        values = rating_values(block.committed(), stage.added) if is_valued and not stage.hours else None
+        results[block] = Operated(HourOperation(base=block.economic, dispatch=block.economic), None, values)
+    hours = [Hour(block, watched, starts) for block in results if not block.economic.violation_mw]
     if not (hours and needs_limits(horizon, stage)):
         return list(results.values())
 
@@ -102,7 +143,9 @@ def _operate(
         found = [Screened(secured) for secured in search(hours, starts)]
     for hour, ((limit, dispatch, start), security) in zip(hours, found, strict=True):
         operation = HourOperation(base=hour.model.economic, limit=limit, dispatch=dispatch, security=security)
-        results[hour.model] = Operated(operation, start)
+        if start and stage.depth == "base":
+            start = with_gauges(hour.judge_of(dispatch), start)
+        results[hour.model] = Operated(operation, start, results[hour.model].values)
     return list(results.values())
 
 

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from tep_ray.planning.results import Conventional, Generation
+from tep_ray.planning.values.packed import Packed
 from tep_ray.values import Record
 
 
@@ -17,6 +18,8 @@ class YearNetwork(Record):
     congested: tuple[int, ...] = ()  # candidates beside a limit that binds, or at a stranded plant
     nearby: tuple[int, ...] = ()  # candidates that end at such a limit, or at a shortfall
     ttc_binds: bool = False
+    values: Packed | None = None  # what each change of `planning.values` would take off `operation`
+    measured: bool = False  # whether those count every limit, and not the ratings alone
 
     @property
     def usable(self) -> bool:

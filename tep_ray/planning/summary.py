@@ -11,6 +11,8 @@ from tep_ray.grid.case import Case
 from tep_ray.grid.horizon import Horizon
 from tep_ray.grid.projects import LIKELY, MAYBE, OF_VOLTAGE, Binding, kind_of
 from tep_ray.planning.stage import HourOperation, Operation, Stage
+from tep_ray.planning.values.linear_dispatch import LinearDispatch
+from tep_ray.planning.values.packed import Packed
 from tep_ray.transfer.limit import TransferLimit
 
 
@@ -23,6 +25,8 @@ class StageSummary(NamedTuple):
     congested: tuple[int, ...]  # candidates beside a limit that binds, and projects likely to ease one
     connecting: tuple[int, ...]  # those that would open a corridor at a stranded plant or a shortfall
     nearby: tuple[int, ...]  # all that end at one of these places
+    values: tuple[Packed, ...] = ()
+    linearised: tuple[LinearDispatch, ...] = ()
 
 
 # A `StageEvaluator` that may give a summary in the place of any result.
@@ -77,7 +81,7 @@ class Summaries:
             sum(each.violation_mw for each in hours),
             any(each.ttc_binds for each in hours),
             *(tuple(set().union(*some)) for some in hints),
-        )
+        )._replace(values=result.values, linearised=result.linearised)
 
     def _of_hour(self, case: Case, result: HourOperation) -> StageSummary:
         base, dispatch = result.base, result.dispatch

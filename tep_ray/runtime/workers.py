@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,6 +30,20 @@ SUMMARY_BYTES = START_BYTES = 16 * 2**20
 T = TypeVar("T")
 
 
+@dataclass(eq=False)
+class Batch:
+    """Work that was sent together, for showing progress."""
+
+    what: str
+    total: int
+    done: int = 0
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds_left(self) -> float | None:
+        return (time.monotonic() - self.started) / self.done * (self.total - self.done) if self.done else None
+
+
 class Workers:
     """`on_poll` is called several times a second while tasks run."""
 
@@ -44,6 +58,7 @@ class Workers:
         self._scheduler = Scheduler(timeout_s, self._poll, pool.waiting, pool.load)
         self.stats = Work()
         self.given_up: dict[str, str] = {}
+        self._batches: list[Batch] = []  # that are being waited for; a warm start's comes last
         self.take(horizon)
 
     def take(self, horizon: Horizon) -> None:
@@ -56,6 +71,11 @@ class Workers:
     @property
     def retries(self) -> int:
         return self._scheduler.retries
+
+    @property
+    def batch(self) -> Batch | None:
+        """What is being waited for."""
+        return self._batches[-1] if self._batches else None
 
     def evaluate(self, stages: Sequence[Stage]) -> list[Operation]:
         """A `StageEvaluator`. A stage that keeps crashing is an error."""
@@ -93,7 +113,10 @@ class Workers:
     def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """The same as they arrive, each with its item's position."""
         task = update_wrapper(partial(with_parcel, function, self._study), function)
-        return self._scheduler.each(task, [packed_for(self._horizon, item) for item in items])
+        with self._counted("tasks", len(items)) as batch:
+            for arrived in self._scheduler.each(task, [packed_for(self._horizon, item) for item in items]):
+                batch.done += 1
+                yield arrived
 
     def stream(self, stages: Sequence[Stage]) -> Iterator[Operation]:
         """A `StageStream`. Each result is stored as it arrives, so an interrupted check continues."""
@@ -135,7 +158,8 @@ class Workers:
     def _results(self, stages: Sequence[Stage]) -> tuple[list[str], dict[str, Operation | Computed]]:
         tasks, (keys, missing), computed = self._tasks, self._by_key(stages), 0
         results: dict[str, Operation | Computed] = {}
-        with self._cancelled_on_error():
+        what = "base cases" if stages and stages[0].depth == "base" else "stages"
+        with self._cancelled_on_error(), self._counted(what, len(missing)) as batch:
             self._poll()
             while True:
                 results |= self._start(missing)
@@ -144,7 +168,8 @@ class Workers:
                 missing = {k: s for k, s in missing.items() if k not in results and k not in self.given_up}
                 if not missing:
                     break
-                self._wait_for(set(missing))
+                batch.total = computed + len(missing)
+                self._wait_for(set(missing), batch)
         self.stats.stage_lookups += len(keys)
         self.stats.cache_hits += sum(key in results for key in keys) - computed
         return keys, results
@@ -173,15 +198,24 @@ class Workers:
         taken = self._pool.claimed, self._tasks.arrived, self.given_up
         return {key: stage for key, stage in stages.items() if not any(key in keys for keys in taken)}
 
-    def _wait_for(self, keys: set[str]) -> None:
+    def _wait_for(self, keys: set[str], batch: Batch) -> None:
         """Until no study is computing any of them."""
-        while not keys.isdisjoint(self._pool.claimed):
+        while left := keys & self._pool.claimed:
+            batch.done = batch.total - len(left)
             if self._tasks:
                 self._tasks.collect(keys)
             else:
                 self._poll()
                 with self._pool.waiting():
                     time.sleep(0.02)
+
+    @contextmanager
+    def _counted(self, what: str, total: int) -> Iterator[Batch]:
+        self._batches.append(batch := Batch(what, total))
+        try:
+            yield batch
+        finally:
+            self._batches.remove(batch)
 
     def _poll(self) -> None:
         self._pool.stop.check()
@@ -204,7 +238,12 @@ def checked_timeout(stage_timeout_s: float | None) -> float:
 
 def _bytes(stage: Stage, summary: StageSummary) -> int:
     """Roughly what it takes to remember them."""
-    return 600 + 8 * (len(stage.added) + len(summary.congested) + len(summary.nearby))
+    arrays = [
+        *summary.values,
+        *(each for model in summary.linearised for each in (model.rows, model.eased_mw)),
+    ]
+    counts = len(stage.added) + len(summary.congested) + len(summary.nearby)
+    return 600 + 8 * counts + sum(300 + len(each.data) for each in arrays)
 
 
 def _whole(result: Operation | Computed) -> Operation:

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from tep_ray.scenario.rows import Build, Section
 
+MOST_GENERATIONS, PATIENCE = 500, 10  # of a search that runs until it levels off
+
 
 class TtcSettings(Section):
     """How a transfer limit is found."""
@@ -89,7 +91,12 @@ class SearchSettings(Section):
 
     variant: Literal["guided", "paper"] = Field("guided", description="Ours, or the paper's baseline.")
     population: int = Field(40, ge=2, le=100_000, description="Plans in a generation.")
-    generations: int = Field(40, ge=0, le=1_000_000, description="The search stops after this many.")
+    generations: int | None = Field(
+        None,
+        ge=0,
+        le=1_000_000,
+        description="The search stops after this many; left out, once it levels off.",
+    )
     seed: int = Field(1, ge=0, description="The same scenario and seed give the same front.")
     milp_seed: bool = Field(True, description="Start from the conventional model's plan too.")
     milp_effort: float = Field(
@@ -109,7 +116,10 @@ class SearchSettings(Section):
         "cluster busy; each generation then learns later from those before it.",
     )
     stall_generations: int | None = Field(
-        None, ge=1, description="Stop once this many generations have not raised the hypervolume."
+        None,
+        ge=1,
+        description="Stop once this many generations have gained nothing. Left out it is 10, unless "
+        "`generations` is given.",
     )
     stall_tolerance: float = Field(1e-4, ge=0, description="A smaller relative gain counts as none.")
     working_set: int = Field(
@@ -121,6 +131,16 @@ class SearchSettings(Section):
     examined_builds: int | None = Field(
         None,
         ge=0,
-        description="The chosen plan's dearest builds that are tried for removal and valued. Left out, all.",
+        description="The most builds of the chosen plan that are tried for removal, least valuable first, "
+        "and that are costed singly, the dearest first. Left out, all.",
     )
     starts: tuple[tuple[Build, ...], ...] = Field((), description="Plans to start from.")
+
+    @property
+    def most_generations(self) -> int:
+        return MOST_GENERATIONS if self.generations is None else self.generations
+
+    @property
+    def patience(self) -> int | None:
+        """The generations without a gain after which the search stops; None if it never does."""
+        return self.stall_generations or (PATIENCE if self.generations is None else None)

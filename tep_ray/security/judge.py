@@ -78,6 +78,12 @@ class Judge:
     def steady_scope(self) -> tuple[Contingency, ...]:
         return steady_scope_of(self.network)
 
+    @cached_property
+    def by_name(self) -> dict[str, Contingency]:
+        """All that a limit may name."""
+        every = (*self.steady_scope, *self.scope, *self.network.case.contingencies)
+        return {each.name: each for each in every}
+
     def watch(self, names: Collection[str]) -> None:
         """Make these the working set: of the case's own contingencies, and of the scope."""
         known = {each.name: each for each in self.network.case.contingencies}

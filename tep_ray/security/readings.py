@@ -66,7 +66,7 @@ class AcReadings(_Readings):
     def intact(self, points: Floats) -> Reading:
         """Read up to a pack of points."""
         case, plants, elements = self._network.case, self._network.case.plants, self._elements
-        flow, solved = self._intact_flows(points)
+        flow, solved = self.intact_flows(points)
         live = np.where(self._network.synchronous[:, None], flow.voltage_pu, np.nan)
         values = self._electrical(live, flow.angle_rad, None)
         at_slack = np.flatnonzero((plants.bus == case.slack) & plants.standing)
@@ -103,7 +103,7 @@ class AcReadings(_Readings):
 
     def power_flows(self, points: Floats, outages: Sequence[Outage]) -> AfterOutage:
         """Solve such a pack. A point with no power flow of its own has none after an outage."""
-        flow, solved = self._intact_flows(points)
+        flow, solved = self.intact_flows(points)
         after = self._outage_flows.solve(flow, outages)
         return after._replace(solved=after.solved & solved)
 
@@ -124,7 +124,7 @@ class AcReadings(_Readings):
             values[:, self._elements.buses][:, case.scope.star_points] = np.nan
         return values
 
-    def _intact_flows(self, points: Floats) -> tuple[PowerFlow, Bools]:
+    def intact_flows(self, points: Floats) -> tuple[PowerFlow, Bools]:
         if self._latest is None or self._latest[0] != points.tobytes():
             flow, solved = self._flows.solve_pack(points)
             if not solved.all():

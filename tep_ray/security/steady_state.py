@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from tep_ray.grid.ac import PowerFlowSolver
+from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
 from tep_ray.grid.case import Network
 from tep_ray.grid.generated import first_outage, is_tested_steady
 from tep_ray.grid.outage import Outage, Outages
@@ -119,6 +119,13 @@ class SteadyState:
         outage = self._outages.none if contingency is None else self._outage(contingency)
         after = self._readings.power_flows(np.asarray(point, float)[None], [outage])
         return after if after.solved[0] else None
+
+    def intact_flow(self, point: Floats) -> PowerFlow | None:
+        """Return the AC power flow that the outages start from, if a simulation starts from it too."""
+        if not isinstance(self._readings, AcReadings) or self.network is not self._given:
+            return None
+        flow, solved = self._readings.intact_flows(np.asarray(point, float)[None])
+        return flow.lane(0) if solved[0] else None
 
     def correction(self, point: Floats, contingency: Contingency) -> tuple[Network, Floats] | None:
         """Return the network and the redispatch that an outage is judged by; None if there is none."""

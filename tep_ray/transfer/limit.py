@@ -1,7 +1,7 @@
 """A transfer limit and its explanation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -91,9 +91,17 @@ class Limit:
     insecure: Vector | None = None
     seen_at: Vector | None = None  # where the boundary was last seen beside it, in this network
     tangent: bool = True  # False if it is square to its path, for want of a gradient
+    # Of a limit of the steady state:
+    element: int | None = None
+    slope: float | None = None  # of that element's excess, for each MW; None where there is no power flow
 
     def excess_mw(self, point: Floats) -> float:
         return float(self.weights @ point) - self.bound_mw
+
+    def kept_by(self, point: Floats, depth_mw: float = 0) -> "Limit":
+        """Return it without its dispatches, drawn in by `depth_mw` as far as that admits this one."""
+        bound_mw = max(self.bound_mw - depth_mw, float(self.weights @ point))
+        return replace(self, bound_mw=bound_mw, secure=None, insecure=None, seen_at=None)
 
     def constraint(self, case: Case, depth_mw: float = 0) -> Constraint:
         return point_limit(case, self.weights, self.bound_mw - depth_mw)

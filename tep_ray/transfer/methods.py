@@ -55,7 +55,7 @@ class TtcMethod:
                 "further_cuts": further.limit.cuts,
                 "worst_at_dispatch": further.limit.worst_at_dispatch,
             }
-        return Secured(limit.model_copy(update=changes), further.dispatch)
+        return Secured(limit.model_copy(update=changes), further.dispatch, further.warm_start)
 
 
 def under_cuts(

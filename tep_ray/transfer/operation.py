@@ -6,7 +6,7 @@ from tep_ray.dispatch.result import Dispatch
 from tep_ray.security.assessment import Assessment
 from tep_ray.transfer.limit import TransferLimit
 from tep_ray.transfer.warm_start import WarmStart
-from tep_ray.values import Record
+from tep_ray.values import Floats, Record
 
 
 class HourOperation(Record):
@@ -34,3 +34,4 @@ class HourOperation(Record):
 class Operated(NamedTuple):
     hour: HourOperation
     warm_start: WarmStart | None = None
+    values: Floats | None = None  # of the candidates, by the prices of the ratings

@@ -112,6 +112,7 @@ def _secured(hour: Hour, trial: Trial) -> Secured:
         dispatch=dispatch.point,
         gradients=commitment.steady.gradients(),
         binding=binding,
+        limits=[each.kept_by(dispatch.point) for each in limits],
     )
     return Secured(limit, dispatch, start.committed(dispatch))
 

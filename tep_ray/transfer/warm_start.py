@@ -10,6 +10,8 @@ from tep_ray.grid.case import Case
 from tep_ray.transfer.limit import Limit, TransferLimit, Vector
 from tep_ray.values import Floats, Record
 
+FAR_MW = 1e5  # no limit binds once it has moved so far
+
 
 class SteadyGradient(Record):
     """Of an element's excess in the steady state. Each hour finds its own bound."""
@@ -18,6 +20,28 @@ class SteadyGradient(Record):
     element: int
     weights: Vector
     slope: float
+
+
+class Gauge(Record):
+    """What shows how far a dispatch is from one limit, in any network. `transfer.gauges` reads it."""
+
+    contingency: str | None
+    reads: str  # `element`, `angle`, `voltage`, or a criterion
+    element: int = 0
+    window_s: float = 0
+    mode_hz: float | None = None
+    lost_mw: float = 0  # by which the limit is taken to move in where the dispatch fails
+    spare_mw: float = 0  # by which a cut lies further in than its criterion's margin asks
+    depth_mw: tuple[float, ...] = ()  # from 0, inside the limit
+    readings: tuple[float, ...] = ()  # at those depths; they rise
+
+    def shift_mw(self, readings: Floats) -> Floats:
+        """Return the depths that read the same. Beyond those that were read, the mean slope holds."""
+        first, last, deepest_mw = self.readings[0], self.readings[-1], self.depth_mw[-1]
+        beyond = (readings - readings.clip(first, last)) * deepest_mw / (last - first)
+        shift_mw = np.interp(readings, self.readings, self.depth_mw) + beyond.clip(-FAR_MW, FAR_MW)
+        shift_mw = np.maximum(shift_mw, (shift_mw + self.spare_mw).clip(None, 0))
+        return np.where(np.isnan(readings), -self.lost_mw, shift_mw)
 
 
 class WarmStart(Record):
@@ -29,6 +53,10 @@ class WarmStart(Record):
     must_run_for: str | None = None  # a contingency
     binding: tuple[Limit, ...] = ()  # the cuts that bind, the dearest first, as the dispatch keeps them
     joined: tuple[str, ...] = ()  # the contingencies that joined the working set
+    limits: tuple[Limit, ...] = ()  # all that the dispatch keeps: those of `cuts` first
+    # Of a base case, so that other networks can move its limits:
+    gauges: tuple[Gauge | None, ...] = ()
+    promised_per_h: float | None = None  # the least cost under `limits`
     # Of a search:
     cuts: tuple[Limit, ...] = ()  # all that are tangent to the boundary
     critical: tuple[str, ...] = ()  # the contingencies that have failed, the latest first
@@ -47,7 +75,7 @@ class Secured(NamedTuple):
 
     limit: TransferLimit
     dispatch: Dispatch
-    warm_start: WarmStart | None = None  # None under a TTC, and where no dispatch is secure
+    warm_start: WarmStart | None = None  # None where no dispatch is secure
 
 
 def conditions_of(case: Case) -> Floats:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -221,3 +222,9 @@ def test_a_run_s_folder_gives_its_chosen_plan_as_it_was_costed(run_folder, resul
 def test_bad_input_is_named(command, files, arguments, words):
     status, out, err = command("assess", *arguments.split())
     assert (status, out) == (2, "") and words in err
+
+
+def test_a_fault_that_darkens_the_whole_grid_is_a_collapse():
+    found = tep_ray.assess(Path(__file__).with_name("remote_hydro.yaml"), categories="P2", at="base", worst=0)
+    assert found.verdict == "insecure"
+    assert any(each.kind == "voltage_collapse" and each.value == 0 for each in found.violations)

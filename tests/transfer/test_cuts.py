@@ -195,7 +195,7 @@ def test_a_warm_start_costs_the_same_whatever_was_searched_before(monkeypatch, t
     horizon, stage = two_plants(**WAYS["stability"]), Stage(1, (circuits,))
     monkeypatch.setattr(cache, "results_folder", lambda: tmp_path)
     [searched], [stored] = (LocalEvaluator(horizon).evaluate([stage])[0].hours for _ in range(2))
-    assert searched == stored and searched.limit.steps[0].action == "warm start"
+    assert searched == stored and searched.limit.steps[0].action == "moved cuts"
     assert searched.cost_per_h == approx(operated(horizon, circuits).cost_per_h, rel=0.01)
     assert holds(network_of(horizon, circuits), [searched.dispatch.point])
 
@@ -210,7 +210,7 @@ def test_a_grid_of_many_plants_takes_the_same_method_to_the_same_cost(rounds):
     many = build_horizon(few.scenario.model_copy(update={"plants": (*others, *units)}))
     [small], [large] = (LocalEvaluator(each).evaluate([Stage(1, (0,))])[0].hours for each in (few, many))
     for result in (small, large):
-        assert result.limit.cuts and (result.limit.steps[0].action == "warm start") == (rounds is not None)
+        assert result.limit.cuts and (result.limit.steps[0].action == "moved cuts") == (rounds is not None)
     assert large.cost_per_h == approx(small.cost_per_h, rel=0.01)
 
 

@@ -41,7 +41,10 @@ _STABLE = Outcome("stable")
 
 
 class Runs:
-    """Under one contingency, or with one for each lane. Those must have the same `pack_key`."""
+    """Under one contingency, or with one for each lane. Those must have the same `pack_key`.
+
+    With one for each lane, each may also have its own `circuits`, as long as the same buses are live.
+    """
 
     def __init__(
         self,
@@ -50,10 +53,12 @@ class Runs:
         record: Recording,
         window_s: float | None = None,
         measure: bool = False,
+        circuits: Sequence[Network] = (),
     ) -> None:
         case = network.case
         self._network, self._layout, self._record = network, layout_of(case.skeleton), record
-        self._contingencies, self._phases = contingencies, [phases(network, each) for each in contingencies]
+        self._contingencies = contingencies
+        self._phases = list(map(phases, circuits or [network] * len(contingencies), contingencies))
         self._of_lane = np.minimum(np.arange(LANES), len(contingencies) - 1)
         self._demands, changes = [Demand(case, each) for each in self._phases], self._phases[0]
         window_s = window_of(network, contingencies[0], window_s)

@@ -66,7 +66,7 @@ class CompiledSimulator(Simulator):
         return sorted(batches)
 
     def _shares_lanes(self, run: Run) -> bool:
-        """Whether its hour leaves the same buses live. A part that is cut off may go dark in some."""
+        """Whether its hour and circuits leave the same buses live. A part that is cut off may go dark."""
         if run.network is self.network:
             return True
         own, shared = (phases(network, run.contingency) for network in (run.network, self.network))
@@ -93,12 +93,15 @@ class CompiledSimulator(Simulator):
     def _runs_for(self, pack: Sequence[Run]) -> Runs:
         """Set a pack up. That of a single contingency is kept, since a search comes back to it."""
         first, networks = pack[0], [run.network for run in pack]
-        mixed = any(run.contingency is not first.contingency for run in pack)
+        own, circuits = self.network, list[Network]()
+        if any(each is not own and not np.array_equal(each.circuits, own.circuits) for each in networks):
+            circuits = [Network(own.case, each.circuits) for each in networks]
+        mixed = bool(circuits) or any(run.contingency is not first.contingency for run in pack)
         settings = first.record, first.window_s, not first.may_settle
         key = None if mixed or first.record else (first.contingency, *settings)
         contingencies = [run.contingency for run in pack] if mixed else [first.contingency]
         kept = self._set_up.pop(key) if key in self._set_up else None
-        runs, lanes = kept or (Runs(self.network, contingencies, *settings), [])
+        runs, lanes = kept or (Runs(own, contingencies, *settings, circuits), [])
         if networks != (lanes or [self.network] * LANES)[: len(pack)]:
             runs.assign(lanes := networks + networks[-1:] * (LANES - len(pack)))
         if key is not None:

@@ -25,6 +25,9 @@ __all__ = ["Search", "SearchState"]
 # The networks a year that the search remembers. Recombination's work grows with about their cube.
 KEPT_PER_PLAN, FEWEST_KEPT, MOST_KEPT, KEPT_IN_ONE_YEAR = 2, 200, 500, 1500
 
+LEVEL = 0.005  # of the net benefit
+HOPELESS = 3  # times the patience
+
 Offspring = tuple[Ints, int]  # plans, and how many were tried to get them
 
 
@@ -53,7 +56,7 @@ class Search:
         )
         self._nsga = Nsga2(pruned=self._guided)
         kept = min(max(KEPT_PER_PLAN * settings.population, FEWEST_KEPT), MOST_KEPT)
-        self._kept = 0 if not self._guided else kept if horizon.scenario.years > 1 else KEPT_IN_ONE_YEAR
+        self._kept = 0 if not self._guided else kept if len(horizon.cases) > 1 else KEPT_IN_ONE_YEAR
         self._archive = Archive(horizon, evaluate, Summaries(horizon))
         self._archive.restore(self.state.networks)
         keys = list(self._archive.known)
@@ -76,16 +79,34 @@ class Search:
 
     @property
     def finished(self) -> bool:
-        return self.generation >= self._settings.generations or self.stalled
+        return not self.to_come
+
+    @property
+    def to_come(self) -> int:
+        """The generations that are left if none gains any more."""
+        left, window = max(self._settings.most_generations - self.generation, 0), self._settings.patience
+        if window is None:
+            return left
+        if self.history and self.history[-1].least_total is None and self._settings.generations is None:
+            return min(max(HOPELESS * window - self.generation, 0), left)
+        idle = next((k for k in range(window, 0, -1) if k <= self.generation and self._is_level(k)), 0)
+        return min(window - idle + (self.generation < 0), left)
 
     @property
     def stalled(self) -> bool:
-        """Whether the last `stall_generations` have not raised the best hypervolume by `stall_tolerance`."""
-        window = self._settings.stall_generations
-        if window is None or self.generation < window:
-            return False
+        """Whether it has levelled off, or has long found nothing feasible."""
+        return self.finished and self.generation < self._settings.most_generations
+
+    def _is_level(self, window: int) -> bool:
+        """Return whether so many generations have gained next to nothing."""
+        settings = self._settings
+        if settings.generations is None and self._horizon.scenario.choice == "least_total":
+            before, now = (self.history[k].least_total for k in (-window - 1, -1))
+            if before is None or now is None or not len(costs := self.front_costs()):
+                return False
+            return bool(before - now <= LEVEL * (costs[0].sum() - now))  # against the plan that invests least
         volumes = [generation.hypervolume for generation in self.history]
-        return 0 < max(volumes[-window:]) <= max(volumes[:-window]) * (1 + self._settings.stall_tolerance)
+        return 0 < max(volumes[-window:]) <= max(volumes[:-window]) * (1 + settings.stall_tolerance)
 
     @property
     def population(self) -> list[Plan]:
@@ -105,30 +126,55 @@ class Search:
         fitness = self._archive.fitness(self._stack(self.front()))
         return fitness.objectives[fitness.feasible]
 
+    def begin(self) -> None:
+        """Evaluate the plans that are given, so that there is a result before the first generation."""
+        if self._guided and not len(self._population):
+            archive, plans = self._archive.copy(), self._first_plans()
+            self._learn(archive, plans)
+            self._keep(archive, distinct(plans))
+
     def step(self) -> None:
         """Take steps 3 to 7 for one generation. If the evaluator raises, the search stays as it was."""
         settings, parents, archive = self._settings, self._population, self._archive.copy()
         rng = np.random.default_rng([settings.seed, self.generation + 1])
-        if len(parents):
+        if self.history:
             (children, tried), *later = self._bred(archive, rng)
         else:
-            children, tried = self._variation.start(archive, self._given(), settings.population, rng)
+            given = self._first_plans() if self._guided else self._given()
+            if self._guided:
+                self._learn(archive, given)
+            children, tried = self._variation.start(archive, given, settings.population, rng)
+            parents = parents[:0]
             later = []
         plans, recombined = self._assess(archive, distinct(np.concatenate([parents, children])))
         fitness, tried = archive.fitness(plans), tried + recombined
         survivors = self._nsga.survivors(fitness, settings.population, rng)
+        if self._guided and self._horizon.scenario.choice == "least_total" and fitness.feasible.any():
+            best = np.where(fitness.feasible, fitness.objectives.sum(axis=1), np.inf).argmin()
+            survivors = np.union1d(survivors, [best])  # which crowding may drop
         archive.trim(np.concatenate([*(offspring for offspring, _ in later), plans[survivors]]), self._kept)
         self._advance(archive, plans[survivors], later, fitness.of(survivors), tried)
 
     def reevaluate(self) -> None:
         """Forget what is known of every network, and cost the population again, as a new method requires."""
         archive = Archive(self._horizon, self._archive.evaluate, self._archive.summaries)
-        archive.learn(self._population, "dispatch")
-        archive.learn(_undecided(archive, self._population), "limit")
+        self._learn(archive, self._population)
+        self._keep(archive, self._population)
+
+    def _keep(self, archive: Archive, plans: Ints) -> None:
+        """Make these the population, with no generation passing."""
         position = {key: i for i, key in enumerate(archive.known)}
-        population = tuple(tuple(position[key] for key in plan) for plan in keys_of(self._population))
+        population = tuple(tuple(position[key] for key in plan) for plan in keys_of(plans))
         changes = {"networks": tuple(archive.known.values()), "population": population, "broods": ()}
-        self.state, self._archive, self._waiting = self.state.model_copy(update=changes), archive, []
+        self.state = self.state.model_copy(update=changes | {"conventional": self.conventional})
+        self._archive, self._population, self._waiting = archive, plans, []
+
+    def _learn(self, archive: Archive, plans: Ints) -> None:
+        archive.learn(plans, "dispatch")
+        archive.learn(_undecided(archive, plans), "limit")
+
+    def _first_plans(self) -> Ints:
+        return np.concatenate([self._given(), self._space.committed[None]])
 
     def _bred(self, archive: Archive, rng: np.random.Generator) -> list[Offspring]:
         """Return this generation's offspring, and then those of the generations that overlap it.
@@ -140,7 +186,11 @@ class Search:
             pairs = self._nsga.parents(archive.fitness(parents), settings.population, rng)
             waiting.append(self._variation.breed(archive, parents, pairs, rng))
             archive.learn(waiting[-1][0], "dispatch")
-            if self._expect and settings.overlap and self.generation + len(waiting) <= settings.generations:
+            if (
+                self._expect
+                and settings.overlap
+                and self.generation + len(waiting) <= settings.most_generations
+            ):
                 plans = distinct(np.concatenate([parents, waiting[-1][0]]))
                 self._expect(archive.unknown(_undecided(archive, plans), "limit")[1])
         return waiting
@@ -158,15 +208,14 @@ class Search:
     def _assess(self, archive: Archive, plans: Ints) -> tuple[Ints, int]:
         """Take step 5. Return the plans with recombination's added, and how many of those are new."""
         bred = len(plans)
-        archive.learn(plans, "dispatch")
-        archive.learn(_undecided(archive, plans), "limit")
-        if self._guided and self._horizon.scenario.years > 1:
+        self._learn(archive, plans)
+        if self._guided and len(self._horizon.cases) > 1:
             from tep_ray.planning.search.recombination import recombine  # loads numba
 
             recombined = recombine(archive, self._space, self._kept, self._settings.population)
             archive.touch(recombined)
             plans = distinct(np.concatenate([plans, recombined]))
-        before = self._archive.known
+        before = self._archive.known if self.history else {}
         return plans, sum(
             not all(key in before and before[key].exact for key in plan) for plan in keys_of(plans[bred:])
         )
@@ -183,7 +232,12 @@ class Search:
         front = feasible[front_of(feasible)]
         if reference is None and len(front):
             reference = self._reference(front)
+        totals = [
+            *front.sum(axis=1).tolist(),
+            *(k.least_total for k in self.history[-1:] if k.least_total is not None),
+        ]
         record = Generation(
+            least_total=min(totals, default=None),
             generation=self.generation + 1,
             evaluations=tried + (self.history[-1].evaluations if self.history else 0),
             front_size=len(front),

@@ -1,4 +1,4 @@
-"""The guided variation: sparse starts, moves, and growth where flows bind."""
+"""The guided variation: steps that the values steer, moves that they weigh, and growth where flows bind."""
 
 from itertools import product
 
@@ -7,11 +7,11 @@ import numpy as np
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.archive import Archive, Key, keys_in, keys_of
 from tep_ray.planning.pareto import front_of
-from tep_ray.planning.plan import Plan
-from tep_ray.planning.search.forecast import Forecast
-from tep_ray.planning.search.moves import Draft, Moves, Removals
-from tep_ray.planning.search.stiffness import Stiffness
+from tep_ray.planning.search.forecast import promise
+from tep_ray.planning.search.moves import Draft, Moves
+from tep_ray.planning.search.steering import Steering
 from tep_ray.planning.space import PlanSpace
+from tep_ray.planning.stage import Stage, needs_limits
 from tep_ray.values import Bools, Floats, Ints
 
 # The share of each move: in a study of several years, and of one.
@@ -34,24 +34,31 @@ AT_RANDOM = 0.2  # of the choice
 SHORTLIST = 1.5  # times the allowance is dispatched, since some of it will shed load
 WITH_PROJECT = 0.3  # of every other start have each
 BESIDE_FRONT = 0.25  # of the drafts, at most, differ from a plan of the front by one project
-MOST_STIFFENING = 100  # circuits that a start may add across the interface
+SEEDS = 3  # of the start are steered, and half of it where networks are dear
 MOST_EXTRA = 12  # circuits that a start may add to lower its operating cost
 
 
 class GuidedVariation:
     def __init__(self, horizon: Horizon, space: PlanSpace) -> None:
-        self.space, self.stiffness, scenario = space, Stiffness(horizon), horizon.scenario
+        self.space, scenario = space, horizon.scenario
         self.projects = range(len(horizon.candidates.corridors), len(space.cost))
-        self.removals = Removals(space, self.stiffness)
+        self.has_limits = needs_limits(horizon, Stage(1, ()))
         # Only where networks are dear, and where recombination makes further plans of them for nothing.
-        limited = scenario.security == "dynamic" and scenario.years > 1
+        limited = self.has_limits and len(space.room) > 1
         self.new_networks = np.inf
         if limited and scenario.search.new_networks:
             self.new_networks = scenario.search.new_networks
 
     def start(self, archive: Archive, given: Ints, count: int, rng: np.random.Generator) -> tuple[Ints, int]:
-        """Return the given plans, others grown from them or from nothing, and how many were tried."""
-        moves, space = Moves(self.space, self.stiffness, self.removals, rng), self.space
+        """Return seeds from the `given` plans, others grown from them, and how many were tried in all.
+
+        The given plans have been evaluated, and the last builds only what is committed.
+        """
+        moves, space = Moves(self.space, rng), self.space
+        wanted = min(count - 1, max(SEEDS, count // 2 * self.has_limits))
+        first, given = given, given[:-1]
+        seeds = Steering(archive, space, rng).seeds(first, wanted) if space.room.any() else []
+        count = max(count - len(seeds), 1)
         plans = np.repeat(space.committed[None], count, axis=0)
         for i, plan in enumerate(plans[1:], 1):
             if len(given) and i % 3:
@@ -59,7 +66,6 @@ class GuidedVariation:
             elif plan.size:
                 for k in rng.integers(plan.shape[1], size=rng.integers(3)):
                     plan[rng.integers(len(plan)) :, k] += 1
-            self._stiffen(plan, moves, (i / (count - 1)) ** 2)
             for k in self.projects:
                 if i % 2:  # circuits alone must get their chance
                     plan[:, k] = space.committed[:, k]
@@ -68,34 +74,28 @@ class GuidedVariation:
         extra = rng.integers(MOST_EXTRA, size=count) * (np.arange(count) % 4 > 0)
         barred = np.zeros((count, len(space.cost)), bool)
         grown, tried = self._grow(archive, moves, space.repair(plans, rng), barred, extra, START_ROUNDS)
-        return np.concatenate([given, grown]), len(given) + tried
-
-    def _stiffen(self, plan: Plan, moves: Moves, extent: float) -> None:
-        """Add the circuits that stiffen the interface most for their cost; `extent` is from 0 to 1."""
-        if not self.stiffness.weight.any():
-            return
-        noisy_per_cost = moves.rng.lognormal(0, 0.5, len(moves.price)) / moves.price
-        first = int(len(plan) * moves.rng.random() * (1 - extent))
-        for _ in range(round(extent * min(self.space.room[-1].sum() / 2, MOST_STIFFENING))):
-            gain = (
-                self.stiffness.gain(plan)[first:].sum(axis=0) * noisy_per_cost * (plan[-1] < moves.most[-1])
-            )
-            plan[first:, gain.argmax()] += gain.max() > 0
+        return np.stack([*given, *seeds, *grown]), len(given) + len(seeds) + tried
 
     def breed(
         self, archive: Archive, population: Ints, pairs: Ints, rng: np.random.Generator
     ) -> tuple[Ints, int]:
-        """Return a child for each pair or, under an allowance of networks, the most promising of several.
+        """Return the steered children and the others, and how many plans were tried."""
+        steering = Steering(archive, self.space, rng)
+        steered = steering.children(population, len(pairs)) if self.space.room.any() else []
+        children, tried = self._varied(archive, population, pairs[len(steered) :], rng)
+        return np.stack([*steered, *children]), len(steered) + tried
 
-        Also how many plans were tried.
-        """
-        moves, fitness = Moves(self.space, self.stiffness, self.removals, rng), archive.fitness(population)
+    def _varied(
+        self, archive: Archive, population: Ints, pairs: Ints, rng: np.random.Generator
+    ) -> tuple[Ints, int]:
+        """Return a child for each pair or, under an allowance of networks, the most promising of several."""
+        moves, fitness = Moves(self.space, rng), archive.fitness(population)
         rivals, allowance = fitness.objectives[fitness.feasible], self.new_networks * len(pairs)
-        forecast = Forecast(archive, self.stiffness.existing) if allowance < np.inf and len(rivals) else None
+        forecast = allowance < np.inf and len(rivals) > 0
 
         def best(plans: Ints, networks: float) -> Ints:
             order = (
-                _ranked_with_some_at_random(forecast.promise(plans, rivals), rng)
+                _ranked_with_some_at_random(promise(archive, plans, rivals), rng)
                 if forecast
                 else np.arange(len(plans))
             )
@@ -119,11 +119,14 @@ class GuidedVariation:
         shares = np.array([share[population.shape[1] == 1] for share in SHARES.values()])
         kinds = moves.rng.choice(list(SHARES), (len(pairs), TRIES), p=shares).tolist()
         years, drafts, seen = archive.years_of(population), [], set(archive.known)
+        values = archive.values_of(population)
         for (parent, mate), tries in zip(pairs.tolist(), kinds, strict=True):
             for attempt, kind in enumerate([*tries, "redraw"]):
                 if attempt in FRESH_TRIES:
                     unbarred = np.zeros(population.shape[2], bool)
-                    draft = Draft(population[parent].copy(), years[parent], unbarred, population[mate])
+                    draft = Draft(
+                        population[parent].copy(), years[parent], values[parent], unbarred, population[mate]
+                    )
                 getattr(moves, kind)(draft)
                 keys = keys_in(draft.plan)
                 if not seen.issuperset(keys):
@@ -145,7 +148,7 @@ class GuidedVariation:
             first = 0 if built else rng.integers(len(plan))
             plan[first:, k] = (self.space.committed if built else self.space.most)[first:, k]
             if not seen.issuperset(keys := keys_in(plan)):
-                drafts.append(Draft(plan, years[i], (np.arange(plan.shape[1]) == k) & built))
+                drafts.append(Draft(plan, years[i], np.zeros(0), (np.arange(plan.shape[1]) == k) & built))
                 seen.update(keys)
         return drafts
 
@@ -160,8 +163,10 @@ class GuidedVariation:
         best, least_mw, tried = plans.copy(), archive.fitness(plans).violation_mw, len(plans)
         growing = np.flatnonzero((least_mw > 0) | (extra > 0))
         for _ in range(rounds):
-            drafts = zip(growing, archive.years_of(plans[growing]), strict=True)
-            growing = growing[[_relieve(Draft(plans[i], years, barred[i]), moves) for i, years in drafts]]
+            drafts = zip(
+                growing, archive.years_of(plans[growing]), archive.values_of(plans[growing]), strict=True
+            )
+            growing = growing[[_relieve(Draft(plans[i], ys, vs, barred[i]), moves) for i, ys, vs in drafts]]
             if not len(growing):
                 break
             plans[growing] = self.space.repair(plans[growing], moves.rng)

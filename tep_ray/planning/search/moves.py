@@ -1,22 +1,19 @@
 """Changes to a plan that mean something to a planner. Most touch one year's network, so they need one TTC."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from tep_ray.planning.plan import Plan, newly_built
-from tep_ray.planning.search.stiffness import Stiffness
 from tep_ray.planning.space import PlanSpace
 from tep_ray.planning.state import YearNetwork
+from tep_ray.planning.values import LESS, MORE
 from tep_ray.values import Bools, Floats
 
 # How a new circuit's corridor is drawn. A group that is empty leaves its share to the others.
-CONGESTED, NEARBY, ANYWHERE, STIFFENING, FROM_MATE = range(5)
-SHARES = np.array([0.4, 0.15, 0.15, 0.5, 0.3])
-PLANS_REMEMBERED = 1000
+CONGESTED, NEARBY, ANYWHERE, VALUED, FROM_MATE = range(5)
+SHARES = np.array([0.3, 0.15, 0.15, 0.6, 0.3])
 
 
 @dataclass(eq=False)
@@ -25,53 +22,23 @@ class Draft:
 
     plan: Plan
     years: Sequence[YearNetwork]
+    values: Floats  # [year, change, candidate]
     barred: Bools  # candidates just dropped: building them again would only undo the move
     mate: Plan | None = None
-
-
-class Removals:
-    """Which of a plan's own circuits a move takes. Parents live long, so their odds are worth remembering."""
-
-    def __init__(self, space: PlanSpace, stiffness: Stiffness) -> None:
-        self._space, self._stiffness = space, stiffness
-        self._by_year: dict[str, Floats | Bools] = {
-            "drop": 1 / np.arange(len(space.room), 0, -1)[:, None],  # a late one changes few years
-            "advance": np.vstack([np.zeros_like(space.room[:1]), space.room[:-1]]) > 0,
-            "delay": np.ones(1),
-        }
-        self._remembered = lru_cache(PLANS_REMEMBERED)(self._odds)
-
-    def draw(self, plan: Plan, move: str, rng: np.random.Generator) -> tuple[int, int] | None:
-        """Draw a year and a candidate: by preference good value to advance, and poor value otherwise."""
-        places, odds = self._remembered(plan.astype(np.int8).tobytes())
-        if not places or not (sums := odds[move])[-1]:
-            return None
-        return divmod(places[bisect_right(sums, rng.random() * sums[-1])], plan.shape[1])
-
-    def _odds(self, packed: bytes) -> tuple[list[int], dict[str, list[float]]]:
-        """Return where the plan builds, and for each move the running sum of those places' weights."""
-        space = self._space
-        plan = np.frombuffer(packed, np.int8).reshape(space.room.shape).astype(np.int64)
-        own = newly_built(plan - space.committed) > 0
-        worth = self._stiffness.gain(plan - 1) / space.price
-        if worth.any() and own.any():
-            worth += 0.2 * worth[own].mean()
-        merit = np.sqrt(np.where(worth > 0, worth, 1 / space.price))
-        return np.flatnonzero(own).tolist(), {
-            move: (weights * (merit if move == "advance" else 1 / merit))[own].cumsum().tolist()
-            for move, weights in self._by_year.items()
-        }
 
 
 class Moves:
     """Each move edits a draft in place; `PlanSpace.repair` then takes care of the budget."""
 
-    def __init__(
-        self, space: PlanSpace, stiffness: Stiffness, removals: Removals, rng: np.random.Generator
-    ) -> None:
-        self.space, self.stiffness, self.removals, self.rng = space, stiffness, removals, rng
+    def __init__(self, space: PlanSpace, rng: np.random.Generator) -> None:
+        self.space, self.rng = space, rng
         self.most, self.price, self.cheap = space.most, space.price, space.price**-0.5
         self.is_open = 1.0 * (space.room > 0)
+        self._by_year: dict[str, Floats | Bools] = {
+            "drop": 1 / np.arange(len(space.room), 0, -1)[:, None],  # a late one changes few years
+            "advance": np.vstack([np.zeros_like(space.room[:1]), space.room[:-1]]) > 0,
+            "delay": np.ones(1),
+        }
 
     def draw(self, weights: Floats) -> int | None:
         """Draw a position, in proportion to its weight; None if nothing has any."""
@@ -89,11 +56,22 @@ class Moves:
             groups[ANYWHERE] = 1
             groups[FROM_MATE] = draft.mate[t] > draft.plan[t]
         groups *= self.cheap
-        if known.ttc_binds:
-            groups[STIFFENING] = self.stiffness.gain(draft.plan[t], t) / self.price
+        groups[VALUED] = (draft.values[t, MORE].clip(0) / self.price) ** 2
         groups *= (draft.plan[t] < self.most[t]) & ~draft.barred
         sums = groups.sum(axis=1)
         return (groups * (SHARES / np.where(sums, sums, 1))[:, None]).sum(axis=0)
+
+    def built(self, draft: Draft, move: str) -> tuple[int, int] | None:
+        """Draw the year and candidate of a build: by preference good value to advance, else poor value."""
+        own = newly_built(draft.plan - self.space.committed) > 0
+        if move == "advance":
+            worth = np.roll(draft.values[:, MORE], 1, axis=0).clip(0) / self.price
+        else:
+            worth = (-draft.values[:, LESS]).clip(0) / self.price
+        typical = worth[own].mean() if own.any() else 0
+        merit = np.sqrt(worth + 0.05 * typical) if typical else self.cheap
+        place = self.draw((own * self._by_year[move] * (merit if move == "advance" else 1 / merit)).ravel())
+        return None if place is None else divmod(place, own.shape[1])
 
     def build(self, draft: Draft, t: int, weights: Floats) -> bool:
         """Add a circuit from year t on. One that is planned for later in that corridor comes forward."""
@@ -112,7 +90,7 @@ class Moves:
 
     def drop(self, draft: Draft) -> int | None:
         """Take out a circuit, and give the year in which it was built."""
-        if (found := self.removals.draw(draft.plan, "drop", self.rng)) is None:
+        if (found := self.built(draft, "drop")) is None:
             return None
         t, k = found
         draft.plan[t:, k] -= 1
@@ -136,11 +114,11 @@ class Moves:
             self.build(draft, t, (draft.plan[-1] < self.most[-1]) * self.is_open[t])
 
     def advance(self, draft: Draft) -> None:
-        if found := self.removals.draw(draft.plan, "advance", self.rng):
+        if found := self.built(draft, "advance"):
             draft.plan[found[0] - 1, found[1]] += 1
 
     def delay(self, draft: Draft) -> None:
-        if found := self.removals.draw(draft.plan, "delay", self.rng):
+        if found := self.built(draft, "delay"):
             draft.plan[found] -= 1
             draft.barred[found[1]] = True
 

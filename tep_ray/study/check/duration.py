@@ -5,6 +5,7 @@ import math
 from tep_ray.grid.horizon import Horizon
 
 MOST_REPORTED = 8  # plans that share no stage
+GENERATIONS_TO_LEVEL = 3  # times its patience
 START_SECONDS = 20  # Ray, the imports in each worker, and the report
 
 
@@ -15,7 +16,10 @@ def stages_in_run(horizon: Horizon) -> float:
         min(int(most) + 1, 10) for most in horizon.candidates.max_new[:20]
     )
     each_generation = (search.variant == "guided" and search.new_networks) or len(horizon.years)
-    return min(search.population * (len(horizon.years) + each_generation * search.generations), networks)
+    generations = search.generations
+    if generations is None:
+        generations = GENERATIONS_TO_LEVEL * (search.patience or 0)
+    return min(search.population * (len(horizon.years) + each_generation * generations), networks)
 
 
 def run_seconds(horizon: Horizon, stage_seconds: float, reported_seconds: float, cores: int) -> float:

@@ -9,7 +9,8 @@ from tep_ray.security.contingencies import contingencies_of
 from tep_ray.study.check.duration import stages_in_run
 from tep_ray.study.check.trials import Trial
 
-SEARCHES = ((40, 30), (24, 20), (16, 12), (12, 8), (10, 6), (8, 4), (6, 3), (4, 2))  # plans and generations
+# Plans, and the generations without a gain after which the search stops:
+SEARCHES = ((40, 40), (40, 10), (24, 7), (16, 4), (12, 3), (8, 3), (6, 2), (4, 2))
 PLANS_FOR_FEW_CANDIDATES = 16
 WORK = 2e7  # simulations times equations: some minutes of two cores
 EQUATIONS_PER_PLANT = 12
@@ -28,8 +29,8 @@ def affordable_search(horizon: Horizon, trial: Trial | None) -> SearchSettings:
         simulations += trial.simulations if trial else int(UNTRIED_SIMULATIONS)
     stages = WORK / simulations / _equations(case)
     most = max(len(horizon.candidates.corridors), PLANS_FOR_FEW_CANDIDATES)
-    for population, generations in (size for size in SEARCHES if size[0] <= most):
-        search = scenario.search.model_copy(update={"population": population, "generations": generations})
+    for population, patience in (size for size in SEARCHES if size[0] <= most):
+        search = scenario.search.model_copy(update={"population": population, "stall_generations": patience})
         if stages_in_run(replace(horizon, scenario=scenario.model_copy(update={"search": search}))) <= stages:
             break
     examined = max(round(stages / scenario.years / 2), 2)

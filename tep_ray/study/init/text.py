@@ -57,9 +57,9 @@ categories: [P1]  # every single outage; add P2, P3, P6 or P7, or list `continge
   mode: preventive  # none, preventive or corrective
   ac_limits: required  # `ignored` leaves the steady state to the DC model
 
-search:  # small, for a first front; raise both for a real study
+search:  # it runs until it has levelled off; raise both for a more thorough one
   population: {study.search.population}
-  generations: {study.search.generations}
+  stall_generations: {study.search.patience}  # without a gain, after which it stops
   seed: 1
 {examined}{starts}choice: least_total  # the plan to recommend; or least_curtailment, or knee
 """
@@ -69,7 +69,7 @@ _SNAPSHOTS = """\
 # snapshots:
 #   - {name: peak, hours: 2000}
 #   - {name: night, hours: 6760, load_factor: 0.7}"""
-_EXAMINED = "  examined_builds: {}  # the dearest of the chosen plan are tried for removal; null tries all\n"
+_EXAMINED = "  examined_builds: {}  # of the chosen plan are tried for removal; null tries all\n"
 _PLANT_NAMES = "  plant_names: true  # the plants' names and kinds are those of mpc.gen_name\n"
 _DYNAMIC = """\
 security: dynamic  # every dispatch must withstand the contingencies in simulation; `adequacy` ignores them
@@ -150,7 +150,8 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
 
 
 def _candidate_rows(candidates: Iterable[Candidate]) -> list[dict[str, Any]]:
-    return [row.model_dump(include={"from_bus", "to_bus", "max_new", "cost"}) for row in candidates]
+    columns = {"from_bus", "to_bus", "max_new", "cost", "kv", "length_km"}
+    return [row.model_dump(include=columns, exclude_none=True) for row in candidates]
 
 
 def _series(hourly: HourlyInput) -> Iterator[str]:

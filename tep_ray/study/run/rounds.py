@@ -156,16 +156,17 @@ class Rounds:
         return Outcome(horizon, conclusion)
 
     def _search(self, horizon: Horizon, earlier: Conclusion, state: SearchState) -> Search:
-        """Search for half as many generations as at first."""
+        """Search for half as many generations as at first, or with half the patience."""
         scenario, settings = horizon.scenario, horizon.scenario.search
         starts = dict.fromkeys((*(plan.builds for plan in earlier.front), *earlier.lost, *settings.starts))
-        generations = -(-settings.generations // 2)
-        settings = settings.model_copy(update={"starts": tuple(starts), "generations": generations})
+        halved = {"generations": settings.generations, "stall_generations": settings.patience}
+        halved = {key: count and -(-count // 2) for key, count in halved.items()}
+        settings = settings.model_copy(update={"starts": tuple(starts), **halved})
         again = replace(horizon, scenario=scenario.model_copy(update={"search": settings}))
         search = Search(again, self.workers.summarise, state)
         while not search.finished:
             search.step()
-            self.notify(f"Searching again: generation {search.generation} of {generations}")
+            self.notify(f"Searching again: generation {search.generation}")
         return search
 
 

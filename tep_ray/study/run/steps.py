@@ -85,7 +85,7 @@ class Study:
         self._notices = list(folder.begin(given, loaded.is_given))
         keep_sources(folder, loaded)
         self._checkpoint = self._read_checkpoint()
-        first = Progress(study=name, message="", generations=given.search.generations)
+        first = Progress(study=name, message="", generations=given.search.generations or 0)
         self._reporter = Reporter(first, folder.log_path, listener, self._stats)
         self._workers: Workers | None = None
         self._audited: StudyResult | None = None
@@ -105,7 +105,7 @@ class Study:
                 with open_pool() as pool, cause_of_death_in(self._folder.log_path):
                     if alone:
                         self._advise(pool.load.cores)
-                    self._workers = Workers(pool, horizon, self._timeout_s, self._reporter.tick)
+                    self._workers = Workers(pool, horizon, self._timeout_s, self._tick)
                     result = self._plan(horizon, self._workers)
             except Stopped:
                 self._reporter.step(f"Stopped by {self._stop.reason}; saving the best front so far")
@@ -119,7 +119,7 @@ class Study:
 
     def finished_result(self) -> StudyResult | None:
         """The stored result, if there is nothing left to do."""
-        done = self._checkpoint and self._checkpoint.finished_at == self._scenario.search.generations
+        done = self._checkpoint and self._checkpoint.finished_at == self._scenario.search.most_generations
         try:
             path = self._folder.result_path
             return read_record(path, StudyResult) if done and path.exists() else None
@@ -168,12 +168,12 @@ class Study:
 
     def _known_findings(self) -> tuple[Findings, ...]:
         checkpoint = self._checkpoint
-        key = method_version(), self._scenario.search.generations
+        key = method_version(), self._scenario.search.most_generations
         return checkpoint.findings if checkpoint and checkpoint.found_with == key else ()
 
     def _keep_findings(self, findings: tuple[Findings, ...]) -> None:
         assert self._checkpoint is not None
-        key = method_version(), self._scenario.search.generations
+        key = method_version(), self._scenario.search.most_generations
         self._keep(self._checkpoint.model_copy(update={"findings": findings, "found_with": key}))
 
     def _prepare(self) -> Horizon:
@@ -206,13 +206,18 @@ class Study:
                 self._reporter.step("Costing the stored plans again")
                 search.reevaluate()
                 self._keep(Checkpoint(search=search.state, method=method_version()))
+            if not state.population:
+                search.begin()
+                self._keep(
+                    Checkpoint(search=search.state, given_up=self._given_up(), method=method_version())
+                )
             while not search.finished:
                 self._stop.check()
                 search.step()
                 self._keep(
                     Checkpoint(search=search.state, given_up=self._given_up(), method=method_version())
                 )
-                self._reporter.generation(search.generation, search.history[-1].front_size)
+                self._reporter.generation(search.generation, search.history[-1].front_size, search.to_come)
                 if search.generation == 0 and len(front := search.front_costs()):
                     self._reporter.step(_first_front(front, self._scenario.prices.unit))
         return search
@@ -273,7 +278,9 @@ class Study:
             self._reporter.step("Writing the report")
             write_outputs(self._folder.path, scenario, result)
         if self._checkpoint and result.status != "stopped":
-            self._keep(self._checkpoint.model_copy(update={"finished_at": self._scenario.search.generations}))
+            self._keep(
+                self._checkpoint.model_copy(update={"finished_at": self._scenario.search.most_generations})
+            )
         for warning in result.warnings:
             self._reporter.log(f"Warning: {warning}")
         return result
@@ -283,7 +290,7 @@ class Study:
         return self._joined.within(stored)
 
     def _read_checkpoint(self) -> Checkpoint | None:
-        path, wanted = self._folder.checkpoint_path, self._scenario.search.generations
+        path, wanted = self._folder.checkpoint_path, self._scenario.search.most_generations
         try:
             checkpoint = read_record(path, Checkpoint) if path.exists() else None
         except DamagedFileError as error:
@@ -311,6 +318,9 @@ class Study:
         return tuple(
             dict.fromkeys((*earlier, *(f"{s} Plans that need it counted as infeasible." for s in now)))
         )
+
+    def _tick(self) -> None:
+        self._reporter.tick(self._workers.batch if self._workers else None)
 
     def _stats(self) -> Stats:
         return stats_of(self._workers, time.monotonic() - self._started)

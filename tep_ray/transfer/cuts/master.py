@@ -3,7 +3,8 @@
 min c'P    subject to    w_k'P <= b_k for each cut k,    |P - incumbent| <= radius
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,6 +19,7 @@ from tep_ray.transfer.limit import Limit
 from tep_ray.values import Floats
 
 GAP = 0.01  # of what security costs: a smaller gain is not sought
+STALLED = 0.1  # of the cost
 BEHIND = 3  # margins, by which the incumbent stays behind the cuts
 
 
@@ -47,9 +49,12 @@ class MasterProblem:
             point = (
                 point if self.judge.power_flows(own[None])[0] is None else self.judge.settled(own[None])[0]
             )
-        standing, self.dispatcher.standing = self.dispatcher.standing, []
-        point, self.dispatcher.standing = self.projected(point), standing
-        return point
+        return self.within_ratings(point)
+
+    def within_ratings(self, point: Floats) -> Floats:
+        """Return the nearest dispatch that keeps the DC model, with its own losses."""
+        with self._without_standing_limits():
+            return self.projected(point)
 
     def solve(self, depth_mw: float = 0, radius_mw: float | None = None) -> Solution:
         """Solve it with the cuts drawn in by `depth_mw`, in the trust region unless a radius is given."""
@@ -70,9 +75,16 @@ class MasterProblem:
 
     @property
     def least_gain(self) -> float:
-        """The incumbent stays behind the cuts by the margin and a bracket, which no round can win."""
+        return self.least_gain_at(self.upper_bound)
+
+    def least_gain_at(self, cost_per_h: float) -> float:
+        """Return the least saving that is sought. No round can win the margin and the bracket of a cut."""
         spread = max(self.dispatcher.columns.price_spread, 1e-9)
-        return max(GAP * (self.upper_bound - self.relaxation.cost_per_h), BEHIND * self.margin_mw * spread)
+        return max(GAP * (cost_per_h - self.relaxation.cost_per_h), BEHIND * self.margin_mw * spread)
+
+    def has_stalled(self, cost_per_h: float, promised_per_h: float) -> bool:
+        """Return whether a search has ended far above what its own cuts allow."""
+        return cost_per_h - promised_per_h > max(STALLED * abs(cost_per_h), self.least_gain_at(cost_per_h))
 
     def active(self, point: Floats, within_mw: float = 1e-3) -> list[Limit]:
         return [cut for cut in self.cuts if cut.excess_mw(point) >= -within_mw]
@@ -99,5 +111,13 @@ class MasterProblem:
         """Give the incumbent its own losses. Sharing them out can take a flow a little past its rating."""
         [settled] = self.judge.settled(self.incumbent[None])
         if not np.array_equal(settled, self.incumbent):
-            nearest = self.dispatcher.tidy_point(self.dispatcher.nearest(settled))
+            # The steady state is checked afterwards. Its limits could lead back to what has just failed.
+            with self._without_standing_limits():
+                nearest = self.dispatcher.tidy_point(self.dispatcher.nearest(settled))
             self.incumbent = nearest if np.abs(nearest - settled).sum() > SETTLED_MW else settled
+
+    @contextmanager
+    def _without_standing_limits(self) -> Iterator[None]:
+        standing, self.dispatcher.standing = self.dispatcher.standing, []
+        yield
+        self.dispatcher.standing = standing

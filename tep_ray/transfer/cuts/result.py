@@ -67,11 +67,17 @@ def result_of(search: CuttingPlanes, steady: SteadyLimits, unconstrained: Dispat
         worst_at_dispatch=worst,
     )
     feasible = search.iterates.feasible
+    tangents = [cut for cut in master.cuts if cut.tangent]
+    of_runs = [*tangents, *(cut for cut in near if not cut.tangent)]
     start = WarmStart(
         conditions=conditions_of(case),
         dispatch=master.incumbent,
         gradients=steady.gradients(),
-        cuts=[cut for cut in master.cuts if cut.tangent],
+        limits=[
+            *(cut.kept_by(master.incumbent, master.margin_mw) for cut in of_runs),
+            *(limit.kept_by(master.incumbent) for limit in standing),
+        ],
+        cuts=tangents,
         binding=[limits[k] for k in cuts if k < len(near)],
         critical=[each.name for each in search.critical],
         iterates=[feasible[0], feasible[-1], master.incumbent] if feasible else [],
@@ -156,6 +162,7 @@ def reactance_removed(network: Network, weights: Floats, contingency: Contingenc
 
 
 def _doubts(search: CuttingPlanes, cuts: Sequence[Cut]) -> Iterator[Notice]:
+    master = search.master
     for cut in cuts:
         if cut.cause == "solver_failure":
             text = (
@@ -168,6 +175,14 @@ def _doubts(search: CuttingPlanes, cuts: Sequence[Cut]) -> Iterator[Notice]:
     if not search.converged:
         text = "The cuts did not settle, so the search's secure start is costed. It may be far too dear."
         yield Notice.cost("cuts_not_converged", text)
+    elif cuts and master.has_stalled(master.upper_bound, master.solve(0, np.inf).cost_per_h):
+        text = (
+            "The search for a secure dispatch stalled far above what its own cuts allow, so operation may be "
+            "much cheaper than it is costed. Networks that differ a little are still compared fairly."
+        )
+        yield Notice.cost(
+            "cuts_stalled", text, "Exceptions with no room beyond today's values can cause that."
+        )
     elif search.out_of_rounds:
         text = "The cuts were still gaining when their rounds ran out: a cheaper dispatch may be secure."
         yield Notice.cost("cuts_iteration_limit", text)

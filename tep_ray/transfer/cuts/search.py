@@ -18,6 +18,7 @@ from tep_ray.scenario.contingencies import Contingency
 from tep_ray.transfer.cuts.iterates import Iterates
 from tep_ray.transfer.cuts.line_search import Crossing, LineSearch, along
 from tep_ray.transfer.cuts.master import MasterProblem
+from tep_ray.transfer.cuts.moving import Moved, moved
 from tep_ray.transfer.cuts.restoration import restore_feasibility
 from tep_ray.transfer.cuts.separation import CLOSE, NEAR, relax_stale_cuts, separate
 from tep_ray.transfer.limit import Limit
@@ -40,26 +41,36 @@ class CuttingPlanes:
         self.rounds_left, self._patience = rounds, PATIENCE
         self._check_start_at, self._spare_rounds = rounds - LONG_SEARCH, min(rounds, RESTORED_ROUNDS)
         self._inherited: Floats | None = None
+        self._is_doubted = False  # a moved incumbent, which the rounds must not take for secure
         self._anchor: Floats | None = None  # a dispatch that keeps the steady state
         self.infeasible: Crossing | None = None  # what no dispatch was found to withstand
         self.converged = True  # False if it fell back on its start
         self.out_of_rounds = False  # while it still gained
 
-    def warm_start(self, start: WarmStart, rounds: int, keep_small_gains: bool = False) -> None:
-        """Start where another search ended, unless the unconstrained optimum is secure here."""
+    def warm_start(self, start: WarmStart, rounds: int, thorough: bool = False) -> Moved | None:
+        """Start where another search ended, unless the unconstrained optimum is secure here.
+
+        Return its limits if they were moved to this network. A `thorough` search keeps even a small gain.
+        """
         master = self.master
         by_name = {each.name: each for each in master.judge.contingencies}
         self.critical = [by_name[name] for name in start.critical if name in by_name]
         if not start.iterates or not master.judge.first_failure(master.incumbent, [None, *self.critical]):
-            return
+            return None
         *feasible, incumbent = map(master.projected, start.iterates)
-        known = (cut for cut in start.cuts if cut.failure.contingency in (None, *by_name))
-        master.cuts = [replace(cut, seen_at=None) for cut in known]
+        cuts, before = start.cuts, list[Floats]()
+        if shifted := moved(master, start, self.critical):
+            bounds_mw = [limit.bound_mw + master.margin_mw for limit in shifted.limits]
+            cuts = tuple(replace(cut, bound_mw=mw) for cut, mw in zip(cuts, bounds_mw, strict=False))
+            before, incumbent, rounds = [incumbent], shifted.dispatch, rounds * shifted.needs_search
+        master.cuts = [replace(k, seen_at=None) for k in cuts if k.failure.contingency in (None, *by_name)]
         master.radius_mw = max(start.radius_mw or np.inf, NEAR * master.margin_mw)
         self.iterates.restart(feasible, incumbent)
+        self.iterates.approach = before
         self.rounds_left, self._patience, self._check_start_at = rounds, rounds // 3, -1
-        self._inherited = None if keep_small_gains else incumbent
-        self._note(None, "warm start", incumbent)
+        self._inherited, self._is_doubted = None if thorough else incumbent, bool(shifted and rounds)
+        self._note(None, "moved cuts" if shifted else "warm start", incumbent)
+        return shifted
 
     def take_standing_limits(self, incumbent: Floats, rounds: int, anchor: Floats | None) -> None:
         """Go on from a dispatch that keeps the limits which the dispatcher has been given."""
@@ -71,6 +82,9 @@ class CuttingPlanes:
 
     def run(self) -> None:
         """Iterate until the incumbent is confirmed, or the problem is `infeasible`."""
+        if self._is_doubted and self.iterates.feasible:
+            self._is_doubted = False
+            self._confirm(1)
         for confirmation in range(MOST_CONFIRMATIONS):
             self._optimise()
             if self.infeasible or self._confirm(2 ** max(confirmation - MOST_CONFIRMATIONS // 2, 0)):

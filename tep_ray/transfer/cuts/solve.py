@@ -9,6 +9,7 @@ from tep_ray.dispatch.limits import Constraint
 from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.security.judge import Judge
+from tep_ray.transfer.cuts.line_search import along
 from tep_ray.transfer.cuts.master import MasterProblem
 from tep_ray.transfer.cuts.result import result_of, unsteady_result
 from tep_ray.transfer.cuts.search import CuttingPlanes
@@ -17,6 +18,7 @@ from tep_ray.transfer.warm_start import Secured, WarmStart
 from tep_ray.values import Floats
 
 FURTHER_ROUNDS = (4, 2, 0, 0, 0)  # of the search, each time that it ends beyond a steady-state limit
+FALLBACKS = np.array([1, 0.5, 0.2, 0])  # of the way from the base case's dispatch to the moved one
 RESTARTS = 4  # of a base case from its own end, so that it leaves little for other networks to find
 
 
@@ -35,19 +37,46 @@ def secure_dispatch(
     master = MasterProblem(judge, Dispatcher(judge.network, fixed))
     search = CuttingPlanes(master, settings.rounds)
     steady = SteadyLimits(master.dispatcher, master.oracle, start.gradients if start else ())
+    known = np.zeros((0, len(master.incumbent)))
     if start:
         rounds = (
             2 * settings.rounds // 5 if thorough else min(settings.warm_start_rounds or 0, settings.rounds)
         )
-        search.warm_start(start, rounds, keep_small_gains=thorough)
-        steady.adopt(master.projected(start.dispatch))
+        if shifted := search.warm_start(start, rounds, thorough):
+            steady.take([limit for limit in shifted.limits[len(start.cuts) :] if limit.tangent])
+            known = along([start.dispatch, shifted.dispatch], FALLBACKS)
+        else:
+            steady.adopt(master.projected(start.dispatch))
     for rounds in (search.rounds_left, *FURTHER_ROUNDS):
         if (unsteady := _keep_steady_state(search, steady, rounds)) is not None:
+            if _fall_back(search, steady, known, np.inf):
+                return result_of(search, steady, unconstrained)
             return unsteady_result(search, steady, unsteady, unconstrained)
         search.run()
         if search.infeasible or not steady.breaches(master.incumbent):
+            _fall_back(search, steady, known, np.inf if search.infeasible else master.upper_bound)
             return result_of(search, steady, unconstrained)
+    if _fall_back(search, steady, known, np.inf):
+        return result_of(search, steady, unconstrained)
     return _retreat(search, steady, unconstrained)
+
+
+def _fall_back(search: CuttingPlanes, steady: SteadyLimits, points: Floats, cost_per_h: float) -> bool:
+    """Take the first of these that is secure and costs less, since a search can end above its warm start."""
+    master, columns = search.master, search.master.dispatcher.columns
+    for near in points:
+        if columns.cost_per_h(columns.values(near)) > cost_per_h - master.least_gain / 100:
+            continue
+        point = master.within_ratings(near)
+        if (
+            master.cost_of(point) < cost_per_h
+            and not steady.breaches(point)
+            and not master.judge.first_failure(point, search.every_contingency, measure=True)
+        ):
+            search.iterates.restart(search.iterates.feasible, point)
+            search.infeasible, search.converged = None, True
+            return True
+    return False
 
 
 def base_case_dispatch(judge: Judge, unconstrained: Dispatch, start: WarmStart | None = None) -> Secured:

@@ -152,6 +152,17 @@ class SteadyLimits:
         if len(self.limits) > len(before) and not self._is_feasible(point):
             self._impose(before)
 
+    def take(self, limits: Sequence[Limit]) -> None:
+        """Keep these limits of another search, as far as this network has their contingencies."""
+        known: dict[str | None, Contingency | None] = {None: None}
+        known.update(self._judge.by_name.items())
+        limits = [limit for limit in limits if limit.failure.contingency in known]
+        for limit in limits:
+            if limit.element is not None:
+                quantity = Quantity(known[limit.failure.contingency], limit.element)
+                self._quantity[limit] = quantity, Gradient(limit.weights, limit.slope or np.inf)
+        self._impose(limits)
+
     def towards_anchor(self, point: Floats) -> Floats | None:
         """Return the first dispatch on the way to the anchor that keeps the steady state."""
         if self.anchor is None:
@@ -293,13 +304,14 @@ class SteadyLimits:
             weights = gradient.weights
         if weights is None or weights @ (point - last) <= 0:
             weights = ((point - last) / (np.abs(point - last).max() or 1)).round(3)
-        limit = Limit(weights, float(weights @ last), self._failure(quantity, point))
+        limit = Limit(weights, float(weights @ last), self._failure(quantity, point), element=UNSOLVED)
         self._quantity[limit] = quantity, Gradient(weights, np.inf)
         return limit if self.anchor is None else self._admitting(limit, self.anchor)
 
     def _limit(self, quantity: Quantity, gradient: Gradient, point: Floats, excess: float) -> Limit:
         bound_mw = round(float(gradient.weights @ point) - (excess + ROOM) / gradient.slope, 4)
-        limit = Limit(gradient.weights, bound_mw, self._failure(quantity, point, at_limit=True))
+        failure = self._failure(quantity, point, at_limit=True)
+        limit = Limit(gradient.weights, bound_mw, failure, element=quantity.element, slope=gradient.slope)
         self._quantity[limit] = quantity, gradient
         return limit if self.anchor is None else self._admitting(limit, self.anchor)
 
