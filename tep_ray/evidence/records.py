@@ -333,6 +333,19 @@ class Envelope(Record):
     bounds: tuple[tuple[float | None, ...], ...]  # None where there is none
 
 
+class Cure(Record):
+    """What would do away with one row of `exceptions`, under the chosen plan."""
+
+    contingency: str
+    kind: str
+    element: str
+    year: int | None = None  # in which it is worst; None if the plan never needs the exception
+    value: float | None = None
+    builds: tuple[str, ...] = ()  # in words; none if no cure was found, or none is needed
+    cost: float | None = None  # undiscounted
+    reason: str = ""  # why there are none
+
+
 class Evidence(Record):
     """Verification, the comparison with the conventional plan, and the case for the plan."""
 
@@ -345,6 +358,7 @@ class Evidence(Record):
     alternatives: tuple[Worth, ...] = ()  # the likeliest of what was not chosen, each put in by itself
     scheme_failures: tuple[SchemeFailure, ...] = ()
     needs: tuple[Need, ...] = ()
+    cures: tuple[Cure, ...] = ()
     baseline: Baseline | None = None
     benefits: Benefits | None = None  # None also if the baseline is not secure
     network: tuple[NetworkYear, ...] = ()

@@ -71,6 +71,7 @@ def result_tables(result: StudyResult) -> dict[str, Table]:
         "schemes": worth_tables.scheme_table(evidence.scheme_failures),
         "worst_hours": hours and hour_tables.worst_table(hours),
         "kept_running": chosen and hour_tables.kept_table(chosen, hours, unit),
+        "cures": verdict.cures_table(evidence.cures, unit),
         "violations": verdict.whole_table(result.security),
         "verification": checked and evidence_tables.verification_table(checked),
         "replays": checked and evidence_tables.replay_table(checked),

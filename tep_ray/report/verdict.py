@@ -1,8 +1,9 @@
 """The verdict in words, and its violations as tables."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
-from tep_ray.evidence.records import StageViolation, UnderP1
+from tep_ray.evidence.records import Cure, StageViolation, UnderP1
 from tep_ray.evidence.verdict import TRAPPED_OUTPUT, UNSERVED_LOAD, Security
 from tep_ray.planning.words import counted, listed
 from tep_ray.report.columns import CONTINGENCY, SNAPSHOT, YEAR
@@ -85,6 +86,34 @@ def violations_table(security: Security | None, places: Places | None = None) ->
     ]
     at = [places.of_violation(each) for each, _ in worst] if places else []
     return Table("Violations and exceptions", columns, rows, places=at)
+
+
+def cures_table(cures: Sequence[Cure], unit: str) -> Table:
+    """Return a row for each exception: what would cure it, the cheapest first, or why nothing is named."""
+    columns = [
+        CONTINGENCY,
+        Column("kind", "Kind"),
+        Column("element", "Element"),
+        Column("year", "Worst in year", 0),
+        Column("value", "Worst value"),
+        Column("cure", "Cure"),
+        Column("cost", f"Cost ({unit})", 0, money=True),
+        Column("reason", "Reason"),
+    ]
+    rows: list[list[Cell]] = [
+        [
+            each.contingency,
+            each.kind.replace("_", " "),
+            each.element or None,
+            each.year,
+            sized(each.value, each.kind),
+            "; ".join(each.builds) or None,
+            each.cost,
+            each.reason or None,
+        ]
+        for each in sorted(cures, key=lambda each: (each.year is None, each.cost is None, each.cost or 0))
+    ]
+    return Table("What would cure each exception", columns, rows)
 
 
 def whole_table(security: Security | None) -> Table:

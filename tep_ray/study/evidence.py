@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from tep_ray.evidence.baseline import baseline_of
 from tep_ray.evidence.benefits import benefits_of
 from tep_ray.evidence.comparison import compare_plans
+from tep_ray.evidence.cures import cures_of
 from tep_ray.evidence.envelopes import envelopes_of
 from tep_ray.evidence.judging import under_p1
 from tep_ray.evidence.needs import needs_of
@@ -48,9 +49,13 @@ def gather_evidence(
     if scenario.security == "dynamic" and scenario.ttc.method != "cuts":
         [under_cuts] = evaluate_plans(horizon, [plan_from_builds(horizon, chosen.builds)], evaluate, "cuts")
     worth, alternatives = worth_of(horizon, chosen, evaluate)
+    if scenario.exceptions:
+        notify("Looking for a cure for each exception")
+    cures = cures_of(horizon, chosen, map_tasks)
     notify("Counting its benefits")
     baseline = baseline_of(horizon, chosen, result.front if result.searched else (), evaluate)
     evidence = Evidence(
+        cures=cures,
         baseline=baseline,
         benefits=benefits_of(horizon, chosen, baseline.plan, evaluate, map_tasks),
         needs=needs_of(horizon, chosen, baseline.plan, evaluate, map_tasks),

@@ -13,11 +13,11 @@ from tep_ray.planning.space import plan_space
 from tep_ray.scenario.checks import label
 from tep_ray.scenario.schema import Scenario
 from tep_ray.security.judge import Judge
+from tep_ray.security.remedies import bank_against, flywheel_for
 from tep_ray.security.violation import Violation
 from tep_ray.study.check.trials import serving_stage
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.study.init.effort import rounds_of_mending
-from tep_ray.study.init.projects import bank_against, flywheel_for
 from tep_ray.transfer.cuts.least_violation import least_steady_violation, least_violation
 
 REPAIRS, SIMULATED_REPAIRS = 10, 3  # rounds of building; of those, the ones that simulate

@@ -19,6 +19,7 @@ from tep_ray.scenario.schema import Scenario
 from tep_ray.study.check.trials import Trial, serving_stage, try_stage
 from tep_ray.study.init.candidates import screen_candidates
 from tep_ray.study.init.choices import FirstStudy
+from tep_ray.study.init.corridors import propose_corridors
 from tep_ray.study.init.effort import affordable_search
 from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.init.reinforcement import SecuredYear, secure_year
@@ -56,6 +57,7 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement, not
     suggest_projects(horizon, study, trial)
     if study.screens_candidates:
         screen_candidates(horizon, study, trial)
+    propose_corridors(horizon, study, trial)
     study.search = affordable_search(study.horizon(grid), trial if tried is grid else None)
     study.assumptions.append(_growth_assumption(grid, study, obstacle))
 
