@@ -14,9 +14,10 @@ import numpy as np
 from tep_ray.dynamics import sime
 from tep_ray.dynamics.andes_case import solved_case
 from tep_ray.dynamics.andes_setup import AndesCase, new_system
-from tep_ray.dynamics.criteria import Judged, is_long, window_of
+from tep_ray.dynamics.criteria import Judged, is_long, judged_by, window_of
 from tep_ray.dynamics.devices import device_id, main_model
 from tep_ray.dynamics.drop_off import dropped_mw, longest_s
+from tep_ray.dynamics.endings import BLACKOUT
 from tep_ray.dynamics.events import Phase, phases
 from tep_ray.dynamics.protocol import Outcome, Run, Simulator, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, WATCHED_S, has_settled
@@ -79,8 +80,9 @@ def _simulated(run: Run, refined: bool, guide: Trajectory | None) -> Outcome:
         return NO_POWER_FLOW
     if outcome := voltage_outcomes(network, flow.voltage_pu[:, None])[0]:
         return outcome
+    if not (last := phases(network, run.contingency)[-1]).live.any():
+        return judged_by(Outcome("stable"), [BLACKOUT])
     system = new_system(solved_case(network, flow, run.contingency))
-    last = phases(network, run.contingency)[-1]
     with np.errstate(all="ignore"), contextlib.redirect_stdout(io.StringIO()):
         if not (system.setup() and system.PFlow.run()):
             return Outcome("no_power_flow", detail="ANDES's power flow did not converge")

@@ -49,7 +49,7 @@ def sentences(result: Capacity) -> list[str]:
             if len(best) < len(ranked)
             else []
         ),
-        *([f"The limit is {limits}."] if kinds else []),
+        *([f"What limits them: {limits}."] if kinds else []),
         f"{scope} It holds for that bus alone, so the figures do not add up.",
     ]
 
@@ -75,11 +75,11 @@ def capacity_table(result: Capacity) -> Table:
     columns = [
         Column("bus", "Bus"),
         Column("name", "Name"),
-        Column("kv", "Voltage (kV)", 0),
+        Column("kv", "kV", 0),
         Column("capacity_mw", "Capacity (MW)", digits),
         Column("limit", "Just beyond it"),
-        Column("upgrade", f"Cheapest upgrade for {_mw(result.step_mw)} MW more"),
-        Column("upgrade_cost", f"Its cost ({result.unit})", 1, money=True),
+        Column("upgrade_cost", f"+{_mw(result.step_mw)} MW ({result.unit})", 1, money=True),
+        Column("upgrade", "Cheapest upgrade"),
     ]
     ranked = sorted(result.buses, key=lambda each: -each.capacity_mw)
     rows: list[list[Cell]] = [
@@ -89,12 +89,12 @@ def capacity_table(result: Capacity) -> Table:
             each.kv,
             each.capacity_mw,
             _limit(result, each),
+            each.upgrade.cost if each.upgrade else None,
             each.upgrade.words
             if each.upgrade
             else "none found"
             if result.step_mw and each.violation
             else None,
-            each.upgrade.cost if each.upgrade else None,
         ]
         for each in ranked
     ]

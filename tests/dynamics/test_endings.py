@@ -126,3 +126,12 @@ def test_a_swing_grows_although_a_larger_one_dies():
 )
 def test_what_is_no_growing_swing(speed_of):
     assert (reading := growth_of(speed_of)) is None or reading.margin > 0
+
+
+@pytest.mark.parametrize("engine", [simulator_for, StockSimulator])
+def test_the_loss_of_a_grids_only_plant_and_its_bus_is_a_blackout(engine):
+    network, point = classical([(1, 2, 0, 0.1, 0)], [(1, 50, 1, 5, 0.3)], [(2, 50, 0)])
+    [outcome] = engine(network).simulate(
+        point[None], Contingency(name="c", kind="bus_trip", bus=1), window_s=20
+    )
+    assert (outcome.verdict, outcome.detail) == ("voltage_collapse", "the whole grid goes dark")

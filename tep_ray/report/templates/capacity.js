@@ -5,22 +5,22 @@ const amounts = Object.values(data.buses).map(({ mw }) => mw);
 const scale = colourScale(Math.min(...amounts), Math.max(...amounts), (mw) => `${whole(mw)} MW`);
 
 // What stands already is drawn as built earlier, so that an upgrade stands out.
-function viewOf(buses) {
-  const earlier = (rows) => rows.map(([, ...rest]) => [0, ...rest]), upgrade = buses.length === 1 ? buses[0].upgrade : NO_PLAN;
-  const marks = new Map(buses.filter(({ limit }) => limit?.[0].length).map(({ limit }) => [String(limit), ["limit", ...limit]]));
+function viewOf(bus) {
+  const earlier = (rows) => rows.map(([, ...rest]) => [0, ...rest]), upgrade = bus?.upgrade ?? NO_PLAN;
   return {
     plan: {
       circuits: [...earlier(data.plan.circuits), ...upgrade.circuits],
       projects: [...earlier(data.plan.projects), ...upgrade.projects],
     },
-    marks: [...marks.values()],
+    marks: bus?.limit?.[0].length ? [["limit", ...bus.limit]] : [],
   };
 }
 
-const every = Object.values(data.buses);
-const show = networkMap((place) => show(viewOf(place?.length === 1 && data.buses[place[0]] ? [data.buses[place[0]]] : every)));
+// A click on a circuit or a sign keeps the bus that was picked, so that its limit can be read.
+const only = amounts.length === 1 ? Object.values(data.buses)[0] : null;
+const show = networkMap((place) => place?.length === 2 || show(viewOf(data.buses[place?.[0]] ?? only)));
 show({
-  ...viewOf(every),
+  ...viewOf(only),
   year: data.year,
   fill: (bus) => data.buses[bus] && scale.fill(data.buses[bus].mw),
   keys: scale.keys,

@@ -46,7 +46,7 @@ def bracket_of(question: Question, without: Trial, resolution_mw: float) -> Brac
         below = max(k for k in whole if k < above)
         if above == below + 1:
             return Bracket(whole[below], whole.get(above), watched)
-        found = _last_secure(is_secure, below, above, first)
+        found = _last_secure(is_secure, below, above, first if above > most else above)
         if judged(found) and found < most:
             judged(found + 1)
         new = [name for trial in whole.values() for name in trial.critical if name not in watched]
@@ -55,7 +55,7 @@ def bracket_of(question: Question, without: Trial, resolution_mw: float) -> Brac
 
 
 def _last_secure(is_secure: Callable[[int], bool], below: int, above: int, first: int) -> int:
-    """Bisect, but at most double at a time, so as not to leap far over the first limit."""
+    """Bisect, but beyond `first` at most double at a time, so as not to leap far over a limit."""
     while above - below > 1:
         steps = min((below + above) // 2, max(2 * below, first))
         below, above = (steps, above) if is_secure(steps) else (below, steps)
