@@ -239,7 +239,8 @@ def _totals_rows(
             for key, cell in filled.items()
             if key not in (*REMARKS, "project") and TOTAL.match(str(cell).strip())
         ]
-        keyless = bool(keys) and (not filled.keys() & {*keys} - {*labels} or bool(numeric & {*labels}))
+        known = filled.keys() & {*keys, "name"} - {*labels}  # a name alone can change an imported row
+        keyless = bool(keys) and (not known or bool(numeric & {*labels}))
         if not (labels or (keyless and position == len(body) - 1)):
             continue
         sums = position > 1 and any(

@@ -148,6 +148,15 @@ def test_a_row_of_totals_is_named(folder, totals):
         load_scenario(folder, {"loads": "loads.csv"})
 
 
+def test_two_plants_that_retire_in_one_year_are_no_sum(tmp_path):
+    (tmp_path / "plants.csv").write_text("name,bus,price,retires\nG1,,,\nG2,,,2\nG3,,,2\n")
+    (tmp_path / "scenario.yaml").write_text(
+        "format: 1\nyears: 2\nsecurity: adequacy\nprices: {energy: {thermal: 1}}\nplants: plants.csv\n"
+        "grid: {source: 'andes:kundur/kundur.raw'}\n"
+    )
+    assert [plant.retires for plant in load_scenario(tmp_path).plants] == [None, 2, 2, None]
+
+
 def test_total_can_be_a_name_but_not_of_a_sum(folder):
     table = "name,hours\nwet,10\ndry,20\nTotal,{}\n"
     (folder / "s.csv").write_text(table.format(5))
