@@ -149,7 +149,8 @@ def _savings(horizon: Horizon, whole: PlanResult, without: PlanResult) -> Iterat
     """Name what costs more without it: the cut that has grown most, a rating, or else losses."""
     resolution = np.maximum(resolutions(horizon, whole), resolutions(horizon, without))
     unit, saved = horizon.scenario.prices.unit, without.operation - whole.operation
-    rest = "losses" if horizon.scenario.grid.losses == "shared" else "operation"
+    is_circuit = whole.projects == without.projects  # which, where no limit binds, can change only losses
+    rest = "losses" if is_circuit and horizon.scenario.grid.losses == "shared" else "operating cost"
     for ours, theirs, resolved in zip(whole.years, without.years, resolution, strict=True):
         if theirs.operation - ours.operation > max(resolved, SAME_COST * abs(ours.operation)):
             before = _cut_costs(ours)

@@ -17,6 +17,9 @@ def study_frames(result: StudyResult) -> Iterator[tuple[str, pd.DataFrame]]:
         {year.year: year.plants_and_links for year in result.evidence.network},
         chosen_plan(result),
     )
+    if chosen and not result.builds:  # they were not described, so only the plan's own columns are known
+        rows = [(build.year, build.name, build.circuits) for build in chosen.builds]
+        yield "builds", pd.DataFrame(rows, columns=["year", "name", "circuits"])
     dispatch = [
         (year.year, stage.name, name, mw)
         for year in (chosen.years if chosen else ())

@@ -91,7 +91,7 @@ def _records(states: BranchStates | BusStates) -> list[dict]:
 
 
 def ratings_table(plan: PlanResult) -> Table:
-    """Those of the DC model. An AC overload that binds is a cut."""
+    """An AC overload that binds is a cut."""
     columns = [YEAR, SNAPSHOT, Column("corridor", "Corridor"), Column("outage", "After the outage of")]
     found = [(y, s, each) for y in plan.years for s in y.snapshots for each in s.dispatch.congestion]
     rows: list[list[Cell]] = [
@@ -103,4 +103,6 @@ def ratings_table(plan: PlanResult) -> Table:
         ]
         for year, snapshot, each in found
     ]
-    return Table("Ratings that bind", columns, rows, places=[each.corridor for *_, each in found])
+    return Table(
+        "Ratings that bind in the DC model", columns, rows, places=[each.corridor for *_, each in found]
+    )

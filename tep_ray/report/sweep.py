@@ -23,6 +23,7 @@ from tep_ray.values import Record
 
 Note = TypeVar("Note", str, Notice)
 Variant = tuple[str, StudyResult | None, str]  # its name, its result, and its status or error
+MOST_NAMED = 12  # circuits in a sentence; the table has all
 REGRET_FILES: dict[str, Callable[[Regrets], Table]] = {
     "regret.csv": lambda regrets: matrix(regrets, "regret"),
     "regret_plans.csv": rivals_table,
@@ -112,8 +113,8 @@ class VariantComparison(Record):
         left_out = [row.name for row in self.rows if row.name not in self.compared]
         return [
             f"Built in all of the {counted(len(self.compared), 'variant')} compared: "
-            f"{', '.join([*map(str, self.in_all), *everywhere]) or 'no circuit'}.",
-            f"Built only in some: {', '.join(in_some) or 'no circuit'}.",
+            f"{listed([*everywhere, *self.in_all], MOST_NAMED) or 'no circuit'}.",
+            f"Built only in some: {listed(in_some, MOST_NAMED) or 'no circuit'}.",
             *([f"Left out, as unfinished or infeasible: {listed(left_out)}."] if left_out else []),
         ]
 

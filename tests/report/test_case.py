@@ -101,6 +101,16 @@ def test_losses_are_those_of_ohm_s_law_at_the_price_of_the_plant_that_covers_the
     assert (at_plant, at_town) == approx((10, 10 * (1 + 2 * 0.02 * 1.5)), rel=0.01)
 
 
+def test_a_battery_s_benefit_is_the_energy_that_it_shifts_and_no_saving_of_losses():
+    """Each day it gives 120 MWh in place of 50 $/MWh, and takes 150 MWh at 10 $/MWh."""
+    battery = {"name": "B", "kind": "battery", "bus": 2, "cost": 1, "max_mw": 50, "energy_mwh": 120}
+    snapshots = [{"name": "night", "hours": 4380, "load_factor": 0.3}, {"name": "day", "hours": 4380}]
+    changes = {"years": 1, "grid.losses": "shared", "plants.Cheap.max_mw": 90, "snapshots": snapshots}
+    result = case_for([Build(year=1, project="B")], projects=[battery | {"efficiency": 0.8}], **changes)
+    assert values(result)["production_cost"] == approx(365 * (120 * 50 - 150 * 10) / 1000, rel=1e-4)
+    assert result.evidence.needs[0].detail == "$1.64 million of operating cost"
+
+
 def test_a_plan_avoids_the_small_line_that_reliability_alone_would_need():
     """The town's own plant leaves it 20 MW short from year 2. A line from bus 3 serves that for 400."""
     changes = {

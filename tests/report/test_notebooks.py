@@ -46,6 +46,7 @@ def test_the_other_results_have_frames_too(remote_hydro):
     plan = tep_ray.evaluate(tep_ray.Scenario(**TOWN), LINE, overrides=DC)
     assert list(plan.tables["years"].operation) == approx([3500, 1500])
     assert list(plan.tables["ratings"].corridor) == ["1-2"]
+    assert plan.tables["builds"].to_numpy().tolist() == [[2, "1-2", 1]]
     run = tep_ray.simulate(remote_hydro, 1, BLOCK)
     assert tuple(run.tables["curves"][f"angle_deg {HYDRO}"]) == run.curves.angle_deg[HYDRO]
     assert run.tables["dispatch_mw"].dispatch_mw.to_dict() == run.dispatch_mw
