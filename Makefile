@@ -28,7 +28,7 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed-dev
 	$(BIN)/mkdocs build
 
-# Every dynamic model, and the public grids. It ends with the table of docs/models.md, which says what DATA holds.
+# Every dynamic model, and the public grids. It ends with each model's errors. docs/models.md says what DATA holds.
 validate: $(VENV)/.installed-dev
 	TEP_RAY_REFERENCE_DATA="$(DATA)" $(BIN)/pytest --numprocesses 2 validation tests/models
 

@@ -18,24 +18,26 @@ nav:
   - Tasks:
       - Import a grid: importing.md
       - Assess a grid or a plan: assess.md
+      - Find what a bus can take: capacity.md
       - Choose a method and criteria: choosing.md
-      - Add projects: projects.md
+      - Define security: security.md
+      - Offer lines and projects: projects.md
       - Plan on a year of hours: hours.md
-      - Run on a cluster: cluster.md
-      - Compare futures: sweeps.md
+      - Plan with storage: storage.md
+      - Run, stop and continue: runs.md
       - Read the results: results.md
+      - Compare futures: sweeps.md
       - Hand a plan back to PSS/E: export.md
+      - Run on a cluster: cluster.md
+      - Estimate run times: performance.md
   - Method:
       - Stability limits: method.md
       - Dispatch and search: search.md
-      - Validation: validation.md
-      - Performance: performance.md
+      - How far to trust it: validation.md
   - Reference:
-      - Glossary: glossary.md
       - Scenario: scenario.md
-      - Criteria and contingencies: security.md
       - Hourly tables: series.md
       - Dynamic models: models.md
-      - Runs, caches and faults: runs.md
       - Python: api.md
-      - Architecture: architecture.md
+      - Glossary: glossary.md
+      - Change the code: architecture.md

@@ -1,4 +1,4 @@
-"""`make validate` ends with the table of models in docs/models.md, from what its tests measured."""
+"""`make validate` ends with a table of each model's errors, which docs/models.md sums up."""
 
 import pytest
 

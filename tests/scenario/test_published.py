@@ -1,6 +1,7 @@
 """The JSON Schema and the reference in docs/ follow the code."""
 
 import json
+import re
 from pathlib import Path
 
 import jsonschema
@@ -10,7 +11,9 @@ import yaml
 from tep_ray import scenario_schema
 from tep_ray.scenario import limits
 from tep_ray.scenario.bundled import bundled_scenarios
+from tep_ray.scenario.file_format import ScenarioFile
 from tep_ray.scenario.reference import reference
+from tep_ray.scenario.shapes import shapes_of
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -25,6 +28,21 @@ def test_the_reference_is_current():
     assert page.endswith(reference()), "end the page with the output of: python -m tep_ray.scenario.reference"
     for limit in (limits.YAML_VALUES, limits.NESTING, limits.TABLE_ROWS, limits.TABLE_COLUMNS, limits.BUSES):
         assert f"{limit:,}" in page
+
+
+def test_the_reference_has_every_key_and_description_of_the_schema():
+    sections = {part.split("\n")[2]: part for part in reference().split("### ")[1:]}
+    by_path = {part.split("\n")[0]: part for part in sections.values()}
+    models = [ScenarioFile]
+    for model in models:
+        shapes = shapes_of(model)
+        models += {shape.model for shape in shapes.values() if shape.model} - set(models)
+        section = sections[model.__doc__.split("\n")[0]]
+        for key, field in model.model_fields.items():
+            [line] = re.findall(rf"^- (?:`\w+`, )*\[?`{key}`.*", section, re.M)
+            if like := re.search(r": as in \[(`.*`)\]", line):
+                line = by_path[like[1]]
+            assert (field.description or "") in line, key
 
 
 @pytest.mark.parametrize("name", bundled_scenarios())
