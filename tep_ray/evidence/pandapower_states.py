@@ -6,7 +6,7 @@ each state is solved again until the slack is idle, and every plant keeps its vo
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from tep_ray.dynamics.events import POLES_LEFT, phases
 from tep_ray.grid.ac import COLLAPSED_PU
 from tep_ray.grid.case import Network
-from tep_ray.grid.to_pandapower import to_pandapower
+from tep_ray.grid.to_pandapower import PandapowerGrid, to_pandapower
 from tep_ray.scenario.contingencies import Contingency, Event
 from tep_ray.values import Bools, Floats, Ints
 
@@ -48,7 +48,7 @@ class _State:
     circuits: Ints
     live: Bools
     running: Bools
-    shunted: Bools  # by bus
+    tripped_mva: np.ndarray  # by bus: what the shunts that trip drew at 1 per unit
     relief_mva: np.ndarray  # by bus: what loads and converters no longer draw
     rescheduled: Bools  # by plant: its bus's generation is changed, so it takes no share of the balance
 
@@ -58,7 +58,7 @@ class PandapowerStates:
 
     def __init__(self, network: Network, point: Floats, numba: bool) -> None:
         self._network, self._point, self._numba = network, np.asarray(point, float), numba
-        self._grid = grid = to_pandapower(network, point)
+        self._grid = grid = _with_spare_shunts(to_pandapower(network, point))
         self._net = net = grid.net
         # Neither is set, and looking through them takes a quarter of a power flow.
         del net.trafo["tap_pos"], net.shunt["step_dependency_table"]
@@ -147,9 +147,25 @@ class PandapowerStates:
             np.add.at(relief_mva, case.converters.bus, sign * (drawn + 1j * mvar))
         relief_mva += self._changed_mva(events)
         rescheduled = struck("generation_change")[plants.bus]
-        return _State(
-            circuits, live, running & live[plants.bus], ~struck("shunt_trip"), relief_mva, rescheduled
-        )
+        tripped_mva = self._tripped_mva([event for event in events if event.kind == "shunt_trip"])
+        return _State(circuits, live, running & live[plants.bus], tripped_mva, relief_mva, rescheduled)
+
+    def _tripped_mva(self, trips: Sequence[Event]) -> np.ndarray:
+        """Return what each bus loses: all its shunts, the switched ones, or so much of the fixed ones."""
+        case, net = self._network.case, self._net
+        own, all_mva = net.shunt[self._grid.rows["shunt"] < 0].iloc[: -len(net.bus)], 0j * case.shunt_mw
+        all_mva[net.bus.index.get_indexer(own.bus)] = own.p_mw + 1j * own.q_mvar
+        fixed_mva, (switched, whole) = 0 * all_mva, np.zeros((2, len(all_mva)), bool)
+        for event in trips:
+            there = case.bus_ids == event.bus
+            if event.switched:
+                switched |= there
+            elif event.mw or event.mvar:
+                fixed_mva += there * (event.mw - 1j * event.mvar)
+            else:
+                whole |= there
+        switched_mva = all_mva - (case.shunt_mw - 1j * case.shunt_mvar)
+        return np.where(whole, all_mva, fixed_mva + switched * switched_mva)
 
     def _changed_mva(self, events: Sequence[Event]) -> np.ndarray:
         """Return what each bus gains where events change a load or a generation by an amount."""
@@ -192,8 +208,8 @@ class PandapowerStates:
         net = self._net
         net.bus["in_service"] = state.live
         self._grid.keep(state.circuits)
-        own = self._grid.rows["shunt"] < 0
-        net.shunt["in_service"] &= ~own | state.shunted[net.bus.index.get_indexer(net.shunt.bus)]
+        for column, tripped in (("p_mw", state.tripped_mva.real), ("q_mvar", state.tripped_mva.imag)):
+            net.shunt[column] = np.append(net.shunt[column].to_numpy()[: -len(tripped)], -tripped)
 
     def _lost_mw(self, state: _State) -> float:
         """What the running plants must take up, losses aside."""
@@ -278,6 +294,17 @@ class PandapowerStates:
                 )
                 np.fmax.at(mva, self._grid.rows[table][closed], apparent[closed])
         return Solved(mva, net.res_bus.vm_pu.to_numpy(float), plant_mw, plant_mvar)
+
+
+def _with_spare_shunts(grid: PandapowerGrid) -> PandapowerGrid:
+    """Add an idle shunt at each bus, after all others, with which to cancel those that trip."""
+    count = len(grid.net.bus)
+    pp.create_shunts(grid.net, grid.net.bus.index, q_mvar=0.0, vn_kv=grid.net.bus.vn_kv.to_numpy())
+    rows, circuit = (
+        each | {"shunt": np.append(each["shunt"], np.full(count, value))}
+        for each, value in ((grid.rows, -1), (grid.circuit, 0))
+    )
+    return replace(grid, rows=rows, circuit=circuit)
 
 
 def _past_limits(total: float, limits: Floats, mva: Floats, members: Bools) -> Floats:

@@ -6,6 +6,7 @@ import pytest
 from tep_ray import load_scenario
 from tep_ray.dynamics.engines import simulator_for
 from tep_ray.dynamics.stock import StockSimulator
+from tep_ray.evidence.pandapower_states import PandapowerStates
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.steady_state import SteadyState
 from tests.security.grids import network_from
@@ -55,6 +56,21 @@ def test_the_steady_state_is_that_of_the_changed_grid(tmp_path, event, after, b_
     by_hand = excess(changed, [changed["p2"] + changed["p4"] - b_mw, b_mw], nothing)
     assert np.isfinite(by_hand[:4]).all()
     assert excess(BEFORE, [100, 100], Contingency(name="c", **event)) == pytest.approx(by_hand, abs=1e-6)
+
+
+@pytest.mark.parametrize("fixed_mvar", [30, -10])  # the latter cancels the switched shunt
+@pytest.mark.parametrize("trip", [{"mvar": 12}, {"switched": True}, {}])
+def test_pandapower_trips_only_the_shunts_that_are_named(tmp_path, fixed_mvar, trip):
+    def states(values):
+        network = network_from(GRID.format(**values), tmp_path)
+        return PandapowerStates(network, np.array([100.0, 100]), False)
+
+    before = BEFORE | {"mvar": fixed_mvar}
+    after = {"mvar": fixed_mvar - 12} if "mvar" in trip else {"switched": 0, "mvar": fixed_mvar * bool(trip)}
+    grid, by_hand = states(before), states(before | after).intact.voltage_pu
+    tripped = grid.after(Contingency(name="c", kind="shunt_trip", bus=2, **trip))
+    assert tripped.voltage_pu == pytest.approx(by_hand, abs=1e-6)
+    assert grid.after(None).voltage_pu == pytest.approx(grid.intact.voltage_pu, abs=1e-6)
 
 
 def run(engine=simulator_for, **contingency):
