@@ -24,11 +24,16 @@ from tep_ray.scenario.series import packed, unpacked
 from tep_ray.study.init.series import read_hourly, with_hours
 
 MOST_PYPSA_ERROR, MOST_COST_ERROR, MOST_BENEFIT_ERROR, MOST_SLOWING = 1e-3, 0.02, 0.15, 2
+NEXT_TO_NOTHING = 1000  # $ a year for each MW: under 1 % of what a store costs a year
 JULY = slice(182 * 24, 213 * 24)
 STORES = [
     {"name": "battery 313", "bus": 313, "max_mw": 200, "energy_mwh": 800, "efficiency": 0.85},
     {"name": "battery 118", "bus": 118, "max_mw": 100, "energy_mwh": 200, "efficiency": 0.9},
     {"name": "pumped 222", "bus": 222, "max_mw": 150, "energy_mwh": 1200, "efficiency": 0.75},
+]
+FURTHER_STORES = [  # at buses on which the choice of days was not developed
+    {"name": "battery 309", "bus": 309, "max_mw": 100, "energy_mwh": 600, "efficiency": 0.8},
+    {"name": "battery 122", "bus": 122, "max_mw": 150, "energy_mwh": 300, "efficiency": 0.9},
 ]
 
 
@@ -84,27 +89,32 @@ def against_pypsa(folder):
 
 
 def days(folder):
-    """The targets are for the first store, at the bus of RTS-GMLC's own. The others show what to expect."""
+    """Every store must meet both targets. A benefit that is next to nothing must come out as such."""
     sound = True
     for commitment in (False, True):
         scenario = rts_gmlc(folder, commitment)
         without = all_hours(scenario)[0]
-        for store in STORES:
-            horizon = build_horizon(
-                load_scenario(scenario, {"projects": [store | {"kind": "battery", "cost": 0}]})
-            )
-            plans = evaluate_plans(horizon, list(np.array([[[0]], [[1]]])), LocalEvaluator(horizon).evaluate)
+        for store in (*STORES, *FURTHER_STORES):
             cost = all_hours(with_stores(scenario, [store]))[0]
-            of_cost = plans[1].operation / cost - 1
-            of_benefit = (plans[0].operation - plans[1].operation) / (without - cost) - 1
-            print(
-                f"{'With' if commitment else 'Without'} unit commitment and N-1, {store['name']} saves "
-                f"{without - cost:,.0f} $. Representative days err by {of_cost:+.1%} in the cost, and "
-                f"{of_benefit:+.1%} in that benefit."
-            )
-            sound &= abs(of_cost) <= MOST_COST_ERROR
-            sound &= abs(of_benefit) <= MOST_BENEFIT_ERROR or store is not STORES[0]
+            sound &= days_hold(scenario, store, without, cost, commitment)
     return sound
+
+
+def days_hold(scenario, store, without, cost, commitment):
+    """Compare representative days with the year's cost, `without` the store and with it."""
+    horizon = build_horizon(load_scenario(scenario, {"projects": [store | {"kind": "battery", "cost": 0}]}))
+    plans = evaluate_plans(horizon, list(np.array([[[0]], [[1]]])), LocalEvaluator(horizon).evaluate)
+    benefit, by_days = without - cost, plans[0].operation - plans[1].operation
+    of_cost, of_benefit = plans[1].operation / cost - 1, by_days / benefit - 1
+    is_nothing = max(abs(benefit), abs(by_days)) < NEXT_TO_NOTHING * store["max_mw"]
+    holds = abs(of_cost) <= MOST_COST_ERROR and (is_nothing or abs(of_benefit) <= MOST_BENEFIT_ERROR)
+    print(
+        f"{'With' if commitment else 'Without'} unit commitment and N-1, {store['name']} saves "
+        f"{benefit:,.0f} $, and on representative days {by_days:,.0f} $"
+        f" ({'next to nothing' if is_nothing else f'{of_benefit:+.1%}'}). "
+        f"The cost errs by {of_cost:+.2%}.{'' if holds else ' MISSED'}"
+    )
+    return holds
 
 
 def speed(folder):

@@ -42,17 +42,17 @@ class Segments:
 
     def bounds(self, hours: Sequence[Plants]) -> tuple[Floats, Floats]:
         """Return the least and the most of each [hour, segment], given the plants as each hour has them."""
+        return self.bounds_between(np.array([k.min_mw for k in hours]), np.array([k.max_mw for k in hours]))
+
+    def bounds_between(self, least_mw: Floats, most_mw: Floats) -> tuple[Floats, Floats]:
+        """Return the same, given the range of each [hour, plant]."""
         columns, steps, stores = self._columns, self._columns.steps, self._stores
-        least_mw, most_mw = (
-            np.array([each.min_mw for each in hours]),
-            np.array([each.max_mw for each in hours]),
-        )
         most_mw = np.where(self._stranded, np.clip(0, least_mw, most_mw), most_mw)
         if (stable_mw := self._plants.least_stable_mw) is not None:
             most_mw[most_mw < stable_mw] = 0
         first_mw = np.full(len(self._stranded), np.inf)
         np.minimum.at(first_mw, steps.plant, steps.start_mw)
-        lower, upper = np.zeros((2, len(hours), len(self.original)))
+        lower, upper = np.zeros((2, len(most_mw), len(self.original)))
         lower[:, : self.originals] = columns.lower[: self.originals]
         upper[:, : self.originals] = columns.upper[: self.originals]
         lower[:, columns.plants], upper[:, columns.plants] = least_mw, np.minimum(most_mw, first_mw)

@@ -75,6 +75,7 @@ class Horizon:
     cases: tuple[tuple[Case, ...], ...]
     years: tuple[Year, ...]
     timeline: Timeline  # of the snapshots
+    hours: Ints  # their rows in the series, from 0; none without one
 
     def year_number(self, stage_year: int) -> int:
         """Return the number of the first, the second or a later evaluated year."""
@@ -87,15 +88,15 @@ class Horizon:
 
 def build_horizon(scenario: Scenario) -> Horizon:
     """Turn a checked scenario into arrays. With a series, its representative hours become the snapshots."""
-    timeline = Timeline(_floats(snapshot.hours for snapshot in scenario.snapshots))
-    if scenario.series is not None:
-        hours, weights, timeline = representatives(scenario)
-        snapshots = tuple(map(scenario.series.snapshot, hours.tolist(), weights.tolist()))
-        scenario = scenario.model_copy(update={"snapshots": snapshots})
     circuits, ids = planned_circuits(scenario), circuit_ids(scenario)
     exporting = interface.exporting_buses(scenario)
     listed = interface.contingencies(scenario, exporting)
     years = [_year(scenario, year, circuits, ids, exporting, listed) for year in scenario.evaluated_years]
+    timeline, hours = Timeline(_floats(snapshot.hours for snapshot in scenario.snapshots)), _ints(())
+    if scenario.series is not None:
+        hours, weights, timeline = representatives(scenario, lambda: _bare_year(scenario, exporting))
+        snapshots = tuple(map(scenario.series.snapshot, hours.tolist(), weights.tolist()))
+        scenario = scenario.model_copy(update={"snapshots": snapshots})
     if scenario.ttc.method == "cuts" and not (
         scenario.contingencies or scenario.interface or scenario.interfaces
     ):
@@ -107,7 +108,7 @@ def build_horizon(scenario: Scenario) -> Horizon:
             for year in years
         ]
     cases = tuple(tuple(map(year.under, scenario.snapshots)) for year in years)
-    return Horizon(scenario, _candidates(scenario, circuits), cases, tuple(years), timeline)
+    return Horizon(scenario, _candidates(scenario, circuits), cases, tuple(years), timeline, hours)
 
 
 def without_series(scenario: Scenario) -> Scenario:
@@ -299,6 +300,12 @@ def _year(
     case = _with_contingencies(case, listed)
     case = replace(case, slack=slack_of(case, None if given is None else at.get(given)))
     return Year(case, demand, tuple(row.kind for row in plant_rows))
+
+
+def _bare_year(scenario: Scenario, exporting: set[int] | None) -> Year:
+    """Return the last year without offers, and without what a run adds, so that these change no day."""
+    bare = scenario.model_copy(update={"candidates": (), "projects": (), "tightenings": ()})
+    return _year(bare, scenario.years, [], circuit_ids(bare), exporting, ())
 
 
 def _scope(scenario: Scenario, buses: list[Bus]) -> Scope:

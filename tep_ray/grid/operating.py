@@ -8,7 +8,7 @@ import numpy as np
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.demand import Demand
 from tep_ray.scenario.rows import Snapshot
-from tep_ray.scenario.series import Series
+from tep_ray.scenario.series import Series, unpacked
 from tep_ray.values import Bools, Floats, Ints
 
 DAY_H, WINDOW_H = 24, 168
@@ -110,6 +110,23 @@ class Year:
         )
         load_mw, load_mvar = self.demand.under(snapshot)
         return replace(case, load_mw=load_mw, load_mvar=load_mvar, plants=plants, built_from=None, like=case)
+
+    def powers_mw(self, series: Series, hours: Ints) -> tuple[Floats, Floats, Floats]:
+        """Return what `under` would give these hours: loads by bus, and the plants' least and most output."""
+
+        def factors(columns: Sequence[str | None]) -> Floats:
+            own = {key: unpacked(key)[hours] if key else np.ones(len(hours)) for key in set(columns)}
+            return np.reshape([own[key] for key in columns], (-1, len(hours))).T
+
+        demand, plants, shares = self.demand, self.case.plants, series.availability
+        scale = factors([series.bus_load.get(bus, series.area_load.get(area)) for bus, area in demand.places])
+        scale = np.where(demand.is_block, 1, scale * factors([series.load_factor]) * demand.growth)
+        load_mw = np.array([np.bincount(demand.bus, mw) for mw in scale * demand.first_load[0]], float)
+        named = zip(plants.names, self.kinds, strict=True)
+        available = factors([shares.get(name, shares.get(kind)) for name, kind in named])
+        max_mw = plants.max_mw * available
+        min_mw = np.where(plants.is_store, plants.min_mw * available, np.minimum(plants.min_mw, max_mw))
+        return load_mw, min_mw, max_mw
 
 
 def windows_of(series: Series) -> list[tuple[int, ...]]:

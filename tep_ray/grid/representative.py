@@ -82,7 +82,7 @@ def representative_hours(scenario: Scenario) -> tuple[Ints, Floats]:
     stands_for[alone] = alone
     hours, cluster = np.unique(stands_for, return_inverse=True)
     totals = [(each[hours], each) for each in year.totals]
-    return hours, adjusted(np.bincount(cluster, weights).astype(float), totals, weights)
+    return hours, adjusted(np.bincount(cluster, weights).astype(float), relative_errors(totals, weights))
 
 
 def profiles_of(scenario: Scenario) -> Profiles:
@@ -167,12 +167,16 @@ def medoids(features: Floats, weights: Floats, count: int, kept: list[int]) -> I
     return stands_for
 
 
-def adjusted(sizes: Floats, totals: Sequence[tuple[Floats, Floats]], weights: Floats) -> Floats:
-    """Return the clusters' weights. Each total has its values by cluster, and then by hour."""
+def relative_errors(totals: Sequence[tuple[Floats, Floats]], weights: Floats) -> list[Floats]:
+    """Return how far clusters lie from each total's mean, given its values by cluster, and then by hour."""
+    varying = [(own, each) for own, each in totals if np.ptp(each) > 1e-6]
+    return [(own - np.average(each, weights=weights)) / each.std() for own, each in varying]
+
+
+def adjusted(sizes: Floats, errors: Sequence[Floats]) -> Floats:
+    """Return the clusters' weights, under which each of the errors by cluster adds up to nearly nothing."""
     from scipy.optimize import lsq_linear
 
-    varying = [(own, each) for own, each in totals if np.ptp(each) > 1e-6]
-    errors = [(own - np.average(each, weights=weights)) / each.std() for own, each in varying]
     shares = sizes / sizes.sum()
     rows = np.vstack([np.diag(np.sqrt(shares)), *(PRICE_OF_ERROR * error * shares for error in errors)])
     factors = lsq_linear(rows, np.append(np.sqrt(shares), np.zeros(len(errors))), (0.5, 2), "bvls").x

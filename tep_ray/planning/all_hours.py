@@ -9,7 +9,6 @@ import numpy as np
 from tep_ray.grid.horizon import Horizon, co2_t_per_mwh
 from tep_ray.grid.operating import windows_of
 from tep_ray.grid.representative import profiles_of
-from tep_ray.grid.representative_days import representatives
 from tep_ray.planning.hour_results import HourResult
 from tep_ray.planning.local import StageStream
 from tep_ray.planning.plan import Plan, stages_of
@@ -36,7 +35,7 @@ class PlanHours:
         assert scenario.series is not None
         self._horizon, self._stream = horizon, stream
         self._rates = {plant.name: co2_t_per_mwh(scenario, plant) for plant in scenario.plants}
-        self._representative, self._count = representatives(scenario).hours.tolist(), scenario.series.count
+        self._representative, self._count = horizon.hours.tolist(), scenario.series.count
         self._twin = _twins(scenario.series, self._representative)
         self._found: dict[Stage, list[HourResult]] = {}
         self._net_load_mw = profiles_of(scenario).net_load_mw.round(3)

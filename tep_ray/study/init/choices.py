@@ -23,7 +23,6 @@ from tep_ray.study.init.interface import suggest_interface
 
 MOST_BUSES_FOR_5_YEARS, MOST_BUSES_FOR_3_YEARS = 100, 1000
 LIFETIME_YEARS = 40
-STEPS_PER_DAY = 4  # half the usual, for a first front
 TOLERANCE_SHARE = 2.5e-4  # of the load
 RENEWABLE_KINDS: tuple[Kind, ...] = ("wind", "solar")  # idle hydro capacity keeps its water
 FUEL_FREE_PRICES = {"wind": 0, "solar": 0, "hydro": 5}
@@ -95,7 +94,6 @@ def first_study(grid: Scenario, typical: bool) -> tuple[FirstStudy, Scenario]:
         study.assumptions.append(suggestion[1])
     changes = {
         "years": study.years,
-        "steps_per_day": STEPS_PER_DAY,
         "grid": grid.grid.model_copy(update={"losses": "shared"}),
         "prices": grid.prices.model_copy(update={"renewable_kinds": RENEWABLE_KINDS}),
         "interfaces": (study.interface,) if study.interface else (),

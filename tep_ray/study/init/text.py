@@ -10,7 +10,7 @@ from tep_ray.notices import Notice
 from tep_ray.report.table import csv_text
 from tep_ray.scenario.bundled import SCENARIO_FILE
 from tep_ray.scenario.rows import Candidate, Corridor
-from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, STEPS_PER_DAY, FirstStudy
+from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, FirstStudy
 from tep_ray.study.init.series import HourlyInput
 
 _SCENARIO = """\
@@ -165,7 +165,7 @@ def _series(hourly: HourlyInput) -> Iterator[str]:
             )
     yield "representative_hours: 12  # stand for the series in the search"
     yield "representative_days: 12  # take their place once there is a store, or a battery on offer"
-    yield f"steps_per_day: {STEPS_PER_DAY}  # hours that stand for each; 8 value a battery better"
+    yield "steps_per_day: 8  # hours that stand for each; fewer are quicker, and value a battery less well"
 
 
 def _criteria(study: FirstStudy) -> Iterator[str]:
