@@ -28,10 +28,10 @@ def sentences(result: Capacity) -> list[str]:
             "`tep-ray assess` lists every violation. Mend those with a plan, or allow them as exceptions.",
         ]
     excepted = ", apart from the study's exceptions" if result.verdict == "secure_with_exceptions" else ""
-    scope = f"Each figure is secure {result.scope}{excepted}."
+    scope = f"Security is judged {result.scope}{excepted}."
     if len(result.buses) == 1:
         headline = f"{_capitalised(_place(first))} can take {_amount(first)} of {noun} in year {result.year}."
-        return [headline, *explanation(result, first), scope.replace("Each figure", "That", 1)]
+        return [headline, *explanation(result, first), scope]
     ranked = sorted(result.buses, key=lambda each: -each.capacity_mw)
     least, most = ranked[-1], ranked[0]
     span = (
@@ -50,7 +50,7 @@ def sentences(result: Capacity) -> list[str]:
             else []
         ),
         *([f"What limits them: {limits}."] if kinds else []),
-        f"{scope} It holds for that bus alone, so the figures do not add up.",
+        f"{scope} Each figure holds for its bus alone, so they do not add up.",
     ]
 
 

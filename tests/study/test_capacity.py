@@ -211,6 +211,19 @@ def test_a_bus_that_waits_for_its_line_takes_nothing_until_that_is_built():
         assert bus.upgrade.cost in (7, 14)
 
 
+def test_what_is_excepted_may_not_grow_beyond_its_exception():
+    rows = [{"contingency": "intact", "kind": "overload", "element": "1-3", "value": 120}]
+    [bus] = capacity(triangle("none", exceptions=rows), bus=3).buses
+    assert bus.capacity_mw == 160 and bus.violation.detail.endswith("more than its exception allows")
+
+
+@pytest.mark.parametrize("at", ["own", "final"])
+def test_a_plant_beside_the_only_one_may_displace_it(at):
+    branches = [line(1, 2, r_pu=0.02, circuits=2, rating_mw=200)]
+    scenario = study(branches, [plant("G", 1, 900, p_mw=102)], [{"bus": 2, "p_mw": 100}])
+    assert capacity(scenario, bus=1, kind="wind", at=at).buses[0].capacity_mw in (100, 101)
+
+
 def test_the_plants_can_be_the_limit():
     [bus] = capacity(triangle(), bus=1).buses
     assert (bus.capacity_mw, bus.violation.kind) == (2000 - 520, "unserved_load")

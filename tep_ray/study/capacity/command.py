@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from tep_ray.dynamics.compiler.stored import not_kept
 from tep_ray.errors import InputError
+from tep_ray.evidence.records import StageViolation
+from tep_ray.grid.generated import equivalents
 from tep_ray.grid.horizon import without_series
 from tep_ray.grid.operating import Timeline
 from tep_ray.importers.loading import load_scenario
@@ -17,12 +20,14 @@ from tep_ray.importers.new_plants import usual_voltages_pu
 from tep_ray.notices import Notice
 from tep_ray.numerics.threads import one_thread
 from tep_ray.report.capacity import BusCapacity, Capacity, CapacityKind
+from tep_ray.scenario.exceptions import KINDS
 from tep_ray.scenario.messages import some
 from tep_ray.scenario.rows import Bus
 from tep_ray.scenario.schema import Scenario
 from tep_ray.scenario.shapes import key_of
 from tep_ray.security.assessment import verdict_of
 from tep_ray.security.contingencies import assumptions
+from tep_ray.security.exceptions import Exceptions
 from tep_ray.study.assess.command import dispatch_asked
 from tep_ray.study.assess.dispatches import Hours, State, hours_of, own_point
 from tep_ray.study.assess.scope import StateScope, conditions, scope_notices, scope_words
@@ -165,7 +170,7 @@ def capacity_of(task: Task) -> BusCapacity:
             if insecure and task.step_mw
             else None
         )
-        violation = insecure and question.limiting(secure, insecure)
+        violation = insecure and _against_exceptions(question.scenario, question.limiting(secure, insecure))
     return BusCapacity(
         **place,
         capacity_mw=secure.mw,
@@ -174,6 +179,16 @@ def capacity_of(task: Task) -> BusCapacity:
         upgrade=upgrade,
         dispatch_mw={hour.name: dict(hour.dispatch_mw) for hour in secure.hours},
     )
+
+
+def _against_exceptions(scenario: Scenario, violation: StageViolation | None) -> StageViolation | None:
+    """Say so where the limit is an exception's, since the value is then far beyond the plain one."""
+    rows = Exceptions(scenario.exceptions)
+    if violation is None or violation.kind not in KINDS:
+        return violation
+    if rows.allowance(violation.contingency, violation.kind, violation.element) is None:
+        return violation
+    return violation.model_copy(update={"detail": f"{violation.detail}, more than its exception allows"})
 
 
 def _as_judged(scenario: Scenario, at: At, snapshot: str | None) -> Scenario:
@@ -202,15 +217,22 @@ def _buses(scenario: Scenario, year: int, asked: int | Iterable[int] | None, min
 
 
 def _question(subject: Subject, hours: Hours, connection: Connection, at: At) -> Question:
-    """Narrow the study to its year and snapshots. Any secure dispatch will do, so none is made cheaper."""
+    """Narrow the study to its year and snapshots. Any secure dispatch will do, so none is made cheaper.
+
+    A new plant changes neither the slack nor which plants stand for a whole system.
+    """
     horizon, scenario = subject.horizon, subject.horizon.scenario
     networks, is_all = hours.networks(horizon), len(hours.positions) == len(scenario.snapshots)
     case, snapshots = networks[0].case, tuple(scenario.snapshots[k] for k in hours.positions)
+    whole = set(compress(case.plants.names, equivalents(case)))
     changes = {
         "study_years": (horizon.year_number(hours.stage.year),),
         "snapshots": snapshots,
         "series": scenario.series if is_all and at == "final" else None,
         "grid": scenario.grid.model_copy(update={"slack_bus": int(case.bus_ids[case.slack])}),
+        "plants": tuple(
+            p.model_copy(update={"never_fails": True}) if p.name in whole else p for p in scenario.plants
+        ),
         "ttc": scenario.ttc.model_copy(update={"rounds": 0, "resolves": 0}),
     }
     timeline = horizon.timeline if is_all else Timeline(np.array([each.hours for each in snapshots]))
