@@ -27,7 +27,7 @@ def sentences(result: Capacity) -> list[str]:
             f"{_capitalised(first.violation.detail)}.",
             "`tep-ray assess` lists every violation. Mend those with a plan, or allow them as exceptions.",
         ]
-    excepted = ", apart from the study's exceptions" if result.verdict == "secure_with_exceptions" else ""
+    excepted = ", with the study's exceptions" if result.verdict == "secure_with_exceptions" else ""
     scope = f"Security is judged {result.scope}{excepted}."
     if len(result.buses) == 1:
         headline = f"{_capitalised(_place(first))} can take {_amount(first)} of {noun} in year {result.year}."

@@ -22,7 +22,7 @@ const show = networkMap((place) => place?.length === 2 || show(viewOf(data.buses
 show({
   ...viewOf(only),
   year: data.year,
-  fill: (bus) => data.buses[bus] && scale.fill(data.buses[bus].mw),
-  keys: scale.keys,
+  fill: (bus) => (data.buses[bus] ? scale.fill(data.buses[bus].mw) : STYLES.bus.fill),
+  keys: [...scale.keys, amounts.length < data.network.buses.length && [svg("circle", { cx: 14, cy: 8, r: 7, ...STYLES.bus }), "not asked about"]],
   describe: (bus) => data.buses[bus] && `can take ${data.buses[bus].mw.toLocaleString("en-US")} MW. ${data.buses[bus].words}`,
 });

@@ -12,6 +12,7 @@ import numpy as np
 from tep_ray.dynamics.compiler.stored import not_kept
 from tep_ray.errors import InputError
 from tep_ray.evidence.records import StageViolation
+from tep_ray.grid.case import Network
 from tep_ray.grid.generated import equivalents
 from tep_ray.grid.horizon import without_series
 from tep_ray.grid.operating import Timeline
@@ -19,6 +20,8 @@ from tep_ray.importers.loading import load_scenario
 from tep_ray.importers.new_plants import usual_voltages_pu
 from tep_ray.notices import Notice
 from tep_ray.numerics.threads import one_thread
+from tep_ray.planning.local import LocalEvaluator
+from tep_ray.planning.results import PlanResult
 from tep_ray.report.capacity import BusCapacity, Capacity, CapacityKind
 from tep_ray.scenario.exceptions import KINDS
 from tep_ray.scenario.messages import some
@@ -29,7 +32,7 @@ from tep_ray.security.assessment import verdict_of
 from tep_ray.security.contingencies import assumptions
 from tep_ray.security.exceptions import Exceptions
 from tep_ray.study.assess.command import dispatch_asked
-from tep_ray.study.assess.dispatches import Hours, State, hours_of, own_point
+from tep_ray.study.assess.dispatches import Hours, State, dispatches_of, hours_of, own_point
 from tep_ray.study.assess.scope import StateScope, conditions, scope_notices, scope_words
 from tep_ray.study.assess.source import open_source
 from tep_ray.study.assess.tasks import QUIET_S
@@ -39,6 +42,7 @@ from tep_ray.study.capacity.trials import Hour, Question, Trial
 from tep_ray.study.capacity.upgrades import cheapest_upgrade
 from tep_ray.study.opening import open_subject
 from tep_ray.study.subject import Notify, Placement, PlanSource, Subject, index_of, prepare_engine
+from tep_ray.values import Floats
 
 At = Literal["own", "final"]
 STEP_MW = 50
@@ -108,7 +112,7 @@ def capacity(
 
     if notify:
         notify(f"Judging year {year} with nothing connected")
-    without = question.trial(0)
+    without = _without(question, subject, hours, None if overrides else chosen)
     step_mw = step_mw if without.secure and subject.horizon.candidates.names else 0
     voltage_pu = {} if question.connection.is_load else usual_voltages_pu(scenario)
     tasks = [
@@ -154,6 +158,23 @@ def capacity(
         builds=[each for each in subject.builds if each.year <= year],
         study=scenario,
     )
+
+
+def _without(question: Question, subject: Subject, hours: Hours, stored: PlanResult | None) -> Trial:
+    """Judge the grid as it is. It is insecure only if the dispatch that `assess` finds fails too."""
+    if (trial := question.trial(0)).secure or question.at == "own":
+        return trial
+    costed = dispatches_of(subject, hours, "final", LocalEvaluator(subject.horizon), stored, None)
+    start = _starts(hours.networks(subject.horizon), [each.point for each in costed])
+    return replace(question, start=start).trial(0)
+
+
+def _starts(networks: Sequence[Network], points: Sequence[Floats]) -> list[Hour]:
+    names = networks[0].case.point_names
+    return [
+        Hour(point, (), position=k, dispatch_mw=dict(zip(names, point.tolist(), strict=True)))
+        for k, point in enumerate(points)
+    ]
 
 
 def capacity_of(task: Task) -> BusCapacity:
@@ -236,11 +257,7 @@ def _question(subject: Subject, hours: Hours, connection: Connection, at: At) ->
         "ttc": scenario.ttc.model_copy(update={"rounds": 0, "resolves": 0}),
     }
     timeline = horizon.timeline if is_all else Timeline(np.array([each.hours for each in snapshots]))
-    own = [own_point(horizon, each) for each in networks] if at == "own" else []
-    start = [
-        Hour(point, (), position=k, dispatch_mw=dict(zip(case.point_names, point.tolist(), strict=True)))
-        for k, point in enumerate(own)
-    ]
+    start = _starts(networks, [own_point(horizon, each) for each in networks] if at == "own" else [])
     return Question(scenario.model_copy(update=changes), timeline, hours.stage.added, connection, at, start)
 
 
