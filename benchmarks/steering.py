@@ -1,15 +1,17 @@
 """How well the values rank the candidates of a study, and how good the plan is that they steer to.
 
-python -m benchmarks.steering [--only values|search] [--seeds N] [--set KEY=VALUE] SCENARIO ...
+python -m benchmarks.steering [--only values|search] [--seeds N] [--workers N] [--cache DIR] SCENARIO ...
 
 `values` builds the 20 best and 20 random candidates singly in the last year's base case. `search` runs the
 search with each seed, tries the 30 likeliest single changes of the first's plan, and sets a greedy rule
 beside it. All plans are costed as the search costs them. Shares are of the net benefit: the total cost of the
-front's cheapest plan, less the least.
+front's cheapest plan, less the least. `--cache` may name that of a run, whose stages then serve.
 """
 
 import argparse
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy.stats import spearmanr
@@ -19,13 +21,12 @@ from tep_ray.grid.horizon import build_horizon
 from tep_ray.importers.loading import load_scenario
 from tep_ray.planning.archive import Archive
 from tep_ray.planning.costs import holding_costs, plan_values
-from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.search.generations import Search
 from tep_ray.planning.space import plan_space
 from tep_ray.planning.stage import Stage, base_network
 from tep_ray.planning.summary import Summaries
 from tep_ray.planning.values import LESS, MORE
-from tep_ray.scenario.overrides import parse_overrides
+from tep_ray.runtime.workers import start_workers
 
 EACH, LIKELIEST, GREEDY_TRIALS, STEPS_AT_A_LOSS = 20, 30, 5, 3
 
@@ -88,6 +89,7 @@ def search_figures(horizon, evaluate, seeds):
         while not search.finished:
             search.step()
         found.append((search.front(), search.front_costs().sum(axis=1)))
+        print(f"seed {seed}: {found[-1][1].min():,.0f} after generation {search.generation}", file=sys.stderr)
     (front, costs), least = found[0], [costs.min() for _, costs in found]
     plan, benefit = front[costs.argmin()], costs[0] - min(least)
     archive = Archive(horizon, evaluate, Summaries(horizon))
@@ -102,16 +104,18 @@ if __name__ == "__main__":
     parser.add_argument("scenarios", nargs="+")
     parser.add_argument("--only", choices=["values", "search"])
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--set", action="append", default=[])
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--cache", type=Path)
     options = parser.parse_args()
     print(
         "| Study | Rank correlation | Net benefit | Seeds differ | Best single change | Greedy rule, dearer |"
     )
     print("|---" * 6 + "|")
     for name in options.scenarios:
-        study = build_horizon(load_scenario(name, parse_overrides(options.set)))
+        study = build_horizon(load_scenario(name))
         prepare(case for cases in study.cases for case in cases)
-        stages = LocalEvaluator(study).evaluate
-        rank = "" if options.only == "search" else f"{rank_correlation(study, stages):.2f}"
-        others = [""] * 4 if options.only == "values" else search_figures(study, stages, options.seeds)
+        with start_workers(study, options.workers, cache=options.cache) as workers:
+            stages = workers.evaluate_or_reject
+            rank = "" if options.only == "search" else f"{rank_correlation(study, stages):.2f}"
+            others = [""] * 4 if options.only == "values" else search_figures(study, stages, options.seeds)
         print(f"| {' | '.join([study.scenario.name, rank, *others])} |", flush=True)
