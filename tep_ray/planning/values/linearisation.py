@@ -34,7 +34,7 @@ from tep_ray.values import Floats
 
 NEARLY_FULL = 0.7  # of a rating
 STATES_OF_A_ROW, MOST_RATINGS = 4, 240
-MOST_SIMULATED, MOST_SOLVED = 4, 23  # contingencies that are read with each candidate, the dearest first
+MOST_SIMULATED, MOST_SOLVED = 8, 23  # contingencies that are read with each candidate, the dearest first
 NEAR = 12  # margins, within which a cut with no price is kept
 BELOW_TTC = 0.05  # of it
 SECOND_SHARE = 0.5  # of what the first circuit does for a limit that is measured

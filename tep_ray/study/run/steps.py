@@ -217,9 +217,9 @@ class Study:
                 self._keep(
                     Checkpoint(search=search.state, given_up=self._given_up(), method=method_version())
                 )
-                self._reporter.generation(search.generation, search.history[-1].front_size, search.to_come)
                 if search.generation == 0 and len(front := search.front_costs()):
                     self._reporter.step(_first_front(front, self._scenario.prices.unit))
+                self._reporter.generation(search.generation, search.history[-1].front_size, search.to_come)
         return search
 
     def _first_state(self, workers: Workers) -> SearchState:

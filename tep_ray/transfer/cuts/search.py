@@ -63,6 +63,7 @@ class CuttingPlanes:
             bounds_mw = [limit.bound_mw + master.margin_mw for limit in shifted.limits]
             cuts = tuple(replace(cut, bound_mw=mw) for cut, mw in zip(cuts, bounds_mw, strict=False))
             before, incumbent, rounds = [incumbent], shifted.dispatch, rounds * shifted.needs_search
+            self._spare_rounds *= shifted.needs_search
         master.cuts = [replace(k, seen_at=None) for k in cuts if k.failure.contingency in (None, *by_name)]
         master.radius_mw = max(start.radius_mw or np.inf, NEAR * master.margin_mw)
         self.iterates.restart(feasible, incumbent)
