@@ -20,25 +20,33 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S)
 
 
-def run_script(script, folder):
+def run_script(script, folder, timeout_s=600):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = {**os.environ, "PATH": path}
     done = subprocess.run(
-        ["sh", "-ec", script], cwd=folder, env=environment, capture_output=True, text=True, timeout=600
+        ["sh", "-ec", script], cwd=folder, env=environment, capture_output=True, text=True, timeout=timeout_s
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
 @pytest.mark.long
-def test_the_tutorial_ends_with_a_report(tmp_path):
-    """To save time the run is short and unverified, and has no money to build with."""
-    settings = ("search.population=2", "search.generations=0", "budget=1", "verify=none", "compare=false")
-    brief = " ".join(f"--set {setting}" for setting in settings)
-    run_script(
-        "".join(blocks("tutorial.md", "sh")).replace("--out results", f"--out results {brief}"), tmp_path
+def test_the_tutorial_works_word_for_word_and_its_plan_is_no_dearer_than_one_by_hand(tmp_path):
+    out = run_script("".join(blocks("tutorial.md", "sh")), tmp_path, timeout_s=1800)
+    assert "Bus 7 (BUS7) can take 0 MW of data centre in year 1." in out
+    wind = json.loads((tmp_path / "wind" / "capacity.json").read_text())["buses"]
+    assert {each["bus"]: each["capacity_mw"] for each in wind}[13] == 60
+    for future in ("growth", "flat"):
+        assert tep_ray.read_result(tmp_path / future).security.verdict != "insecure"
+    result = tep_ray.read_result(tmp_path / "growth")
+    chosen, by_hand = (
+        result.front[result.selected],
+        tep_ray.evaluate(tmp_path / "study", tmp_path / "mine.csv"),
     )
-    assert (tmp_path / "results" / "report.html").is_file()
+    assert "grid-forming" in (tmp_path / "growth" / "plans" / "chosen.csv").read_text()
+    assert by_hand.security.verdict != "insecure"
+    assert chosen.investment + chosen.operation <= by_hand.investment + by_hand.operation
+    assert all((tmp_path / f"year10.{ending}").stat().st_size for ending in ("raw", "dyr", "con"))
 
 
 def test_the_methods_can_be_compared_as_written(tmp_path):
