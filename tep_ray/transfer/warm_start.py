@@ -54,6 +54,7 @@ class WarmStart(Record):
     binding: tuple[Limit, ...] = ()  # the cuts that bind, the dearest first, as the dispatch keeps them
     joined: tuple[str, ...] = ()  # the contingencies that joined the working set
     limits: tuple[Limit, ...] = ()  # all that the dispatch keeps: those of `cuts` first
+    stalled: bool = False  # far above the least cost under those
     # Of a base case, so that other networks can move its limits:
     gauges: tuple[Gauge | None, ...] = ()
     promised_per_h: float | None = None  # the least cost under `limits`

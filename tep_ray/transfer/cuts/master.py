@@ -82,9 +82,10 @@ class MasterProblem:
         spread = max(self.dispatcher.columns.price_spread, 1e-9)
         return max(GAP * (cost_per_h - self.relaxation.cost_per_h), BEHIND * self.margin_mw * spread)
 
-    def has_stalled(self, cost_per_h: float, promised_per_h: float) -> bool:
-        """Return whether a search has ended far above what its own cuts allow."""
-        return cost_per_h - promised_per_h > max(STALLED * abs(cost_per_h), self.least_gain_at(cost_per_h))
+    def has_stalled(self) -> bool:
+        """Return whether the incumbent costs far more than the limits so far allow."""
+        gap_per_h = self.upper_bound - self.solve(0, np.inf).cost_per_h
+        return gap_per_h > max(STALLED * abs(self.upper_bound), self.least_gain)
 
     def active(self, point: Floats, within_mw: float = 1e-3) -> list[Limit]:
         return [cut for cut in self.cuts if cut.excess_mw(point) >= -within_mw]

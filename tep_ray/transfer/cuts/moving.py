@@ -54,14 +54,13 @@ def moved(master: MasterProblem, start: WarmStart, critical: Sequence[Contingenc
     if start.promised_per_h is None:
         return None
     before = columns.cost_per_h(columns.values(start.dispatch))
-    stalled = master.has_stalled(before, start.promised_per_h)
     shifts = shifts_mw(start.gauges, [judge.network], start.dispatch, judge)[:, 0].tolist()
     limits = [replace(k, bound_mw=k.bound_mw + mw) for k, mw in zip(start.limits, shifts, strict=True)]
     for depth in CORRECTIONS:
         if (point := _dispatch_under(master, start.dispatch, before - start.promised_per_h, limits)) is None:
             break
         change_per_h = abs(columns.cost_per_h(columns.values(point)) - before)
-        found = Moved(limits, point, not stalled and change_per_h >= master.least_gain_at(before))
+        found = Moved(limits, point, not start.stalled and change_per_h >= master.least_gain_at(before))
         failing = {
             k.name for k, run in judge.under_each(point, critical, measure=True) if k and not run.secure
         }

@@ -51,6 +51,7 @@ def result_of(search: CuttingPlanes, steady: SteadyLimits, unconstrained: Dispat
         cuts = priced_cuts(case, limits, solution.limit_prices[: len(limits)], dispatch, unconstrained)
     dearest = limits[next(iter(cuts))] if cuts else None
     failure, insecure = (dearest.failure, dearest.insecure) if dearest else (None, None)
+    stalled = bool(cuts) and master.has_stalled()
     outcomes = judge.under_each(master.incumbent, judge.contingencies, measure=True)
     worst = Worst.of({each.name: outcome.measurements for each, outcome in outcomes if each})
     limit = explained(
@@ -60,13 +61,13 @@ def result_of(search: CuttingPlanes, steady: SteadyLimits, unconstrained: Dispat
         failure,
         insecure,
         bool(dispatch.congestion),
-        tuple(dict.fromkeys(_doubts(search, list(cuts.values())))),
+        tuple(dict.fromkeys(_doubts(search, list(cuts.values()), stalled))),
         steps=search.log.steps,
         cuts=tuple(cuts.values()),
         resolution_per_h=round(master.least_gain, 4) if cuts else None,
         worst_at_dispatch=worst,
     )
-    feasible = search.iterates.feasible
+    feasible = search.iterates.feasible or [master.incumbent] * stalled
     tangents = [cut for cut in master.cuts if cut.tangent]
     of_runs = [*tangents, *(cut for cut in near if not cut.tangent)]
     start = WarmStart(
@@ -77,6 +78,7 @@ def result_of(search: CuttingPlanes, steady: SteadyLimits, unconstrained: Dispat
             *(cut.kept_by(master.incumbent, master.margin_mw) for cut in of_runs),
             *(limit.kept_by(master.incumbent) for limit in standing),
         ],
+        stalled=stalled,
         cuts=tangents,
         binding=[limits[k] for k in cuts if k < len(near)],
         critical=[each.name for each in search.critical],
@@ -161,8 +163,7 @@ def reactance_removed(network: Network, weights: Floats, contingency: Contingenc
     return share**2 * np.abs(case.branches.x_pu) / np.maximum(after.circuits * (after.circuits + 1), 1)
 
 
-def _doubts(search: CuttingPlanes, cuts: Sequence[Cut]) -> Iterator[Notice]:
-    master = search.master
+def _doubts(search: CuttingPlanes, cuts: Sequence[Cut], stalled: bool) -> Iterator[Notice]:
     for cut in cuts:
         if cut.cause == "solver_failure":
             text = (
@@ -175,7 +176,7 @@ def _doubts(search: CuttingPlanes, cuts: Sequence[Cut]) -> Iterator[Notice]:
     if not search.converged:
         text = "The cuts did not settle, so the search's secure start is costed. It may be far too dear."
         yield Notice.cost("cuts_not_converged", text)
-    elif cuts and master.has_stalled(master.upper_bound, master.solve(0, np.inf).cost_per_h):
+    elif stalled:
         text = (
             "The search for a secure dispatch stalled far above what its own cuts allow, so operation may be "
             "much cheaper than it is costed. Networks that differ a little are still compared fairly."

@@ -55,7 +55,10 @@ class CuttingPlanes:
         master = self.master
         by_name = {each.name: each for each in master.judge.contingencies}
         self.critical = [by_name[name] for name in start.critical if name in by_name]
-        if not start.iterates or not master.judge.first_failure(master.incumbent, [None, *self.critical]):
+        is_tied = start.stalled and start.promised_per_h is not None  # or it would gain only by chance
+        if not start.iterates or not (
+            is_tied or master.judge.first_failure(master.incumbent, [None, *self.critical])
+        ):
             return None
         *feasible, incumbent = map(master.projected, start.iterates)
         cuts, before = start.cuts, list[Floats]()
