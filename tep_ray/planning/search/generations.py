@@ -87,7 +87,7 @@ class Search:
         left, window = max(self._settings.most_generations - self.generation, 0), self._settings.patience
         if window is None:
             return left
-        if self.history and self.history[-1].least_total is None and self._settings.generations is None:
+        if self.history and not self.history[-1].front_size and self._settings.generations is None:
             return min(max(HOPELESS * window - self.generation, 0), left)
         idle = next((k for k in range(window, 0, -1) if k <= self.generation and self._is_level(k)), 0)
         return min(window - idle + (self.generation < 0), left)
