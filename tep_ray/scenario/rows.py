@@ -353,9 +353,9 @@ class Expansion(Section):
 class StartMw(Section):
     """A plant's or a link's power in a dispatch that is likely to be secure."""
 
-    year: Year
+    year: int = Field(1, ge=1, description="The first in which it holds.")
     name: str = Field(description="Of the plant or link. One that the grid does not have is passed over.")
-    mw: float = Field(description="It holds from that year on, in place of `p_mw`.")
+    mw: float = Field(description="In place of `p_mw`.")
 
 
 class Link(Section):

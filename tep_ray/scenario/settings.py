@@ -100,7 +100,7 @@ class SearchSettings(Section):
     seed: int = Field(1, ge=0, description="The same scenario and seed give the same front.")
     milp_seed: bool = Field(True, description="Start from the conventional model's plan too.")
     milp_effort: float = Field(
-        1, ge=0, le=10**6, description="Scales the MILP's limit on work, which no clock affects; 0 skips it."
+        1, ge=0, le=10**6, description="Scales the work of the MILP and of the lower bound; 0 skips the MILP."
     )
     new_networks: float | None = Field(
         0.7,
