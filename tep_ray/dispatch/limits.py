@@ -8,6 +8,8 @@ from tep_ray.dispatch.columns import columns_of
 from tep_ray.grid.case import Case
 from tep_ray.values import Bools, Floats
 
+ROUND_OFF_MW = 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
@@ -56,3 +58,11 @@ def fixed_limits(case: Case) -> list[Constraint]:
     limited = [each for each in case.interfaces if each.limit_mw is not None]
     exports = [export_limit(case, each.exporting, each.limit_mw or 0) for each in limited]
     return [*exports, *(point_limit(case, *limit) for limit in case.scheme_limits)]
+
+
+def cost_limits(case: Case, most_per_h: float) -> list[Constraint]:
+    """Return the limits under which a dispatch costs no more than this, whatever its own objective."""
+    columns = columns_of(case)
+    scale = float(np.abs(columns.cost).max()) or 1
+    most = (most_per_h - columns.fixed_cost) / scale + ROUND_OFF_MW
+    return [*step_limits(case), Constraint(columns.cost / scale, most, np.zeros(len(case.bus_ids)))]

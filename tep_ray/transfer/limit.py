@@ -98,6 +98,9 @@ class Limit:
     def excess_mw(self, point: Floats) -> float:
         return float(self.weights @ point) - self.bound_mw
 
+    def moved_out(self, by_mw: float) -> "Limit":
+        return replace(self, bound_mw=self.bound_mw + by_mw)
+
     def kept_by(self, point: Floats, depth_mw: float = 0) -> "Limit":
         """Return it without its dispatches, drawn in by `depth_mw` as far as that admits this one."""
         bound_mw = max(self.bound_mw - depth_mw, float(self.weights @ point))

@@ -9,9 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from tep_ray.dispatch.limits import Constraint, step_limits
+from tep_ray.dispatch.limits import cost_limits
 from tep_ray.dispatch.opf import Dispatcher, falls_short
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.judge import Judge
@@ -22,7 +20,6 @@ from tep_ray.transfer.limit import Limit
 from tep_ray.transfer.warm_start import WarmStart
 from tep_ray.values import Floats
 
-ROOM_MW = 1e-3  # for round-off
 CORRECTIONS = (1, 3, 9, 27, 0)  # in margins
 
 
@@ -83,14 +80,10 @@ def _dispatch_under(
     master: MasterProblem, near: Floats, gap_per_h: float, limits: Sequence[Limit]
 ) -> Floats | None:
     """Return the nearest dispatch that keeps these limits, and costs at most `gap_per_h` over the least."""
-    dispatcher, network, columns = master.dispatcher, master.judge.network, master.dispatcher.columns
+    dispatcher, network = master.dispatcher, master.judge.network
     constraints = [limit.constraint(network.case) for limit in limits]
     if falls_short(network, optimum := dispatcher.cheapest(constraints)):
         return None
-    scale, most_per_h = (
-        float(np.abs(columns.cost).max()) or 1,
-        optimum.cost_per_h + max(gap_per_h, 0) - columns.fixed_cost,
-    )
-    cheap = Constraint(columns.cost / scale, most_per_h / scale + ROOM_MW, np.zeros(len(network.island)))
-    solution = dispatcher.nearest(near, [*constraints, *step_limits(network.case), cheap])
+    cheap = cost_limits(network.case, optimum.cost_per_h + max(gap_per_h, 0))
+    solution = dispatcher.nearest(near, [*constraints, *cheap])
     return dispatcher.tidy_point(optimum if falls_short(network, solution) else solution)

@@ -10,7 +10,6 @@ Once a dispatch is known to keep the steady state, no limit excludes that `ancho
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -131,9 +130,13 @@ class SteadyLimits:
             point = self._descend(point, sorted(tangents, key=lambda each: each.excess_mw(point)))
         if not self.breaches(point):
             self.hopeless.clear()
-            self.anchor = point
-            self._impose([self._admitting(limit, point) for limit in self.limits])
+            self.admit(point)
         return point
+
+    def admit(self, point: Floats) -> None:
+        """Make a dispatch that keeps the steady state the anchor, and move out the limits that exclude it."""
+        self.anchor = point
+        self._impose([self._admitting(limit, point) for limit in self.limits])
 
     def reset(self) -> None:
         """Drop the limits of the power flow, and keep their gradients."""
@@ -319,7 +322,7 @@ class SteadyLimits:
         return self._moved(limit, max(limit.excess_mw(point), 0))
 
     def _moved(self, limit: Limit, by_mw: float) -> Limit:
-        moved = replace(limit, bound_mw=limit.bound_mw + by_mw)
+        moved = limit.moved_out(by_mw)
         if limit in self._quantity:
             self._quantity[moved] = self._quantity[limit]
         return moved
