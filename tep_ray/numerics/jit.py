@@ -1,5 +1,7 @@
 """numba functions whose machine code is kept between runs, as far as the disk allows."""
 
+import hashlib
+import inspect
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +12,7 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from tep_ray.errors import TepRayError
-from tep_ray.numerics.cache import fetch, kernel_folder, store
+from tep_ray.numerics.cache import cache_folder, fetch, kernel_folder, store
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -40,10 +42,13 @@ class _CheckedFiles(IndexDataCacheFile):
 
 
 class _CheckedCache(FunctionCache):
+    """It knows a function by its file's content, so that a copy or a new installation compiles nothing."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        stamp = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()[:40]
+        folder = cache_folder(f"{kernel_folder().name}/numba_{stamp}")
+        self._cache_file = _CheckedFiles(str(folder), self._impl.filename_base, stamp)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError, TepRayError):  # a full disk costs only time
