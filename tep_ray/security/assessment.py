@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import Field, computed_field
 
+from tep_ray.grid.generated import first_outage
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.judge import Judge, Query, judged
 from tep_ray.security.simulation import STEADY, severity, violations_of
@@ -51,7 +52,9 @@ def assess(judge: Judge, point: Floats, contingencies: Sequence[Contingency] | N
     for _, contingency, outcome in judged([Query(judge, point, simulated, measure=True)], excepting=False):
         assert contingency is not None
         if outcome.verdict not in STEADY:
-            severities[contingency.name] = round(severity(outcome), 6)
+            # A start beyond a controller's limit is the intact network's, and would rank all runs alike.
+            own = outcome if first_outage(contingency) else outcome.from_start or outcome
+            severities[contingency.name] = round(severity(own), 6)
         if outcome.verdict not in STEADY or not is_unsound:  # a run that could not start is no pass
             violations += violations_of(case, contingency, outcome)
     return Assessment(
