@@ -17,12 +17,12 @@ from tep_ray.grid.ac_kernels import TOLERANCE_PU, Buses, Pattern, dc_angles, sol
 from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import flow_map, is_large
-from tep_ray.grid.loads import drawn_pu
 from tep_ray.grid.regulation import Regulators, ShuntSteps, sensed_entries
 from tep_ray.numerics.lanes import lane_array
-from tep_ray.numerics.sparse_lu import Elimination, Entry, analyse
+from tep_ray.numerics.sparse_blocks import BlockLU, BlockPlan, analyse_blocks
+from tep_ray.numerics.sparse_lu import Entry
 from tep_ray.numerics.vector_ir import LANES
-from tep_ray.values import Bools, Complexes, Floats, Ints
+from tep_ray.values import Bools, Floats
 
 # Newton's method can also end on the lower branch of the nose curve, where no grid operates.
 COLLAPSED_PU = 0.3
@@ -77,14 +77,19 @@ def power_flow(network: Network, points: Floats) -> list[PowerFlow | None]:
 
 
 @lru_cache(maxsize=64)
-def structure_of(case: Case) -> tuple[Pattern, Elimination, dict[Entry, int]]:
-    """Return the pattern of a case's Jacobian, the plan of its factors, and where each entry is stored."""
+def structure_of(case: Case) -> tuple[Pattern, BlockPlan, dict[Entry, int]]:
+    """Return the pattern of a case's Jacobian, the plan of its factors, and each pair of buses' block."""
     admittance = admittance_of(case)
-    plan, place = _analysed(2 * len(case.bus_ids), (*admittance.jacobian_entries(), *sensed_entries(case)))
-    return admittance.pattern(place), plan, place
+    block = {pair: k for k, pair in enumerate(dict.fromkeys([*admittance.entries, *sensed_entries(case)]))}
+    return admittance.block_pattern(), _analysed(len(case.bus_ids), tuple(block)), block
 
 
-_analysed = lru_cache(maxsize=8)(analyse)  # as a rule the years have one pattern
+_analysed = lru_cache(maxsize=8)(analyse_blocks)  # as a rule the years have one pattern
+
+
+def has_dear_factors(plan: BlockPlan) -> bool:
+    """Return whether it pays to keep factors from one iteration to the next."""
+    return plan.products > DEAR_FACTORS
 
 
 @lru_cache(maxsize=2)
@@ -100,10 +105,10 @@ class PowerFlowSolver:
         case, live = network.case, network.synchronous
         plants, count = case.plants, len(case.bus_ids)
         self._network, self._map = network, flow_map(network)
-        self._pattern, self._plan, self._place = structure_of(case.skeleton)
-        self._admittance = admittance_of(case).values(network.circuits)
+        self._pattern, self._plan, block = structure_of(case.skeleton)
+        self._admittance = admittance_of(case).values(network.circuits).reshape(-1, 1)
         regulating = ~np.isnan(plants.voltage_pu) & live[plants.bus]
-        self._regulators, self._shunts = Regulators(network, self._place), ShuntSteps(network)
+        self._regulators, self._shunts = Regulators(network, block), ShuntSteps(network)
         sensed, unlimited = plants.bus.copy(), regulating.copy()
         sensed[self._regulators.plants], unlimited[self._regulators.plants] = self._regulators.sensed, False
         self._set_point = np.ones(count)
@@ -126,8 +131,9 @@ class PowerFlowSolver:
             self._load *= (1 - impedance - current).reshape(-1, 2).T
             self._load_impedance = (impedance * case.load_pu)[:, None]
             self._buses.load_current[:] = (current * case.load_pu)[:, None]
-        self._work = [lane_array(rows) for rows in (2 * count,) * 3 + (self._plan.entries,) * 2]
-        self._stale, self._reuse = lane_array(1), len(self._plan.updated.first) > DEAR_FACTORS
+        self._work = [lane_array(2 * count) for _ in range(3)]
+        self._factors = BlockLU.empty(self._plan)
+        self._stale, self._reuse = lane_array(1), has_dear_factors(self._plan)
         self._failed = lane_array(1)  # or a lane would diverge anew each time that another's controls switch
 
     def solve(self, points: Floats) -> list[PowerFlow | None]:
@@ -216,40 +222,6 @@ class PowerFlowSolver:
         share = load_mw / (load_mw.sum() or 1)
         return share, float(share @ (self._map.rad_per_mw @ share))
 
-    def after_outages(self, flow: PowerFlow, outages: Ints) -> tuple[Complexes, Bools]:
-        """The voltages of a pack once each lane has lost a circuit of its row, and which have a solution.
-
-        Slow controls have not acted: plants hold the voltage that their own bus had, within their limits,
-        shunts stay as they were, loads keep their power, and the slack covers the further losses.
-        """
-        case, buses, z = self._network.case, self._buses, self._work[0]
-        admittance = np.repeat(self._admittance[:, :, None], LANES, axis=2)
-        for lane, row in enumerate(outages.tolist()):
-            entries, values = admittance_of(case).of_one_circuit(row)
-            admittance[entries, :, lane] -= np.column_stack([values.real, values.imag])
-        load = drawn_pu(case, flow.voltage_pu).reshape(-1, 2, LANES).transpose(1, 0, 2) * case.base_mva
-        self._set_powers(load, flow.plant_mw, flow.converter_mw, flow.converter_mvar)
-        buses.power[:] /= case.base_mva
-        buses.impedance[:] = 0
-        np.subtract.at(buses.impedance[1::2], self._shunts.bus, flow.shunt_mvar / case.base_mva)
-        z[0::2], z[1::2] = flow.angle_rad, flow.voltage_pu
-        regulators, self._drawn_q = self._local_regulators, buses.power[1::2].copy()
-        regulators.start(flow.voltage_pu)
-        self._failed[:] = 0
-        constant = buses._replace(load_current=lane_array(0), load_power=lane_array(0))
-        with np.errstate(all="ignore"):
-            solved = changed = np.ones(LANES, bool)
-            for rounds in range(SWITCHING_ROUNDS):
-                self._stale[0, changed] = 1
-                solved = solved & self._newton(admittance, constant, regulators)
-                if not (changed := regulators.switch(z[1::2], solved, rounds < RELEASING_ROUNDS)).any():
-                    break
-            return z[1::2] * np.exp(1j * z[0::2]), solved & ~changed
-
-    @cached_property
-    def _local_regulators(self) -> Regulators:
-        return Regulators(self._network, self._place, local=True)
-
     def _set_powers(self, load: Floats, plant_mw: Floats, drawn_mw: Floats, drawn_mvar: Floats) -> None:
         """What each bus draws, in MW and Mvar."""
         case = self._network.case
@@ -264,7 +236,7 @@ class PowerFlowSolver:
         voltage, regulators, shunts = self._work[0][1::2], self._regulators, self._shunts
         self._buses.impedance[:] = self._load_impedance
         if not len(regulators.plants) + len(shunts.bus):
-            return self._newton(self._admittance, self._buses, regulators)
+            return self._newton()
         solved, releases = np.ones(LANES, bool), np.zeros(LANES)
         with np.errstate(all="ignore"):
             for _ in range(SWITCHING_ROUNDS):
@@ -272,7 +244,7 @@ class PowerFlowSolver:
                 np.subtract.at(
                     self._buses.impedance[1::2], shunts.bus, shunts.mvar / self._network.case.base_mva
                 )
-                solved &= self._newton(self._admittance, self._buses, regulators)
+                solved &= self._newton()
                 changed = regulators.switch(voltage, lanes & solved, releases < RELEASING_ROUNDS)
                 self._stale[0, changed] = 1
                 releases = (releases + 1) * changed
@@ -280,22 +252,22 @@ class PowerFlowSolver:
                     break
         return solved & ~lanes
 
-    def _newton(self, admittance: Floats, buses: Buses, regulators: Regulators) -> Bools:
-        z, residual = self._work[:2]
+    def _newton(self) -> Bools:
+        (z, residual), buses, regulators = self._work[:2], self._buses, self._regulators
         if len(regulators.plants):
             buses.power[1::2] = self._drawn_q
             np.subtract.at(
                 buses.power[1::2], regulators.bus, regulators.limited_mvar / self._network.case.base_mva
             )
-        admittance = admittance.reshape(2 * len(admittance), -1)
         solve_power_flow(
             self._pattern,
             self._plan,
-            admittance,
+            self._admittance,
             self._held,
             buses,
             regulators.regulation,
             *self._work,
+            self._factors,
             self._stale,
             self._failed,
             self._reuse,

@@ -13,6 +13,7 @@ from tep_ray.numerics.lanes import (
     clear,
     common_or_own,
     cos,
+    double,
     fill,
     fma,
     get,
@@ -22,7 +23,8 @@ from tep_ray.numerics.lanes import (
     sin,
     where,
 )
-from tep_ray.numerics.sparse_lu import Elimination, Indices, factorise, solve
+from tep_ray.numerics.sparse_blocks import BlockLU, BlockPlan, factorise_blocks, hold_row, solve_blocks
+from tep_ray.numerics.sparse_lu import Elimination, Indices
 from tep_ray.values import Bools, Floats
 
 TOLERANCE_PU = 1e-9
@@ -93,7 +95,7 @@ def network_residual(pattern: Pattern, admittance: Floats, buses: Buses, z: Floa
 
 @kernel
 def _add(matrix: Floats, place: int, value: Lanes) -> None:
-    put(matrix, place, get(matrix, place) + value)
+    put(matrix, place, double(get(matrix, place)) + value)
 
 
 @kernel
@@ -158,7 +160,7 @@ def _regulate(regulation: Regulation, z: Floats, residual: Floats) -> None:
 @kernel
 def solve_power_flow(
     pattern: Pattern,
-    plan: Elimination,
+    plan: BlockPlan,
     admittance: Floats,
     held: Bools,
     buses: Buses,
@@ -166,8 +168,7 @@ def solve_power_flow(
     z: Floats,
     residual: Floats,
     step: Floats,
-    matrix: Floats,
-    factors: Floats,
+    lu: BlockLU,
     stale: Floats,
     failed: Floats,
     reuse: bool,
@@ -189,15 +190,17 @@ def solve_power_flow(
             return
         renew = unsolved & ((get(stale, 0) > 0.0) | (size > QUICK * before)) if reuse else unsolved
         if any_of(renew):
-            clear(matrix)
-            network_jacobian(pattern, admittance, buses, z, matrix)
+            clear(lu.matrix[4 * len(pattern.column) :])
+            network_jacobian(pattern, admittance, buses, z, lu.matrix)
             for k in range(len(regulation.row)):
-                _add(matrix, regulation.place[k], get(regulation.gain, k))
-            hold_rows(plan, held, matrix)
-            factorise(plan, matrix, factors, renew)
+                _add(lu.matrix, regulation.place[k], get(regulation.gain, k))
+            for row in range(len(held)):
+                if held[row]:
+                    hold_row(plan, lu.matrix, row, renew)
+            factorise_blocks(plan, lu, renew)
             put(stale, 0, where(renew, 0.0, get(stale, 0)))
             renewals += where(renew, 1.0, 0.0)
-        solve(plan, factors, step)
+        solve_blocks(plan, lu, step, step)
         for row in range(len(held)):
             put(z, row, get(z, row) - where(unsolved, get(step, row), 0.0))
     network_residual(pattern, admittance, buses, z, residual)

@@ -26,6 +26,8 @@ class Admittance:
         own = series + (branches.g_pu + 1j * branches.b_pu) / 2
         ratio = branches.tap * np.exp(1j * branches.shift_rad)
         self._per_circuit = np.stack([own / branches.tap**2, -series / ratio.conj(), -series / ratio, own])
+        # For each row and then each end: G and B of its own and of its mutual admittance.
+        self.by_end = np.ascontiguousarray(self._per_circuit[[0, 1, 3, 2]].T).view(float).ravel()
         self._shunt = (case.shunt_mw + 1j * case.shunt_mvar) / case.base_mva
 
     def values(self, circuits: Ints) -> Floats:
@@ -35,7 +37,7 @@ class Admittance:
         values[self.diagonal] += self._shunt
         return values.view(float).reshape(-1, 2)
 
-    def of_one_circuit(self, row: int) -> tuple[Ints, Complexes]:
+    def of_one_circuit(self, row: int | Ints) -> tuple[Ints, Complexes]:
         """The four entries that a circuit of this row adds to, and what it adds."""
         return self._corners.reshape(4, -1)[:, row], self._per_circuit[:, row]
 
@@ -51,10 +53,15 @@ class Admittance:
 
     def pattern(self, place: dict[Entry, int]) -> Pattern:
         """The pattern, for a Jacobian that stores its entries as `place` says."""
+        places = np.array([place[entry] for entry in self.jacobian_entries()], np.uint32)
+        return self.block_pattern()._replace(place=places.reshape(-1, 4))
+
+    def block_pattern(self) -> Pattern:
+        """The pattern, for a Jacobian that stores a block of 2 by 2 for each entry, in their order."""
         return Pattern(
             start=np.array([*self.diagonal, len(self.entries)], np.uint32),
             column=np.array([j for _, j in self.entries], np.uint32),
-            place=np.array([place[entry] for entry in self.jacobian_entries()], np.uint32).reshape(-1, 4),
+            place=np.arange(4 * len(self.entries), dtype=np.uint32).reshape(-1, 4),
         )
 
 

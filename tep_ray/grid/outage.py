@@ -47,6 +47,13 @@ class Outages:
         for row in np.argsort(np.abs(branches.x_pu), kind="stable").tolist():
             if self._circuits[row]:
                 self._rows[frozenset(self._ends[row])].append(row)
+        self._joined: list[list[tuple[int, int]]] = [
+            [] for _ in case.bus_ids
+        ]  # each bus's rows, and far ends
+        for row in np.flatnonzero(network.circuits).tolist():
+            start, end = self._ends[row]
+            self._joined[start].append((row, end))
+            self._joined[end].append((row, start))
         self._place = {
             name: k for names in (case.plants.names, case.links.names) for k, name in enumerate(names)
         }
@@ -79,7 +86,7 @@ class Outages:
             elif event.kind == "link_change" and named is not None:
                 changes[named] += event.change_mw
         if tripped:
-            joined = [row for row, ends in enumerate(self._ends) if tripped.intersection(ends)]
+            joined = [row for bus in tripped for row, _ in self._joined[bus]]
             rows = list((Counter(rows) | Counter({row: self._circuits[row] for row in joined})).elements())
         parts = rows, tripped, plants, shunts, loads.items(), links.items(), changes.items()
         direct = Outage._make([self.none.reference, *(tuple(sorted(part)) for part in parts), (*by_amount,)])
@@ -100,18 +107,34 @@ class Outages:
         position = self._network.case.position
         return self._rows.get(frozenset(position.get(bus, -1) for bus in corridor), [])
 
+    def _has_way_round(self, row: int, opened: set[int]) -> bool:
+        """Search from both ends of a row, always from the one that has reached fewer buses."""
+        sides = [({bus}, [bus]) for bus in self._ends[row]]
+        while True:
+            (near, edge), (far, _) = sides = sorted(sides, key=lambda side: len(side[0]))
+            reached = {bus for each in edge for way, bus in self._joined[each] if way not in opened} - near
+            if not reached or not reached.isdisjoint(far):
+                return bool(reached)
+            near |= reached
+            edge[:] = reached
+
     def _with_consequences(self, outage: Outage) -> Outage:
         """Add what is cut off, and find another reference if the slack is lost."""
         network, case = self._network, self._network.case
+        opened = {row for row in outage.rows if outage.rows.count(row) == self._circuits[row]}
+        splits = not all(self._has_way_round(row, opened) for row in opened)
+        if not (splits or outage.plants or outage.dark or outage.links):
+            return outage
         running, live = self._running.copy(), network.synchronous.copy()
         running[list(outage.plants)] = live[list(outage.dark)] = False
-        running &= live[case.plants.bus] & ~case.plants.of_links([k for k, lost in outage.links if lost == 1])
-        if any(outage.rows.count(row) == self._circuits[row] for row in outage.rows):
+        running &= live[case.plants.bus]
+        if outage.links:
+            running &= ~case.plants.of_links([k for k, lost in outage.links if lost == 1])
+        if splits:
             kept = outage.circuits(network) > 0
             island = islands(len(live), case.branches.from_bus[kept], case.branches.to_bus[kept])
-            if island.max() > network.island.max():
-                live &= island == island[main_slack(case, island, running)]
-                running &= live[case.plants.bus]
+            live &= island == island[main_slack(case, island, running)]
+            running &= live[case.plants.bus]
         if np.array_equal(running, self._running) and np.array_equal(live, network.synchronous):
             return outage._replace(plants=())
         dark = network.synchronous & ~live

@@ -19,20 +19,19 @@ SLACK_MVAR = 1e-4  # by which a limit may be passed, so that round-off switches 
 
 
 def sensed_entries(case: Case) -> list[Entry]:
-    """What remote control adds to the Jacobian."""
+    """Return the pairs of buses whose blocks remote control adds to the Jacobian."""
     if (remote := case.plants.regulated_bus) is None:
         return []
-    return [(2 * i + 1, 2 * j + 1) for i, j in zip(case.plants.bus.tolist(), remote.tolist(), strict=True)]
+    return list(zip(case.plants.bus.tolist(), remote.tolist(), strict=True))
 
 
 class Regulators:
     """The plants that hold a voltage at a bus where any has a limit or a remote bus, but for the slack's.
 
-    The plants that hold one bus share what it takes by their size, each up to its limit. `local` is for the
-    time after an outage, when each holds its own bus.
+    The plants that hold one bus share what it takes by their size, each up to its limit.
     """
 
-    def __init__(self, network: Network, place: dict[Entry, int], local: bool = False) -> None:
+    def __init__(self, network: Network, block: dict[Entry, int]) -> None:
         case, plants, live = network.case, network.case.plants, network.synchronous
         controlled = np.zeros(len(live), bool)
         if plants.mvar_range is not None and plants.regulated_bus is not None:
@@ -41,18 +40,21 @@ class Regulators:
             ) & plants.standing
             controlled[plants.bus[special]] = controlled[plants.regulated_bus[special]] = True
         controlled[case.slack] = False
-        holding = ~np.isnan(plants.voltage_pu) | (plants.supporting & local)
+        holding = ~np.isnan(plants.voltage_pu)
         self.plants = np.flatnonzero(holding & (live & controlled)[plants.bus])
         self.bus = self.sensed = plants.bus[self.plants]
-        if plants.regulated_bus is not None and not local:
+        if plants.regulated_bus is not None:
             remote = plants.regulated_bus[self.plants]
             self.sensed = np.where(live[remote] & (remote != case.slack), remote, self.bus)
         limits = np.zeros((2, len(plants.bus))) if plants.mvar_range is None else plants.mvar_range
         self._least, self._most = limits[:, self.plants, None]
         size, self._base_mva = plants.mva[self.plants], case.base_mva
         self._gain = (GAIN * size / np.bincount(self.sensed, size, len(live))[self.sensed])[:, None]
-        rows = [(2 * i + 1, 2 * j + 1) for i, j in zip(self.bus.tolist(), self.sensed.tolist(), strict=True)]
-        indices = np.array([(*pair, place[pair]) for pair in rows], np.uint32).reshape(-1, 3).T.copy()
+        rows = [
+            (2 * i + 1, 2 * j + 1, 4 * block[i, j] + 3)
+            for i, j in zip(self.bus.tolist(), self.sensed.tolist(), strict=True)
+        ]
+        indices = np.array(rows, np.uint32).reshape(-1, 3).T.copy()
         self.regulation = Regulation(*indices, lane_array(len(rows)), lane_array(len(rows)))  # type: ignore[call-arg]
         self._side = np.zeros((len(rows), LANES))  # 1 at the upper limit, -1 at the lower
 

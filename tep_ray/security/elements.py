@@ -15,6 +15,7 @@ from tep_ray.values import Floats, Ints
 
 PER_PU = 3.0  # so that a voltage's excess compares with a share of a rating
 ROUND_OFF = 1e-6  # of an excess
+ALL = slice(None)
 KINDS = ("overload", "voltage", "plant_limit", "fault_current")
 
 
@@ -23,6 +24,10 @@ class Limits(NamedTuple):
 
     least: Floats
     most: Floats
+
+    def passed_by(self, values: Floats) -> Ints:
+        """Return the elements that lie outside, by however little."""
+        return np.flatnonzero((values < self.least) | (values > self.most))
 
 
 class Elements:
@@ -44,7 +49,7 @@ class Elements:
             0.01, PER_PU, 1 / plants.mva, 1 / plants.mva, 1 / plants.mva.max(initial=1), 1 / self._most_ka
         )
         self._intact, self.after_outage = self._plain_limits(intact=True), self._plain_limits(intact=False)
-        self._exceptions = exceptions_of(case)
+        self._exceptions, self._unscaled = exceptions_of(case), np.ones(self.count)
 
     def limits(self, contingency: Contingency | None) -> Limits:
         """Return those that apply before any exception."""
@@ -57,7 +62,7 @@ class Elements:
             return limits
         if self.may_be_unsolved(contingency):
             return Limits(np.full(self.count, -np.inf), np.full(self.count, np.inf))
-        return self._widened(limits, name, np.ones(self.count))
+        return self._widened(limits, name, self._unscaled)
 
     @cached_property
     def after_any_outage(self) -> Limits:
@@ -90,13 +95,35 @@ class Elements:
                 limits.most[at] -= row.by * (row.side != "lower")
         return limits
 
+    @cached_property
+    def strictest(self) -> Limits:
+        """Limits that are at least as tight as those `kept` after any outage."""
+        least, most = (side.copy() for side in self.after_any_outage)
+        for row in self._case.scope.tightenings:
+            at = self._places.get((row.kind, row.element), [])
+            least[at] += max(row.by, 0)
+            most[at] -= max(row.by, 0)
+        return Limits(least, most)
+
+    def reported(self, intact: Iterable[Violation]) -> Limits:
+        """Return the limits after an outage, widened where an excepted violation may persist unreported."""
+        least, most = (side.copy() for side in self.after_outage)
+        for each in intact:
+            if each.excepted and each.element:
+                at = self._places[each.kind, each.element]
+                least[at], most[at] = self.after_any_outage.least[at], self.after_any_outage.most[at]
+        return Limits(least, most)
+
+    def has_exceptions(self, contingency: Contingency) -> bool:
+        return contingency.name in self._exceptions
+
     def may_be_unsolved(self, contingency: Contingency | None) -> bool:
         return self._exceptions.covers(name_of(contingency), "steady_state")
 
-    def excess(self, values: Floats, limits: Limits) -> Floats:
-        """Return how far `[..., element]` lie beyond their limits; -inf for a value that is NaN."""
-        beyond = np.maximum(limits.least - values, values - limits.most)
-        return np.fmax(beyond * self._per_unit - ROUND_OFF, -np.inf)
+    def excess(self, values: Floats, limits: Limits, at: Ints | slice = ALL) -> Floats:
+        """Return how far `[..., element]`, or those `at` some places, lie beyond a limit; -inf for NaN."""
+        beyond = np.maximum(limits.least[at] - values[..., at], values[..., at] - limits.most[at])
+        return np.fmax(beyond * self._per_unit[at] - ROUND_OFF, -np.inf)
 
     def violation(
         self, contingency: Contingency | None, element: int, value: float, excepted: bool
@@ -120,13 +147,16 @@ class Elements:
         return _violation(contingency, kind, what, excepted, element=name, **sizes)
 
     def violations(
-        self, contingency: Contingency | None, values: Floats, tolerance: float = 0
+        self, contingency: Contingency | None, values: Floats, tolerance: float = 0, among: Ints | None = None
     ) -> list[Violation]:
-        """Return each element whose excess before exceptions is above `tolerance`."""
-        if not len(beyond := np.flatnonzero(self.excess(values, self.limits(contingency)) > tolerance)):
+        """Return each element, perhaps `among` a few, whose excess before exceptions is above `tolerance`."""
+        limits = self.limits(contingency)
+        among = limits.passed_by(values) if among is None else among
+        if not len(among) or not len(beyond := among[self.excess(values, limits, among) > tolerance]):
             return []
-        excepted = (self.excess(values, self.allowed(contingency)) <= tolerance).tolist()
-        return [self.violation(contingency, k, float(values[k]), excepted[k]) for k in beyond.tolist()]
+        excepted = self.excess(values, self.allowed(contingency), beyond) <= tolerance
+        found = zip(beyond.tolist(), values[beyond].tolist(), excepted.tolist(), strict=True)
+        return [self.violation(contingency, *each) for each in found]
 
     def unsolved(self, contingency: Contingency | None) -> Violation:
         """Return that there is no power flow."""

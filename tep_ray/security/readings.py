@@ -1,7 +1,7 @@
 """The value of every element in the states of one network, from the AC power flow or from the DC one."""
 
-from collections import Counter
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Reading(NamedTuple):
     solved: Bools
 
 
-class _Readings:
+class _Readings(ABC):
     """Identical parallel circuits are watched in the first of their rows."""
 
     def __init__(self, network: Network, elements: Elements) -> None:
@@ -46,13 +46,23 @@ class _Readings:
             for intact, rating_mw in ((True, branches.rating_mw), (False, branches.outage_rating_mw))
         }
 
+    @abstractmethod
+    def after(self, points: Floats, outages: Sequence[Outage]) -> Reading:
+        """Read up to a pack of outages, each at its own point or all at one."""
+
+    def after_each(self, point: Floats, outages: Sequence[Outage]) -> Iterator[tuple[int, Floats, bool]]:
+        """Yield each outage's place, its values and whether it is solved, in any order."""
+        for pack in _packs(range(len(outages))):
+            values, solved = self.after(point[None], [outages[k] for k in pack])
+            yield from zip(pack, values, solved.tolist(), strict=True)
+
     def _loaded(self, circuit_mva: Floats, outages: Sequence[Outage] | None) -> Floats:
         """Return values that have only the loadings, from `[state, row]`."""
         values = np.full((len(circuit_mva), self._elements.count), np.nan)
         values[:, self._elements.rows] = circuit_mva * self._percent[outages is None]
         for state, outage in enumerate(outages or ()):
-            for row, lost in Counter(self._alike[row] for row in outage.rows).items():
-                if lost == self._circuits[row]:
+            for row in (lost := [self._alike[row] for row in outage.rows]):
+                if lost.count(row) == self._circuits[row]:
                     values[state, row] = np.nan
         return values
 
@@ -68,7 +78,9 @@ class AcReadings(_Readings):
         case, plants, elements = self._network.case, self._network.case.plants, self._elements
         flow, solved = self.intact_flows(points)
         live = np.where(self._network.synchronous[:, None], flow.voltage_pu, np.nan)
-        values = self._electrical(live, flow.angle_rad, None)
+        with np.errstate(all="ignore"):
+            circuit_mva = admittance_of(case).circuit_mva(case, (live * np.exp(1j * flow.angle_rad)).T)
+        values = self._electrical(live, circuit_mva, None)
         at_slack = np.flatnonzero((plants.bus == case.slack) & plants.standing)
         holding = at_slack[~np.isnan(plants.voltage_pu[at_slack])]
         mw_range = np.array([plants.min_mw, plants.max_mw])[:, at_slack]
@@ -85,10 +97,25 @@ class AcReadings(_Readings):
         return Reading(values[: len(points)], solved[: len(points)])
 
     def after(self, points: Floats, outages: Sequence[Outage]) -> Reading:
-        """Read up to a pack of outages, each at its own point or all at one."""
+        return self._reading(self.power_flows(points, outages), outages)
+
+    def after_each(self, point: Floats, outages: Sequence[Outage]) -> Iterator[tuple[int, Floats, bool]]:
+        """The few outages that must be applied in steps come last, so that they fill packs of their own."""
+        (flow, has_flow), hard = self.intact_flows(point[None]), list[int]()
+        for leap, places in ((True, range(len(outages))), (False, hard)):
+            for pack in _packs(places):
+                own = [outages[k] for k in pack]
+                after = self._outage_flows.solve(flow, own, leap=leap, in_steps=not leap)
+                values, solved = self._reading(after, own)
+                for k, row, is_solved in zip(pack, values, solved.tolist(), strict=True):
+                    if leap and not is_solved:
+                        hard.append(k)
+                    else:
+                        yield k, row, is_solved and bool(has_flow[0])
+
+    def _reading(self, after: AfterOutage, outages: Sequence[Outage]) -> Reading:
         plants, elements = self._network.case.plants, self._elements
-        after = self.power_flows(points, outages)
-        values = self._electrical(after.voltage_pu, after.angle_rad, outages)
+        values = self._electrical(after.voltage_pu, after.circuit_mva.T, outages)
         values[:, elements.deficit.start] = after.taken_mw - after.room_mw - LOSSES_ROUND_OFF_MW
         for lane in np.flatnonzero((after.unlimited & after.solved)[: len(outages)]).tolist():
             outage, holding = outages[lane], self._outage_flows.holding[:, 0]
@@ -112,13 +139,13 @@ class AcReadings(_Readings):
         buses = self._elements.fault_buses
         return fault_levels_ka(self._network, buses) if len(buses) else np.zeros(0)
 
-    def _electrical(self, voltage_pu: Floats, angle_rad: Floats, outages: Sequence[Outage] | None) -> Floats:
+    def _electrical(
+        self, voltage_pu: Floats, circuit_mva: Floats, outages: Sequence[Outage] | None
+    ) -> Floats:
         """Return a pack's values with loadings and voltages. A star point's voltage is no real one."""
         case = self._network.case
         with np.errstate(all="ignore"):
-            values = self._loaded(
-                admittance_of(case).circuit_mva(case, (voltage_pu * np.exp(1j * angle_rad)).T), outages
-            )
+            values = self._loaded(circuit_mva, outages)
         values[:, self._elements.buses] = voltage_pu.T
         if case.scope.star_points:
             values[:, self._elements.buses][:, case.scope.star_points] = np.nan
@@ -253,6 +280,10 @@ def readings_of(
     if network.case.method.ac_limits == "ignored":
         return DcReadings(network, elements)
     return AcReadings(network, elements, flows or PowerFlowSolver(network))
+
+
+def _packs(places: Sequence[int]) -> Iterator[Sequence[int]]:
+    return (places[first : first + LANES] for first in range(0, len(places), LANES))
 
 
 def _apportioned(total: Floats, limits: Floats, mva: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,15 @@ from tep_ray.security.redispatch import after_first_outage, corrected
 from tep_ray.security.violation import Violation
 from tep_ray.values import Floats
 
+Distinct = tuple[list[Outage], list[list[int]]]  # states, and the places of the contingencies that leave each
+
+
+class Worst(NamedTuple):
+    """What some contingencies break at one point. They are given by their places."""
+
+    unsolved: list[int]  # without an exception
+    excess: dict[int, tuple[float, int]]  # by element: the highest, and the first contingency with it
+
 
 class SteadyState:
     """Of one network. `flows` may be a solver of it that the caller has already.
@@ -35,6 +45,7 @@ class SteadyState:
         self._readings = readings_of(self.network, self.elements, flows if self.network is network else None)
         self._given, self._after_first = network, lru_cache(maxsize=2)(SteadyState)
         self._outage = lru_cache(maxsize=1 << 14)(self._outages.after)
+        self._scope: tuple[Sequence[Contingency] | None, Distinct] = None, ([], [])
 
     def tests(self, contingency: Contingency) -> bool:
         """Return whether the study gives this contingency a test in the steady state."""
@@ -47,10 +58,18 @@ class SteadyState:
         """
         point = np.asarray(point, float)
         values, solved = self._readings.intact(point[None])
-        found = self._violations(None, values[0], solved[0])
+        found = self.elements.violations(None, values[0]) if solved[0] else [self.elements.unsolved(None)]
         by_place: dict[int, list[Violation]] = {}
+        elements, reported = self.elements, self.elements.reported(found)
         for places, values, is_solved in self._states(point, contingencies) if solved[0] else ():
-            by_place |= {k: self._violations(contingencies[k], values, is_solved) for k in places}
+            passed = reported.passed_by(values)
+            for k, each in ((k, contingencies[k]) for k in places):
+                if not is_solved:
+                    by_place[k] = [elements.unsolved(each)]
+                elif elements.has_exceptions(each):
+                    by_place[k] = elements.violations(each, values)
+                elif len(passed):
+                    by_place[k] = elements.violations(each, values, among=passed)
         after = (violation for k in sorted(by_place) for violation in by_place[k])
         return found + self.elements.without_repeats(after, found)
 
@@ -64,7 +83,7 @@ class SteadyState:
         return excess
 
     def excess_under(self, point: Floats, contingencies: Sequence[Contingency]) -> Floats:
-        """Return `[contingency, element]` at one point."""
+        """Return `[contingency, element]` at one point. For a whole scope there is `worst_under`."""
         elements, excess = self.elements, np.full((len(contingencies), self.elements.count), -np.inf)
         for places, values, solved in self._states(np.asarray(point, float), contingencies):
             for k in places:
@@ -73,6 +92,23 @@ class SteadyState:
                 elif not elements.may_be_unsolved(contingencies[k]):
                     excess[k] = np.nan
         return excess
+
+    def worst_under(self, point: Floats, contingencies: Sequence[Contingency]) -> Worst:
+        """Return the positive excesses, to 9 decimals so that round-off chooses no contingency."""
+        elements, unsolved, worst = self.elements, list[int](), dict[int, tuple[float, int]]()
+        for places, values, solved in self._states(np.asarray(point, float), contingencies):
+            if not solved:
+                unsolved += (k for k in places if not elements.may_be_unsolved(contingencies[k]))
+            elif len(passed := elements.strictest.passed_by(values)):
+                for k in places:
+                    excess = elements.excess(values, elements.kept(contingencies[k]), passed).round(9)
+                    for element, size in zip(
+                        passed[excess > 0].tolist(), excess[excess > 0].tolist(), strict=True
+                    ):
+                        known, place = worst.get(element, (0, k))
+                        if (size, -k) > (known, -place):
+                            worst[element] = size, k
+        return Worst(sorted(unsolved), dict(sorted(worst.items())))
 
     def values(
         self, point: Floats, contingencies: Sequence[Contingency]
@@ -152,19 +188,40 @@ class SteadyState:
         self, point: Floats, contingencies: Sequence[Contingency]
     ) -> Iterator[tuple[list[int], Floats, bool]]:
         """Yield each distinct state: its contingencies' places, its values, and whether it is solved."""
+        corrects = self.network.case.method.n_minus_1 == "corrective"
+        for own in self._by_first_outage(contingencies):
+            left, between, _ = after_first_outage(self._given, point, contingencies[own[0]])
+            if first_outage(contingencies[own[0]]) is None:
+                state, (outages, places) = self, self._scope_states(contingencies, own)
+            else:
+                outages, places = (state := self._after_first(left))._distinct(contingencies, own)
+            for k, values, solved in state._readings.after_each(between, outages):
+                if corrects:
+                    _, values, solved = state._corrected(between, outages[k], values, solved)
+                yield places[k], values, solved
+
+    def _by_first_outage(self, contingencies: Sequence[Contingency]) -> list[list[int]]:
+        """Return the places of those that are tested, in groups that strike the same network."""
         by_first: dict[Contingency | None, list[int]] = {}
         for k, contingency in enumerate(contingencies):
             if self.tests(contingency):
                 by_first.setdefault(first_outage(contingency), []).append(k)
-        for first, own in by_first.items():
-            left, between, _ = after_first_outage(self._given, point, contingencies[own[0]])
-            state, places = self if first is None else self._after_first(left), dict[Outage, list[int]]()
-            for k in own:
-                places.setdefault(state._outage(contingencies[k]), []).append(k)
-            outages = list(places)
-            for pack in (outages[start : start + LANES] for start in range(0, len(outages), LANES)):
-                values, solved = state._after(between[None], pack)
-                yield from zip(map(places.__getitem__, pack), values, solved.tolist(), strict=True)
+        return list(by_first.values())
+
+    def _scope_states(self, contingencies: Sequence[Contingency], own: list[int]) -> Distinct:
+        """Return `_distinct`, and keep it for the longest tuple, which a search asks for at each trial."""
+        if contingencies is self._scope[0]:
+            return self._scope[1]
+        distinct = self._distinct(contingencies, own)
+        if isinstance(contingencies, tuple) and len(contingencies) >= len(self._scope[0] or ()):
+            self._scope = contingencies, distinct
+        return distinct
+
+    def _distinct(self, contingencies: Sequence[Contingency], own: list[int]) -> Distinct:
+        places: dict[Outage, list[int]] = {}
+        for k in own:
+            places.setdefault(self._outage(contingencies[k]), []).append(k)
+        return list(places), list(places.values())
 
     def _after(self, points: Floats, outages: Sequence[Outage]) -> Reading:
         """Read a pack of outages, each after its correction if the study allows one."""
@@ -195,8 +252,3 @@ class SteadyState:
             if is_solved and elements.excess(new, elements.after_any_outage).max() < worst:
                 return (left, redispatch), new, True
         return None, values, solved
-
-    def _violations(self, contingency: Contingency | None, values: Floats, solved: bool) -> list[Violation]:
-        return (
-            self.elements.violations(contingency, values) if solved else [self.elements.unsolved(contingency)]
-        )

@@ -12,6 +12,8 @@ from tep_ray.dynamics.engines import simulator_for
 from tep_ray.dynamics.stock import StockSimulator
 from tep_ray.grid import ac
 from tep_ray.grid.ac import power_flow
+from tep_ray.grid.outage import Outage
+from tep_ray.grid.outage_flow import OutageFlows
 from tep_ray.importers import import_grid
 from tep_ray.study.check.flow import our_voltages
 from tests.studies import network_of
@@ -105,11 +107,11 @@ def test_a_lane_without_a_solution_is_given_up_and_changes_no_other(monkeypatch,
 def test_old_factors_as_a_large_grid_keeps_them_lead_to_the_same_solutions(monkeypatch):
     network, _ = solved(EVERYTHING | {"grid.losses": "shared"})
     points = POINT + np.outer(np.linspace(-60, 330, 8), [1, 1, -1, -1, 0])
-    outages, found = np.resize([6, 7], 8), []
+    outages, found = [Outage(network.case.slack, (row,)) for row in (6, 7) * 4], []
     for dear_factors in (ac.DEAR_FACTORS, 0):
         monkeypatch.setattr(ac, "DEAR_FACTORS", dear_factors)
-        flow, intact = (solver := ac.PowerFlowSolver(network)).solve_pack(points)
-        voltage, after = solver.after_outages(flow, outages)
+        flow, intact = ac.PowerFlowSolver(network).solve_pack(points)
+        after, voltage, *_ = OutageFlows(network).solve(flow, outages)
         found.append(
             (intact.tolist(), after.tolist(), flow.voltage_pu[:, intact], voltage[:, intact & after])
         )
