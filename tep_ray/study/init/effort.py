@@ -16,6 +16,7 @@ WORK = 2e7  # simulations times equations: some minutes of two cores
 EQUATIONS_PER_PLANT = 12
 SIMULATIONS_PER_DISPATCH = 10
 MOST_MENDING = 5  # rounds
+LONG = 1e6  # the work of an assessment that outlasts the start of Ray, when there are several
 UNTRIED_SIMULATIONS = 1e5  # in stock ANDES, as if in the compiled engine
 
 
@@ -39,8 +40,16 @@ def affordable_search(horizon: Horizon, trial: Trial | None) -> SearchSettings:
 
 def rounds_of_mending(network: Network) -> int:
     """Return how often a redispatch against failing simulations is judged on all contingencies."""
-    work = len(contingencies_of(network)) * _equations(network.case)
-    return int(min(MOST_MENDING, WORK / max(work, 1) / 3))
+    return int(min(MOST_MENDING, WORK / max(_assessment(network), 1) / 3))
+
+
+def is_long(network: Network) -> bool:
+    """Return whether simulating all its contingencies is worth sharing, and worth avoiding."""
+    return network.case.method.security == "dynamic" and _assessment(network) > LONG
+
+
+def _assessment(network: Network) -> int:
+    return len(contingencies_of(network)) * _equations(network.case)
 
 
 def _equations(case: Case) -> int:

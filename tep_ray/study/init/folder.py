@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Literal
 
+from tep_ray.counting import counts_to
 from tep_ray.errors import InputError
 from tep_ray.notices import Noticed
 from tep_ray.numerics.threads import one_thread
@@ -53,7 +54,7 @@ def scenario_from_grid(
     The grid's files are copied into `folder`, and no file there is overwritten. Without dynamic data it is an
     adequacy study, unless `typical_dynamics` lets typical machine data stand in. `series` names hourly
     tables, which are copied too, and whose columns are matched to the grid's plants, areas and buses. Its
-    trials run on `workers` or the cluster at `address`, if either is given.
+    assessments run on `workers` or the cluster at `address`; a large grid's by default on every core.
     """
     from tep_ray.importers.sources import is_built_in
     from tep_ray.study.init.choices import first_study
@@ -76,7 +77,8 @@ def scenario_from_grid(
     study.voltage_controls = not unfit
     study.notices += [*unfit, *hourly.remarks.notices]
     study.assumptions += hourly.remarks.assumptions
-    choose_by_trial(with_placeholder_energy(priced, study), study, placement, notify)
+    with counts_to(notify):
+        choose_by_trial(with_placeholder_energy(priced, study), study, placement, notify)
     given = {"grid": grid, "dynamics": dynamics}
     sources = {key: str(s) if is_built_in(s) else Path(s).name for key, s in given.items() if s is not None}
     copies = {

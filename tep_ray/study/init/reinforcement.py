@@ -3,9 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from tep_ray.counting import counting
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
@@ -18,6 +20,7 @@ from tep_ray.security.violation import Violation
 from tep_ray.study.check.trials import serving_stage
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.study.init.effort import rounds_of_mending
+from tep_ray.study.init.judging import Judging
 from tep_ray.transfer.cuts.least_violation import least_steady_violation, least_violation
 
 REPAIRS, SIMULATED_REPAIRS = 10, 3  # rounds of building; of those, the ones that simulate
@@ -40,6 +43,7 @@ class SecuredYear:
 def secure_year(
     grid: Scenario,
     study: FirstStudy,
+    judging: Judging,
     year: int,
     built: Counter[str],
     near: Mapping[str, float] | None,
@@ -50,7 +54,7 @@ def secure_year(
     The projects that it proposes join `study.projects`.
     """
     weights, results = list[int](), list[SecuredYear]()
-    for repairs_left in reversed(range(REPAIRS)):
+    for repairs_left in counting(range(REPAIRS)[::-1], "rounds of building", may_end_early=True):
         horizon = study.horizon(grid)
         stage, dispatch = serving_stage(horizon, year, built=horizon.candidates.counts(built))
         built, found = horizon.candidates.named(stage.added), None
@@ -61,7 +65,8 @@ def secure_year(
         start = None if near is None else np.array([near.get(name, 0) for name in names])
         point, left = least_steady_violation(network, start)
         if not left:
-            found = least_violation(network, point, rounds_of_mending(network))
+            assessed = partial(judging.until_insecure, horizon)
+            found = least_violation(network, point, rounds_of_mending(network), assessed)
             point, left = found.point, found.assessment.unexcepted
             weights.append(found.weight)
         near = dict(zip(names, point.tolist(), strict=True))

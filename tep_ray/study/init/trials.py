@@ -7,9 +7,11 @@ import numpy as np
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.dynamics.engines import uses_stock_andes
 from tep_ray.errors import InputError
+from tep_ray.grid.case import Network
 from tep_ray.grid.horizon import Horizon
 from tep_ray.importers.typical import with_typical_data
 from tep_ray.notices import Notice
+from tep_ray.planning.local import LocalEvaluator
 from tep_ray.planning.plan import builds_of
 from tep_ray.planning.stage import Stage
 from tep_ray.planning.words import counted
@@ -20,7 +22,8 @@ from tep_ray.study.check.trials import Trial, serving_stage, try_stage
 from tep_ray.study.init.candidates import screen_candidates
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.study.init.corridors import propose_corridors
-from tep_ray.study.init.effort import affordable_search
+from tep_ray.study.init.effort import affordable_search, is_long
+from tep_ray.study.init.judging import Judging
 from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.init.reinforcement import SecuredYear, secure_year
 from tep_ray.study.init.storage import offer_battery
@@ -33,27 +36,21 @@ TRIAL_ROUNDS = 12  # of a search from nothing, which is about the work of one fr
 
 def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement, notify: Notify) -> None:
     """`grid` holds the choices of `first_study`."""
-    say = notify or (lambda _: None)
     if grid.series is not None:
         study.years = 1
     offer_battery(grid, study)
     grid = with_typical_data(grid) if study.typical else grid
     tried = grid if _can_simulate(grid, study, notify) else grid.model_copy(update={"security": "adequacy"})
-    say("Assessing today's grid under every single outage.")
-    years, obstacle = [assess_today(tried, study)], ""
-    study.notices += [exceptions_notice(study)] if study.exceptions else []
-    if not years[0].is_secure:
-        text = (
-            f"No trial found a feasible dispatch in today's grid: {_obstacle(study.horizon(grid), years[0])}."
-        )
-        study.notices.append(Notice.security("no_feasible_trial", text, "`tep-ray check` says more."))
-    elif study.years > 1:
-        years, obstacle = _choose_growth(tried, study, years[0], notify)
-    _start_from(tried, study, [*years, *[years[-1]] * (study.years - len(years))])
     horizon, trial = study.horizon(tried), None
+    slow = is_long(Network(case := horizon.cases[0][0], case.branches.existing))
+    with placement.evaluator(horizon, slow, is_bounded=True) as evaluator:
+        years, obstacle = _secure_years(tried, study, Judging(evaluator, notify), notify)
+    _start_from(tried, study, [*years, *[years[-1]] * (study.years - len(years))])
+    horizon = study.horizon(tried)
     if years[-1].is_secure:
-        say("Trying a search of the last year.")
-        trial = _trial(tried, study, horizon.candidates.counts(years[-1].built), placement)
+        if notify:
+            notify("Trying a search of the last year.")
+        trial = _trial(tried, study, horizon.candidates.counts(years[-1].built))
     suggest_projects(horizon, study, trial)
     if study.screens_candidates:
         screen_candidates(horizon, study, trial)
@@ -77,8 +74,24 @@ def _can_simulate(grid: Scenario, study: FirstStudy, notify: Notify) -> bool:
     return not slow
 
 
+def _secure_years(
+    grid: Scenario, study: FirstStudy, judging: Judging, notify: Notify
+) -> tuple[list[SecuredYear], str]:
+    """Return today's and, if load can grow, the later ones; and what bars more growth."""
+    if notify:
+        notify("Assessing today's grid under every single outage.")
+    today = assess_today(grid, study, judging)
+    study.notices += [exceptions_notice(study)] if study.exceptions else []
+    if not today.is_secure:
+        text = f"No trial found a feasible dispatch in today's grid: {_obstacle(study.horizon(grid), today)}."
+        study.notices.append(Notice.security("no_feasible_trial", text, "`tep-ray check` says more."))
+    elif study.years > 1:
+        return _choose_growth(grid, study, judging, today, notify)
+    return [today], ""
+
+
 def _choose_growth(
-    grid: Scenario, study: FirstStudy, today: SecuredYear, notify: Notify
+    grid: Scenario, study: FirstStudy, judging: Judging, today: SecuredYear, notify: Notify
 ) -> tuple[list[SecuredYear], str]:
     """Find the most growth that a trial plan keeps secure. Return its years, and what bars more."""
     obstacle = ""
@@ -92,7 +105,7 @@ def _choose_growth(
             if notify:
                 notify(f"Looking for a secure year {year}, with load growing {100 * rate:g} % a year.")
             before = years[-1]
-            years.append(secure_year(grid, grown, year, before.built, before.least_bad_mw))
+            years.append(secure_year(grid, grown, judging, year, before.built, before.least_bad_mw))
         if years[-1].is_secure:
             study.growth, study.projects = rate, grown.projects
             return years, obstacle
@@ -135,11 +148,11 @@ def _start_from(grid: Scenario, study: FirstStudy, years: list[SecuredYear]) -> 
         )
 
 
-def _trial(grid: Scenario, study: FirstStudy, added: tuple[int, ...], placement: Placement) -> Trial:
+def _trial(grid: Scenario, study: FirstStudy, added: tuple[int, ...]) -> Trial:
     """Search the last year briefly, to see what binds and how much work a stage is."""
     brief = study.ttc.model_copy(update={"rounds": TRIAL_ROUNDS, "warm_start_rounds": None})
-    with placement.evaluator(horizon := replace(study, ttc=brief).horizon(grid)) as evaluator:
-        return try_stage(horizon, Stage(study.years, added), evaluator)
+    horizon = replace(study, ttc=brief).horizon(grid)
+    return try_stage(horizon, Stage(study.years, added), LocalEvaluator(horizon))
 
 
 def _growth_assumption(grid: Scenario, study: FirstStudy, obstacle: str) -> str:

@@ -6,10 +6,11 @@ the dispatch is judged on all contingencies again, and the best of the rounds is
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from tep_ray.counting import counting
 from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dynamics.criteria import GRAVITY
 from tep_ray.grid.case import Network
@@ -43,22 +44,28 @@ class Found(NamedTuple):
 
 
 def least_steady_violation(network: Network, near: Floats | None) -> tuple[Floats, list[Violation]]:
-    """Return a dispatch near this one, or the scenario's own, and its steady-state violations."""
+    """Return a dispatch near this one or the scenario's, and its worst steady-state violations."""
     if near is not None:
         network = _with(network, source_mw=near)
     master = MasterProblem(judge := Judge(network), Dispatcher(network))
-    point = SteadyLimits(master.dispatcher, master.oracle).restore(master.start)
-    return point, [each for each in judge.steady.violations(point, judge.steady_scope) if not each.excepted]
+    steady = SteadyLimits(master.dispatcher, master.oracle)
+    point = steady.restore(master.start)
+    worst = dict.fromkeys(each.quantity.contingency for each in steady.screening.of_all(point))
+    return point, [
+        each for each in judge.steady.violations(point, [*filter(None, worst)]) if not each.excepted
+    ]
 
 
-def least_violation(network: Network, point: Floats, rounds: int) -> Found:
+def least_violation(
+    network: Network, point: Floats, rounds: int, assessed: Callable[[Network, Floats], Assessment]
+) -> Found:
     """Go on from the result of `least_steady_violation`, and mend the simulations."""
-    best = latest = Found(point, assess(Judge(network), point))
+    best = latest = Found(point, assessed(network, point))
     goals, failures = dict[str, set[str]](), Counter[tuple[str, str]]()
-    for _ in range(rounds):
+    for _ in counting(range(rounds), "rounds of redispatch", may_end_early=True):
         if (point := _round(network, latest, goals, failures)) is latest.point:
             break
-        latest = Found(point, assess(Judge(network), point), tuple(goals))
+        latest = Found(point, assessed(network, point), tuple(goals))
         best = min(best, latest, key=lambda each: each.weight)
     return best
 

@@ -9,11 +9,11 @@ Once a dispatch is known to keep the steady state, no limit excludes that `ancho
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from tep_ray.counting import counting
 from tep_ray.dispatch.opf import Dispatcher, falls_short
 from tep_ray.dynamics.events import phases
 from tep_ray.grid.case import Network
@@ -22,6 +22,7 @@ from tep_ray.security.violation import INTACT, Violation
 from tep_ray.transfer.cuts.line_search import Oracle, along
 from tep_ray.transfer.cuts.normals import angle_normal
 from tep_ray.transfer.cuts.steady_gradients import Gradient, Probes
+from tep_ray.transfer.cuts.steady_screening import UNSOLVED, Breach, Quantity, SteadyScreening
 from tep_ray.transfer.cuts.strength_limits import strength_limits
 from tep_ray.transfer.limit import AcViolation, Failure, Limit, LimitedBy
 from tep_ray.transfer.warm_start import SteadyGradient
@@ -35,7 +36,6 @@ LEAST_BREACH, LEAST_GAIN = 0.02, 0.003  # in the merit of a dispatch, which adds
 RELAXATIONS = 2  # of one search's limits, so that they cannot go to and fro
 MOST_CONTINGENCIES, MOST_ELEMENTS = 12, 6  # linearised in one round, and under each
 NEARLY = 0.9  # of a limit on the short-circuit ratio, from which it is added with one that is broken
-UNSOLVED = -1  # in the place of an element
 SHARES = np.array([0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 1])
 CAUSES: dict[str, LimitedBy] = {
     "overload": "overload",
@@ -44,16 +44,6 @@ CAUSES: dict[str, LimitedBy] = {
     "plant_limit": "plant_limit",
     "fault_current": "fault_current",
 }
-
-
-class Quantity(NamedTuple):
-    contingency: Contingency | None
-    element: int
-
-
-class Breach(NamedTuple):
-    quantity: Quantity
-    excess: float  # infinite where there is no power flow
 
 
 class SteadyLimits:
@@ -65,7 +55,7 @@ class SteadyLimits:
         self.anchor: Floats | None = None
         self.hopeless: set[Quantity] = set()  # that no dispatch was found to mend
         self._quantity: dict[Limit, tuple[Quantity, Gradient]] = {}
-        self._breaches: dict[bytes, list[Breach]] = {}
+        self.screening = SteadyScreening(oracle.judge)
         self._uses, self._relaxations = Counter[Quantity](), 0
         by_name = {each.name: each for each in self._judge.steady_scope} if known else {}
         self._gradients = {
@@ -75,10 +65,8 @@ class SteadyLimits:
         }
 
     def breaches(self, point: Floats) -> list[Breach]:
-        """Return each element's worst, and each state with no power flow, the worst first."""
-        if (key := point.tobytes()) not in self._breaches:
-            self._breaches[key] = sorted(self._find(point), key=lambda breach: -breach.excess)
-        return self._breaches[key]
+        """Return some, the worst first. There are none only if the dispatch keeps every limit."""
+        return self.screening.breaches(point)
 
     def violations(self, point: Floats) -> tuple[AcViolation, ...]:
         def record(quantity: Quantity) -> AcViolation:
@@ -89,7 +77,7 @@ class SteadyLimits:
             fields = failure.model_dump(include={"cause", "detail", "corridors", "contingency", "buses"})
             return AcViolation(outage=opened[0] if opened else None, **fields)
 
-        return tuple(record(breach.quantity) for breach in self.breaches(point))
+        return tuple(record(breach.quantity) for breach in self.screening.of_all(point))
 
     def gradients(self) -> list[SteadyGradient]:
         """Return those of the limits, for a warm start."""
@@ -120,11 +108,13 @@ class SteadyLimits:
         Only steps that lessen the breaches are taken, so the result is the least bad that was found.
         """
         self.reset()
-        for _ in range(LINEARISATIONS):
+        for _ in counting(range(LINEARISATIONS), "rounds on the steady state", may_end_early=True):
             if self.strengthen(point):
                 point = self.dispatcher.tidy_point(self.dispatcher.nearest(point))
                 continue
             self._uses.update(dict.fromkeys(self._gradients, MOST_USES))  # nothing is given up on an old one
+            if all(each.quantity in self.hopeless for each in self.screening.watched(point)):
+                self.screening.of_all(point)  # the steps so far may have broken what was not watched
             if (tangents := self._tangents(point)) is None:
                 break
             point = self._descend(point, sorted(tangents, key=lambda each: each.excess_mw(point)))
@@ -194,20 +184,6 @@ class SteadyLimits:
         self._impose(before)  # the simulations then name the ratio
         return False
 
-    def _find(self, point: Floats) -> Iterator[Breach]:
-        steady, states = self._judge.steady, [None, *self._judge.steady_scope]
-        intact = steady.excess(point[None], None)
-        if np.isnan(intact[0, 0]):
-            yield Breach(Quantity(None, UNSOLVED), np.inf)
-            return
-        excess = np.vstack([intact, steady.excess_under(point, self._judge.steady_scope)]).round(9)
-        unsolved = np.flatnonzero(np.isnan(excess[:, 0]))
-        excess[unsolved] = -np.inf
-        yield from (Breach(Quantity(states[k], UNSOLVED), np.inf) for k in unsolved.tolist())
-        for element in np.flatnonzero(excess.max(axis=0) > 0).tolist():
-            worst = int(excess[:, element].argmax())
-            yield Breach(Quantity(states[worst], element), float(excess[worst, element]))
-
     def _linearise(self, point: Floats) -> bool:
         """Add limits against the worst breaches. Say whether a dispatch can keep them."""
         before, tangents = self.limits, self._tangents(point)
@@ -247,7 +223,7 @@ class SteadyLimits:
 
     def _descend(self, point: Floats, limits: list[Limit]) -> Floats:
         """Step to within all these limits if that lessens the breaches, and else try each half of them."""
-        before, broken = self.limits, {breach.quantity for breach in self.breaches(point)}
+        before, broken = self.limits, {breach.quantity for breach in self.screening.watched(point)}
         if not (limits := [each for each in limits if self._quantity[each][0] in broken]):
             return point
         for spared in (0, 0.9 * ROOM):  # the second is for a quantity that can only just be kept
@@ -264,7 +240,7 @@ class SteadyLimits:
         return self._descend(self._descend(point, limits[:half]), limits[half:])
 
     def _merit(self, point: Floats) -> float:
-        breaches = self.breaches(point)
+        breaches = self.screening.watched(point)
         if breaches and breaches[0].quantity == (None, UNSOLVED):
             return np.inf
         return sum(LEAST_BREACH + min(each.excess, 1) for each in breaches)
