@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tep_ray.counting import counting
 from tep_ray.dynamics.andes_case import Row, as_case, bus_row, converter_row, generator_row, line_row
 from tep_ray.dynamics.andes_setup import new_system
 from tep_ray.dynamics.compiler.device import Device
@@ -41,7 +42,7 @@ def compile_plants(case: Case, recall: Recall) -> Program:
     by_unit = defaultdict[int, list[Device]](list)
     for device in devices:
         by_unit[unit_of[plant_of[device.idx]]].append(device)
-    for members in (by_unit[label] for label in sorted(by_unit)):
+    for members in counting([by_unit[label] for label in sorted(by_unit)], "plants"):
         try:
             units.append(recall(sorted({plant_of[d.idx] for d in members}), partial(_unit, members)))
         except UnsupportedError as error:

@@ -8,10 +8,9 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import asdict
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from weakref import WeakValueDictionary
 
 from tep_ray.dynamics.compiler.program import Kernel, Program, Unit
@@ -82,9 +81,8 @@ def _read(case: Case, path: Path) -> Program:
             return _compiled(case)
         with locked(path.parent):
             if (stored := fetch(path)) is None:
-                store(path, stored := json.dumps(asdict(_compiled(case))).encode())
-    data = _frozen(json.loads(stored))
-    return Program(**data | {"units": tuple(map(_unit, data["units"]))})
+                store(path, stored := _as_json(_compiled(case)))
+    return cast(Program, _from_json(stored))
 
 
 def _compiled(case: Case) -> Program:
@@ -99,20 +97,29 @@ def _recalled(case: Case, members: Sequence[int], compile_unit: Callable[[], Uni
         return compile_unit()
     path = program_folder() / f"{_key_of_plants(case, members)}.unit"
     if (stored := fetch(path)) is None:
-        stored = json.dumps(asdict(compile_unit())).encode()
+        stored = _as_json(compile_unit())
         if _keeping.get():
             store(path, stored)
-    return _unit(_frozen(json.loads(stored)))
+    return cast(Unit, _from_json(stored))
 
 
-def _unit(data: dict[str, Any]) -> Unit:
-    kernels: dict[str, Any] = {
-        name: Kernel(**data[name]) for name in ("start", "residual", "jacobian", "memory")
-    }
-    return Unit(**data | kernels)
+def _as_json(compiled: Program | Unit) -> bytes:
+    return json.dumps(compiled, default=vars).encode()
 
 
-def _frozen(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {key: _frozen(value) for key, value in data.items()}
-    return tuple(map(_frozen, data)) if isinstance(data, list) else data
+def _from_json(stored: bytes) -> Any:
+    """Return a program or a unit, in which equal names and listings are one object."""
+    known: dict[Any, Any] = {}
+
+    def shared(value: Any) -> Any:
+        if isinstance(value, list):
+            value = tuple(map(shared, value))
+            is_name = value and isinstance(value[0], str) and not isinstance(value[-1], float)
+            return known.setdefault(value, value) if is_name else value
+        return known.setdefault(value, value) if isinstance(value, str) else value
+
+    def made(fields: dict[str, Any]) -> Any:
+        kind = Kernel if "listing" in fields else Unit if "variables" in fields else Program
+        return kind(**{name: shared(value) for name, value in fields.items()})
+
+    return json.loads(stored, object_hook=made)
