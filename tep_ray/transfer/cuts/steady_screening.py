@@ -65,15 +65,15 @@ class SteadyScreening:
         return sorted(self._find(point, contingencies), key=lambda breach: -breach.excess)
 
     def _find(self, point: Floats, contingencies: Sequence[Contingency]) -> Iterator[Breach]:
-        steady, states = self._judge.steady, [None, *contingencies]
-        intact = steady.excess(point[None], None)
-        if np.isnan(intact[0, 0]):
+        [intact] = self._judge.steady.excess(point[None], None).round(9)
+        if np.isnan(intact[0]):
             yield Breach(Quantity(None, UNSOLVED), np.inf)
             return
-        excess = np.vstack([intact, steady.excess_under(point, contingencies)]).round(9)
-        unsolved = np.flatnonzero(np.isnan(excess[:, 0]))
-        excess[unsolved] = -np.inf
-        yield from (Breach(Quantity(states[k], UNSOLVED), np.inf) for k in unsolved.tolist())
-        for element in np.flatnonzero(excess.max(axis=0) > 0).tolist():
-            worst = int(excess[:, element].argmax())
-            yield Breach(Quantity(states[worst], element), float(excess[worst, element]))
+        unsolved, worst = self._judge.steady.worst_under(point, contingencies)
+        yield from (Breach(Quantity(contingencies[k], UNSOLVED), np.inf) for k in unsolved)
+        for element in sorted({*np.flatnonzero(intact > 0).tolist(), *worst}):
+            excess, k = worst.get(element, (0, 0))
+            if excess > max(intact[element], 0):
+                yield Breach(Quantity(contingencies[k], element), excess)
+            else:
+                yield Breach(Quantity(None, element), float(intact[element]))
