@@ -7,7 +7,11 @@ Names load on first use, so that `tep-ray --help` and the workers import only wh
 from importlib import import_module
 from typing import Any
 
+from tep_ray.numerics.processor import round_alike
 from tep_ray.version import __version__
+
+round_alike()  # before NumPy loads, in the driver and in every worker
+del round_alike
 
 _PUBLIC = {
     "InputError": "tep_ray.errors",

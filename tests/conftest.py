@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import tep_ray  # noqa: F401  # before NumPy, so that tests round as the workers do
+
 ROOT = Path(__file__).parents[1]
 FIRST = ("tests/dynamics/test_engines.py", "tests/scenario", "tests/planning/test_conv", "tests/importers")
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from tep_ray.errors import TepRayError
+from tep_ray.numerics.rounding import rounding
 
 _PACKAGE = Path(__file__).parents[1]
 _KERNEL_SOURCES = (
@@ -37,6 +38,7 @@ _METHOD_SOURCES = (
     *(f"scenario/{name}.py" for name in ("contingencies", "criteria", "settings", "series", "series/*")),
     "planning/stage.py",
     "planning/values/*.py",
+    *(f"study/assess/{name}.py" for name in ("dispatches", "scope", "tasks", "hour_tasks", "tally")),
 )
 
 
@@ -93,8 +95,11 @@ def results_folder() -> Path:
 
 
 def kept_result(digest: str, compute: Callable[[], bytes]) -> bytes:
-    """Compute it once on this machine. A process that comes meanwhile waits for it."""
-    path = results_folder() / digest
+    """Compute it once on this machine. A process that comes meanwhile waits for it.
+
+    One that rounds otherwise, as after loading NumPy before tep-ray, must not answer for a worker.
+    """
+    path = results_folder() / hashlib.sha256(f"{digest} {rounding()}".encode()).hexdigest()
     with FileLock(path.with_suffix(".lock")):
         if (stored := fetch(path)) is None:
             store(path, stored := compute())

@@ -1,4 +1,4 @@
-"""How this process rounds. NumPy and OpenBLAS choose their routines by the processor."""
+"""How this process rounds. It differs from the workers' if it loaded NumPy before tep-ray."""
 
 import hashlib
 from functools import cache

@@ -19,9 +19,8 @@ from tep_ray.runtime.tasks import Arrived
 OBJECT_BYTES = 8 * 2**20  # of JSON; small objects live in the driver, whose memory must stay flat
 MIXED_ROUNDING = Notice.note(
     "mixed_rounding",
-    "Stages come from processors, or versions of NumPy, that round differently: on another node, "
-    "before the run was continued, or in its cache. Every limit holds, but the same seed may not "
-    "give this front again.",
+    "Stages come from workers that round differently: on another node, before the run was continued, "
+    "or in its cache. Every limit holds, but the same seed may not give this front again.",
     "See 'Different processors' in the manual's page on clusters.",
 )
 
@@ -95,8 +94,8 @@ class StageCache:
     @property
     def notices(self) -> tuple[Notice, ...]:
         stored = self._store.roundings() if self._store else set()
-        mixed = (stored | self._roundings) - {rounding()}
-        return (*(self._store.notices if self._store else ()), *[MIXED_ROUNDING] * bool(mixed))
+        mixed = [MIXED_ROUNDING] if len(stored | self._roundings) > 1 else []
+        return (*(self._store.notices if self._store else ()), *mixed)
 
     def look_up(self, keys: Sequence[str]) -> dict[str, Operation]:
         """Those of the results that are known."""

@@ -34,6 +34,7 @@ TOKEN_ADVICE = (
 LONGEST_TEMP_PATH = 20
 OBJECT_STORE_BYTES = 512 * 2**20
 START_ATTEMPTS = 3  # on a busy machine Ray's services can miss their own deadlines
+_session = {"own": False}
 
 
 @contextmanager
@@ -43,8 +44,16 @@ def ray_session(workers: int | None, address: str | None) -> Iterator[None]:
     if ray.is_initialized():
         yield
     else:
-        with _private_ray(workers) if address is None else _joined(address):
+        with _private_ray(workers) if address is None else _joined(address), patch.dict(_session, own=True):
             yield
+
+
+def on_own_workers(task: Any) -> Any:
+    """Return the remote function so that it runs on no worker of the caller's other tasks.
+
+    Such a worker may have loaded NumPy already, with its processor's own routines and many threads.
+    """
+    return task if _session["own"] else task.options(runtime_env={"env_vars": ONE_THREAD | {"TEP_RAY": "1"}})
 
 
 def check_placement(workers: int | None, address: str | None) -> None:

@@ -12,6 +12,7 @@ from tep_ray.planning.stage import Stage
 from tep_ray.runtime.cache import Computed
 from tep_ray.runtime.pool import Pool
 from tep_ray.runtime.remote import Study, evaluate_batch
+from tep_ray.runtime.session import on_own_workers
 from tep_ray.runtime.tasks import BATCH_S, Arrived, GivenUp, Scheduler, TaskLostError, TaskQueue
 
 MOST_GIVEN_UP = 10
@@ -84,7 +85,8 @@ class StageTasks:
 
     def _submit(self, keys: Sequence[str]) -> ray.ObjectRef:
         stages = [(tuple(self._open[key]), self._starts.get(key)) for key in keys]
-        return evaluate_batch.remote(self._study, pickle.dumps(stages))  # far quicker than Ray's pickling
+        pickled = pickle.dumps(stages)  # far quicker than Ray's pickling
+        return on_own_workers(evaluate_batch).remote(self._study, pickled)
 
     def _seconds_of(self, key: str) -> float:
         return self._seconds.get(_kind_of(self._open[key]), BATCH_S)

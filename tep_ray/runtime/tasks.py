@@ -13,7 +13,7 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from tep_ray.errors import TepRayError
-from tep_ray.runtime.session import check_services
+from tep_ray.runtime.session import check_services, on_own_workers
 
 ATTEMPTS = 3
 STAGE_TIMEOUT_S = 3600.0
@@ -101,7 +101,7 @@ class Scheduler:
     def each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         """The same as they arrive, each with its item's position."""
         queue: TaskQueue[int] = TaskQueue(
-            self, lambda batch: _call.remote(function, items[batch[0]], self.timeout_s)
+            self, lambda batch: on_own_workers(_call).remote(function, items[batch[0]], self.timeout_s)
         )
         try:
             queue.add(range(len(items)))

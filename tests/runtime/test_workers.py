@@ -292,9 +292,9 @@ def test_short_tasks_are_left_to_end_since_cancelling_one_as_it_ends_aborts_the_
     assert len(list(tmp_path.iterdir())) == TASKS_PER_CORE * 2
 
 
-def test_a_worker_that_rounds_differently_is_warned_of(horizon, stages, monkeypatch):
-    with start_workers(horizon) as workers:
+def test_workers_that_round_differently_are_warned_of(horizon, stages, tmp_path):
+    with start_workers(horizon, cache=tmp_path) as workers:
         workers.evaluate(stages)
         assert not workers._pool.cache.notices
-        monkeypatch.setattr(cache, "rounding", lambda: "the driver's")
+        workers._pool.cache._store.add_rounding("an ARM node's")
         assert workers._pool.cache.notices == (cache.MIXED_ROUNDING,)
