@@ -48,6 +48,15 @@ class Admittance:
         at_start, at_end = start * (own * start + forward * end), end * (backward * start + far * end)
         return np.maximum(np.abs(at_start), np.abs(at_end)) * case.base_mva
 
+    def circuit_slopes(self, row: int, ends: Complexes) -> tuple[float, Floats]:
+        """Return that of one row in per unit, and its derivatives by `[end, (angle, voltage)]`."""
+        terms = ends[:, None] * np.conj(self._per_circuit[:, row].reshape(2, 2) * ends)
+        near = int(np.abs(terms.sum(axis=1)).argmax())
+        power = terms[near].sum()
+        own = power * (np.arange(2) == near)
+        slopes = np.column_stack([1j * (own - terms[near]), (own + terms[near]) / np.abs(ends)])
+        return abs(power), (slopes * np.conj(power)).real / (abs(power) or 1)
+
     def jacobian_entries(self) -> list[Entry]:
         return [(2 * i + a, 2 * j + b) for i, j in self.entries for a in (0, 1) for b in (0, 1)]
 

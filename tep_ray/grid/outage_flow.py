@@ -21,7 +21,7 @@ from tep_ray.grid.outage_kernels import Fleet, Sites, State, circuit_powers, set
 from tep_ray.numerics.lanes import lane_array
 from tep_ray.numerics.sparse_blocks import BlockLU
 from tep_ray.numerics.vector_ir import LANES
-from tep_ray.values import Bools, Floats, Ints
+from tep_ray.values import Bools, Complexes, Floats, Ints
 
 DOUBTFUL_PU = 0.7  # one leap may end below this on the lower branch of the nose curve
 STEPS = 6  # in which an outage is then applied
@@ -67,7 +67,7 @@ class OutageFlows:
         size = np.where((plants.max_mw > 0) & ~plants.is_store, plants.mva, plants.mva * 1e-9)
         limits = np.array([plants.min_mw, plants.max_mw, *plants.reactive_range, size], float)
         flags = np.array([plants.is_store, self.holding[:, 0]], bool)
-        self._fleet = Fleet(site[:-1].astype(np.uint32), *limits, *flags)
+        self.fleet = Fleet(site[:-1].astype(np.uint32), *limits, *flags)
         self._ends = np.column_stack([case.branches.from_bus, case.branches.to_bus]).astype(np.uint32)
         self._is_large = has_dear_factors(self._plan)
 
@@ -105,6 +105,14 @@ class OutageFlows:
                     unlimited |= waiting
                     solved |= self._attempt(flow, waiting, unlimited, STEPS)
             return self._solution(solved, unlimited)
+
+    def networks(self, flow: PowerFlow, outages: Sequence[Outage]) -> tuple[Complexes, Floats]:
+        """Return each lane's admittances by entry, with its shunts, and what its bus rows draw beside."""
+        self._set_networks(flow, outages)
+        parts, shunts = self._state.admittance, self._buses.impedance
+        admittance = parts[0::2] + 1j * parts[1::2]
+        admittance[self._admittance.diagonal] += shunts[0::2] - 1j * shunts[1::2]
+        return admittance, self._buses.power.copy()
 
     def _solution(self, solved: Bools, unlimited: Bools) -> AfterOutage:
         sites, state, base_mva = self._sites, self._state, self._network.case.base_mva
@@ -182,7 +190,7 @@ class OutageFlows:
                 moving[rescheduled(case, outage.changes), lane] = 0
         mw, mvar = map(np.ascontiguousarray, (flow.plant_mw, flow.plant_mvar))
         pack = self._buses, self._sites, self._state
-        set_sites(self._fleet, mw, mvar, running, moving, float(case.base_mva), *pack)
+        set_sites(self.fleet, mw, mvar, running, moving, float(case.base_mva), *pack)
 
     def _attempt(self, flow: PowerFlow, lanes: Bools, unlimited: Bools, steps: int) -> Bools:
         """Solve these lanes from the intact solution, removing its mismatch in so many steps.

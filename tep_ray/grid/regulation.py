@@ -74,6 +74,11 @@ class Regulators:
     def output_mvar(self, voltage_pu: Floats) -> Floats:
         return np.where(self._side == 0, self._wanted_mvar(voltage_pu), self.limited_mvar)
 
+    def slopes_pu(self, voltage_pu: Floats, mvar: Floats) -> tuple[Floats, Floats]:
+        """Return how one solution's outputs follow the voltage that each holds, and that of its own bus."""
+        free, own_pu = (mvar != self._least[:, 0]) & (mvar != self._most[:, 0]), voltage_pu[self.bus]
+        return -self._gain[:, 0] * own_pu * free, mvar / self._base_mva / own_pu * free
+
     def switch(self, voltage_pu: Floats, lanes: Bools, release: Bools | bool) -> Bools:
         """Fix plants that are past a limit, and free those that no longer need it. Returns the lanes."""
         wanted, side = self._wanted_mvar(voltage_pu), self._side

@@ -125,6 +125,11 @@ class Elements:
         beyond = np.maximum(limits.least[at] - values[..., at], values[..., at] - limits.most[at])
         return np.fmax(beyond * self._per_unit[at] - ROUND_OFF, -np.inf)
 
+    def slopes(self, values: Floats, limits: Limits) -> Floats:
+        """Return how each excess rises with its element's value; 0 for one that is not watched."""
+        sign = np.where(limits.least - values > values - limits.most, -1, 1)
+        return np.where(np.isfinite(self.excess(values, limits)), sign * self._per_unit, 0)
+
     def violation(
         self, contingency: Contingency | None, element: int, value: float, excepted: bool
     ) -> Violation:

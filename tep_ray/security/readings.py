@@ -23,6 +23,7 @@ from tep_ray.security.fault_levels import fault_levels_ka
 from tep_ray.values import Bools, Floats
 
 LOSSES_ROUND_OFF_MW = 0.01  # which a dispatch with its losses may leave to the slack
+PACKS_REMEMBERED = 12  # a search asks for each of so many states' excesses, gradients and words in turn
 
 
 class Reading(NamedTuple):
@@ -70,8 +71,9 @@ class _Readings(ABC):
 class AcReadings(_Readings):
     def __init__(self, network: Network, elements: Elements, flows: PowerFlowSolver) -> None:
         super().__init__(network, elements)
-        self._flows, self._outage_flows = flows, OutageFlows(network)
+        self._flows, self.outage_flows = flows, OutageFlows(network)
         self._latest: tuple[bytes, PowerFlow, Bools] | None = None
+        self._after: dict[tuple[Outage, ...], AfterOutage] = {}  # the latest packs, at those points
 
     def intact(self, points: Floats) -> Reading:
         """Read up to a pack of points."""
@@ -105,7 +107,7 @@ class AcReadings(_Readings):
         for leap, places in ((True, range(len(outages))), (False, hard)):
             for pack in _packs(places):
                 own = [outages[k] for k in pack]
-                after = self._outage_flows.solve(flow, own, leap=leap, in_steps=not leap)
+                after = self.outage_flows.solve(flow, own, leap=leap, in_steps=not leap)
                 values, solved = self._reading(after, own)
                 for k, row, is_solved in zip(pack, values, solved.tolist(), strict=True):
                     if leap and not is_solved:
@@ -118,7 +120,7 @@ class AcReadings(_Readings):
         values = self._electrical(after.voltage_pu, after.circuit_mva.T, outages)
         values[:, elements.deficit.start] = after.taken_mw - after.room_mw - LOSSES_ROUND_OFF_MW
         for lane in np.flatnonzero((after.unlimited & after.solved)[: len(outages)]).tolist():
-            outage, holding = outages[lane], self._outage_flows.holding[:, 0]
+            outage, holding = outages[lane], self.outage_flows.holding[:, 0]
             there = np.setdiff1d(
                 np.flatnonzero((plants.bus == outage.reference) & plants.standing), outage.plants
             )
@@ -131,7 +133,9 @@ class AcReadings(_Readings):
     def power_flows(self, points: Floats, outages: Sequence[Outage]) -> AfterOutage:
         """Solve such a pack. A point with no power flow of its own has none after an outage."""
         flow, solved = self.intact_flows(points)
-        after = self._outage_flows.solve(flow, outages)
+        if (after := self._after.pop(key := tuple(outages), None)) is None:
+            after = self.outage_flows.solve(flow, outages)
+        self._after = dict([*self._after.items(), (key, after)][-PACKS_REMEMBERED:])
         return after._replace(solved=after.solved & solved)
 
     @cached_property
@@ -158,7 +162,7 @@ class AcReadings(_Readings):
                 other, found = self._from_a_flat_start(points, flow)
                 pairs = zip(vars(flow).values(), vars(other).values(), strict=True)
                 flow, solved = PowerFlow(*(np.where(solved, *pair) for pair in pairs)), solved | found
-            self._latest = points.tobytes(), flow, solved
+            self._latest, self._after = (points.tobytes(), flow, solved), {}
         return self._latest[1:]
 
     def _from_a_flat_start(self, points: Floats, failed: PowerFlow) -> tuple[PowerFlow, Bools]:
@@ -185,12 +189,12 @@ class AcReadings(_Readings):
             shunt_mvar=first[:, None] + np.zeros(LANES),
         )
         sharing = holding if case.shares_losses else at_slack
-        after = self._outage_flows.solve(flat, [Outage(case.slack)] * LANES, sharing)
+        after = self.outage_flows.solve(flat, [Outage(case.slack)] * LANES, sharing)
         return self._as_flow(flat, after, sharing), after.solved
 
     def _as_flow(self, start: PowerFlow, after: AfterOutage, sharing: Bools) -> PowerFlow:
         case, plants = self._network.case, self._network.case.plants
-        mw, holding = start.plant_mw, self._outage_flows.holding[:, 0]
+        mw, holding = start.plant_mw, self.outage_flows.holding[:, 0]
         size = plants.mva * holding
         share = (size / np.maximum(np.bincount(plants.bus, size)[plants.bus], 1e-300))[:, None]
         room = np.where(after.taken_mw > 0, plants.max_mw[:, None] - mw, mw - plants.min_mw[:, None])

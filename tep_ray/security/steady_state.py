@@ -42,9 +42,9 @@ class SteadyState:
     def __init__(self, network: Network, flows: PowerFlowSolver | None = None) -> None:
         self.network = with_main_slack(network)
         self.elements, self._outages = Elements(self.network.case), Outages(self.network)
-        self._readings = readings_of(self.network, self.elements, flows if self.network is network else None)
+        self.readings = readings_of(self.network, self.elements, flows if self.network is network else None)
         self._given, self._after_first = network, lru_cache(maxsize=2)(SteadyState)
-        self._outage = lru_cache(maxsize=1 << 14)(self._outages.after)
+        self.outage = lru_cache(maxsize=1 << 14)(self._outages.after)
         self._scope: tuple[Sequence[Contingency] | None, Distinct] = None, ([], [])
 
     def tests(self, contingency: Contingency) -> bool:
@@ -57,7 +57,7 @@ class SteadyState:
         Where the intact network has no power flow, nothing more is tried.
         """
         point = np.asarray(point, float)
-        values, solved = self._readings.intact(point[None])
+        values, solved = self.readings.intact(point[None])
         found = self.elements.violations(None, values[0]) if solved[0] else [self.elements.unsolved(None)]
         by_place: dict[int, list[Violation]] = {}
         elements, reported = self.elements, self.elements.reported(found)
@@ -114,7 +114,7 @@ class SteadyState:
         self, point: Floats, contingencies: Sequence[Contingency]
     ) -> Iterator[tuple[Contingency | None, Floats]]:
         """Yield every element's value, intact and then in each distinct state that has a power flow."""
-        [values], [solved] = self._readings.intact(point[None])
+        [values], [solved] = self.readings.intact(point[None])
         if solved:
             yield None, values
             for places, values, is_solved in self._states(point, contingencies):
@@ -150,33 +150,33 @@ class SteadyState:
 
     def power_flow(self, point: Floats, contingency: Contingency | None) -> AfterOutage | None:
         """Return the AC power flow after one outage and before any correction, as a pack's first lane."""
-        if not isinstance(self._readings, AcReadings):
+        if not isinstance(self.readings, AcReadings):
             return None
-        outage = self._outages.none if contingency is None else self._outage(contingency)
-        after = self._readings.power_flows(np.asarray(point, float)[None], [outage])
+        outage = self._outages.none if contingency is None else self.outage(contingency)
+        after = self.readings.power_flows(np.asarray(point, float)[None], [outage])
         return after if after.solved[0] else None
 
     def intact_flow(self, point: Floats) -> PowerFlow | None:
         """Return the AC power flow that the outages start from, if a simulation starts from it too."""
-        if not isinstance(self._readings, AcReadings) or self.network is not self._given:
+        if not isinstance(self.readings, AcReadings) or self.network is not self._given:
             return None
-        flow, solved = self._readings.intact_flows(np.asarray(point, float)[None])
+        flow, solved = self.readings.intact_flows(np.asarray(point, float)[None])
         return flow.lane(0) if solved[0] else None
 
     def correction(self, point: Floats, contingency: Contingency) -> tuple[Network, Floats] | None:
         """Return the network and the redispatch that an outage is judged by; None if there is none."""
         if self.network.case.method.n_minus_1 != "corrective":
             return None
-        point, outage = np.asarray(point, float), self._outage(contingency)
-        [values], [solved] = self._readings.after(point[None], [outage])
+        point, outage = np.asarray(point, float), self.outage(contingency)
+        [values], [solved] = self.readings.after(point[None], [outage])
         return self._corrected(point, outage, values, solved)[0]
 
     def _read(self, points: Floats, contingency: Contingency | None) -> Reading:
         packs = [points[first : first + LANES] for first in range(0, len(points), LANES)]
         if contingency is None:
-            readings = list(map(self._readings.intact, packs))
+            readings = list(map(self.readings.intact, packs))
         elif first_outage(contingency) is None:
-            readings = [self._after(pack, [self._outage(contingency)] * len(pack)) for pack in packs]
+            readings = [self._after(pack, [self.outage(contingency)] * len(pack)) for pack in packs]
         else:
             lefts, between, seconds = zip(
                 *(after_first_outage(self._given, each, contingency) for each in points), strict=True
@@ -195,7 +195,7 @@ class SteadyState:
                 state, (outages, places) = self, self._scope_states(contingencies, own)
             else:
                 outages, places = (state := self._after_first(left))._distinct(contingencies, own)
-            for k, values, solved in state._readings.after_each(between, outages):
+            for k, values, solved in state.readings.after_each(between, outages):
                 if corrects:
                     _, values, solved = state._corrected(between, outages[k], values, solved)
                 yield places[k], values, solved
@@ -220,12 +220,12 @@ class SteadyState:
     def _distinct(self, contingencies: Sequence[Contingency], own: list[int]) -> Distinct:
         places: dict[Outage, list[int]] = {}
         for k in own:
-            places.setdefault(self._outage(contingencies[k]), []).append(k)
+            places.setdefault(self.outage(contingencies[k]), []).append(k)
         return list(places), list(places.values())
 
     def _after(self, points: Floats, outages: Sequence[Outage]) -> Reading:
         """Read a pack of outages, each after its correction if the study allows one."""
-        values, solved = reading = self._readings.after(points, outages)
+        values, solved = reading = self.readings.after(points, outages)
         if self.network.case.method.n_minus_1 == "corrective":
             for lane, outage in enumerate(outages):
                 point = points[min(lane, len(points) - 1)]
