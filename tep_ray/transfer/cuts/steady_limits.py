@@ -21,7 +21,7 @@ from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.violation import INTACT, Violation
 from tep_ray.transfer.cuts.line_search import Oracle, along
 from tep_ray.transfer.cuts.normals import angle_normal
-from tep_ray.transfer.cuts.steady_gradients import Gradient, Probes
+from tep_ray.transfer.cuts.steady_gradients import Gradient, Gradients
 from tep_ray.transfer.cuts.steady_screening import UNSOLVED, Breach, Quantity, SteadyScreening
 from tep_ray.transfer.cuts.strength_limits import strength_limits
 from tep_ray.transfer.limit import AcViolation, Failure, Limit, LimitedBy
@@ -204,11 +204,13 @@ class SteadyLimits:
         ]
         solved = [each.quantity for each in breaches if each.quantity.element != UNSOLVED]
         if stale := [each for each in solved if each not in self._gradients or self._uses[each] >= MOST_USES]:
-            probes = Probes(self._oracle, point, list(dict.fromkeys(each.contingency for each in stale)))
+            gradients = Gradients(
+                self._oracle, point, list(dict.fromkeys(each.contingency for each in stale))
+            )
             for quantity in stale:
                 self._uses[quantity] = 0
                 self._gradients.pop(quantity, None)
-                if gradient := probes.of_element(*quantity):
+                if gradient := gradients.of_element(*quantity):
                     self._gradients[quantity] = gradient
         self._uses.update(solved)
         tangents = {breach.quantity: self._tangent(point, breach) for breach in breaches}
@@ -277,8 +279,7 @@ class SteadyLimits:
             with np.errstate(invalid="ignore"):
                 towards = np.nan_to_num(excess[first] - excess[first + 1], nan=0, posinf=0, neginf=0)
             towards[: steady.elements.buses.start] = towards[steady.elements.buses.stop :] = 0
-            probes = Probes(self._oracle, last, [contingency])
-            gradient = probes.of(probes.excess[contingency][:, towards != 0] @ towards[towards != 0])
+            gradient = Gradients(self._oracle, last, [contingency]).of(contingency, towards)
         if gradient and gradient.weights @ (point - last) > 0:
             weights = gradient.weights
         if weights is None or weights @ (point - last) <= 0:
