@@ -88,7 +88,7 @@ def test_many_plants_take_the_adjoint_unless_a_redispatch_comes_first(monkeypatc
     single, double = generated(network, ["P1"])[0], generated(network, ["P6"])[0]
     probed = []
     monkeypatch.setattr(steady_gradients, "Probes", lambda _, __, states: probed.append(states))
-    for most in (23, 2):
-        monkeypatch.setattr(steady_gradients, "MOST_GROUPS", most)
+    for most in (63, 2):
+        monkeypatch.setattr(steady_gradients, "MOST_PROBES", most)
         Gradients(Oracle(Judge(network), 1), np.array([700, 700, 719, 700, 300.0]), [None, single, double])
     assert probed == [[None, single, double], [double]]

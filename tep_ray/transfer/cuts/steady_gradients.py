@@ -14,11 +14,12 @@ from tep_ray.grid.sharing import connected_plants
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.slopes import Slopes, has_slopes
-from tep_ray.transfer.cuts.groups import MOST_GROUPS, fitted_weights, normalised, probes, singly
+from tep_ray.transfer.cuts.groups import fitted_weights, normalised, probes, singly
 from tep_ray.transfer.cuts.line_search import Oracle
 from tep_ray.values import Floats
 
 LEAST_SLOPE = 1e-9  # of an excess for each MW; less is round-off
+MOST_PROBES = 63  # with the centre, eight packs
 
 
 class Gradient(NamedTuple):
@@ -32,7 +33,7 @@ class Gradients:
     """At one point, in these states. There is none where no dispatch nearby changes a quantity."""
 
     def __init__(self, oracle: Oracle, point: Floats, contingencies: Sequence[Contingency | None]) -> None:
-        self._steady, many = oracle.judge.steady, len(singly(oracle.network)) > MOST_GROUPS
+        self._steady, many = oracle.judge.steady, len(singly(oracle.network)) > MOST_PROBES
         probed = [each for each in contingencies if not (many and has_slopes(self._steady, each))]
         self._method: dict[Contingency | None, Probes | Adjoint] = {}
         if probed:
