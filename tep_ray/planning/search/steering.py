@@ -31,6 +31,7 @@ class Steering:
     def __init__(self, archive: Archive, space: PlanSpace, rng: np.random.Generator) -> None:
         self._archive, self._space, self._rng = archive, space, rng
         self._holding, self._seen = holding_costs(archive.horizon), set[bytes]()
+        self._is_circuit = np.arange(len(space.cost)) < len(archive.horizon.candidates.corridors)
         self._seeks_total = archive.horizon.scenario.choice == "least_total"
 
     def seeds(self, plans: Ints, count: int) -> list[Plan]:
@@ -74,6 +75,9 @@ class Steering:
             yield model.best(weight, most, changes)
             if position < len(ALONG_FRONT) and not (self._seeks_total and weight == 1):
                 yield model.best(weight * ALONG_FRONT[position], STEPS[1][0])
+            if position == len(ALONG_FRONT) and not (self._is_circuit.all() or self._seeks_total):
+                # Circuits in series may do what a project does, and would always lose to it by their values.
+                yield model.best(weight * ALONG_FRONT[0], STEPS[1][0], ADDING & self._is_circuit)
         yield from likeliest_changes(self._space, leader, model.savings, weight * self._holding)
 
     def _linearised(self, plan: Plan) -> LinearPlan | None:
