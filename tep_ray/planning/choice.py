@@ -14,7 +14,7 @@ from tep_ray.planning.pareto import knee_of
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.pruning import Delay, least_valuable, neighbours, prune
 from tep_ray.planning.results import Conventional, PlanResult
-from tep_ray.planning.rules import choose, explain, objectives_of
+from tep_ray.planning.rules import LEVEL, choose, explain, objectives_of, total_cost
 from tep_ray.planning.space import PlanSpace, plan_space
 from tep_ray.planning.stage import Stage, needs_limits
 from tep_ray.planning.words import counted
@@ -34,8 +34,8 @@ class Conclusion(Noticed):
     conventional: Conventional | None = None
     lost: tuple[tuple[Build, ...], ...] = ()  # the search's plans that failed when they were judged on all
     # The contingencies that the search did not simulate, and that
-    fatal: tuple[str, ...] = ()  # those plans failed
-    costly: tuple[str, ...] = ()  # cost the chosen plan more than a candidate would
+    fatal: tuple[str, ...] = ()  # those plans failed, where the front is the worse for it
+    costly: tuple[str, ...] = ()  # cost the chosen plan more than a search would seek to gain
 
     @property
     def chosen(self) -> PlanResult | None:
@@ -72,7 +72,7 @@ def conclude(
     lost = finalists.lost_in_audit
     text = f"Judged on all, {len(lost)} of the search's plans had no secure dispatch."
     notices = [Notice.cost("lost_in_audit", text)] if lost else []
-    losses = {"lost": [plan.builds for plan in lost], "fatal": _joined(lost)}
+    losses = {"lost": [plan.builds for plan in lost], "fatal": _joined(finalists.missed)}
     if not (front := finalists.front):
         return Conclusion(
             front=(finalists.least_bad,),
@@ -93,7 +93,7 @@ def conclude(
         knee=knee_of(objectives_of(front)),
         notices=(*notices, *island_notices(horizon, front, selected)),
         conventional=conventional,
-        costly=_costly(horizon, finalists.plan, front[selected], evaluate),
+        costly=_costly(horizon, finalists, evaluate),
         **losses,
     )
 
@@ -103,8 +103,9 @@ def _joined(plans: Sequence[PlanResult]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for limit in limits if limit for name in limit.joined))
 
 
-def _costly(horizon: Horizon, plan: Plan, judged: PlanResult, evaluate: StageEvaluator) -> tuple[str, ...]:
-    """Return the contingencies that joined, if they cost more than is resolved and than the cheapest cure."""
+def _costly(horizon: Horizon, finalists: Finalists, evaluate: StageEvaluator) -> tuple[str, ...]:
+    """Return the contingencies that joined, if they cost more than is resolved or sought, and than a cure."""
+    plan, judged = finalists.plan, finalists.chosen
     if not (names := _joined([judged])) or not horizon.candidates.names:
         return ()
     [estimate] = evaluate_plans(horizon, [plan], evaluate)
@@ -113,7 +114,8 @@ def _costly(horizon: Horizon, plan: Plan, judged: PlanResult, evaluate: StageEva
         for t, year in enumerate(judged.years, 1)
     )
     cheapest = holding_costs(horizon)[-1].min()
-    return names if judged.operation - estimate.operation > max(resolution, cheapest) else ()
+    sought = LEVEL * (total_cost(finalists.front[0]) - total_cost(judged))
+    return names if judged.operation - estimate.operation > max(resolution, cheapest, sought) else ()
 
 
 def _prune_both(

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from tep_ray.grid.horizon import Horizon
 from tep_ray.planning.costs import evaluate_plans
 from tep_ray.planning.diagnosis import violation_mw
 from tep_ray.planning.local import StageEvaluator
 from tep_ray.planning.plan import Plan
 from tep_ray.planning.results import PlanResult
-from tep_ray.planning.rules import choose, feasible_front, total_cost
+from tep_ray.planning.rules import choose, feasible_front, objectives_of, total_cost
 from tep_ray.planning.stage import Depth, Operation, Stage
+
+NEARLY = 0.05  # of the front's extent in either cost: a plan that is dearer by no more takes another's place
 
 
 class Finalists:
@@ -26,7 +30,7 @@ class Finalists:
         self._final: dict[Stage, Operation] = {}  # at `depth`, by the stage at depth "limit"
         self._admitted: set[bytes] = set()  # each only once, so that plans of equal cost cannot take turns
         self._cheapest: tuple[float, Plan] | None = None
-        self.lost_in_audit: list[PlanResult] = []
+        self._lost: list[tuple[PlanResult, PlanResult]] = []  # before its audit, and after
 
     @property
     def front(self) -> list[PlanResult]:
@@ -47,6 +51,23 @@ class Finalists:
         """Of all plans that were found feasible at any depth, the one that invests least."""
         return self._cheapest[1] if self._cheapest else None
 
+    @property
+    def lost_in_audit(self) -> list[PlanResult]:
+        return [result for _, result in self._lost]
+
+    @property
+    def missed(self) -> list[PlanResult]:
+        """Those of the lost plans that would have been chosen, or that leave a gap in the front."""
+        if not self._front:
+            return self.lost_in_audit
+        costs = objectives_of(self.front)
+        nearly = costs - NEARLY * np.ptp(costs, axis=0)
+        return [
+            result
+            for estimate, result in self._lost
+            if self._wins(estimate) or not (nearly <= objectives_of([estimate])).all(axis=1).any()
+        ]
+
     def result(self, plan: Plan) -> PlanResult | None:
         return self._results.get(plan.tobytes())
 
@@ -61,7 +82,8 @@ class Finalists:
             if not (waiting := [key for key in self._front if key in unaudited]):
                 return
             audited = self._audited([self._plans[key] for key in waiting])
-            self.lost_in_audit += [result for result in audited if not result.feasible]
+            pairs = zip(waiting, audited, strict=True)
+            self._lost += [(self._results[key], result) for key, result in pairs if not result.feasible]
             self._results |= zip(waiting, audited, strict=True)
             unaudited.difference_update(waiting)
 

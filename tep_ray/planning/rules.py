@@ -13,6 +13,7 @@ from tep_ray.values import Floats
 # Plans that differ by no more than this are alike, and the one that invests less is chosen.
 SAME_CURTAILMENT_MW = 0.01  # summed over the years
 SAME_TOTAL = 1e-9  # as a share of the total cost
+LEVEL = 0.005  # of the net benefit: a gain for which no search goes on
 
 
 def objectives_of(results: Sequence[PlanResult]) -> Floats:

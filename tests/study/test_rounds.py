@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -92,6 +93,27 @@ def test_one_that_the_search_has_missed_joins_it_and_an_interrupted_run_ends_ali
         tep_ray.run(scenario, tmp_path / "killed", progress=die)
     again = tep_ray.run(scenario, tmp_path / "killed")
     assert (again.front, again.security, again.notices) == (result.front, result.security, result.notices)
+
+
+@pytest.mark.parametrize(("cost", "fatal"), [(1, ()), (500, ("planted",))])
+def test_a_lost_plan_is_searched_for_again_only_if_it_leaves_a_gap_in_the_front(tmp_path, cost, fatal):
+    """Unbuilt, the tie fails. Its cure costs much or little beside the circuit to the cheap plant."""
+    text = (
+        TIE.replace("{bus: 2, kv: 230}", "{bus: 2, kv: 230}, {bus: 3, kv: 230}")
+        .replace("x_pu: 0.2}", "x_pu: 0.2}, {corridor: 2-3, circuits: 2, x_pu: 0.02, rating_mw: 100}")
+        .replace("cost: 1.0e+9}", f"cost: {cost}}}, {{corridor: 2-3, max_new: 1, cost: 1000}}")
+        .replace(
+            "plants:\n", "plants:\n  - {name: Cheap, bus: 3, max_mw: 900, price: 0, dynamics: machine}\n"
+        )
+    )
+    mild = {"name": "dip", "kind": "fault", "bus": 2, "x_pu": 1, "duration_s": 0.05}
+    severe = {"name": "planted", "kind": "fault", "bus": 1, "duration_s": 0.15, "trip": "1-2"}
+    changes = {"plants.Far.min_mw": 450, "plants.Far.max_mw": 450, "contingencies": [mild, severe]}
+    changes |= {"search.working_set": 1, "ttc.warm_start_rounds": None}
+    horizon = build_horizon(scenario_from(text, tmp_path, changes))
+    plans = [np.array([added]) for added in ([0, 0], [1, 0], [1, 1])]
+    conclusion = conclude(horizon, plans, LocalEvaluator(horizon).evaluate, audit=True)
+    assert (conclusion.lost, len(conclusion.chosen.builds), conclusion.fatal) == (((),), 2, fatal)
 
 
 def test_an_n_1_1_that_overloads_is_found_and_mended(ray, tmp_path):

@@ -12,6 +12,7 @@ from tep_ray.planning.local import StageNotice
 from tep_ray.planning.pareto import front_of
 from tep_ray.planning.plan import Plan, plan_from_builds
 from tep_ray.planning.results import Conventional, Generation
+from tep_ray.planning.rules import LEVEL
 from tep_ray.planning.search.guided import GuidedVariation
 from tep_ray.planning.search.nsga import Nsga2, hypervolume
 from tep_ray.planning.search.paper import PaperVariation
@@ -25,7 +26,6 @@ __all__ = ["Search", "SearchState"]
 # The networks a year that the search remembers. Recombination's work grows with about their cube.
 KEPT_PER_PLAN, FEWEST_KEPT, MOST_KEPT, KEPT_IN_ONE_YEAR = 2, 200, 500, 1500
 
-LEVEL = 0.005  # of the net benefit
 HOPELESS = 3  # times the patience
 
 Offspring = tuple[Ints, int]  # plans, and how many were tried to get them
