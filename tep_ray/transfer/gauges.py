@@ -18,8 +18,8 @@ SIME's margin is of no use here: it jumps between swings.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import islice
-from typing import cast
+from itertools import islice, product
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -66,24 +66,37 @@ class Trial:
         return {None: steady.excess(self.point[None], None)[0], **dict(zip(outages, after, strict=True))}
 
 
-def simulate(
-    trials: Sequence[Trial], name: str, window_s: float, record: bool = False
-) -> list[tuple[Contingency, Outcome] | None]:
-    """Run each trial under a contingency; None where its network has none of that name."""
-    by_leader, results = defaultdict(list), dict[Trial, tuple[Contingency, Outcome]]()
-    for trial in trials:
-        by_leader[trial.leader].append(trial)
-    for judge, own in by_leader.items():
-        if (contingency := judge.by_name.get(name)) is None:
-            continue
+class Asked(NamedTuple):
+    """A contingency by name, and how it is simulated."""
+
+    name: str
+    window_s: float
+    record: bool = False
+
+
+Simulated = list[tuple[Contingency, Outcome] | None]  # by trial; None where its network has no such outage
+
+
+def simulate_each(trials: Sequence[Trial], asked: Sequence[Asked]) -> list[Simulated]:
+    """Run each trial under each contingency, with as many in one pack as can be."""
+    by_leader, results = defaultdict(list), dict[tuple[Asked, Trial], tuple[Contingency, Outcome]]()
+    for each, trial in product(asked, trials):
+        if each.name in trial.leader.by_name:
+            by_leader[trial.leader].append((each, trial))
+    for judge, pairs in by_leader.items():
         runs = [
-            Run(each.network, each.point, contingency, record and "machines", window_s, False, each.flow)
-            for each in own
+            Run(k.network, k.point, judge.by_name[name], record and "machines", window_s, False, k.flow)
+            for (name, window_s, record), k in pairs
         ]
-        for trial, outcome in zip(own, simulated(judge.engine, runs), strict=True):
+        for (each, trial), outcome in zip(pairs, simulated(judge.engine, runs), strict=True):
             judge.tally.count(outcome)
-            results[trial] = contingency, with_exceptions(trial.network.case, contingency, outcome)
-    return list(map(results.get, trials))
+            contingency = judge.by_name[each.name]
+            results[each, trial] = contingency, with_exceptions(trial.network.case, contingency, outcome)
+    return [[results.get((each, trial)) for trial in trials] for each in asked]
+
+
+def simulate(trials: Sequence[Trial], name: str, window_s: float, record: bool = False) -> Simulated:
+    return simulate_each(trials, [Asked(name, window_s, record)])[0]
 
 
 def calibrated(judge: Judge, point: Floats, limits: Sequence[Limit], margin_mw: float) -> list[Gauge | None]:
@@ -131,14 +144,16 @@ def _readings(gauges: Sequence[Gauge], trials: Sequence[Trial]) -> Iterator[Floa
     """Yield each gauge's readings: NaN after a failure, and infinite where the limit is gone."""
     states = list(dict.fromkeys(gauge.contingency for gauge in gauges if gauge.reads == "element"))
     excesses = [trial.excesses(states) for trial in trials] if states else []
-    runs = {}
+    asked = {}
     for name in dict.fromkeys(gauge.contingency for gauge in gauges if gauge.reads != "element"):
         own = [gauge for gauge in gauges if gauge.contingency == name and gauge.reads != "element"]
         window_s, record = (
             max(gauge.window_s for gauge in own),
             any(gauge.reads == "damping" for gauge in own),
         )
-        runs[name] = simulate(trials, name or "", window_s, record)
+        asked[name] = Asked(name or "", window_s, record)
+    order = sorted(asked, key=lambda name: asked[name][1:])
+    runs = dict(zip(order, simulate_each(trials, [asked[name] for name in order]), strict=True))
     for gauge in gauges:
         if gauge.reads == "element":
             name = gauge.contingency

@@ -55,6 +55,7 @@ class WarmStart(Record):
     joined: tuple[str, ...] = ()  # the contingencies that joined the working set
     limits: tuple[Limit, ...] = ()  # all that the dispatch keeps: those of `cuts` first
     stalled: bool = False  # far above the least cost under those
+    by_descent: bool = False  # so the searches that start from it mend their dispatch in the same way
     # Of a base case, so that other networks can move its limits:
     gauges: tuple[Gauge | None, ...] = ()
     promised_per_h: float | None = None  # the least cost under `limits`

@@ -1,5 +1,7 @@
 """Plants whose sensitivities are taken together, and the changes of dispatch that measure them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tep_ray.dynamics.events import phases
@@ -11,8 +13,17 @@ from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Bools, Floats
 
 MOST_GROUPS = 23  # with the centre, three packs of lanes
+MOST_BUSES = 95
 LEAST_RANGE_MW = 1e-3
 NEGLIGIBLE_WEIGHT = 0.015
+LEAST_SLOPE = 1e-9  # for each MW; less is round-off
+
+
+class Gradient(NamedTuple):
+    """A quantity nears its limit by `slope` for each MW of `weights @ point`."""
+
+    weights: Floats
+    slope: float
 
 
 def singly(network: Network) -> Bools:
@@ -23,12 +34,14 @@ def singly(network: Network) -> Bools:
     return np.eye(len(live), dtype=bool)[live & (upper - lower > LEAST_RANGE_MW)]
 
 
-def coherent(network: Network, contingency: Contingency, failing: Trajectory | None) -> Bools:
+def coherent(
+    network: Network, contingency: Contingency, failing: Trajectory | None, most: int = MOST_GROUPS
+) -> Bools:
     """The same or, where there are many, plants that swing alike and load the network alike as groups."""
     from scipy.cluster.hierarchy import fcluster, linkage
 
     case, alone = network.case, singly(network)
-    if len(alone) <= MOST_GROUPS:
+    if len(alone) <= most:
         return alone
     names = np.array(case.point_names)
     apart = (np.arange(len(names)) >= len(case.plants.names)) | np.isin(names, contingency.plants)
@@ -36,12 +49,20 @@ def coherent(network: Network, contingency: Contingency, failing: Trajectory | N
     if len(plants) < 2:
         return alone
     features = _likeness(network, contingency, failing)[plants]
-    labels = fcluster(
-        linkage(features, "ward"), max(MOST_GROUPS - int(apart.sum()), MOST_GROUPS // 2), "maxclust"
-    )
+    labels = fcluster(linkage(features, "ward"), max(most - int(apart.sum()), most // 2), "maxclust")
     groups = np.zeros((labels.max(), len(names)), bool)
     groups[labels - 1, plants] = True
     return np.vstack([groups, alone[(alone & apart).any(axis=1)]])
+
+
+def by_bus(network: Network, contingency: Contingency, failing: Trajectory | None) -> Bools:
+    """Return the plants of each bus as a group, but for those that trip; or as many coherent groups."""
+    case, alone = network.case, singly(network)
+    label = -1 - np.arange(len(case.point_names))
+    kept = np.flatnonzero(~np.isin(case.plants.names, contingency.plants))
+    label[kept] = case.plants.bus[kept]
+    groups = alone.any(axis=0) & (label == np.unique(label[alone.any(axis=0)])[:, None])
+    return groups if len(groups) <= MOST_BUSES else coherent(network, contingency, failing, MOST_BUSES)
 
 
 def _likeness(network: Network, contingency: Contingency, failing: Trajectory | None) -> Floats:
@@ -99,6 +120,15 @@ def fitted_weights(network: Network, groups: Bools, changes: Floats, stress: Flo
     order = np.argsort(against(of_plants[size.argmax()])[of_plants], kind="stable")
     middle = order[np.searchsorted(size[order].cumsum(), size.sum() / 2)]
     return normalised(against(of_plants[middle]) @ groups)
+
+
+def fitted_gradient(network: Network, groups: Bools, changes: Floats, rise: Floats) -> Gradient | None:
+    """Return the same weights with their slope; None where no change of dispatch moves the quantity."""
+    if (weights := fitted_weights(network, groups, changes, rise)) is None:
+        return None
+    moved_mw = (changes @ weights)[known := np.isfinite(rise)]
+    slope = float(moved_mw @ rise[known] / (moved_mw @ moved_mw or 1))
+    return Gradient(weights, slope) if slope > LEAST_SLOPE else None
 
 
 def normalised(weights: Floats) -> Floats | None:

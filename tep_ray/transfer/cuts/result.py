@@ -30,7 +30,9 @@ MOST_CORRIDORS = 4
 BINDING = 12  # margins, within which a cut is priced
 
 
-def result_of(search: CuttingPlanes, steady: SteadyLimits, unconstrained: Dispatch) -> Secured:
+def result_of(
+    search: CuttingPlanes, steady: SteadyLimits, unconstrained: Dispatch, by_descent: bool = False
+) -> Secured:
     """Report the confirmed dispatch itself, with the prices of the master problem under the cuts near it."""
     master, judge, case = search.master, search.master.judge, search.master.judge.network.case
     if search.infeasible:
@@ -79,6 +81,7 @@ def result_of(search: CuttingPlanes, steady: SteadyLimits, unconstrained: Dispat
             *(limit.kept_by(master.incumbent) for limit in standing),
         ],
         stalled=stalled,
+        by_descent=by_descent,
         cuts=tangents,
         binding=[limits[k] for k in cuts if k < len(near)],
         critical=[each.name for each in search.critical],
@@ -137,7 +140,7 @@ def _as_reported(judge: Judge, cut: Limit, margin_mw: float) -> Limit:
 
 
 def _named(judge: Judge, failure: Failure) -> Contingency | None:
-    return next((each for each in judge.contingencies if each.name == failure.contingency), None)
+    return judge.by_name.get(failure.contingency) if failure.contingency else None
 
 
 def _diagnosed(judge: Judge, failure: Failure, near: Floats) -> Failure:

@@ -73,7 +73,7 @@ class CuttingPlanes:
         self.iterates.approach = before
         self.rounds_left, self._patience, self._check_start_at = rounds, rounds // 3, -1
         self._inherited, self._is_doubted = None if thorough else incumbent, bool(shifted and rounds)
-        self._note(None, "moved cuts" if shifted else "warm start", incumbent)
+        self.note(None, "moved cuts" if shifted else "warm start", incumbent)
         return shifted
 
     def take_standing_limits(self, incumbent: Floats, rounds: int, anchor: Floats | None) -> None:
@@ -157,7 +157,7 @@ class CuttingPlanes:
                 places = np.append(places[places < place], place)
         iterates.step_to(path, place)
         if not crossed:
-            self._note(None, "secure so far", target)
+            self.note(None, "secure so far", target)
             master.radius_mw *= 2
         elif before - master.upper_bound < FAIR_GAIN * predicted:
             master.radius_mw = max(step_mw / 2, CLOSE * master.margin_mw)
@@ -179,7 +179,7 @@ class CuttingPlanes:
         moved = False
         for contingency, beyond in relax_stale_cuts(self.master):
             moved |= beyond is not None
-            self._note(contingency, "relax a cut", self.master.incumbent if beyond is None else beyond)
+            self.note(contingency, "relax a cut", self.master.incumbent if beyond is None else beyond)
         return moved
 
     def _confirm(self, backoff: int) -> bool:
@@ -188,10 +188,10 @@ class CuttingPlanes:
         master.settle_losses()
         tried = master.incumbent
         if (failure := master.judge.first_failure(tried, self.every_contingency, measure=True)) is None:
-            self._note(None, "confirmed", tried)
+            self.note(None, "confirmed", tried)
             return True
         contingency, outcome = failure
-        self._note(contingency, "insecure", tried)
+        self.note(contingency, "insecure", tried)
         iterates.feasible = iterates.feasible or [
             master.projected(master.start if self._anchor is None else self._anchor)
         ]
@@ -210,7 +210,7 @@ class CuttingPlanes:
             self._restore([None, *self.critical])
             return None
         cut, corrected = separate(self.master, crossing, active)
-        self._note(contingency, "correct a cut" if corrected else "cut", tried)
+        self.note(contingency, "correct a cut" if corrected else "cut", tried)
         self.iterates.drop_beyond(crossing)
         return cut
 
@@ -223,14 +223,14 @@ class CuttingPlanes:
         found = restore_feasibility(master.oracle, master.dispatcher, points, contingencies)
         if isinstance(found, Crossing):
             self.infeasible = found
-            self._note(found.contingency, "no secure dispatch", found.insecure)
+            self.note(found.contingency, "no secure dispatch", found.insecure)
             return
         self.iterates.restart([found, found], found)
-        self._note(None, "new start", found)
+        self.note(None, "new start", found)
         master.radius_mw, self._patience = np.inf, PATIENCE
         self.rounds_left, self._spare_rounds = max(self.rounds_left, self._spare_rounds), 0
 
-    def _note(self, contingency: Contingency | None, action: str, point: Floats) -> None:
+    def note(self, contingency: Contingency | None, action: str, point: Floats) -> None:
         case = self.master.judge.network.case
         transfer_mw = None if case.exporting is None else round(float(case.transfer_mw(point)), 3)
         self.log.note(contingency, action, transfer_mw, round(self.master.cost_of(point), 3))

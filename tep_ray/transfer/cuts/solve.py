@@ -1,6 +1,7 @@
 """One hour's cheapest secure dispatch under a given unit commitment: the steady state, and then the cuts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,8 +10,10 @@ from tep_ray.dispatch.limits import Constraint
 from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.security.judge import Judge
+from tep_ray.transfer.cuts.descent import Descent
 from tep_ray.transfer.cuts.line_search import along
 from tep_ray.transfer.cuts.master import MasterProblem
+from tep_ray.transfer.cuts.moving import moved
 from tep_ray.transfer.cuts.result import result_of, unsteady_result
 from tep_ray.transfer.cuts.search import CuttingPlanes
 from tep_ray.transfer.cuts.steady_limits import SteadyLimits
@@ -33,10 +36,10 @@ def secure_dispatch(
 
     A `thorough` search goes on from its warm start for longer, and keeps even a small gain over it.
     """
-    settings = judge.network.case.method.ttc
-    master = MasterProblem(judge, Dispatcher(judge.network, fixed))
-    search = CuttingPlanes(master, settings.rounds)
-    steady = SteadyLimits(master.dispatcher, master.oracle, start.gradients if start else ())
+    if start and start.by_descent and (mended := _mended(judge, unconstrained, start, fixed)):
+        return mended
+    search, steady = _begin(judge, start, fixed)
+    settings, master = judge.network.case.method.ttc, search.master
     known = np.zeros((0, len(master.incumbent)))
     if start:
         rounds = (
@@ -61,6 +64,46 @@ def secure_dispatch(
     return _retreat(search, steady, unconstrained)
 
 
+def _begin(
+    judge: Judge, start: WarmStart | None, fixed: Sequence[Constraint] = ()
+) -> tuple[CuttingPlanes, SteadyLimits]:
+    master = MasterProblem(judge, Dispatcher(judge.network, fixed))
+    steady = SteadyLimits(master.dispatcher, master.oracle, start.gradients if start else ())
+    return CuttingPlanes(master, judge.network.case.method.ttc.rounds), steady
+
+
+def _descended(judge: Judge, unconstrained: Dispatch, stalled: WarmStart) -> Secured | None:
+    """Begin again at a stalled search's secure start, by descent."""
+    search, steady = _begin(judge, stalled)
+    search.critical = [each for each in judge.contingencies if each.name in stalled.critical]
+    start = steady.restore(stalled.iterates[0])
+    if steady.anchor is None or not Descent(search, steady).descend(start, search.rounds_left):
+        return None
+    return result_of(search, steady, unconstrained, by_descent=True)
+
+
+def _mended(
+    judge: Judge, unconstrained: Dispatch, start: WarmStart, fixed: Sequence[Constraint]
+) -> Secured | None:
+    """Move a descent's limits and dispatch to this network, and mend what that dispatch fails."""
+    search, steady = _begin(judge, start, fixed)
+    master = search.master
+    search.critical = [each for each in judge.contingencies if each.name in start.critical]
+    shifted = moved(master, start, ())
+    limits, path = shifted.limits if shifted else start.limits, list(map(master.projected, start.iterates))
+    steady.take([limit for limit in limits[len(start.cuts) :] if limit.tangent])
+    cuts = [
+        replace(cut, bound_mw=limit.bound_mw)
+        for cut, limit in zip(start.cuts, limits, strict=False)
+        if cut.failure.contingency in judge.by_name
+    ]
+    point = shifted.dispatch if shifted else path[-1]
+    search.note(None, "moved cuts" if shifted else "warm start", point)
+    if Descent(search, steady, cuts).mend(point, path):
+        return result_of(search, steady, unconstrained, by_descent=True)
+    return None
+
+
 def _fall_back(search: CuttingPlanes, steady: SteadyLimits, points: Floats, cost_per_h: float) -> bool:
     """Take the first of these that is secure and costs less, since a search can end above its warm start."""
     master, columns = search.master, search.master.dispatcher.columns
@@ -80,10 +123,11 @@ def _fall_back(search: CuttingPlanes, steady: SteadyLimits, points: Floats, cost
 
 
 def base_case_dispatch(judge: Judge, unconstrained: Dispatch, start: WarmStart | None = None) -> Secured:
-    """Do the same, restarting the search from its own end for as long as that gains."""
+    """Do the same, restarting the search from its own end while that gains, or by descent if it stalls."""
+    rounds = judge.network.case.method.ttc.rounds
     best = secure_dispatch(judge, unconstrained, start, thorough=True)
-    for _ in range(RESTARTS if start is None and judge.network.case.method.ttc.rounds else 0):
-        if best.warm_start is None or not best.warm_start.iterates:
+    for _ in range(RESTARTS if start is None and rounds else 0):
+        if best.warm_start is None or not best.warm_start.iterates or best.warm_start.stalled:
             break
         again = secure_dispatch(judge, unconstrained, best.warm_start, thorough=True)
         if again.limit.fails or (gain := best.dispatch.cost_per_h - again.dispatch.cost_per_h) <= 0:
@@ -91,6 +135,14 @@ def base_case_dispatch(judge: Judge, unconstrained: Dispatch, start: WarmStart |
         best = again
         if gain < (again.limit.resolution_per_h or np.inf) / 2:
             break
+    if not (rounds and (end := best.warm_start) and end.stalled) or end.by_descent:
+        return best
+    other = _descended(judge, unconstrained, end)
+    if other and (
+        other.dispatch.cost_per_h < best.dispatch.cost_per_h
+        or judge.first_failure(best.dispatch.point, judge.scope, measure=True)
+    ):
+        return other
     return best
 
 

@@ -6,7 +6,6 @@ a state follows a redispatch or is one of the DC model, it comes from finite dif
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,19 +13,11 @@ from tep_ray.grid.sharing import connected_plants
 from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.slopes import Slopes, has_slopes
-from tep_ray.transfer.cuts.groups import fitted_weights, normalised, probes, singly
+from tep_ray.transfer.cuts.groups import LEAST_SLOPE, Gradient, fitted_gradient, normalised, probes, singly
 from tep_ray.transfer.cuts.line_search import Oracle
 from tep_ray.values import Floats
 
-LEAST_SLOPE = 1e-9  # of an excess for each MW; less is round-off
 MOST_PROBES = 63  # with the centre, eight packs
-
-
-class Gradient(NamedTuple):
-    """An excess rises by `slope` for each MW of `weights @ point`."""
-
-    weights: Floats
-    slope: float
 
 
 class Gradients:
@@ -102,7 +93,4 @@ class Probes:
         with np.errstate(invalid="ignore"):
             values = self._excess[contingency][:, coefficients != 0] @ coefficients[coefficients != 0]
             rise = values[1:] - values[0]
-        if (weights := fitted_weights(self._network, self._groups, self._changes, rise)) is None:
-            return None
-        moved_mw = (self._changes @ weights)[known := np.isfinite(rise)]
-        return Gradient(weights, float(moved_mw @ rise[known] / (moved_mw @ moved_mw or 1)))
+        return fitted_gradient(self._network, self._groups, self._changes, rise)

@@ -19,9 +19,10 @@ from tep_ray.dynamics.events import phases
 from tep_ray.grid.case import Network
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.violation import INTACT, Violation
+from tep_ray.transfer.cuts.groups import Gradient
 from tep_ray.transfer.cuts.line_search import Oracle, along
 from tep_ray.transfer.cuts.normals import angle_normal
-from tep_ray.transfer.cuts.steady_gradients import Gradient, Gradients
+from tep_ray.transfer.cuts.steady_gradients import Gradients
 from tep_ray.transfer.cuts.steady_screening import UNSOLVED, Breach, Quantity, SteadyScreening
 from tep_ray.transfer.cuts.strength_limits import strength_limits
 from tep_ray.transfer.limit import AcViolation, Failure, Limit, LimitedBy
@@ -221,7 +222,27 @@ class SteadyLimits:
         if breach.quantity.element == UNSOLVED:
             return self._solvability_limit(point, breach.quantity)
         gradient = self._gradients.get(breach.quantity)
-        return self._limit(breach.quantity, gradient, point, breach.excess) if gradient else None
+        limit = self._limit(breach.quantity, gradient, point, breach.excess) if gradient else None
+        if self.anchor is None or (limit and limit.excess_mw(point) * (limit.slope or 0) > breach.excess / 2):
+            return limit
+        return self._limit_on_the_way(point, breach.quantity) or limit
+
+    def _limit_on_the_way(self, point: Floats, quantity: Quantity) -> Limit | None:
+        """Linearise a quantity where it is last kept, on the way from the anchor.
+
+        Past a switching or near the nose, its tangent at the point may not part that from the anchor.
+        """
+        assert self.anchor is not None
+        points = along([self.anchor, point], np.linspace(0, 1, len(SHARES), endpoint=False))
+        excess = self._judge.steady.excess(points, quantity.contingency)[:, quantity.element]
+        last = max(int(np.logical_and.accumulate(excess <= 0).sum()) - 1, 0)
+        gradient = Gradients(self._oracle, points[last], [quantity.contingency]).of_element(*quantity)
+        if gradient is None or (rise_mw := float(gradient.weights @ (point - points[last]))) <= 0:
+            return None
+        self._gradients[quantity] = gradient
+        limit = self._limit(quantity, gradient, points[last], float(excess[last]))
+        beyond_mw = limit.bound_mw - gradient.weights @ points[last] - rise_mw / (len(points) - last) / 2
+        return self._moved(limit, -max(float(beyond_mw), 0))
 
     def _descend(self, point: Floats, limits: list[Limit]) -> Floats:
         """Step to within all these limits if that lessens the breaches, and else try each half of them."""
