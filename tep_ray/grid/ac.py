@@ -18,11 +18,11 @@ from tep_ray.grid.admittance import admittance_of
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.dc import flow_map, is_large
 from tep_ray.grid.regulation import Regulators, ShuntSteps, sensed_entries
-from tep_ray.numerics.lanes import lane_array
+from tep_ray.numerics.lanes import common_or_own, fill, get, kernel, lane_array, put, put_where, where
 from tep_ray.numerics.sparse_blocks import BlockLU, BlockPlan, analyse_blocks
 from tep_ray.numerics.sparse_lu import Entry
 from tep_ray.numerics.vector_ir import LANES
-from tep_ray.values import Bools, Floats
+from tep_ray.values import Bools, Floats, Ints
 
 # Newton's method can also end on the lower branch of the nose curve, where no grid operates.
 COLLAPSED_PU = 0.3
@@ -98,6 +98,27 @@ def _solved_packs(case: Case, circuits: bytes) -> dict[bytes, tuple[PowerFlow, B
     return {}
 
 
+@kernel
+def _subtract(drawn: Floats, given: Floats, buses: Ints, supplied: Floats) -> None:
+    """Set these buses' reactive rows to what is given, less all that is supplied there."""
+    for bus in buses:
+        put(drawn, 2 * bus + 1, common_or_own(given, 2 * bus + 1))
+    for k in range(len(buses)):
+        put(drawn, 2 * buses[k] + 1, get(drawn, 2 * buses[k] + 1) - get(supplied, k))
+
+
+@kernel
+def _judge(held: Bools, z: Floats, residual: Floats, failed: Floats, solved: Floats) -> None:
+    """Mark with 1 the lanes that have not converged, and those that have at a voltage that serves."""
+    converged = upright = fill(1.0) > 0.0
+    for row in range(len(held)):
+        if not held[row]:
+            converged &= abs(get(residual, row)) <= TOLERANCE_PU
+        upright &= get(z, row | 1) > COLLAPSED_PU
+    put_where(failed, 0, 1.0, ~converged)
+    put(solved, 0, where(converged & upright, 1.0, 0.0))
+
+
 class PowerFlowSolver:
     """One network, ready to solve packs of points. Each starts from its own DC angles."""
 
@@ -144,6 +165,18 @@ class PowerFlowSolver:
             flows += [flow.lane(lane) if solved[lane] else None for lane in range(len(pack))]
         return flows
 
+    def solve_near(self, point: Floats, near: PowerFlow | None) -> PowerFlow | None:
+        """Solve one point of a sequence that converges, given the solution of the one before.
+
+        A large network starts from that and keeps its shunts' steps, which saves the rounds of switching.
+        The result serves for losses. No dispatch is judged by it, since it depends on `near`.
+        """
+        if near is not None and is_large(self._network.case):
+            flow, solved = self._solved(point[None], near=PowerFlow.pack([near]))
+            if solved[0]:
+                return flow.lane(0)
+        return self.solve(point[None])[0]
+
     def solve_pack(self, points: Floats) -> tuple[PowerFlow, Bools]:
         """Up to `LANES` points, and which of them have a solution. Spare lanes repeat the last point."""
         if not is_large(self._network.case):
@@ -157,12 +190,15 @@ class PowerFlowSolver:
 
     def _solve_pack(self, points: Floats) -> tuple[PowerFlow, Bools]:
         """A lane that has no solution with the projects' capacitors out starts again with them in."""
-        flow, solved = self._from_dc_angles(points, None)
+        flow, solved = self._solved(points)
         if self._shunts.has_capacitors and not solved.all():
-            return self._from_dc_angles(points, ~solved)
+            return self._solved(points, capacitors_in=~solved)
         return flow, solved
 
-    def _from_dc_angles(self, points: Floats, capacitors_in: Bools | None) -> tuple[PowerFlow, Bools]:
+    def _solved(
+        self, points: Floats, capacitors_in: Bools | None = None, near: PowerFlow | None = None
+    ) -> tuple[PowerFlow, Bools]:
+        """Solve a pack from its DC angles, or from a pack of solutions."""
         case, live = self._network.case, self._network.synchronous
         plants, converters = case.plants, case.converters
         lanes = points[np.minimum(np.arange(LANES), len(points) - 1)].T
@@ -181,9 +217,13 @@ class PowerFlowSolver:
         z[0::2] *= live[:, None]
         z[1::2] = self._set_point[:, None]
         self._buses.power[:] /= case.base_mva
-        self._drawn_q = self._buses.power[1::2].copy()
+        self._drawn = self._buses.power.copy()
         self._regulators.start(z[1::2])
         self._shunts.start(capacitors_in)
+        if near is not None:
+            z[0::2], z[1::2] = near.angle_rad, near.voltage_pu
+            self._regulators.resume(near.plant_mvar[self._regulators.plants])
+            self._shunts.lock(near.shunt_mvar)
         self._stale[:], self._failed[:] = 1, 0
         solved = self._solve(np.ones(LANES, bool))
         if case.shares_losses:
@@ -237,13 +277,10 @@ class PowerFlowSolver:
         self._buses.impedance[:] = self._load_impedance
         if not len(regulators.plants) + len(shunts.bus):
             return self._newton()
-        solved, releases = np.ones(LANES, bool), np.zeros(LANES)
+        solved, releases, base_mva = np.ones(LANES, bool), np.zeros(LANES), self._network.case.base_mva
         with np.errstate(all="ignore"):
             for _ in range(SWITCHING_ROUNDS):
-                self._buses.impedance[:] = self._load_impedance
-                np.subtract.at(
-                    self._buses.impedance[1::2], shunts.bus, shunts.mvar / self._network.case.base_mva
-                )
+                _subtract(self._buses.impedance, self._load_impedance, shunts.bus, shunts.mvar / base_mva)
                 solved &= self._newton()
                 changed = regulators.switch(voltage, lanes & solved, releases < RELEASING_ROUNDS)
                 self._stale[0, changed] = 1
@@ -254,11 +291,8 @@ class PowerFlowSolver:
 
     def _newton(self) -> Bools:
         (z, residual), buses, regulators = self._work[:2], self._buses, self._regulators
-        if len(regulators.plants):
-            buses.power[1::2] = self._drawn_q
-            np.subtract.at(
-                buses.power[1::2], regulators.bus, regulators.limited_mvar / self._network.case.base_mva
-            )
+        limited_pu = regulators.limited_mvar / self._network.case.base_mva
+        _subtract(buses.power, self._drawn, regulators.bus, limited_pu)
         solve_power_flow(
             self._pattern,
             self._plan,
@@ -272,9 +306,8 @@ class PowerFlowSolver:
             self._failed,
             self._reuse,
         )
-        converged = (np.abs(residual[~self._held]) <= TOLERANCE_PU).all(axis=0)
-        self._failed[0, ~converged] = 1
-        return np.asarray(converged & (z[1::2] > COLLAPSED_PU).all(axis=0))
+        _judge(self._held, z, residual, self._failed, solved := np.empty((1, LANES)))
+        return solved[0] > 0
 
     def _share_losses(self, plant_mw: Floats, solved: Bools) -> tuple[Floats, Bools]:
         """Hand the slack's excess to the plants, by the secant method. It fails if they lack the room."""

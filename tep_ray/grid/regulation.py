@@ -66,6 +66,11 @@ class Regulators:
             0,
         )
 
+    def resume(self, mvar: Floats) -> None:
+        """Put back at their limits those that have reached one in this solution."""
+        self._side[:] = np.where(mvar == self._most, 1, -1.0 * (mvar == self._least))
+        self.regulation.gain[:] = self._gain * (self._side == 0)
+
     @property
     def limited_mvar(self) -> Floats:
         """The output of those at a limit."""
@@ -106,6 +111,7 @@ class ShuntSteps:
         self.bus: Ints = np.zeros(0, np.int64) if self._shunts is None else self._shunts.bus
         self._moved = np.zeros((len(self.bus), LANES), np.int64)
         self._last = np.zeros_like(self._moved)  # the direction of each one's latest step
+        self.mvar, self._are_locked = self._at(self._moved), False  # [shunt, lane], at 1 per unit
         sign = None if self._shunts is None else self._shunts.bank_sign
         self._bank_sign = (np.zeros_like(self.bus) if sign is None else sign)[:, None]
         self.has_capacitors = bool((self._bank_sign > 0).any())
@@ -116,14 +122,14 @@ class ShuntSteps:
         if self._shunts is not None and capacitors_in is not None:
             last = self._shunts.steps_mvar.argmax(axis=1)[:, None]
             self._moved[:] = last * ((self._bank_sign > 0) & capacitors_in)
+        self.mvar, self._are_locked = self._at(self._moved), False
 
-    @property
-    def mvar(self) -> Floats:
-        """[shunt, lane], at 1 per unit."""
-        return self._at(self._moved)
+    def lock(self, mvar: Floats) -> None:
+        """Keep them as they are in this solution, until the next start."""
+        self.mvar, self._are_locked = mvar, True
 
     def switch(self, voltage_pu: Floats, lanes: Bools) -> Bools:
-        if (shunts := self._shunts) is None:
+        if (shunts := self._shunts) is None or self._are_locked or not lanes.any():
             return np.zeros(LANES, bool)
         sensed, (least, most) = voltage_pu[shunts.regulated_bus], shunts.band_pu[:, :, None]
         step = 1 * (sensed < least) - (sensed > most)
@@ -131,6 +137,7 @@ class ShuntSteps:
         step *= onward & (self._at(self._moved + step) != self.mvar) & lanes
         step *= (self._live[shunts.bus] & self._live[shunts.regulated_bus])[:, None]
         self._moved += step
+        self.mvar = self._at(self._moved)
         np.copyto(self._last, step, where=step != 0)
         return np.asarray(step.any(axis=0))
 

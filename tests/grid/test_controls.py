@@ -120,6 +120,22 @@ def test_old_factors_as_a_large_grid_keeps_them_lead_to_the_same_solutions(monke
         assert ours == pytest.approx(newtons, abs=1e-7)
 
 
+def test_a_large_grid_goes_on_from_a_solution_nearby_without_its_rounds_of_switching(monkeypatch):
+    network, near = solved(EVERYTHING | {"grid.losses": "shared"})
+    point, solver = POINT + np.array([2, 0, -2, 0, 0]), ac.PowerFlowSolver(network)
+    rounds, solve = [], ac.solve_power_flow
+    monkeypatch.setattr(ac, "solve_power_flow", lambda *each: rounds.append(solve(*each)))
+    afresh, many = solver.solve_near(point, near), len(rounds)
+    monkeypatch.setattr(ac, "is_large", lambda _: True)
+    flow = solver.solve_near(point, near)
+    assert len(rounds) - many <= many / 2
+    for ours, theirs in zip(vars(flow).values(), vars(afresh).values(), strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-4)
+    assert np.array_equal(solver.solve(point[None])[0].voltage_pu, afresh.voltage_pu)
+    near.voltage_pu[:] = np.nan
+    assert np.array_equal(solver.solve_near(point, near).voltage_pu, afresh.voltage_pu)
+
+
 @pytest.mark.parametrize("engine", [simulator_for, StockSimulator])
 def test_a_run_starts_at_rest_from_every_control(engine):
     network, flow = solved(EVERYTHING)
