@@ -98,20 +98,16 @@ class Dispatcher:
 
         They are those of the AC power flow or, where that has no solution, the DC estimate.
         """
-        network, estimated = self.network, 0
+        network, estimated, flow = self.network, 0, None
         tolerance_mw = max(
             LOSS_TOLERANCE_MW, HOURLY_LOSS_TOLERANCE * network.case.load_mw.sum() * network.case.hourly
         )
         for _ in range(LOSS_ROUNDS):
             if estimated == 2 or falls_short(network, solution):
                 break
-            flow, solved = self.flows.solve_pack(self.columns.point(solution.values)[None])
-            estimated += not solved[0]
-            losses_mw = (
-                ac_losses_mw(network, flow.lane(0))
-                if solved[0]
-                else dc_losses_mw(network, solution.injection_mw)
-            )
+            flow = self.flows.solve_near(self.columns.point(solution.values), flow)
+            estimated += flow is None
+            losses_mw = ac_losses_mw(network, flow) if flow else dc_losses_mw(network, solution.injection_mw)
             settled = np.abs(losses_mw - solution.losses_mw).sum() <= tolerance_mw
             if settled or losses_mw.sum() > MOST_LOSSES * solution.values[self.columns.plants].sum():
                 break
