@@ -54,6 +54,11 @@ class Dispatcher:
     def nearest(self, point: Floats, limits: Sequence[Constraint] = ()) -> Solution:
         return self._solve(Program(self.network, [*limits, *self.standing, *self._fixed], cost=0, near=point))
 
+    def nearest_point(self, point: Floats, limits: Sequence[Constraint] = ()) -> Floats | None:
+        """Return that dispatch's operating point. It is None, and quickly so, if the dispatch falls short."""
+        program = Program(self.network, [*limits, *self.standing, *self._fixed], cost=0, near=point)
+        return self.point_of(self._solve(program, gives_up=True))
+
     def lowest(self, weights: Floats, limits: Sequence[Constraint] = ()) -> Solution:
         """Return the dispatch with the least `weights @ point`."""
         return self._solve(
@@ -82,18 +87,18 @@ class Dispatcher:
 
         return PowerFlowSolver(self.network)
 
-    def _solve(self, program: Program) -> Solution:
+    def _solve(self, program: Program, gives_up: bool = False) -> Solution:
         for known in self._flow_limits:
             program.add_flow_limits(known)
         if self._losses_mw is not None:
             program.set_losses(self._losses_mw)
-        solution = program.solve(self.states, self._studied)
+        solution = program.solve(self.states, self._studied, gives_up)
         if self.network.case.shares_losses:
-            solution = self._with_its_losses(program, solution)
+            solution = self._with_its_losses(program, solution, gives_up)
         self._flow_limits = program.flow_limits[1:]
         return solution
 
-    def _with_its_losses(self, program: Program, solution: Solution) -> Solution:
+    def _with_its_losses(self, program: Program, solution: Solution, gives_up: bool) -> Solution:
         """Dispatch again for the last dispatch's losses, until they are its own.
 
         They are those of the AC power flow or, where that has no solution, the DC estimate.
@@ -112,7 +117,7 @@ class Dispatcher:
             if settled or losses_mw.sum() > MOST_LOSSES * solution.values[self.columns.plants].sum():
                 break
             program.set_losses(losses_mw)
-            solution = program.solve(self.states, self._studied)
+            solution = program.solve(self.states, self._studied, gives_up)
         self._losses_mw = solution.losses_mw
         return solution
 

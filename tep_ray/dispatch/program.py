@@ -15,7 +15,7 @@ from tep_ray.dispatch.limits import Constraint
 from tep_ray.dispatch.marginal_losses import MarginalLosses, marginal_losses
 from tep_ray.dispatch.outages import ENOUGH_ROWS, TOLERANCE_MW, FlowLimits, States
 from tep_ray.dispatch.reserve import ReserveRow, SpinningReserve
-from tep_ray.dispatch.solver import add_rows, make_integer, new_solver, run
+from tep_ray.dispatch.solver import add_rows, make_integer, new_solver, run, run_to_an_answer
 from tep_ray.dispatch.ties import level
 from tep_ray.errors import TepRayError
 from tep_ray.grid.case import Network
@@ -101,15 +101,19 @@ class Program:
         no_rows = np.zeros(0, np.int64)
         self.flow_limits = [FlowLimits(no_rows, no_rows, np.zeros(0), np.zeros((0, buses)), np.zeros(0))]
 
-    def solve(self, states: States, studied: Ints) -> Solution:
-        """Return the optimum that keeps the limits of all the `studied` states."""
+    def solve(self, states: States, studied: Ints, gives_up: bool = False) -> Solution:
+        """Return the optimum that keeps the limits of all the `studied` states.
+
+        If it `gives_up`, it returns the first solution that falls short, since more limits cannot mend that.
+        """
         columns = self.columns
         for _ in range(MOST_ROUNDS):
             vertex, values, duals = self._optimum(self.upper)
             if self._burns(values):
                 vertex, values, duals = self._optimum(self._one_way())
             injection_mw = columns.by_bus @ values[:-1] - columns.demand_mw - self.losses_mw
-            broken = states.broken(injection_mw, studied, values[-1])
+            is_hopeless = gives_up and values[columns.slacks.start :].max() > TOLERANCE_MW
+            broken = None if is_hopeless else states.broken(injection_mw, studied, values[-1])
             if broken is None or self.has(broken):
                 return Solution(
                     values[:-1],
@@ -218,11 +222,7 @@ class Program:
 
     def _run(self, upper: Floats) -> HighsModelStatus:
         self.highs.changeColsBounds(len(upper), np.arange(len(upper), dtype=np.int32), self.lower, upper)
-        status = run(self.highs)
-        if status not in (HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible):
-            self.highs.clearSolver()  # the last round's basis can be a bad one
-            status = run(self.highs)
-        return status
+        return run_to_an_answer(self.highs)
 
     def _open_slacks(self, upper: Floats) -> None:
         slacks = self.columns.slacks

@@ -6,6 +6,9 @@ from scipy.sparse import csr_array
 
 from tep_ray.values import Floats
 
+DUAL, PRIMAL = 1, 4  # HiGHS's simplex strategies
+ANSWERS = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
+
 
 def new_solver(cost: Floats, lower: Floats, upper: Floats, **options: float | str | bool) -> highspy.Highs:
     """Return a model with these columns and no rows."""
@@ -44,3 +47,18 @@ def run(highs: highspy.Highs) -> highspy.HighsModelStatus:
         highspy.Highs.resetGlobalScheduler(True)
         highs.run()
     return highs.getModelStatus()
+
+
+def run_to_an_answer(highs: highspy.Highs) -> highspy.HighsModelStatus:
+    """Solve from the last basis, then from none, and then by the primal simplex method.
+
+    The dual method's ratio test can fail where the prices of shortfalls make the duals huge.
+    """
+    status = run(highs)
+    for strategy in (DUAL, PRIMAL):
+        if status not in ANSWERS:
+            highs.clearSolver()
+            highs.setOptionValue("simplex_strategy", strategy)
+            status = run(highs)
+            highs.setOptionValue("simplex_strategy", DUAL)
+    return status

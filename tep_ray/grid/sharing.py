@@ -13,6 +13,16 @@ def moved(network: Network, point: Floats, members: Bools, change_mw: float) -> 
     return point + room * np.clip(change_mw / (room.sum() or 1), -1, 1)
 
 
+def most_relief_mw(network: Network, point: Floats, weights: Floats) -> float:
+    """Return by how much `weights @ point` can fall as plants trade output, with no regard to ratings."""
+    (lower, upper), trading = network.case.point_range, connected_plants(network)
+    lowest = np.where(trading | (weights > 0), lower, upper)
+    order = np.flatnonzero(trading)[np.argsort(weights[trading], kind="stable")]
+    room = (upper - lower)[order]
+    lowest[order] += ((point - lower)[order].sum() - (room.cumsum() - room)).clip(0, room)
+    return float(weights @ (point - lowest))
+
+
 def connected_plants(network: Network) -> Bools:
     """By position in an operating point."""
     case = network.case

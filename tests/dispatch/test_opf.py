@@ -1,10 +1,14 @@
 """The dispatch on grids whose answer can be worked out by hand."""
 
 import highspy
+import numpy as np
 import pytest
 
-from tep_ray.dispatch.opf import optimal_dispatch
+from tep_ray.dispatch import solver
+from tep_ray.dispatch.limits import point_limit
+from tep_ray.dispatch.opf import Dispatcher, optimal_dispatch
 from tep_ray.dispatch.result import Congestion, Shortfall
+from tep_ray.grid.sharing import most_relief_mw
 from tests.dispatch.grids import line, network_of, plant
 
 CHEAP_AND_DEAR = [plant(1, 500, 10), plant(2, 500, 50)]
@@ -123,3 +127,34 @@ def test_a_dispatch_runs_after_another_model_has_started_more_threads():
     other.addVar(0, 1)
     other.run()
     assert optimal_dispatch(network_of(1, [], {1: 40}, [plant(1, 50)])).plant_mw == (40,)
+
+
+def test_a_dispatch_is_found_where_the_dual_simplex_method_gives_no_answer(monkeypatch):
+    def run(highs):
+        is_primal = highs.getOptionValue("simplex_strategy")[1] == solver.PRIMAL
+        return real(highs) if is_primal else highspy.HighsModelStatus.kNotset
+
+    real = solver.run
+    monkeypatch.setattr(solver, "run", run)
+    network = network_of(2, [line(1, 2, 60)], {2: 100}, [plant(1, 200, 10), plant(2, 30, 20)])
+    dispatch = optimal_dispatch(network)
+    assert (*dispatch.plant_mw, dispatch.unserved_mw) == pytest.approx((60, 30, 10))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_quick_tests_of_a_limit_agree_with_the_whole_program(seed):
+    rng = np.random.default_rng(seed)
+    plants = [plant(bus, 150, min_mw=10) for bus in (1, 2, 3, 4)]
+    free, rated = (
+        network_of(4, [line(1, 2, mw), line(2, 3, mw), line(3, 4, mw), line(4, 1, mw)], {1: 200}, plants)
+        for mw in (0, 80)
+    )
+    point, weights = np.full(4, 50.0), rng.normal(size=4)
+    lowest = (dispatcher := Dispatcher(free)).point_of(dispatcher.lowest(weights))
+    relief_mw = most_relief_mw(free, point, weights)
+    assert relief_mw == pytest.approx(weights @ (point - lowest))
+    for share in (0.1, 0.5, 0.99, 1.01):
+        limits = [point_limit(rated.case, weights, weights @ point - share * relief_mw)]
+        whole = (dispatcher := Dispatcher(rated)).point_of(dispatcher.nearest(point, limits))
+        assert Dispatcher(rated).nearest_point(point, limits) == pytest.approx(whole)
+    assert whole is None

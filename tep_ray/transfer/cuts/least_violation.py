@@ -8,6 +8,7 @@ the dispatch is judged on all contingencies again, and the best of the rounds is
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from tep_ray.counting import counting
@@ -123,7 +124,7 @@ def _restored(
         if isinstance(found := restored(oracle, dispatcher, point, contingencies), Crossing):
             return None
         [point] = oracle.judge.settled(found[None])
-        within = steady.converge(lambda near=point: dispatcher.point_of(dispatcher.nearest(near)))  # type: ignore[misc]
+        within = steady.converge(partial(dispatcher.nearest_point, point))
         steady.hopeless.clear()
         if within is None:
             return None

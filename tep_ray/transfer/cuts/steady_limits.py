@@ -14,9 +14,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tep_ray.counting import counting
-from tep_ray.dispatch.opf import Dispatcher, falls_short
+from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dynamics.events import phases
 from tep_ray.grid.case import Network
+from tep_ray.grid.sharing import most_relief_mw
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.violation import INTACT, Violation
 from tep_ray.transfer.cuts.groups import Gradient
@@ -36,6 +37,7 @@ MOST_USES = 2  # of a gradient, before it is taken anew
 LEAST_BREACH, LEAST_GAIN = 0.02, 0.003  # in the merit of a dispatch, which adds up its excesses
 RELAXATIONS = 2  # of one search's limits, so that they cannot go to and fro
 MOST_CONTINGENCIES, MOST_ELEMENTS = 12, 6  # linearised in one round, and under each
+LINEARISED_SHARE = 0.01  # of all contingencies, where that is more
 NEARLY = 0.9  # of a limit on the short-circuit ratio, from which it is added with one that is broken
 SHARES = np.array([0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 1])
 CAUSES: dict[str, LimitedBy] = {
@@ -118,6 +120,8 @@ class SteadyLimits:
                 self.screening.of_all(point)  # the steps so far may have broken what was not watched
             if (tangents := self._tangents(point)) is None:
                 break
+            self.hopeless |= {self._quantity[k][0] for k in tangents if self._is_out_of_reach(k, point)}
+            tangents = [each for each in tangents if self._quantity[each][0] not in self.hopeless]
             point = self._descend(point, sorted(tangents, key=lambda each: each.excess_mw(point)))
         if not self.breaches(point):
             self.hopeless.clear()
@@ -200,9 +204,8 @@ class SteadyLimits:
         for breach in self.breaches(point):
             if breach.quantity not in self.hopeless:
                 by_state.setdefault(breach.quantity.contingency, []).append(breach)
-        breaches = [
-            each for some in [*by_state.values()][:MOST_CONTINGENCIES] for each in some[:MOST_ELEMENTS]
-        ]
+        most = max(MOST_CONTINGENCIES, int(LINEARISED_SHARE * len(self._judge.steady_scope)))
+        breaches = [each for some in [*by_state.values()][:most] for each in some[:MOST_ELEMENTS]]
         solved = [each.quantity for each in breaches if each.quantity.element != UNSOLVED]
         if stale := [each for each in solved if each not in self._gradients or self._uses[each] >= MOST_USES]:
             gradients = Gradients(
@@ -244,6 +247,11 @@ class SteadyLimits:
         beyond_mw = limit.bound_mw - gradient.weights @ points[last] - rise_mw / (len(points) - last) / 2
         return self._moved(limit, -max(float(beyond_mw), 0))
 
+    def _is_out_of_reach(self, limit: Limit, point: Floats) -> bool:
+        """Return whether the plants' ranges alone rule it out, even with no room to spare."""
+        needed_mw = limit.excess_mw(point) - ROOM / self._quantity[limit][1].slope
+        return needed_mw > most_relief_mw(self._judge.network, point, limit.weights)
+
     def _descend(self, point: Floats, limits: list[Limit]) -> Floats:
         """Step to within all these limits if that lessens the breaches, and else try each half of them."""
         before, broken = self.limits, {breach.quantity for breach in self.screening.watched(point)}
@@ -251,7 +259,7 @@ class SteadyLimits:
             return point
         for spared in (0, 0.9 * ROOM):  # the second is for a quantity that can only just be kept
             self._impose([*before, *(self._moved(k, spared / self._quantity[k][1].slope) for k in limits)])
-            if (moved := self.dispatcher.point_of(self.dispatcher.nearest(point))) is not None:
+            if (moved := self.dispatcher.nearest_point(point)) is not None:
                 if self._merit(moved) < self._merit(point) - LEAST_GAIN:
                     return moved
                 break
@@ -343,7 +351,7 @@ class SteadyLimits:
         )
 
     def _is_feasible(self, near: Floats) -> bool:
-        return not falls_short(self.dispatcher.network, self.dispatcher.nearest(near))
+        return self.dispatcher.nearest_point(near) is not None
 
     def _impose(self, limits: list[Limit]) -> None:
         self.limits = limits
