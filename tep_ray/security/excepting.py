@@ -23,14 +23,21 @@ def rows_for(violations: Iterable[Violation]) -> list[Excepted]:
             intact = rows.get((INTACT, *key[1:])) if kind.test == "steady_state" else None
             if intact and intact.value is not None and sign * (intact.value - each.value) >= kind.step / 2:
                 continue
-            steps = math.ceil(sign * each.value / kind.step + 0.5)
-            value = round(sign * steps * kind.step, 6)
+            step = _step(each.kind, each.value)
+            value = round(sign * math.ceil(sign * each.value / step + 0.5) * step, 6)
             if key in rows and first.value is not None:
                 value = sign * max(sign * value, sign * first.value)
         rows[key] = Excepted(contingency=first.contingency, kind=each.kind, element=each.element, value=value)
     tests = {row: (key[0], KINDS[row.kind].test) for key, row in rows.items()}
     whole = {test for row, test in tests.items() if _covers_all(row)}
     return [row for row, test in tests.items() if _covers_all(row) or test not in whole]
+
+
+def _step(kind: str, value: float) -> float:
+    """Return to what a size is rounded. A controller's signal has any scale, so it keeps two digits."""
+    if kind == "initialisation" and abs(value) >= 1:
+        return float(10.0 ** (math.floor(math.log10(abs(value))) - 1))
+    return KINDS[kind].step
 
 
 def _state(contingency: str, kind: str) -> str:

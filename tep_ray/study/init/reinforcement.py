@@ -24,7 +24,7 @@ from tep_ray.study.init.judging import Judging
 from tep_ray.transfer.cuts.least_violation import least_steady_violation, least_violation
 
 REPAIRS, SIMULATED_REPAIRS = 10, 3  # rounds of building; of those, the ones that simulate
-MOST_CURES = 8  # in one round
+MOST_CURES, BUSES_PER_CURE = 8, 30  # in one round; a large grid gets more
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,7 @@ def _cures(
     room = horizon.candidates.named(plan_space(horizon).most[year - 1]) - built
     opened = {each.name: [*map(label, each.corridors)] for each in Judge(network).steady_scope}
     cures, seen = list[str](), set[str]()
+    most = max(MOST_CURES, len(network.case.bus_ids) // BUSES_PER_CURE)
     flywheel = flywheel_for(network, [row["bus"] for row in study.projects if row["kind"] == "condenser"])
 
     def choices(violation: Violation) -> Iterator[str]:
@@ -111,7 +112,7 @@ def _cures(
 
     for violation in sorted(violations, key=_size, reverse=True):
         marks = {violation.contingency, f"{violation.kind} {violation.element or violation.contingency}"}
-        is_new = len(cures) < MOST_CURES and seen.isdisjoint(marks)
+        is_new = len(cures) < most and seen.isdisjoint(marks)
         if is_new and (cure := next((each for each in choices(violation) if room[each]), None)):
             cures.append(cure)
         seen |= marks

@@ -12,7 +12,7 @@ from tep_ray.notices import Notice
 from tep_ray.planning.plan import plan_from_builds
 from tep_ray.planning.stage import Stage
 from tep_ray.planning.words import counted
-from tep_ray.scenario.exceptions import INTACT
+from tep_ray.scenario.exceptions import INTACT, KINDS
 from tep_ray.scenario.schema import Scenario
 from tep_ray.security.assessment import Assessment
 from tep_ray.security.dc_overloads import unavoidable_overloads
@@ -50,13 +50,17 @@ def assess_today(grid: Scenario, study: FirstStudy, judging: Judging) -> Secured
     return today
 
 
-def exceptions_notice(study: FirstStudy) -> Notice:
+def exceptions_notice(study: FirstStudy, horizon: Horizon) -> Notice:
     kinds = Counter(row.kind.replace("_", " ") for row in study.exceptions)
     listed = ", ".join(f"{kind} {count}" for kind, count in kinds.most_common())
+    case, untried = horizon.cases[0][0], ""
+    is_simulated = any(KINDS[row.kind].test == "simulation" for row in study.exceptions)
+    if is_simulated and not rounds_of_mending(Network(case, case.branches.existing)):
+        untried = " On so large a grid, no other dispatch was tried against those of the simulations."
     return Notice.security(
         "exceptions_written",
         f"Today's grid has {counted(len(study.exceptions), 'violation')} that no dispatch was found to "
-        f"mend ({listed}). They are allowed, up to the sizes in exceptions.csv.",
+        f"mend ({listed}). They are allowed, up to the sizes in exceptions.csv.{untried}",
         "Check the data behind each. Delete a row to have the plan cure it.",
     )
 

@@ -81,7 +81,7 @@ def _secure_years(
     if notify:
         notify("Assessing today's grid under every single outage.")
     today = assess_today(grid, study, judging)
-    study.notices += [exceptions_notice(study)] if study.exceptions else []
+    study.notices += [exceptions_notice(study, study.horizon(grid))] if study.exceptions else []
     if not today.is_secure:
         text = f"No trial found a feasible dispatch in today's grid: {_obstacle(study.horizon(grid), today)}."
         study.notices.append(Notice.security("no_feasible_trial", text, "`tep-ray check` says more."))
@@ -93,24 +93,38 @@ def _secure_years(
 def _choose_growth(
     grid: Scenario, study: FirstStudy, judging: Judging, today: SecuredYear, notify: Notify
 ) -> tuple[list[SecuredYear], str]:
-    """Find the most growth that a trial plan keeps secure. Return its years, and what bars more."""
-    obstacle = ""
-    for rate in GROWTH_RATES:
-        grown, years = replace(study, growth=rate, projects=list(study.projects)), [today]
-        horizon = grown.horizon(grid)
-        if (dispatch := serving_stage(horizon, study.years)[1]).violation_mw:
-            obstacle = f"at {100 * rate:g} %, in year {study.years} {_shortage(horizon, dispatch)}"
-            continue
-        while years[-1].is_secure and (year := len(years) + 1) <= study.years:
-            if notify:
-                notify(f"Looking for a secure year {year}, with load growing {100 * rate:g} % a year.")
-            before = years[-1]
-            years.append(secure_year(grid, grown, judging, year, before.built, before.least_bad_mw))
-        if years[-1].is_secure:
-            study.growth, study.projects = rate, grown.projects
-            return years, obstacle
-        obstacle = f"at {100 * rate:g} %, in year {len(years)} {_obstacle(horizon, years[-1])}"
-    return [today], obstacle
+    """Find the most growth that a trial plan keeps secure. Return its years, and what bars more.
+
+    A trial that fails is the longest. So once the most has failed, the rates rise from the least.
+    """
+    most, *others = GROWTH_RATES
+    found, obstacle, projects = [today], "", study.projects
+    for rate in (most, *reversed(others)):
+        grown = replace(study, growth=rate, projects=list(projects))
+        years, barred = _grown_years(grid, grown, judging, today, notify)
+        if barred:
+            obstacle = f"at {100 * rate:g} %, {barred}"
+        else:
+            found, study.growth, study.projects = years, rate, grown.projects
+        if bool(barred) != (rate == most):
+            break
+    return found, obstacle
+
+
+def _grown_years(
+    grid: Scenario, study: FirstStudy, judging: Judging, today: SecuredYear, notify: Notify
+) -> tuple[list[SecuredYear], str]:
+    """Secure one year after another. Return them, and why the last is not secure if it is not."""
+    horizon, years = study.horizon(grid), [today]
+    if (dispatch := serving_stage(horizon, study.years)[1]).violation_mw:
+        return years, f"in year {study.years} {_shortage(horizon, dispatch)}"
+    for year in range(2, study.years + 1):
+        if notify:
+            notify(f"Looking for a secure year {year}, with load growing {100 * study.growth:g} % a year.")
+        years.append(secure_year(grid, study, judging, year, years[-1].built, years[-1].least_bad_mw))
+        if not years[-1].is_secure:
+            return years, f"in year {year} {_obstacle(horizon, years[-1])}"
+    return years, ""
 
 
 def _obstacle(horizon: Horizon, year: SecuredYear) -> str:

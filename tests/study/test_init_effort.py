@@ -1,0 +1,40 @@
+"""What `init` tries, in what order, and how it rounds what it excepts."""
+
+import pytest
+
+from tep_ray.scenario.settings import TtcSettings
+from tep_ray.security.excepting import rows_for
+from tep_ray.security.violation import Violation
+from tep_ray.study.init import trials
+from tep_ray.study.init.choices import FirstStudy
+
+
+@pytest.mark.parametrize(
+    ("bearable", "tried", "barred"),
+    [
+        (0.02, [0.02], ""),
+        (0.01, [0.02, 0.005, 0.01], "at 2 %, no"),
+        (0.005, [0.02, 0.005, 0.01], "at 1 %, no"),
+        (0, [0.02, 0.005], "at 0.5 %, no"),
+    ],
+)
+def test_the_most_growth_is_found_with_two_failures_at_most(monkeypatch, bearable, tried, barred):
+    def grown_years(grid, study, judging, today, notify):
+        rates.append(study.growth)
+        study.projects.append({"for": study.growth})
+        return [today, study.growth], "" if study.growth <= bearable else "no"
+
+    rates, study = [], FirstStudy("", 2, False, False, TtcSettings())
+    monkeypatch.setattr(trials, "_grown_years", grown_years)
+    years, obstacle = trials._choose_growth(None, study, None, 0, None)
+    assert (rates, obstacle, study.growth, years[-1]) == (tried, barred, bearable, bearable)
+    assert study.projects == ([{"for": bearable}] if bearable else [])
+
+
+@pytest.mark.parametrize(
+    ("value", "limit", "allowed"), [(35.51, 9, 37), (1.732, 1, 1.8), (0.512, 0.4, 0.52), (-12.2, -5, -13)]
+)
+def test_a_controller_s_start_is_excepted_to_two_digits(value, limit, allowed):
+    start = {"contingency": "intact", "category": "P0", "kind": "initialisation", "detail": ""}
+    [row] = rows_for([Violation(**start, element="SCRX.EMAX of plant G1", value=value, limit=limit)])
+    assert row.value == allowed
