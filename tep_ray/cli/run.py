@@ -48,7 +48,8 @@ TimeLimitOption = Annotated[
     float | None, _duration_option("--time-limit", "Stop after this long, such as 30m or 8h, and exit 4.")
 ]
 StageTimeoutOption = Annotated[
-    float | None, _duration_option("--stage-timeout", "A stage that takes longer has hung; by default 1h.")
+    float | None,
+    _duration_option("--stage-timeout", "A stage that takes longer has hung; by default 1h up to 500 buses."),
 ]
 
 

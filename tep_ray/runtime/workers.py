@@ -25,6 +25,7 @@ from tep_ray.runtime.stopping import Stop
 from tep_ray.runtime.tasks import STAGE_TIMEOUT_S, Scheduler
 
 LONGEST_S = 1e8
+BUSES_IN_TIMEOUT = 500  # beyond, the default grows with the contingencies times the size of each
 STAGES_AHEAD = 16  # for each core, while results are taken in order
 SUMMARY_BYTES = START_BYTES = 16 * 2**20
 T = TypeVar("T")
@@ -51,11 +52,13 @@ class Workers:
         self,
         pool: Pool,
         horizon: Horizon,
-        timeout_s: float = STAGE_TIMEOUT_S,
+        timeout_s: float | None = None,
         on_poll: Callable[[], None] = lambda: None,
     ) -> None:
         self._pool, self._on_poll = pool, on_poll
-        self._scheduler = Scheduler(timeout_s, self._poll, pool.waiting, pool.load)
+        self._scheduler = Scheduler(
+            timeout_s or _usual_timeout_s(horizon), self._poll, pool.waiting, pool.load
+        )
         self.stats = Work()
         self.given_up: dict[str, str] = {}
         self._batches: list[Batch] = []  # that are being waited for; a warm start's comes last
@@ -230,10 +233,15 @@ class Workers:
             raise
 
 
-def checked_timeout(stage_timeout_s: float | None) -> float:
+def checked_timeout(stage_timeout_s: float | None) -> float | None:
     if stage_timeout_s is not None and not 0 < stage_timeout_s <= LONGEST_S:
         raise InputError(f"a stage's timeout is a number of seconds above 0, not {stage_timeout_s}")
-    return stage_timeout_s or STAGE_TIMEOUT_S
+    return stage_timeout_s
+
+
+def _usual_timeout_s(horizon: Horizon) -> float:
+    """Allow for a stage that is judged on all contingencies several times."""
+    return STAGE_TIMEOUT_S * max(len(horizon.scenario.grid.buses) / BUSES_IN_TIMEOUT, 1) ** 2
 
 
 def _bytes(stage: Stage, summary: StageSummary) -> int:
@@ -275,4 +283,4 @@ def start_workers(
 ) -> Iterator[Workers]:
     """Ray for one study: a private one on this machine or the cluster at `address`. `cache` is a folder."""
     with closing(StageCache(cache)) as stages, open_pool(stages, Stop(), workers, address) as pool:
-        yield Workers(pool, horizon, LONGEST_S if is_bounded else STAGE_TIMEOUT_S)
+        yield Workers(pool, horizon, LONGEST_S if is_bounded else None)

@@ -59,7 +59,7 @@ def submit(
 ) -> Job:
     """Start a study on a cluster, and return at once. The same scenario submitted again continues its run."""
     check_time_limit(time_limit_s)
-    options = ["--stage-timeout", str(checked_timeout(stage_timeout_s))]
+    options = [] if checked_timeout(stage_timeout_s) is None else ["--stage-timeout", str(stage_timeout_s)]
     options += [] if time_limit_s is None else ["--time-limit", str(time_limit_s)]
     given = load_scenario(scenario, overrides)
     jobs = Jobs(address)

@@ -119,7 +119,7 @@ class _Sweep:
     source: str | Path
     folder: Path
     stop: Stop
-    timeout_s: float
+    timeout_s: float | None
     listener: ProgressListener | None
     results: dict[str, StudyResult] = field(default_factory=dict)
     errors: dict[str, str] = field(default_factory=dict)

@@ -70,7 +70,7 @@ class Futures:
         for variant in self.to_do:
             self._cost(variant, lambda horizon: partial(_stored, cache, horizon))
 
-    def cost_in(self, pool: Pool, timeout_s: float) -> None:
+    def cost_in(self, pool: Pool, timeout_s: float | None) -> None:
         def cost(variant: Weighted) -> None:
             self._say(variant, f"Costing {counted(len(self._plans), 'plan')} in this future")
             self._cost(variant, lambda horizon: Workers(pool, horizon, timeout_s).evaluate)

@@ -24,9 +24,12 @@ def secure_under_all(hours: Sequence[Hour], search: Search, starts: Sequence[War
     while waiting:
         failing: dict[Hour, list[str]] = {}
         for hour, secured in zip(waiting, search(waiting, starts), strict=True):
-            results[hour] = Screened(secured, assessment := _assessed(hour, secured))
             feasible = not (secured.limit.fails or secured.dispatch.violation_mw)
-            if feasible and (names := _failing(assessment, hour.watched)):
+            if feasible and hour in results and (names := _still_failing(hour, secured, results[hour])):
+                results[hour], failing[hour] = results[hour]._replace(secured=secured), names
+                continue
+            results[hour] = Screened(secured, assessment := _assessed(hour, secured))
+            if feasible and (names := _failing(assessment, hour.watched)[:MOST_JOINING]):
                 failing[hour] = names
         joined += (name for names in failing.values() for name in names)
         waiting, joined = list(failing), list(dict.fromkeys(joined))
@@ -44,10 +47,19 @@ def _assessed(hour: Hour, secured: Secured) -> Assessment:
     return assess(judge, secured.dispatch.point)
 
 
+def _still_failing(hour: Hour, secured: Secured, before: Screened) -> list[str]:
+    """Try those that failed the last whole assessment and have not joined, to spare the next one."""
+    assert before.assessment is not None
+    judge = hour.judge_of(secured.dispatch)
+    if not (suspects := [judge.by_name[name] for name in _failing(before.assessment, hour.watched)]):
+        return []
+    return _failing(assess(judge, secured.dispatch.point, suspects), hour.watched)[:MOST_JOINING]
+
+
 def _failing(assessment: Assessment, watched: Sequence[str]) -> list[str]:
-    """Return the worst of the simulated contingencies that fail, and are not yet in the working set."""
+    """Return the simulated contingencies that fail and are not yet in the working set, the worst first."""
     names = {each.contingency for each in assessment.unexcepted}
-    return [name for name in assessment.severity if name in names and name not in watched][:MOST_JOINING]
+    return [name for name in assessment.severity if name in names and name not in watched]
 
 
 def _naming(result: Screened, joined: tuple[str, ...]) -> Screened:

@@ -39,7 +39,7 @@ def run(
 
     It runs on `workers` processes of this machine (one for each core), on the Ray cluster at `address`, or in
     the Ray session that the caller has opened. `cache` is a folder for stage results that runs may share. A
-    stage that takes longer than `stage_timeout_s` (an hour) counts as hung.
+    stage that takes longer than `stage_timeout_s` (an hour; more beyond 500 buses) counts as hung.
     """
     stop, timeout_s = Stop(time_limit_s), checked_timeout(stage_timeout_s)
     check_placement(workers, address)

@@ -77,7 +77,7 @@ class Study:
         loaded: Loaded,
         folder: RunFolder,
         stop: Stop,
-        stage_timeout_s: float,
+        stage_timeout_s: float | None,
         listener: ProgressListener | None,
     ) -> None:
         self._started, given = time.monotonic(), loaded.scenario
