@@ -145,7 +145,7 @@ class PandapowerStates:
             drawn = case.converters.drawn_mw(mw)
             mvar = np.abs(drawn) * links.reactive_ratio[case.converters.link]
             np.add.at(relief_mva, case.converters.bus, sign * (drawn + 1j * mvar))
-        relief_mva += self._changed_mva(events)
+        relief_mva += self._changed_mva(events, self._load_mva * (1 - lost).clip(0), running)
         rescheduled = struck("generation_change")[plants.bus]
         tripped_mva = self._tripped_mva([event for event in events if event.kind == "shunt_trip"])
         return _State(circuits, live, running & live[plants.bus], tripped_mva, relief_mva, rescheduled)
@@ -167,14 +167,14 @@ class PandapowerStates:
         switched_mva = all_mva - (case.shunt_mw - 1j * case.shunt_mvar)
         return np.where(whole, all_mva, fixed_mva + switched * switched_mva)
 
-    def _changed_mva(self, events: Sequence[Event]) -> np.ndarray:
-        """Return what each bus gains where events change a load or a generation by an amount."""
-        case, load_mva = self._network.case, self._load_mva.copy()
+    def _changed_mva(self, events: Sequence[Event], left_mva: np.ndarray, running: Bools) -> np.ndarray:
+        """Return what each bus gains where events change the load or the generation that is left."""
+        case, load_mva = self._network.case, left_mva.copy()
         gained_mw = np.zeros(len(load_mva))
         for event in sorted(events, key=lambda event: event.at_s):
             if event.kind not in ("load_change", "generation_change") or event.bus not in case.position:
                 continue
-            there = (case.plants.bus == (bus := case.position[event.bus])) & case.plants.standing
+            there = (case.plants.bus == (bus := case.position[event.bus])) & running
             mw = load_mva[bus].real if event.kind == "load_change" else self._mw[there].sum()
             more_mw = max(event.factor * mw + event.change_mw, min(mw, 0)) - mw
             if event.kind == "generation_change":
@@ -184,7 +184,7 @@ class PandapowerStates:
             load_mva[bus] += more_mva
             if event.to_bus in case.position:
                 load_mva[case.position[event.to_bus]] -= more_mva
-        return gained_mw + self._load_mva - load_mva
+        return gained_mw + left_mva - load_mva
 
     def _main_island(self, circuits: Ints, running: Bools) -> Bools:
         """The one with a running plant and the most load."""

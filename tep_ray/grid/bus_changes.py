@@ -8,7 +8,7 @@ import numpy as np
 from tep_ray.grid.ac import PowerFlow
 from tep_ray.grid.case import Case
 from tep_ray.scenario.contingencies import Event
-from tep_ray.values import Floats
+from tep_ray.values import Bools, Floats
 
 
 class BusChange(NamedTuple):
@@ -55,14 +55,23 @@ def changed_mw(change: BusChange, before_mw: Floats) -> Floats:
     return np.maximum(change.factor * before_mw + change.mw, np.minimum(before_mw, 0)) - before_mw
 
 
-def effect_of(case: Case, changes: Sequence[BusChange], flow: PowerFlow, load_pu: Floats) -> Effect:
+class Left(NamedTuple):
+    """What a contingency's other events leave. A change acts on this alone, so that nothing is lost twice."""
+
+    load_pu: Floats  # [bus row, ...]
+    running: Bools  # by plant
+    lost_shunts: Sequence[int] = ()  # buses
+
+
+def effect_of(case: Case, changes: Sequence[BusChange], flow: PowerFlow, left: Left) -> Effect:
     """Return the effect of changes, one after the other. A load keeps its power factor."""
+    gone = {(of, bus) for of in ("fixed shunt", "switched shunt") for bus in left.lost_shunts}
     share, base_mva = np.zeros_like(flow.voltage_pu), case.base_mva
     power, shunt = np.zeros((2, 2 * len(share), *share.shape[1:]))
-    for change in changes:
+    for change in (each for each in changes if (each.of, each.bus) not in gone):
         bus, rows = change.bus, slice(2 * change.bus, 2 * change.bus + 2)
         if change.of == "load":
-            p, q = load_pu[rows]
+            p, q = left.load_pu[rows]
             gained = changed_mw(change, p * (1 + share[bus]) * base_mva) / base_mva
             more = np.where(p != 0, gained / np.where(p != 0, p, 1), change.factor - 1)
             share[bus] += more
@@ -71,7 +80,7 @@ def effect_of(case: Case, changes: Sequence[BusChange], flow: PowerFlow, load_pu
                 power[2 * change.to_bus] -= gained
                 power[2 * change.to_bus + 1] -= more * q
         elif change.of == "generation":
-            running = (case.plants.bus == bus) & case.plants.standing
+            running = (case.plants.bus == bus) & case.plants.standing & left.running
             power[2 * bus] -= (
                 running.any() * changed_mw(change, flow.plant_mw[running].sum(axis=0)) / base_mva
             )
@@ -80,16 +89,17 @@ def effect_of(case: Case, changes: Sequence[BusChange], flow: PowerFlow, load_pu
             shunt[2 * bus + 1] += change.mvar / base_mva
         else:
             shunt[2 * bus + 1] += (flow.all_shunts_mvar(case)[bus] - case.shunt_mvar[bus]) / base_mva
+            gone.add((change.of, bus))
     return Effect(share, power, shunt)
 
 
-def demand_change_mw(case: Case, changes: Sequence[BusChange], plant_mw: Floats) -> Floats:
+def demand_change_mw(case: Case, changes: Sequence[BusChange], plant_mw: Floats, left: Left) -> Floats:
     """Return what each bus draws more in the DC model."""
     idle = np.zeros(0 if case.switched_shunts is None else len(case.switched_shunts.bus))
     flat = np.ones(len(case.bus_ids))
     flow = PowerFlow(flat, 0 * flat, plant_mw, idle, idle, idle, idle, shunt_mvar=idle)
-    share, power, shunt = effect_of(case, changes, flow, case.load_pu)
-    return share * case.load_mw + (power + shunt)[0::2] * case.base_mva
+    share, power, shunt = effect_of(case, changes, flow, left)
+    return (share * left.load_pu[0::2] + (power + shunt)[0::2]) * case.base_mva
 
 
 def rescheduled(case: Case, changes: Sequence[BusChange]) -> np.ndarray:

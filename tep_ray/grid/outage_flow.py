@@ -13,7 +13,7 @@ import numpy as np
 
 from tep_ray.grid.ac import COLLAPSED_PU, PowerFlow, empty_buses, has_dear_factors, structure_of
 from tep_ray.grid.admittance import admittance_of
-from tep_ray.grid.bus_changes import effect_of, rescheduled
+from tep_ray.grid.bus_changes import Left, effect_of, rescheduled
 from tep_ray.grid.case import Network
 from tep_ray.grid.loads import drawn_pu
 from tep_ray.grid.outage import Outage, link_mw_after
@@ -155,7 +155,10 @@ class OutageFlows:
             for bus, share in outage.loads:
                 drawn[2 * bus : 2 * bus + 2, lane] *= 1 - share
             if outage.changes:
-                effect = effect_of(case, outage.changes, flow.lane(lane), drawn[:, lane])
+                running = ~np.isin(np.arange(len(flow.plant_mw)), outage.plants)
+                effect = effect_of(
+                    case, outage.changes, flow.lane(lane), Left(drawn[:, lane], running, outage.shunts)
+                )
                 drawn[:, lane] += np.repeat(effect.load_share, 2) * drawn[:, lane] + effect.power_pu
                 self._buses.impedance[:, lane] += effect.shunt_pu
             if outage.links or outage.link_changes:

@@ -116,7 +116,8 @@ class IntactSensitivity:
             strict=True,
         )
         more = np.hstack(drawn)[:, 1 : len(nudged)] - drawn[0][:, :1]
-        plants = np.bincount(case.plants.bus, case.plants.standing, len(flow.voltage_pu)).clip(1)
+        running = case.plants.standing & ~np.isin(np.arange(len(flow.plant_mw)), outage.plants)
+        plants = np.bincount(case.plants.bus, running, len(flow.voltage_pu)).clip(1)
         by_plant_mw = more[:, 1] / NUDGE_MW / np.repeat(plants, 2)
         return _Demand(admittance[0][:, 0], more[:, 0] / NUDGE_PU, by_plant_mw, more[:, 2:] / link_mw)
 

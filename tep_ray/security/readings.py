@@ -10,7 +10,7 @@ import numpy as np
 
 from tep_ray.grid.ac import PowerFlow, PowerFlowSolver
 from tep_ray.grid.admittance import admittance_of
-from tep_ray.grid.bus_changes import demand_change_mw, rescheduled
+from tep_ray.grid.bus_changes import Left, demand_change_mw, rescheduled
 from tep_ray.grid.case import Network
 from tep_ray.grid.dc import flow_map
 from tep_ray.grid.losses import dc_losses_mw
@@ -233,13 +233,17 @@ class DcReadings(_Readings):
         live[list(outage.dark)] = running[list(outage.plants)] = False
         losses_mw = dc_losses_mw(network, case.injection_mw(point))
         demand_mw = losses_mw * surplus_mw(network, point) / (losses_mw.sum() or 1)
+        load_pu = case.load_pu.copy()
         for bus, share in outage.loads:
             demand_mw[bus] -= share * case.load_mw[bus]
+            load_pu[2 * bus : 2 * bus + 2] *= 1 - share
         demand_mw[list(outage.shunts)] -= case.shunt_mw[list(outage.shunts)]
         plant_mw, link_mw = np.split(point, [len(running)])
         point = np.append(plant_mw * running, link_mw_after(case.links, link_mw, outage))
         if outage.changes:
-            demand_mw += demand_change_mw(case, outage.changes, plant_mw * running)
+            demand_mw += demand_change_mw(
+                case, outage.changes, plant_mw, Left(load_pu, running, outage.shunts)
+            )
             running &= ~rescheduled(case, outage.changes)
         running &= ~plants.is_store
         lacking_mw = -float((case.injection_mw(point) - demand_mw)[live].sum())

@@ -73,6 +73,32 @@ def test_pandapower_trips_only_the_shunts_that_are_named(tmp_path, fixed_mvar, t
     assert grid.after(None).voltage_pu == pytest.approx(grid.intact.voltage_pu, abs=1e-6)
 
 
+WHOLE, PART, SWITCHED = (
+    {"kind": "shunt_trip", "bus": 2} | each for each in ({}, {"mvar": 12}, {"switched": True})
+)
+TRIP, HALF = {"kind": "plant_trip", "plant": "B"}, {"kind": "load_loss", "bus": 2, "share": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("events", "same"),
+    [
+        ([PART, WHOLE], WHOLE),
+        ([WHOLE, SWITCHED], WHOLE),
+        ([SWITCHED, SWITCHED], SWITCHED),
+        ([TRIP, {"kind": "generation_change", "bus": 3, "factor": 0.5}], TRIP),
+        ([HALF, {"kind": "load_change", "bus": 2, "factor": 0.5}], HALF | {"share": 0.75}),
+    ],
+)
+def test_nothing_is_lost_twice(tmp_path, events, same):
+    point, both = np.array([100.0, 100]), [Contingency(name="c", events=each) for each in (events, [same])]
+    for model in ("ignored", "where_possible"):
+        network = network_from(GRID.format(**BEFORE), tmp_path, overrides={"n_minus_1.ac_limits": model})
+        twice, once = SteadyState(network).excess_under(point, both)
+        assert np.isfinite(once[:4]).all() and twice == pytest.approx(once, abs=1e-9)
+    twice, once = map(PandapowerStates(network, point, False).after, both)
+    assert twice.circuit_mva == pytest.approx(once.circuit_mva, abs=1e-2)
+
+
 def run(engine=simulator_for, **contingency):
     network = network_of(load_scenario("two_area"), 1, [(7, 8), (8, 9)])
     point = np.array([[630, 630, 780, 700, 400.0]])
@@ -99,6 +125,15 @@ def test_a_change_is_simulated_as_its_equivalent(change, same):
     ours = run(**change)
     assert np.degrees(np.ptp(ours.angle_rad[:, 1] - ours.angle_rad[:, 2])) > 0.5
     assert angle_difference_deg(ours, run(**same)) < 1e-3
+
+
+@pytest.mark.parametrize("engine", [simulator_for, StockSimulator])
+def test_no_shunt_is_simulated_as_lost_twice(engine):
+    whole = {"kind": "shunt_trip", "bus": 7, "at_s": 0.2}
+    part = whole | {"mvar": 150}
+    twice = run(engine, events=[part | {"at_s": 0.1}, whole, part | {"at_s": 0.3}])
+    once = run(events=[part | {"at_s": 0.1}, whole | {"mvar": 50}])
+    assert angle_difference_deg(twice, once) < 0.05
 
 
 def test_the_engines_agree():
