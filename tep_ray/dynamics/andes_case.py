@@ -13,7 +13,7 @@ from tep_ray.dynamics.links import INPUTS, converter_id, converter_powers, link_
 from tep_ray.errors import TepRayError
 from tep_ray.grid.ac import PowerFlow, power_flow
 from tep_ray.grid.ac_kernels import HOLDS_CURRENT_PU, HOLDS_POWER_PU
-from tep_ray.grid.bus_changes import Effect, effect_of
+from tep_ray.grid.bus_changes import Effect, Left, effect_of
 from tep_ray.grid.case import LINK_MODELS, Case, Network
 from tep_ray.grid.loads import centre_power_pu, drawn_pu, load_terms
 from tep_ray.scenario.contingencies import Contingency
@@ -242,7 +242,8 @@ def _bus_changes(network: Network, flow: PowerFlow, before: Phase, after: Phase)
     case, rows = network.case, list[Row]()
 
     def effect(phase: Phase) -> Effect:
-        return effect_of(case, phase.changes, flow, case.load_pu * np.repeat(phase.load_share, 2))
+        left = Left(case.load_pu * np.repeat(phase.load_share, 2), phase.running, phase.lost_shunts)
+        return effect_of(case, phase.changes, flow, left)
 
     old, new = effect(before), effect(after)
     share = after.load_share * (1 + new.load_share)

@@ -12,7 +12,7 @@ from tep_ray.dynamics.engine.integrator import Schedule
 from tep_ray.dynamics.events import Phase
 from tep_ray.dynamics.links import converter_powers, link_inputs
 from tep_ray.grid.ac import PowerFlow
-from tep_ray.grid.bus_changes import effect_of
+from tep_ray.grid.bus_changes import Left, effect_of
 from tep_ray.grid.case import Case
 from tep_ray.grid.loads import centre_power_pu, load_terms
 from tep_ray.numerics.lanes import fill, get, kernel, put
@@ -62,7 +62,8 @@ class Demand:
         for k, phase in enumerate(self._changes):
             if phase.changes:
                 loads = np.broadcast_to(load_pu.reshape(len(load_pu), -1), impedance.shape)
-                effect = effect_of(case, phase.changes, flow, loads * self._load_share[k])
+                left = Left(loads * self._load_share[k], phase.running, phase.lost_shunts)
+                effect = effect_of(case, phase.changes, flow, left)
                 more = np.repeat(effect.load_share, 2, axis=0) * self._load_share[k]
                 schedule.impedance[k] += more * impedance + effect.admittance_pu(flow.voltage_pu)
                 if case.load_mix is not None:
