@@ -6,14 +6,16 @@ linearised margins (a level method: Lemarechal, Nemirovskii and Nesterov, 1995),
 where it stands.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from tep_ray.dispatch.limits import Constraint, cost_limits
 from tep_ray.dynamics.protocol import CRITERIA, Outcome
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.security.simulation import severity
-from tep_ray.transfer.cuts.line_search import redispatch_mw
+from tep_ray.transfer.cuts.line_search import along, redispatch_mw
 from tep_ray.transfer.cuts.margins import MarginLimits
 from tep_ray.transfer.cuts.search import CuttingPlanes
 from tep_ray.transfer.cuts.steady_limits import SteadyLimits
@@ -22,7 +24,8 @@ from tep_ray.values import Floats
 
 FIRST_SHARE = 0.1  # of what security costs: the saving that the first step seeks
 LEVEL = 0.5  # of what the linear limits promise: the most that a step seeks
-CORRECTIONS = 6  # of one step
+CORRECTIONS, THRIFTY = 6, 2  # of one step, and those of them that mind the cost
+SHORTER = np.array([1, 0.5])  # shares of a step that leaves the steady state too far behind
 MOST_JOINING = 8
 SUSPECTS = 24  # of each criterion, and of synchronism: the contingencies that come nearest to failing
 SCREEN_EVERY, LAST_SCREENS = 4, 4  # steps between judgements on all, and how many may follow the last step
@@ -43,6 +46,7 @@ class Descent:
         self._steady, self._margins = steady, MarginLimits(search.master.oracle, cuts)
         self._watched, self._suspects = list(self._judge.contingencies), list[Contingency]()
         self._path: list[Floats] = []  # of the iterates, from the likeliest to be secure
+        self._gap_per_h: float | None = None
 
     def descend(self, start: Floats, rounds: int) -> bool:
         """Seek the cheapest dispatch that withstands the whole scope. Return whether one was found."""
@@ -74,10 +78,15 @@ class Descent:
                 break
         return False
 
-    def mend(self, point: Floats, path: Sequence[Floats]) -> bool:
-        """Seek the nearest dispatch that withstands the working set. Those of `path` may do so."""
-        self._path = list(path)
-        within = self._nearest(point, []) if self._steady.breaches(point) else point
+    def mend(self, point: Floats, path: Sequence[Floats], gap_per_h: float) -> bool:
+        """Seek a dispatch nearby that withstands the working set. Those of `path` may do so.
+
+        The first corrections cost at most `gap_per_h` more than the limits so far demand.
+        """
+        self._path, self._gap_per_h = list(path), gap_per_h
+        shorter = along([path[-1], point], SHORTER)
+        tries = (self._nearest(each, []) if self._steady.breaches(each) else each for each in shorter)
+        within = next((each for each in tries if each is not None), None)
         found = None if within is None else self._mended(self._judge.settled(within[None])[0])
         if found:
             self._leave(found)
@@ -121,13 +130,21 @@ class Descent:
                 return Iterate(point, outcomes)
             self._margins.learn(point, failing, self._path)
             self._search.critical = list(dict.fromkeys([*failing, *self._search.critical]))
-            tries = (self._margins.admitting(self._path[-1], share) for share in (0, 0.5, 1) if left)
-            nearest = (self._nearest(point, self._constraints(limits)) for limits in tries)
+            nearest = (self._nearest(point, limits) for limits in self._corrections(left))
             moved = next((each for each in nearest if each is not None), None)
             if moved is None or not redispatch_mw(moved - point):
                 break
             point = moved
         return None
+
+    def _corrections(self, left: int) -> Iterator[list[Constraint]]:
+        """Yield the limits for one correction, the strictest first."""
+        for share in (0, 0.5, 1) if left else ():
+            limits = self._constraints(self._margins.admitting(self._path[-1], share))
+            if self._gap_per_h is not None and left > CORRECTIONS - THRIFTY and not share:
+                least_per_h = self._master.dispatcher.cheapest(limits).cost_per_h
+                yield [*limits, *cost_limits(self._judge.network.case, least_per_h + self._gap_per_h)]
+            yield limits
 
     def _mended_or_earlier(self) -> Iterate | None:
         """Mend the last iterate, now that more is watched, or else one before it."""

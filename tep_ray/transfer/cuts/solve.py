@@ -99,7 +99,9 @@ def _mended(
     ]
     point = shifted.dispatch if shifted else path[-1]
     search.note(None, "moved cuts" if shifted else "warm start", point)
-    if Descent(search, steady, cuts).mend(point, path):
+    columns = master.dispatcher.columns
+    gap_per_h = columns.cost_per_h(columns.values(start.dispatch)) - (start.promised_per_h or 0)
+    if Descent(search, steady, cuts).mend(point, path, max(gap_per_h, 0)):
         return result_of(search, steady, unconstrained, by_descent=True)
     return None
 
