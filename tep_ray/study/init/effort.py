@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tep_ray.grid.case import Case, Network
 from tep_ray.grid.horizon import Horizon
-from tep_ray.scenario.settings import SearchSettings
+from tep_ray.scenario.settings import SearchSettings, TtcSettings
 from tep_ray.security.contingencies import contingencies_of
 from tep_ray.study.check.duration import stages_in_run
 from tep_ray.study.check.trials import Trial
@@ -16,6 +16,7 @@ WORK = 2e7  # simulations times equations: some minutes of two cores
 EQUATIONS_PER_PLANT = 12
 SIMULATIONS_PER_DISPATCH = 10
 MOST_MENDING = 5  # rounds
+ROUNDS_IN_WORK, FEWEST_ROUNDS = 20, 4  # of a search for a dispatch; the first where one assessment is `WORK`
 LONG = 1e6  # the work of an assessment that outlasts the start of Ray, when there are several
 UNTRIED_SIMULATIONS = 1e5  # in stock ANDES, as if in the compiled engine
 
@@ -36,6 +37,14 @@ def affordable_search(horizon: Horizon, trial: Trial | None) -> SearchSettings:
             break
     examined = max(round(stages / scenario.years / 2), 2)
     return search.model_copy(update={"examined_builds": examined if examined < most else None})
+
+
+def affordable_rounds(ttc: TtcSettings, network: Network) -> TtcSettings:
+    """Shorten a large grid's searches for a dispatch, which are judged on all contingencies as they go."""
+    rounds = max(round(ROUNDS_IN_WORK * WORK / max(_assessment(network), 1)), FEWEST_ROUNDS)
+    if network.case.method.security != "dynamic" or rounds >= ttc.rounds:
+        return ttc
+    return ttc.model_copy(update={"rounds": rounds, "warm_start_rounds": max(rounds // 5, 1)})
 
 
 def rounds_of_mending(network: Network) -> int:

@@ -10,6 +10,7 @@ from tep_ray.notices import Notice
 from tep_ray.report.table import csv_text
 from tep_ray.scenario.bundled import SCENARIO_FILE
 from tep_ray.scenario.rows import Candidate, Corridor
+from tep_ray.scenario.settings import TtcSettings
 from tep_ray.study.init.choices import LIFETIME_YEARS, RENEWABLE_KINDS, FirstStudy
 from tep_ray.study.init.series import HourlyInput
 
@@ -70,13 +71,17 @@ _SNAPSHOTS = """\
 #   - {name: peak, hours: 2000}
 #   - {name: night, hours: 6760, load_factor: 0.7}"""
 _EXAMINED = "  examined_builds: {}  # of the chosen plan are tried for removal; null tries all\n"
+_ROUNDS = """\
+  rounds: {0.rounds}  # few, as the grid is large; more may find a cheaper dispatch
+  warm_start_rounds: {0.warm_start_rounds}
+"""
 _PLANT_NAMES = "  plant_names: true  # the plants' names and kinds are those of mpc.gen_name\n"
 _DYNAMIC = """\
 security: dynamic  # every dispatch must withstand the contingencies in simulation; `adequacy` ignores them
 ttc:
   method: cuts  # the cheapest dispatch that is secure; worst_case gives one limit on the first interface
   tolerance_mw: {study.ttc.tolerance_mw:g}
-  min_voltage_pu: {study.ttc.min_voltage_pu}
+{rounds}  min_voltage_pu: {study.ttc.min_voltage_pu}
   max_voltage_pu: {study.ttc.max_voltage_pu}
 criteria:  # beyond synchronism; a contingency may have its own
 {criteria}"""
@@ -131,6 +136,7 @@ def scenario_files(study: FirstStudy, sources: dict[str, str], hourly: HourlyInp
         tables="".join(f"{key}: {key}.csv  # {remarks[key]}\n" for key, rows in tables.items() if rows),
         security=(_DYNAMIC if study.dynamic else _ADEQUACY).format(
             criteria="\n".join(_criteria(study)),
+            rounds=_ROUNDS.format(study.ttc) if study.ttc.rounds < TtcSettings().rounds else "",
             study=study,
         ),
         interface=_interface(study),

@@ -22,7 +22,7 @@ from tep_ray.study.check.trials import Trial, serving_stage, try_stage
 from tep_ray.study.init.candidates import screen_candidates
 from tep_ray.study.init.choices import FirstStudy
 from tep_ray.study.init.corridors import propose_corridors
-from tep_ray.study.init.effort import affordable_search, is_long
+from tep_ray.study.init.effort import affordable_rounds, affordable_search, is_long
 from tep_ray.study.init.judging import Judging
 from tep_ray.study.init.projects import suggest_projects
 from tep_ray.study.init.reinforcement import SecuredYear, secure_year
@@ -42,8 +42,9 @@ def choose_by_trial(grid: Scenario, study: FirstStudy, placement: Placement, not
     grid = with_typical_data(grid) if study.typical else grid
     tried = grid if _can_simulate(grid, study, notify) else grid.model_copy(update={"security": "adequacy"})
     horizon, trial = study.horizon(tried), None
-    slow = is_long(Network(case := horizon.cases[0][0], case.branches.existing))
-    with placement.evaluator(horizon, slow, is_bounded=True) as evaluator:
+    existing = Network(case := horizon.cases[0][0], case.branches.existing)
+    study.ttc = affordable_rounds(study.ttc, existing)
+    with placement.evaluator(horizon, is_long(existing), is_bounded=True) as evaluator:
         years, obstacle = _secure_years(tried, study, Judging(evaluator, notify), notify)
     _start_from(tried, study, [*years, *[years[-1]] * (study.years - len(years))])
     horizon = study.horizon(tried)
@@ -164,7 +165,8 @@ def _start_from(grid: Scenario, study: FirstStudy, years: list[SecuredYear]) -> 
 
 def _trial(grid: Scenario, study: FirstStudy, added: tuple[int, ...]) -> Trial:
     """Search the last year briefly, to see what binds and how much work a stage is."""
-    brief = study.ttc.model_copy(update={"rounds": TRIAL_ROUNDS, "warm_start_rounds": None})
+    rounds = min(TRIAL_ROUNDS, study.ttc.rounds)
+    brief = study.ttc.model_copy(update={"rounds": rounds, "warm_start_rounds": None})
     horizon = replace(study, ttc=brief).horizon(grid)
     return try_stage(horizon, Stage(study.years, added), LocalEvaluator(horizon))
 
