@@ -1,12 +1,13 @@
-"""A second opinion on the steady state: pandapower's AC power flow, intact and under every contingency."""
+"""A second opinion on the steady state: pandapower's AC power flow, intact and under the contingencies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tep_ray.evidence.ac_sampling import FEW, Sample, sampled_states
 from tep_ray.evidence.records import AcCheck, Overload, VoltageExcursion
 from tep_ray.evidence.replay import TaskMapper, point_key
 from tep_ray.grid.case import Network
@@ -37,12 +38,18 @@ class AcJob:
     guessed: bool = True  # whether pandapower starts from our own solution, which is several times quicker
 
 
-def ac_checks(dispatches: Sequence[tuple[Network, Floats]], map_tasks: TaskMapper) -> list[AcCheck]:
-    """Return one for each dispatch. Equal ones are solved once."""
+def ac_checks(
+    dispatches: Sequence[tuple[Network, Floats]], map_tasks: TaskMapper, sample: Sample | None = None
+) -> list[AcCheck]:
+    """Return one for each dispatch. Equal ones are solved once. With no `sample`, so is every state."""
     keys = [point_key(*dispatch) for dispatch in dispatches]
-    jobs = {key: ac_jobs(*dispatch) for key, dispatch in dict(zip(keys, dispatches, strict=True)).items()}
+    whole = {key: _whole(*dispatch) for key, dispatch in dict(zip(keys, dispatches, strict=True)).items()}
+    chosen = whole | (_sampled(whole, map_tasks, sample) if sample else {})
+    jobs = {key: _portions(job) for key, job in chosen.items()}
     done = iter(map_tasks(run_ac_job, [job for some in jobs.values() for job in some]))
     checks = {key: merge_checks(list(islice(done, len(some)))) for key, some in jobs.items()}
+    for key in (key for key, job in chosen.items() if len(job.states) < len(whole[key].states)):
+        checks[key] = checks[key].model_copy(update={"sampled_from": len(whole[key].states)})
     return [checks[key] for key in keys]
 
 
@@ -50,14 +57,39 @@ def ac_jobs(
     network: Network, point: Floats, contingencies: Sequence[Contingency] | None = None
 ) -> list[AcJob]:
     """Return the states that these contingencies leave, by default all in scope, in portions for tasks."""
+    return _portions(_whole(network, point, contingencies))
+
+
+def _whole(network: Network, point: Floats, contingencies: Sequence[Contingency] | None = None) -> AcJob:
     case, outages = network.case, Outages(with_main_slack(network))
     by_state: dict[tuple[Contingency | None, Outage], list[Contingency]] = {}
     for each in steady_scope_of(network) if contingencies is None else contingencies:
         if case.method.n_minus_1 != "none" or is_tested_steady(case, each):
             by_state.setdefault((first_outage(each), outages.after(each)), []).append(each)
-    states = tuple(map(tuple, by_state.values()))
-    starts = range(0, max(len(states), 1), STATES_PER_JOB)
-    return [AcJob(network, point, states[start : start + STATES_PER_JOB], not start) for start in starts]
+    return AcJob(network, point, tuple(map(tuple, by_state.values())))
+
+
+def _portions(job: AcJob) -> list[AcJob]:
+    starts = range(0, max(len(job.states), 1), STATES_PER_JOB)
+    return [replace(job, states=job.states[k : k + STATES_PER_JOB], intact=not k) for k in starts]
+
+
+def _sampled(jobs: dict[str, AcJob], map_tasks: TaskMapper, sample: Sample) -> dict[str, AcJob]:
+    """Return those with many states, cut down. Each draws with another seed, so together they cover more."""
+    many = {key: job for key, job in jobs.items() if len(job.states) > FEW}
+    asked = [(job, sample._replace(seed=sample.seed + k)) for k, job in enumerate(many.values())]
+    return {
+        key: replace(job, states=tuple(job.states[k] for k in places))
+        for (key, job), places in zip(
+            many.items(), map_tasks(choose_states, asked) if asked else (), strict=True
+        )
+    }
+
+
+def choose_states(asked: tuple[AcJob, Sample]) -> list[int]:
+    """Return the places of a job's states that its sample has."""
+    job, sample = asked
+    return sampled_states(job.network, job.point, job.states, sample)
 
 
 def run_ac_job(job: AcJob) -> AcCheck:

@@ -81,7 +81,7 @@ class PandapowerStates:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a diverging Newton overflows, and is reported as unsolved
             try:
-                pp.runpp(self._net, max_iteration=20, numba=self._numba, **options)
+                pp.runpp(self._net, max_iteration=20, numba=self._numba, lightsim2grid=False, **options)
             except pp.LoadflowNotConverged:
                 return False
         return bool(self._net.res_bus.vm_pu.min() > COLLAPSED_PU)

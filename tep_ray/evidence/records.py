@@ -94,13 +94,14 @@ class VoltageExcursion(Record):
 
 
 class AcCheck(Record):
-    """pandapower's AC power flow of a final dispatch, intact and in each state that a contingency leaves.
+    """pandapower's AC power flow of a final dispatch, intact and in the states that contingencies leave.
 
     `violations` has all that it found. The three lists before it have those that are not excepted.
     """
 
     solved: bool  # the intact network
     outages: int = 0  # distinct states
+    sampled_from: int | None = None  # how many there are, if those were the worst and a sample
     unsolved_outages: tuple[str, ...] = ()
     highest_loading_percent: float | None = None
     lowest_voltage_pu: float | None = None

@@ -9,6 +9,7 @@ from tep_ray.dispatch.limits import export_limit
 from tep_ray.dispatch.opf import Dispatcher
 from tep_ray.dynamics.protocol import Run
 from tep_ray.evidence.ac_check import ac_checks
+from tep_ray.evidence.ac_sampling import sample_of
 from tep_ray.evidence.records import AcCheck, Finder, Replay, StageCheck, StageViolation, Verification
 from tep_ray.evidence.replay import Replayed, Replayer
 from tep_ray.evidence.reported import ReportedStage, reported_stages, transfer_of
@@ -94,9 +95,10 @@ def verify_plans(horizon: Horizon, plans: Mapping[int, PlanResult], replayer: Re
     runs = [one.runs() for one in examined]
     replayed = iter(replayer.replay([run for some in runs for run in some]))
     dispatches = [(one.stage.network, one.stage.snapshot.dispatch.point) for one in examined]
+    flows = ac_checks(dispatches, replayer.map_tasks, sample_of(horizon.scenario))
 
     checks, violations, failures, notices = [], list[StageViolation](), list[str](), list[Notice]()
-    for one, own, ac in zip(examined, runs, ac_checks(dispatches, replayer.map_tasks), strict=True):
+    for one, own, ac in zip(examined, runs, flows, strict=True):
         stage, results = one.stage, list(islice(replayed, len(own)))
         check = StageCheck(
             plan=one.plan,

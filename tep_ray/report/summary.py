@@ -169,6 +169,8 @@ def verification_text(verification: Verification | None) -> str:
         for s in verification.stages
     ):
         text = f"In {counted(flows, 'AC power flow')} pandapower finds violations that this study ignored"
+    if flows < (states := sum(1 + (s.ac.sampled_from or s.ac.outages) for s in verification.stages)):
+        text += f" (of {states:,} states: those that bind, the worst, and some at random)"
     if replays:
         window = f" of {replays[0].window_s:g} s" if replays[0].window_s else ""
         verb = ", and by" if text.startswith("Verified") else ". Verified by"

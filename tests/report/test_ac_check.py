@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tep_ray.evidence import ac_check
+from tep_ray.evidence import ac_check, ac_sampling
+from tep_ray.evidence.ac_sampling import Sample, sampled_states
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.scenario.schema import Scenario
 from tep_ray.security.contingencies import contingencies_of
@@ -139,3 +140,37 @@ def test_a_wrong_start_does_not_change_what_pandapower_finds(tmp_path, monkeypat
     monkeypatch.setattr(SteadyState, "power_flow", wrong)
     values = [each.value for each in ac_check.run_ac_job(job).violations]
     assert values == pytest.approx([each.value for each in right.violations], abs=0.02)
+
+
+def in_this_process(function, items):
+    return list(map(function, items))
+
+
+@pytest.mark.parametrize("model", ["required", "ignored"])
+def test_a_sample_has_each_element_s_worst_violation_and_says_how_many_it_solved(
+    tmp_path, monkeypatch, model
+):
+    network = network_from(MESH + "categories: P1 P2 P7", tmp_path, overrides={"n_minus_1.ac_limits": model})
+    dispatch = network, np.array([120, 30, 40, 20, 20.0])
+    [whole] = ac_check.ac_checks([dispatch], in_this_process, Sample(0, 1))
+    monkeypatch.setattr(ac_check, "FEW", 3)
+    [some] = ac_check.ac_checks([dispatch], in_this_process, Sample(0, 1))
+
+    def worst(check):
+        found = sorted((k for k in check.violations if not k.excepted), key=lambda k: -(k.margin or 0))
+        return {(each.kind, each.element): each.value for each in found}
+
+    assert whole.sampled_from is None and 0 < some.outages < some.sampled_from == whole.outages
+    assert worst(some) == pytest.approx(worst(whole), abs=1e-3) and len(worst(whole)) > 3
+
+
+def test_the_worst_states_are_always_chosen_and_the_rest_by_the_seed(tmp_path, monkeypatch):
+    monkeypatch.setattr(ac_sampling, "BINDS", np.inf)
+    monkeypatch.setattr(ac_sampling, "AT_ONCE", 5)
+    network, point = network_from(MESH + "categories: P1", tmp_path), np.array([120, 30, 40, 20, 20.0])
+    [job] = ac_check.ac_jobs(network, point)
+    excess = SteadyState(network).excess_under(point, [alike[0] for alike in job.states]).max(axis=1)
+    always = {int(np.nanargmax(excess)), *np.flatnonzero(np.isnan(excess)).tolist()}
+    chosen = [sampled_states(network, point, job.states, Sample(1, seed)) for seed in (0, 0, 1, 2, 3, 4)]
+    assert chosen[0] == chosen[1] and {len(each) for each in chosen} == {len(always) + 1}
+    assert set.intersection(*map(set, chosen)) == always

@@ -8,6 +8,8 @@ import tep_ray
 from tep_ray.evidence.replay import Replayer
 from tep_ray.evidence.verification import verify_plans
 from tep_ray.grid.horizon import build_horizon
+from tep_ray.report.page import study_page
+from tep_ray.report.summary import verification_text
 from tep_ray.study.evidence import with_verification
 
 
@@ -132,3 +134,17 @@ def test_a_plant_in_an_island_of_its_own_is_named_as_not_simulated(remote_hydro)
         build_horizon(scenario), {0: tep_ray.evaluate(scenario)}, Replayer(in_this_process)
     )
     assert any("diesel (25 MW)" in text and "not simulated" in text for text in verification.warnings)
+
+
+def test_the_summary_and_the_page_say_how_many_outages_pandapower_solved(hydro_horizon, result):
+    whole = result.evidence.verification
+    stages = [
+        each.model_copy(update={"ac": each.ac.model_copy(update={"sampled_from": 999})})
+        for each in whole.stages
+    ]
+    sampled, count = whole.model_copy(update={"stages": tuple(stages)}), len(stages)
+    assert "states" not in verification_text(whole)
+    assert f"{3 * count} AC power flows in pandapower (of {count},000 states: " in verification_text(sampled)
+    evidence = result.evidence.model_copy(update={"verification": sampled})
+    page = study_page(hydro_horizon, result.model_copy(update={"evidence": evidence}))
+    assert f"a seeded sample of the rest: {2 * count} in all" in page
