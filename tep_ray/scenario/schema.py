@@ -223,7 +223,7 @@ class Scenario(Section, Explorable):
     verify_sample: Literal["all"] | Annotated[int, Field(ge=0)] | None = Field(
         None,
         description="Stock ANDES replays the cases that bind, so many of the worst, and so many at random. "
-        "Left out, 10.",
+        "Left out, 10. Above 300 outages, pandapower solves five times as many.",
     )
     compare: bool = Field(True, description="Also find and cost the conventional plan.")
 
