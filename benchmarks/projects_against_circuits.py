@@ -1,4 +1,4 @@
-"""`ieee39_extended`'s front with projects against that of circuits alone, from which its search starts.
+"""`ieee39_extended`'s front with projects against that of circuits alone. Both are searched from nothing.
 
 python -m benchmarks.projects_against_circuits FOLDER
 
@@ -14,9 +14,8 @@ RESOLUTION = 0.005  # of the operating cost under cuts
 
 
 def main(folder):
-    alone = tep_ray.run("ieee39_extended", folder / "circuits", overrides={"series": None, "projects": []})
-    starts = [[build.model_dump() for build in plan.builds] for plan in alone.front]
-    changes = {"series": None, "search.starts": starts, "verify": "none"}
+    changes = {"series": None, "verify": "none"}
+    alone = tep_ray.run("ieee39_extended", folder / "circuits", overrides=changes | {"projects": []})
     front = tep_ray.run("ieee39_extended", folder / "projects", overrides=changes).front
     print("| Investment | Operation: circuits alone | With projects | Which |\n|---|---|---|---|")
     worst = 0
