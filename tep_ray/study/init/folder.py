@@ -68,6 +68,8 @@ def scenario_from_grid(
 
     folder, placement = Path(folder), Placement(workers, address)
     _refuse_to_overwrite(folder, {SCENARIO_FILE: b""})
+    if notify:
+        notify(f"Reading {grid}")
     hourly = read_hourly([series] if isinstance(series, str | Path) else list(series), grid, dynamics)
     _refuse_to_overwrite(folder, hourly.copies)
     imported, unfit = imported_grid(grid, dynamics, hourly.plant_names)
