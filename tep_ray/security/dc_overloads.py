@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from tep_ray.counting import counting
 from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.opf import falls_short, secure_solutions
 from tep_ray.dispatch.outages import INTACT, states_of
@@ -24,7 +25,7 @@ def unavoidable_overloads(network: Network) -> list[Violation]:
     it has no `may_split`, gives a `no_power_flow`. Load that plants or limits cannot serve gives nothing.
     """
     found: dict[tuple[str, str, str], Violation] = {}
-    for _ in range(ROUNDS):
+    for _ in counting(range(ROUNDS), "rounds on the overloads of the DC model", may_end_early=True):
         rows = (Excepted(**each.model_dump(include=set(Excepted.model_fields))) for each in found.values())
         running, dispatch = economic_dispatch(
             with_exception_rows(network, (*network.case.scope.exceptions, *rows))

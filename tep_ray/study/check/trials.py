@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tep_ray.counting import counting
 from tep_ray.dispatch.commitment import economic_dispatch
 from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.case import Network
@@ -72,7 +73,7 @@ def serving_stage(
         dispatch = max((economic_dispatch(each)[1] for each in networks), key=lambda each: each.violation_mw)
         return stage, dispatch, not (dispatch.violation_mw or networks[0].stranded_plants.any())
 
-    for _ in range(RELIEF_ROUNDS):
+    for _ in counting(range(RELIEF_ROUNDS), "rounds of building to serve the load", may_end_early=True):
         stage, dispatch, serves = dispatched(added)
         if serves:
             return stage, dispatch

@@ -93,7 +93,7 @@ class SteadyLimits:
 
     def converge(self, solve: Callable[[], Floats | None]) -> Floats | None:
         """Linearise until `solve` gives a dispatch that keeps the steady state. Else return None."""
-        for _ in range(LINEARISATIONS):
+        for _ in counting(range(LINEARISATIONS), "rounds on the steady state", may_end_early=True):
             if (point := solve()) is None:
                 return None
             if self.strengthen(point):
