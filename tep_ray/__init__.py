@@ -55,6 +55,7 @@ _PUBLIC = {
     "SweepResult": "tep_ray.study.sweep",
     "Job": "tep_ray.study.jobs",
     "submit": "tep_ray.study.jobs",
+    "submit_assessment": "tep_ray.study.jobs",
     "list_jobs": "tep_ray.study.jobs",
     "job_status": "tep_ray.study.jobs",
     "job_logs": "tep_ray.study.jobs",

@@ -11,6 +11,12 @@ class StageError(TepRayError):
     """A stage raised an exception at every attempt."""
 
 
+class StoppedError(TepRayError):
+    """The work was stopped early, and can be continued."""
+
+    exit_status = 4
+
+
 class InputError(TepRayError):
     """Bad input. Each of `problems` names the file, the place and the cause."""
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from pydantic import BaseModel
     from rich.console import Console
 
+    from tep_ray.study.jobs import Job
+
 ScenarioArgument = Annotated[
     str,
     typer.Argument(
@@ -51,6 +53,15 @@ def print_json(result: "BaseModel") -> None:
     sys.stdout.flush()
     sys.stdout.buffer.write(result.model_dump_json(indent=2).encode() + b"\n")
     sys.stdout.buffer.flush()
+
+
+def print_submitted(job: "Job", address: str | None, as_json: bool) -> None:
+    if as_json:
+        print_json(job)
+    else:
+        print(job.id, flush=True)
+    where = f" --address {address}" if address else ""
+    say(f"Follow it:  tep-ray logs {job.id} --follow{where}\nThen:       tep-ray fetch {job.id}{where}")
 
 
 def say(message: str) -> None:

@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tep_ray.cli.common import JsonOption, ScenarioArgument, SetOption, overrides_from, print_json, say
+from tep_ray.cli.assess import exit_with, print_assessment
+from tep_ray.cli.common import (
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+    overrides_from,
+    print_json,
+    print_submitted,
+    say,
+)
 from tep_ray.cli.progress import shown_progress
 from tep_ray.cli.run import OutOption, StageTimeoutOption, TimeLimitOption, finish
 
@@ -29,6 +38,7 @@ def register(app: typer.Typer) -> None:
     for command in (submit, status, logs, stop, fetch):
         app.command()(command)
     app.command(hidden=True)(head_run)
+    app.command(hidden=True)(head_assess)
     app.command(hidden=True)(head_pack)
 
 
@@ -50,12 +60,7 @@ def submit(
         time_limit_s=time_limit,
         stage_timeout_s=stage_timeout,
     )
-    if as_json:
-        print_json(job)
-    else:
-        print(job.id, flush=True)
-    where = f" --address {address}" if address else ""
-    say(f"Follow it:  tep-ray logs {job.id} --follow{where}\nThen:       tep-ray fetch {job.id}{where}")
+    print_submitted(job, address, as_json)
 
 
 def status(
@@ -111,12 +116,16 @@ def fetch(
     job: JobArgument, out: OutOption = None, address: DashboardOption = None, as_json: JsonOption = False
 ) -> None:
     """Bring a job's result here, and write its report."""
+    from tep_ray.report.assessment import GridAssessment
     from tep_ray.runtime.folder import default_folder
     from tep_ray.study import jobs
 
     out = out or default_folder(job)
     result = jobs.fetch(job, out, address=address)
     say(f"The results are in {out}")
+    if isinstance(result, GridAssessment):
+        print_assessment(result, as_json)
+        exit_with(result)
     finish(result, as_json)
 
 
@@ -127,6 +136,15 @@ def head_run(name: str, time_limit: TimeLimitOption = None, stage_timeout: Stage
     with shown_progress() as progress:
         result = run_job(name, time_limit, stage_timeout, progress)
     finish(result, as_json=False)
+
+
+def head_assess(name: str) -> None:
+    """What `assess --submit` starts on the head."""
+    from tep_ray.study.jobs_head import assessment_job
+
+    result = assessment_job(name, say)
+    print_assessment(result, as_json=False)
+    exit_with(result)
 
 
 def head_pack(name: str) -> None:

@@ -38,7 +38,10 @@ _METHOD_SOURCES = (
     *(f"scenario/{name}.py" for name in ("contingencies", "criteria", "settings", "series", "series/*")),
     "planning/stage.py",
     "planning/values/*.py",
-    *(f"study/assess/{name}.py" for name in ("dispatches", "scope", "tasks", "hour_tasks", "tally")),
+    *(
+        f"study/assess/{name}.py"
+        for name in ("dispatches", "scope", "tasks", "hour_tasks", "operated", "tally")
+    ),
 )
 
 

@@ -1,11 +1,12 @@
 """Every hour of a plan, as stages of some hours each that workers can take in any order."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
 
+from tep_ray.dispatch.result import Dispatch
 from tep_ray.grid.horizon import Horizon, co2_t_per_mwh
 from tep_ray.grid.operating import windows_of
 from tep_ray.grid.representative import profiles_of
@@ -90,6 +91,17 @@ class PlanHours:
         [stage] = [s for s in self._every if s.year == year and twin in self._hours_of(s)]
         [operation] = self._stream([stage])
         return operation.hours[self._hours_of(stage).index(twin)]
+
+    def dispatches(self, stream: StageStream) -> Iterator[tuple[int, Dispatch]]:
+        """Yield each hour of each year with its dispatch, a stage at a time, and keep none."""
+        equal: dict[int, list[int]] = defaultdict(list)
+        for hour, twin in enumerate(self._twin.tolist()):
+            equal[twin].append(hour)
+        for stage, operation in zip(self._every, stream(self._every), strict=True):
+            for hour, each in zip(self._hours_of(stage), operation.hours, strict=True):
+                yield from (
+                    (k, each.dispatch) for k in ([hour] if stage.year in self._linked else equal[hour])
+                )
 
     def _evaluated(self, stages: Sequence[Stage], on_progress: Progress) -> dict[tuple[int, int], HourResult]:
         """Return their results by year and hour."""

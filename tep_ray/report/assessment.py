@@ -35,21 +35,36 @@ class FaultLevel(Record):
     limit_ka: float | None
 
 
+class HourViolation(StageViolation):
+    """A violation of many hours, in the one in which it is worst."""
+
+    hour: int  # of the series, from 1
+    hours: int  # in how many it occurs
+
+
+class HoursAssessed(Record):
+    hours: int
+    cases: int  # the contingencies of each hour, summed
+    simulations: int
+    insecure: tuple[int, ...]  # the hours, from 1, that have a violation which is not excepted
+
+
 class GridAssessment(Noticed):
     """Every violation of one year's dispatch, the worst first."""
 
     format: Literal[1] = 1
     scenario: str
     year: int
-    snapshots: tuple[str, ...]
+    snapshots: tuple[str, ...]  # of all hours, only those of the worst cases
     at: Literal["own", "base", "final"]
     scope: str  # in words
     conditions: tuple[str, ...]  # the network, the dispatch and the limits, in sentences
     contingencies: int  # how many were assessed
     simulated: int  # how many of those in the time domain too
     in_ac: bool
-    violations: tuple[StageViolation, ...]
+    violations: tuple[HourViolation | StageViolation, ...]
     worst: tuple[RankedContingency, ...]  # all that have a violation, and the simulations nearest to one
+    all_hours: HoursAssessed | None = None
     p1: UnderP1 | None = None
     fault_levels: tuple[FaultLevel, ...] = ()
     dispatch_mw: dict[str, dict[str, float]] = Field(default_factory=dict)  # by snapshot

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from tep_ray.evidence.records import StageViolation
 from tep_ray.planning.words import counted, listed
-from tep_ray.report.assessment import GridAssessment, RankedContingency
+from tep_ray.report.assessment import GridAssessment, HourViolation, RankedContingency
 from tep_ray.report.columns import CONTINGENCY, SNAPSHOT
 from tep_ray.report.table import Cell, Column, Table
 from tep_ray.report.verdict import p1_sentence, verdict_sentence
@@ -12,6 +13,7 @@ from tep_ray.security.clearing import CriticalClearing
 from tep_ray.security.violation import Violation
 
 CATEGORY = Column("category", "Category")
+OF_HOURS = (Column("hour", "Worst in hour"), Column("hours", "Hours", 0))
 CLEARING = (
     Column("clearing_ms", "Clears in (ms)", 0),
     Column("critical_clearing_ms", "Critical clearing (ms)", 0),
@@ -27,7 +29,9 @@ def sentences(result: GridAssessment) -> list[str]:
         where = ["with no outage"] if INTACT in failing else []
         where += [f"under {counted(failed, 'contingency', 'contingencies')}"] if failed else []
         also = f" Exceptions allow {counted(excepted, 'further violation')}." if excepted else ""
-        lines.append(f"It fails {listed(where)}.{also}")
+        hours = result.all_hours
+        when = f", in {len(hours.insecure):,} of {counted(hours.hours, 'hour')}" if hours else ""
+        lines.append(f"It fails {listed(where)}{when}.{also}")
     return [*lines, *p1_sentence(result.p1)]
 
 
@@ -69,6 +73,7 @@ def violations_table(result: GridAssessment, exact: bool = False) -> Table:
         Column("unit", "Unit"),
         SNAPSHOT,
         Column("detail", "In words"),
+        *(OF_HOURS if result.all_hours else ()),
     ]
     rows: list[list[Cell]] = [
         [
@@ -79,8 +84,9 @@ def violations_table(result: GridAssessment, exact: bool = False) -> Table:
             *(size if exact or size is None else f"{size:,.5g}" for size in (each.value, each.limit)),
             str(each.excepted).lower() if exact else "yes" if each.excepted else "",
             _unit(each),
-            each.snapshot if exact or len(result.snapshots) > 1 else "",
+            each.snapshot if exact else _snapshot(result, each),
             each.detail if exact else "",
+            *((each.hour, each.hours) if isinstance(each, HourViolation) else ()),
         ]
         for each in result.violations
     ]
@@ -154,11 +160,12 @@ def fault_levels_table(result: GridAssessment, most: int | None = None) -> Table
     levels = sorted(result.fault_levels, key=lambda each: (-(each.ka or 0), -each.mva))
     rows = [[getattr(each, column.key) for column in columns] for each in levels[:most]]
     shown = f" (the {len(rows)} highest of {len(levels):,})" if len(rows) < len(levels) else ""
-    return Table(f"Three-phase fault levels{shown}", columns, rows)
+    when = f" in {counted(len(result.snapshots), 'hour')} of the worst cases" if result.all_hours else ""
+    return Table(f"Three-phase fault levels{when}{shown}", columns, rows)
 
 
-def _snapshot(result: GridAssessment, case: RankedContingency) -> str:
-    return case.snapshot if len(result.snapshots) > 1 else ""
+def _snapshot(result: GridAssessment, case: RankedContingency | StageViolation) -> str:
+    return case.snapshot if result.all_hours or len(result.snapshots) > 1 else ""
 
 
 def _what(case: RankedContingency) -> str:

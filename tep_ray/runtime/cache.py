@@ -122,6 +122,15 @@ class StageCache:
                 self._objects.keep(key, (task.reference, position), len(arrived[key].result))
         return arrived
 
+    def read(self, keys: Sequence[str]) -> dict[str, bytes]:
+        """Return those results of other tasks that are on disk."""
+        return self._store.read(keys) if self._store else {}
+
+    def write(self, rows: Sequence[tuple[str, bytes, float]]) -> None:
+        """Keep results of other tasks, each as its key, its bytes and the seconds that it took."""
+        if self._store and rows:
+            self._store.write(rows)
+
     def drop_objects(self) -> None:
         """Objects die with their Ray session."""
         self._objects = Recent(OBJECT_BYTES)

@@ -59,6 +59,17 @@ def evaluate_stages(study: Study, stages: bytes) -> bytes:
 evaluate_batch = as_task(evaluate_stages)
 
 
+def call_timed(study: Study, call: bytes) -> tuple[bytes, float]:
+    """Return `function(horizon, item)` for the driver's pickle of the two, and the seconds that it took."""
+    horizon, (function, item) = study.horizon(), pickle.loads(call)
+    started = time.perf_counter()
+    with watchdog(study.timeout_s):
+        return function(horizon, item), time.perf_counter() - started
+
+
+timed_task = as_task(call_timed)
+
+
 def with_horizon(study: Study, function: Callable[[Horizon], object]) -> object:
     return function(study.horizon())
 

@@ -107,11 +107,8 @@ class Scheduler:
             queue.add(range(len(items)))
             while queue:
                 for ended in queue.ended():
-                    if isinstance(ended, GivenUp):
-                        name = _name_of(function)
-                        error = TaskLostError if ended.lost else TaskFailedError
-                        raise error(f"a task of {name} failed: {ended.cause}")
-                    yield ended.items[0], ended.value
+                    arrived = arrived_or_raise(ended, function)
+                    yield arrived.items[0], arrived.value
         finally:
             queue.cancel()
 
@@ -245,7 +242,14 @@ def end_tasks(tasks: list[ray.ObjectRef]) -> None:
             ray.cancel(task, force=True)
 
 
-def _name_of(function: Callable[[Any], Any]) -> str:
+def arrived_or_raise(ended: Arrived[Item] | GivenUp[Item], function: Callable[..., Any]) -> Arrived[Item]:
+    if isinstance(ended, GivenUp):
+        error = TaskLostError if ended.lost else TaskFailedError
+        raise error(f"a task of {_name_of(function)} failed: {ended.cause}")
+    return ended
+
+
+def _name_of(function: Callable[..., Any]) -> str:
     named = function if hasattr(function, "__name__") else getattr(function, "func", None)
     return getattr(named, "__name__", "a function")
 

@@ -17,6 +17,7 @@ DOOMED = ".pruned-"  # before the name of a folder whose removal has begun
 COMPILED_FOLDER = re.compile(r"(kernels|programs|cuts)-[0-9a-f]{16}(-highs-[\w.+]+)?")
 COMPILED_FILE = re.compile(
     r"\.lock|integrator-ready|k?[0-9a-f]{32,64}(\.(o|txt|program|unit|lock|\d+\.partial))?"
+    r"|\.stages\.lock|stages(\.damaged-\d+)?\.sqlite(-wal|-shm)?"  # of assessments of all hours
     r"|\w+_[0-9a-f]{40}/[^/]+\.(nb[ic](\.tmp\.\w+)?|\d+\.partial)"  # numba's
 )
 

@@ -1,7 +1,7 @@
 """One study's stages, evaluated on Ray through the cache."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial, update_wrapper
@@ -17,6 +17,7 @@ from tep_ray.planning.local import StageNotice
 from tep_ray.planning.stage import HourOperation, Operation, Stage, start_of
 from tep_ray.planning.summary import StageSummary
 from tep_ray.runtime.cache import Computed, Recent, StageCache
+from tep_ray.runtime.kept import Kept, kept_results
 from tep_ray.runtime.parcels import packed_for
 from tep_ray.runtime.pool import Pool, open_pool
 from tep_ray.runtime.remote import Study, with_horizon, with_parcel
@@ -120,6 +121,12 @@ class Workers:
             for arrived in self._scheduler.each(task, [packed_for(self._horizon, item) for item in items]):
                 batch.done += 1
                 yield arrived
+
+    def kept(
+        self, function: Callable[[Horizon, T], bytes], items: Iterable[tuple[str, T]]
+    ) -> Iterator[Kept[T]]:
+        """Yield `function(horizon, item)` for each key and item: from the disk, or as a task's result."""
+        return kept_results(self._scheduler, self._pool.cache, self._study, function, items)
 
     def stream(self, stages: Sequence[Stage]) -> Iterator[Operation]:
         """A `StageStream`. Each result is stored as it arrives, so an interrupted check continues."""

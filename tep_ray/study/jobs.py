@@ -1,17 +1,19 @@
-"""A study as a job on a Ray cluster.
+"""A study, or an assessment of all hours, as a job on a Ray cluster.
 
 `address` is the dashboard's. Left out, it is RAY_API_SERVER_ADDRESS, or else http://127.0.0.1:8265.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
 from tep_ray.errors import InputError, TepRayError
 from tep_ray.grid.digest import digest_of
+from tep_ray.grid.horizon import build_horizon
 from tep_ray.importers.loading import load_scenario
+from tep_ray.report.assessment import GridAssessment
 from tep_ray.report.result import StudyResult
 from tep_ray.runtime.files import write_atomically
 from tep_ray.runtime.folder import (
@@ -27,8 +29,12 @@ from tep_ray.runtime.jobs import JobDetails, Jobs
 from tep_ray.runtime.stopping import check_time_limit
 from tep_ray.runtime.workers import checked_timeout
 from tep_ray.scenario.schema import Scenario
-from tep_ray.study.jobs_head import SCENARIO_FILE, carried_files, unpack
+from tep_ray.study.assess.dispatches import At
+from tep_ray.study.assess.request import WORST, Request, dispatch_asked, request_of
+from tep_ray.study.assess.source import open_source
+from tep_ray.study.jobs_head import ASSESSMENT_FILE, REQUEST_FILE, SCENARIO_FILE, carried_files, unpack
 from tep_ray.study.report import write_outputs
+from tep_ray.study.subject import PlanSource, check_year, given_builds
 from tep_ray.values import Record
 from tep_ray.version import __version__
 
@@ -39,7 +45,7 @@ STATE_BY_RAY_STATUS: dict[str, JobState] = {"PENDING": "pending", "RUNNING": "ru
 
 
 class Job(Record):
-    """A submitted study. It is `rejected` if it found no feasible plan or its plan failed verification."""
+    """A submitted study. It is `rejected` if it found no feasible plan, or its plan is not secure."""
 
     id: str
     scenario: str
@@ -62,16 +68,41 @@ def submit(
     options = [] if checked_timeout(stage_timeout_s) is None else ["--stage-timeout", str(stage_timeout_s)]
     options += [] if time_limit_s is None else ["--time-limit", str(time_limit_s)]
     given = load_scenario(scenario, overrides)
+    folder, files = folder_of(given), {SCENARIO_FILE: given.model_dump_json()}
+    return _started(address, folder, given.name, ["head-run", folder, *options], files)
+
+
+def submit_assessment(
+    source: str | Path | Scenario,
+    *,
+    contingencies: str | Path | None = None,
+    categories: str | Sequence[str] | None = None,
+    plan: PlanSource = None,
+    year: int = 1,
+    at: At | None = None,
+    worst: int = WORST,
+    overrides: Mapping[str, Any] | None = None,
+    address: str | None = None,
+) -> Job:
+    """Start `assess(..., all_hours=True)` on a cluster, and return at once. Submitted again, it continues."""
+    opened = open_source(source, None, overrides or {})
+    at = dispatch_asked(opened, at, in_series=True)
+    request = request_of(opened, contingencies, categories, year, at, worst, in_hours=True, all_hours=True)
+    chosen = opened.chosen() if plan is None else None
+    builds = given_builds(build_horizon(request.judged), chosen.builds if chosen else plan)
+    check_year(request.judged, year)
+    request = request.model_copy(update={"builds": builds})
+    folder, files = folder_of_request(request), {REQUEST_FILE: request.model_dump_json()}
+    return _started(address, folder, request.judged.name, ["head-assess", folder], files)
+
+
+def _started(address: str | None, folder: str, name: str, command: list[str], files: dict[str, str]) -> Job:
     jobs = Jobs(address)
     _require_same_version(jobs)
-    folder = folder_of(given)
     for other in _studies(jobs):
         if _label(other, FOLDER_KEY) == folder and not other.status.is_terminal():
             raise TepRayError(f"this study is already running, as the job {other.submission_id}")
-    metadata = {FOLDER_KEY: folder, SCENARIO_KEY: given.name}
-    job = jobs.start(
-        folder, ["head-run", folder, *options], {SCENARIO_FILE: given.model_dump_json()}, metadata
-    )
+    job = jobs.start(folder, command, files, {FOLDER_KEY: folder, SCENARIO_KEY: name})
     return _described(jobs, jobs.details(job))
 
 
@@ -101,7 +132,9 @@ def stop_job(job: str, *, address: str | None = None) -> Job:
     return _described(jobs, jobs.details(job))
 
 
-def fetch(job: str, out: str | Path | None = None, *, address: str | None = None) -> StudyResult:
+def fetch(
+    job: str, out: str | Path | None = None, *, address: str | None = None
+) -> StudyResult | GridAssessment:
     """Bring a job's result into the folder `out` (runs/JOB), and write its report there."""
     jobs = Jobs(address)
     details = _find(jobs, job)
@@ -111,6 +144,10 @@ def fetch(job: str, out: str | Path | None = None, *, address: str | None = None
     if not packed:
         raise TepRayError(f"cannot fetch {job}: {output.removeprefix('error: ')}")
     files, folder = unpack(output), RunFolder(default_folder(job) if out is None else Path(out))
+    if ASSESSMENT_FILE in files:
+        assessment = parse_record(files[ASSESSMENT_FILE], GridAssessment, f"the job {job}")
+        assessment.save(folder.path)
+        return assessment
     manifest = parse_record(files[folder.manifest_path.name], Manifest, f"the job {job}")
     with locked(folder.path):
         folder.begin(manifest.scenario)
@@ -173,7 +210,16 @@ def _described(jobs: Jobs, details: JobDetails) -> Job:
 
 def folder_of(scenario: Scenario) -> str:
     """The name of a job's run folder on the head."""
-    return f"{re.sub('[^A-Za-z0-9_-]', '_', folder_name(scenario.name))[:40]}-{run_digest(scenario)[:8]}"
+    return f"{_plain_name(scenario)}-{run_digest(scenario)[:8]}"
+
+
+def folder_of_request(request: Request) -> str:
+    """The same for an assessment."""
+    return f"{_plain_name(request.judged)}-hours-{digest_of(request)[:8]}"
+
+
+def _plain_name(scenario: Scenario) -> str:
+    return re.sub("[^A-Za-z0-9_-]", "_", folder_name(scenario.name))[:40]
 
 
 def run_digest(scenario: Scenario) -> str:

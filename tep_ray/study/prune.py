@@ -13,15 +13,16 @@ from tep_ray.numerics.cache import cache_root
 from tep_ray.runtime import unused
 from tep_ray.runtime.folder import Manifest, RunFolder, read_record
 from tep_ray.runtime.jobs import Jobs
-from tep_ray.study.jobs import folder_of
-from tep_ray.study.jobs_head import jobs_folder
+from tep_ray.study.assess.request import Request
+from tep_ray.study.jobs import folder_of, folder_of_request
+from tep_ray.study.jobs_head import REQUEST_FILE, jobs_folder
 from tep_ray.study.report import OWN_EXPORTS, OWN_PLANS
 from tep_ray.values import Record
 
 DAY_S = 86_400
 JOB_FOLDER = re.compile(r"[\w-]+-[0-9a-f]{8}")
 JOB_FILE = re.compile(
-    r"\.lock|(run|scenario|sources|checkpoint|result)\.json|run\.log|report\.html|(\w+/)?\.[0-9a-f]{12}\.partial"
+    r"\.lock|(run|scenario|sources|checkpoint|result|request|assessment)\.json|run\.log|report\.html|(\w+/)?\.[0-9a-f]{12}\.partial"
     rf"|tables/[a-z_]+\.csv|plans/{OWN_PLANS.pattern}|export/{OWN_EXPORTS.pattern}"
 )
 Kind = Literal["compiled code", "job"]
@@ -76,6 +77,8 @@ def _named(parent: Path, name: re.Pattern[str]) -> list[Path]:
 def _is_of_a_job(folder: Path) -> bool:
     """Only `submit` names a run's folder by the digest of its scenario."""
     try:
+        if (folder / REQUEST_FILE).exists():
+            return folder_of_request(read_record(folder / REQUEST_FILE, Request)) == folder.name
         return folder_of(read_record(RunFolder(folder).manifest_path, Manifest).scenario) == folder.name
     except InputError:
         return False

@@ -1,5 +1,6 @@
 """Jobs and faults on a real cluster of two nodes, as `cluster/local.sh` starts it."""
 
+import json
 import os
 import re
 import signal
@@ -14,9 +15,11 @@ import ray
 import tep_ray
 from tep_ray.cli.main import main
 from tep_ray.errors import InputError, TepRayError
-from tep_ray.runtime import pool
+from tep_ray.runtime import kept, pool, remote, tasks
 from tep_ray.runtime.session import ray_session
 from tep_ray.runtime.workers import start_workers
+from tep_ray.study.assess import all_hours
+from tests.hours.test_assess_all_hours import feeder
 
 SCRIPT = Path(__file__).parents[2] / "cluster" / "local.sh"
 
@@ -67,6 +70,19 @@ def test_a_job_is_stopped_and_another_is_followed_and_fetched(
     assert result.front == expected_front
     assert (tmp_path / "done" / "report.html").exists()
     assert [(j.id, j.state) for j in tep_ray.list_jobs()] == [(endless.id, "stopped"), (job.id, "done")]
+
+
+@pytest.mark.long
+def test_an_assessment_of_all_hours_is_submitted_and_fetched(cluster, tmp_path, capsys, monkeypatch):
+    job = tep_ray.submit_assessment(feeder(), at="own")
+    for command in (["logs", job.id, "--follow"], ["fetch", job.id, "--out", str(tmp_path)]):
+        with pytest.raises(SystemExit) as ended:
+            main(command)
+        assert "in 3 of 6 hours" in (printed := capsys.readouterr().out) and ended.value.code == 3, printed
+    assert json.loads((tmp_path / "assessment.json").read_text())["all_hours"]["insecure"] == [2, 3, 4]
+    monkeypatch.setenv("TEP_RAY_JOBS", str(cluster.folder / "jobs"))
+    pruned = tep_ray.prune(older_than_s=0, dry_run=True).folders
+    assert [each.kept for each in pruned if "-hours-" in each.path] == [None]
 
 
 def test_the_jobs_api_wants_the_token(cluster, monkeypatch):
@@ -162,3 +178,26 @@ class TestAsADriver:
         with start_workers(horizon, address=cluster.address) as workers:
             cluster.script.send_signal(signal.SIGUSR1)
             assert set(workers.map(node_of, range(20))) - known
+
+    @pytest.mark.long
+    def test_a_node_lost_in_an_assessment_of_all_hours_leaves_it_unchanged(
+        self, cluster, tmp_path, hold, monkeypatch
+    ):
+        done, head = tmp_path / "killed", ray.get_runtime_context().get_node_id()
+
+        def assessed(folder):
+            return tep_ray.assess(feeder(), all_hours=True, at="own", address=cluster.address, cache=folder)
+
+        def kill_once(study, call):
+            if ray.get_runtime_context().get_node_id() == head:
+                hold(done)
+            elif not done.exists():
+                done.touch()
+                os.kill(int(os.environ["RAY_RAYLET_PID"]), signal.SIGKILL)
+                os.kill(os.getpid(), signal.SIGKILL)
+            return remote.call_timed(study, call)
+
+        calm = assessed(tmp_path / "calm")
+        monkeypatch.setattr(all_hours, "task_size", lambda *_: (1, 1))
+        monkeypatch.setattr(kept, "timed_task", tasks.as_task(kill_once))
+        assert assessed(tmp_path / "lost") == calm and calm.violations and done.exists()

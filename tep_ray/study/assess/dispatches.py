@@ -14,6 +14,8 @@ from tep_ray.grid.sharing import balancing_plants, moved
 from tep_ray.planning.all_hours import PlanHours
 from tep_ray.planning.results import PlanResult
 from tep_ray.planning.stage import Stage
+from tep_ray.scenario.exceptions import INTACT
+from tep_ray.security.violation import Violation
 from tep_ray.study.hours import series_of
 from tep_ray.study.subject import Evaluator, Notify, Subject
 from tep_ray.values import Floats
@@ -87,13 +89,16 @@ def dispatches_of(
 def states_of(horizon: Horizon, hours: Hours, dispatches: list[Dispatch] | None) -> list[State]:
     """Return each hour with its dispatch or, without any, with the file's own."""
     year = horizon.year_number(hours.stage.year)
-    named = list(zip(hours.names, hours.networks(horizon), strict=True))
-    if dispatches is None:
-        return [State(year, name, each, own_point(horizon, each)) for name, each in named]
     return [
-        State(year, name, as_dispatched(network, dispatch.stopped), dispatch.point, dispatch)
-        for (name, network), dispatch in zip(named, dispatches, strict=True)
+        state_of(horizon, year, name, network, dispatches[k] if dispatches else None)
+        for k, (name, network) in enumerate(zip(hours.names, hours.networks(horizon), strict=True))
     ]
+
+
+def state_of(horizon: Horizon, year: int, name: str, network: Network, dispatch: Dispatch | None) -> State:
+    if dispatch is None:
+        return State(year, name, network, own_point(horizon, network))
+    return State(year, name, as_dispatched(network, dispatch.stopped), dispatch.point, dispatch)
 
 
 def own_point(horizon: Horizon, network: Network) -> Floats:
@@ -111,3 +116,21 @@ def own_point(horizon: Horizon, network: Network) -> Floats:
     connected = first.bus_ids[live].tolist()
     missing_mw += sum(row.p_mw for row in scenario.loads if row.is_block and is_present(row, 1, connected))
     return moved(network, point, balancing_plants(network), float(missing_mw))
+
+
+def shortfalls(dispatch: Dispatch | None) -> list[Violation]:
+    """Return what the DC dispatch itself could not keep. No exception allows that."""
+    if dispatch is None:
+        return []
+    amounts = (
+        ("unserved_load", dispatch.unserved_mw, "of load cannot be served"),
+        ("trapped_output", dispatch.trapped_mw, "of must-run output cannot leave its bus"),
+        ("dispatch_overload", dispatch.overload_mw, "flow beyond a rating or the transfer limit"),
+    )
+    return [
+        Violation(
+            contingency=INTACT, category="P0", kind=kind, value=mw, limit=0, detail=f"{mw:,.1f} MW {words}"
+        )
+        for kind, mw, words in amounts
+        if mw
+    ]

@@ -1,26 +1,27 @@
 """Each snapshot's assessment as ranked violations and cases, their clearing times, and the fault levels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from tep_ray.dispatch.result import Dispatch
 from tep_ray.evidence.judging import p1_of
 from tep_ray.evidence.records import StageViolation, UnderP1
 from tep_ray.grid.generated import as_listed
 from tep_ray.report.assessment import FaultLevel, RankedContingency
-from tep_ray.scenario.contingencies import Contingency
-from tep_ray.scenario.exceptions import INTACT
 from tep_ray.security.assessment import Assessment, merged
 from tep_ray.security.clearing import first_fault
 from tep_ray.security.contingencies import generated
 from tep_ray.security.fault_levels import fault_levels_mva
 from tep_ray.security.ranking import ranked
-from tep_ray.security.violation import Violation
-from tep_ray.study.assess.dispatches import State
-from tep_ray.study.assess.tasks import Task, assessment_of, clearing_of, tasks_of, with_progress
+from tep_ray.study.assess.dispatches import State, shortfalls
+from tep_ray.study.assess.progress import with_progress
+from tep_ray.study.assess.scope import StateScope
+from tep_ray.study.assess.tasks import Task, assessment_of, clearing_of, tasks_of
 from tep_ray.study.subject import Evaluator, Notify
+
+CaseKey = tuple[str, str]  # a snapshot's name and a contingency's
 
 
 @dataclass(frozen=True)
@@ -47,38 +48,19 @@ class Assessor:
         return sorted(rated, key=lambda pair: (pair[1].excepted, -pair[0]))
 
     def worst(
-        self, found: Sequence[Assessment], scopes: Sequence[Sequence[Contingency]], timed: int
+        self, found: Sequence[Assessment], scopes: Sequence[StateScope], timed: int
     ) -> list[RankedContingency]:
-        """Rank the cases. The first `timed`, and as many faults by their simulation, get a clearing time."""
-        known = {
-            (state.name, each.name): Task(state.network, state.point, [each])
-            for state, scope in zip(self.states, scopes, strict=True)
-            for each in scope
-        }
+        scope_in = {scope.state.name: scope for scope in scopes}
         simulated = {
             (state.name, name): severity
             for state, own in zip(self.states, found, strict=True)
             for name, severity in own.severity.items()
         }
-        by_simulation = sorted(simulated, key=lambda key: -simulated[key])
-        cases = _by_case(self.violations(found))
-        for snapshot, name in by_simulation:
-            category, severity = known[snapshot, name].contingencies[0].category, simulated[snapshot, name]
-            if (snapshot, name) not in cases and severity <= 0:
-                cases[snapshot, name] = RankedContingency(
-                    contingency=name, category=category, snapshot=snapshot, severity=severity
-                )
-        faults = {
-            key for key in cases.keys() & known if simulated and first_fault(known[key].contingencies[0])
-        }
-        chosen = [key for key in list(cases)[:timed] if key in faults]
-        chosen = list(dict.fromkeys(chosen + [key for key in by_simulation if key in faults][:timed]))
-        tasks, line = [known[key] for key in chosen], "Found {:,} of {:,} critical clearing times"
-        times = with_progress(self.evaluator, clearing_of, tasks, line, self.notify)
-        cases |= {
-            key: cases[key].model_copy(update={"clearing": t}) for key, t in zip(chosen, times, strict=True)
-        }
-        return list(cases.values())
+
+        def task_of(snapshot: str, name: str) -> Task | None:
+            return scope_in[snapshot].task_of(name)
+
+        return ranked_cases(self.violations(found), simulated, task_of, timed, self.evaluator, self.notify)
 
     def under_p1(self) -> UnderP1:
         """Give P1 both tests, whatever the study's scope."""
@@ -86,25 +68,62 @@ class Assessor:
         found = self.assessed(list(map(tasks_of, self.states, lists)), "further contingencies of P1")
         return p1_of([[each.name for each in own] for own in lists], found)
 
-    def fault_levels(self) -> list[FaultLevel]:
-        network = self.states[0].network
-        case, limits = network.case, dict(network.case.scope.max_fault_ka)
-        buses = np.setdiff1d(np.flatnonzero(network.synchronous), case.scope.star_points).astype(np.int64)
-        mva = np.max([fault_levels_mva(state.network, buses) for state in self.states], axis=0)
-        return [
-            FaultLevel(
-                bus=case.bus_ids[bus],
-                kv=case.kv[bus] or None,
-                mva=level,
-                ka=round(level / (np.sqrt(3) * case.kv[bus]), 3) if case.kv[bus] > 0 else None,
-                limit_ka=limits.get(bus),
+
+def ranked_cases(
+    rated: Sequence[tuple[float, StageViolation]],
+    simulated: Mapping[CaseKey, float],
+    task_of: Callable[[str, str], Task | None],
+    timed: int,
+    evaluator: Evaluator,
+    notify: Notify,
+) -> list[RankedContingency]:
+    """Rank the cases. The first `timed`, and as many faults by their simulation, get a clearing time."""
+    cases, by_simulation = _by_case(rated), sorted(simulated, key=lambda key: -simulated[key])
+    for key in by_simulation:
+        if key not in cases and simulated[key] <= 0 and (task := task_of(*key)):
+            category = task.contingencies[0].category
+            cases[key] = RankedContingency(
+                contingency=key[1], category=category, snapshot=key[0], severity=simulated[key]
             )
-            for bus, level in zip(buses.tolist(), mva.tolist(), strict=True)
-        ]
+
+    def is_fault(key: CaseKey) -> bool:
+        task = task_of(*key) if simulated and key in cases else None
+        return bool(task and first_fault(task.contingencies[0]))
+
+    chosen = [*filter(is_fault, islice(cases, timed)), *islice(filter(is_fault, by_simulation), timed)]
+    tasks = {key: task for key in chosen if (task := task_of(*key))}
+    line = "Found {:,} of {:,} critical clearing times"
+    times = with_progress(evaluator, clearing_of, list(tasks.values()), line, notify)
+    cases |= {key: cases[key].model_copy(update={"clearing": t}) for key, t in zip(tasks, times, strict=True)}
+    return list(cases.values())
 
 
-def _by_case(rated: Sequence[tuple[float, StageViolation]]) -> dict[tuple[str, str], RankedContingency]:
-    groups: dict[tuple[str, str], list[tuple[float, StageViolation]]] = {}
+def fault_levels(states: Sequence[State]) -> list[FaultLevel]:
+    network = states[0].network
+    case, limits = network.case, dict(network.case.scope.max_fault_ka)
+    buses = np.setdiff1d(np.flatnonzero(network.synchronous), case.scope.star_points).astype(np.int64)
+    mva = np.max([fault_levels_mva(state.network, buses) for state in states], axis=0)
+    return [
+        FaultLevel(
+            bus=case.bus_ids[bus],
+            kv=case.kv[bus] or None,
+            mva=level,
+            ka=round(level / (np.sqrt(3) * case.kv[bus]), 3) if case.kv[bus] > 0 else None,
+            limit_ka=limits.get(bus),
+        )
+        for bus, level in zip(buses.tolist(), mva.tolist(), strict=True)
+    ]
+
+
+def dispatch_mw(states: Sequence[State]) -> dict[str, dict[str, float]]:
+    return {
+        state.name: dict(zip(state.network.case.point_names, state.point.round(6).tolist(), strict=True))
+        for state in states
+    }
+
+
+def _by_case(rated: Sequence[tuple[float, StageViolation]]) -> dict[CaseKey, RankedContingency]:
+    groups: dict[CaseKey, list[tuple[float, StageViolation]]] = {}
     for severity, each in rated:
         groups.setdefault((each.snapshot, each.contingency), []).append((severity, each))
     return {
@@ -115,21 +134,3 @@ def _by_case(rated: Sequence[tuple[float, StageViolation]]) -> dict[tuple[str, s
         )
         for key, [(severity, worst), *others] in groups.items()
     }
-
-
-def shortfalls(dispatch: Dispatch | None) -> list[Violation]:
-    """Return what the DC dispatch itself could not keep. No exception allows that."""
-    if dispatch is None:
-        return []
-    amounts = (
-        ("unserved_load", dispatch.unserved_mw, "of load cannot be served"),
-        ("trapped_output", dispatch.trapped_mw, "of must-run output cannot leave its bus"),
-        ("dispatch_overload", dispatch.overload_mw, "flow beyond a rating or the transfer limit"),
-    )
-    return [
-        Violation(
-            contingency=INTACT, category="P0", kind=kind, value=mw, limit=0, detail=f"{mw:,.1f} MW {words}"
-        )
-        for kind, mw, words in amounts
-        if mw
-    ]

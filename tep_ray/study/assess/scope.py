@@ -39,6 +39,11 @@ class StateScope(NamedTuple):
         further = tasks_of(self.state, self.circuits, steady_only=True) if self.circuits else []
         return tasks_of(self.state, self.contingencies) + further
 
+    def task_of(self, name: str) -> Task | None:
+        """Return that contingency by itself, if it is one of the scope's."""
+        named = [each for each in self.contingencies if each.name == name]
+        return Task(self.state.network, self.state.point, named) if named else None
+
 
 def distinct_contingencies(scopes: Sequence[StateScope]) -> list[Contingency]:
     return list({each.name: each for scope in scopes for each in scope.contingencies}.values())

@@ -16,6 +16,7 @@ from tep_ray.scenario.criteria import usual_criteria
 from tep_ray.scenario.places import placed
 from tep_ray.scenario.schema import Scenario
 from tep_ray.study.report import result_of
+from tep_ray.study.subject import Notify
 
 SCENARIO_SUFFIXES = ("", ".yaml", ".yml")
 USUAL_CRITERIA = "The criteria are usual values, not those of this grid's code."
@@ -39,7 +40,10 @@ class Source:
 
 
 def open_source(
-    source: str | Path | Scenario, dynamics: str | Path | None, overrides: Mapping[str, Any]
+    source: str | Path | Scenario,
+    dynamics: str | Path | None,
+    overrides: Mapping[str, Any],
+    notify: Notify = None,
 ) -> Source:
     if isinstance(source, Scenario) or not _is_grid(source):
         if dynamics is not None:
@@ -49,6 +53,8 @@ def open_source(
         if not isinstance(source, Scenario) and (run := RunFolder(Path(source))).scenario_path.is_file():
             return Source(load_scenario(run.scenario, overrides), run=run)
         return Source(load_scenario(source, overrides))
+    if notify:
+        notify(f"Reading {source}")
     return Source(_grid_scenario(source, dynamics, overrides), is_grid=True)
 
 

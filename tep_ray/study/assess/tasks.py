@@ -1,9 +1,8 @@
 """The assessment of a dispatch as tasks. They are cut by the contingencies alone, whatever the workers."""
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from tep_ray.grid.case import Network
 from tep_ray.scenario.contingencies import Contingency
@@ -13,18 +12,15 @@ from tep_ray.security.clearing import CriticalClearing, critical_clearing
 from tep_ray.security.judge import Judge
 from tep_ray.security.violation import Violation
 from tep_ray.study.assess.dispatches import State
-from tep_ray.study.subject import Evaluator, Notify
 from tep_ray.values import Floats
 
 SIMULATIONS, POWER_FLOWS = 64, 512  # in a task
-QUIET_S = 5  # between two lines of progress
 NO_START = Violation(
     contingency=INTACT,
     category="P0",
     kind="no_power_flow",
     detail="with no outage, there is no AC power flow from which a simulation could start",
 )
-T = TypeVar("T")
 
 
 class Task(NamedTuple):
@@ -72,19 +68,3 @@ def _at_any_voltage(network: Network) -> Network:
     case, any_voltage = network.case, Excepted(contingency=INTACT, kind="voltage")
     scope = replace(case.scope, exceptions=(*case.scope.exceptions, any_voltage))
     return Network(replace(case, scope=scope, built_from=None, like=case), network.circuits)
-
-
-def with_progress(
-    evaluator: Evaluator, function: Callable[[Task], T], tasks: Sequence[Task], what: str, notify: Notify
-) -> list[T]:
-    """Return `[function(task) for task in tasks]`. `what` is a line with places for the counts."""
-    results: dict[int, Any] = {}
-    total, done, shown = sum(len(task.contingencies) for task in tasks), 0, time.monotonic()
-    if notify and total:
-        notify(what.format(done, total))
-    for k, result in evaluator.each(function, tasks):
-        results[k], done = result, done + len(tasks[k].contingencies)
-        if notify and total and (len(results) == len(tasks) or time.monotonic() - shown >= QUIET_S):
-            notify(what.format(done, total))
-            shown = time.monotonic()
-    return [results[k] for k in range(len(tasks))]

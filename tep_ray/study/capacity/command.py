@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
+from tep_ray.counting import QUIET_S
 from tep_ray.dynamics.compiler.stored import not_kept
 from tep_ray.errors import InputError
 from tep_ray.evidence.records import StageViolation
@@ -31,11 +32,10 @@ from tep_ray.scenario.shapes import key_of
 from tep_ray.security.assessment import verdict_of
 from tep_ray.security.contingencies import assumptions
 from tep_ray.security.exceptions import Exceptions
-from tep_ray.study.assess.command import dispatch_asked
 from tep_ray.study.assess.dispatches import Hours, State, dispatches_of, hours_of, own_point
+from tep_ray.study.assess.request import dispatch_asked
 from tep_ray.study.assess.scope import StateScope, conditions, scope_notices, scope_words
 from tep_ray.study.assess.source import open_source
-from tep_ray.study.assess.tasks import QUIET_S
 from tep_ray.study.capacity.connection import Connection
 from tep_ray.study.capacity.search import FIRST_MW, MOST_MW, bracket_of
 from tep_ray.study.capacity.trials import Hour, Question, Trial
@@ -100,7 +100,7 @@ def capacity(
     placement, opened = Placement(workers, address), open_source(source, dynamics, overrides or {})
     at = at or ("own" if opened.is_grid else "final")
     index_of("dispatch", at, get_args(At))
-    dispatch_asked(opened, at, None)
+    dispatch_asked(opened, at, in_series=False)
     chosen = opened.chosen() if plan is None else None
     subject = open_subject(
         _as_judged(opened.scenario, at, snapshot), chosen.builds if chosen else plan, notify, year

@@ -21,7 +21,7 @@ from tep_ray.security.dc_overloads import unavoidable_overloads
 from tep_ray.security.judge import Judge
 from tep_ray.security.ranking import ranked
 from tep_ray.security.violation import Violation
-from tep_ray.study.assess.findings import shortfalls
+from tep_ray.study.assess.dispatches import shortfalls
 from tep_ray.study.capacity.connection import Connection
 from tep_ray.transfer.operation import HourOperation
 from tep_ray.values import Floats
