@@ -32,7 +32,7 @@ docs: $(VENV)/.installed-dev
 validate: $(VENV)/.installed-dev
 	TEP_RAY_REFERENCE_DATA="$(DATA)" $(BIN)/pytest --numprocesses 2 validation tests/models
 
-# Every figure in docs/performance.md. It needs a quiet machine. BENCH holds its options.
+# The table in docs/performance.md. It needs a quiet machine. BENCH holds its options, such as --only or --whole.
 bench: $(VENV)/.installed-bench
 	TEP_RAY_REFERENCE_DATA="$(DATA)" $(BIN)/python -m benchmarks.performance $(BENCH)
 

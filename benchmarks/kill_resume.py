@@ -8,7 +8,6 @@ number of stored stages, and not for a random time.
 import argparse
 import json
 import math
-import os
 import random
 import sqlite3
 import subprocess
@@ -18,9 +17,7 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-import psutil
-
-from tests.runtime.test_cluster import SCRIPT, free_ports
+from benchmarks.cluster import local_cluster
 
 HOURS = 400
 PROJECTS = [
@@ -92,26 +89,16 @@ def moment(
 
 def lose_a_node(study: list[str], folder: Path, after_stages: int) -> int:
     """Run on `cluster/local.sh`, and kill its second node on the way. Returns the stages stored by then."""
-    (gcs, dashboard), home = free_ports(2), folder.with_name("cluster")
-    ports = {"PYTHON": sys.executable, "GCS_PORT": str(gcs), "DASHBOARD_PORT": str(dashboard)}
-    with psutil.Popen([SCRIPT, home], env=os.environ | ports, stdout=subprocess.DEVNULL) as cluster:
-        try:
-            while not (home / "env").exists() and cluster.poll() is None:
-                time.sleep(0.2)
-            raylets = [each for each in cluster.children(recursive=True) if each.name() == "raylet"]
-            _, second = sorted(raylets, key=psutil.Process.create_time)
-            command = [*run_command(study, folder), f"--address=127.0.0.1:{gcs}"]
-            token = os.environ | {"RAY_AUTH_TOKEN_PATH": str(home / "token")}
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-            with subprocess.Popen(command, env=token, **quiet) as run:
-                while (stored := len(stored_stages(folder))) < after_stages and run.poll() is None:
-                    time.sleep(0.1)
-                second.kill()
-            if run.returncode:
-                sys.exit(f"the run on the cluster failed with status {run.returncode}")
-            return stored
-        finally:
-            cluster.terminate()
+    with local_cluster(folder.with_name("cluster")) as cluster:
+        command = [*run_command(study, folder), f"--address={cluster.address}"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(command, env=cluster.environment, **quiet) as run:
+            while (stored := len(stored_stages(folder))) < after_stages and run.poll() is None:
+                time.sleep(0.1)
+            cluster.kill_last_node()
+    if run.returncode:
+        sys.exit(f"the run on the cluster failed with status {run.returncode}")
+    return stored
 
 
 def main() -> None:
