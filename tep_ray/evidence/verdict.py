@@ -181,5 +181,6 @@ def _hours(scenario: Scenario, hours: AllHours | None, simulated: bool) -> str:
     representative = counted(len(scenario.snapshots), "representative hour")
     if hours is None:
         return f", in {representative} a year"
-    fewer = f" (beyond {representative} a year, only the contingencies that bind are simulated)"
+    near = " or come near it" if scenario.ttc.method == "cuts" else ""
+    fewer = f" (all are simulated in {representative} a year, and in the others those that bind{near})"
     return f", in all {counted(hours.hours_checked, 'hour')}" + (fewer if simulated else "")

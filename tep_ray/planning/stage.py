@@ -38,7 +38,8 @@ class Stage(NamedTuple):
     `values` does the same, and then measures what each candidate would do to those limits.
     The other depths are judged on all. `audit` also confirms a TTC, and `cuts` takes that method whichever
     the scenario has. `base` is the year's base case, from which its other networks start under cuts: it finds
-    what it builds for itself. Hours of the series keep the working set of their representative ones.
+    what it builds for itself. Hours of the series keep the working set of their representative ones,
+    and add the contingencies that came nearest to failing there.
     """
 
     year: int  # from 1, among the evaluated years
@@ -174,7 +175,8 @@ def working_set(horizon: Horizon, stage: Stage, period: Period, starts: Sequence
     if takes_cuts(horizon, stage):
         own = own[: scenario.search.working_set]
     learnt = (name for start in starts for name in (*start.critical, *start.joined))
-    return list(dict.fromkeys([*own, *scenario.extra_contingencies, *learnt]))
+    near = (name for start in starts if stage.hours for name in start.near)
+    return list(dict.fromkeys([*own, *scenario.extra_contingencies, *learnt, *near]))
 
 
 def is_judged_on_all(stage: Stage) -> bool:

@@ -10,6 +10,7 @@ from tep_ray.transfer.hour import Hour
 from tep_ray.transfer.warm_start import Secured, WarmStart
 
 MOST_JOINING = 8  # at once, from one hour: the cuts against the worst often mend the rest
+MOST_NEAR = 4  # from one hour
 Search = Callable[[Sequence[Hour], Sequence[WarmStart]], list[Secured]]
 
 
@@ -36,7 +37,7 @@ def secure_under_all(hours: Sequence[Hour], search: Search, starts: Sequence[War
         starts = [*filter(None, (results[hour].secured.warm_start for hour in waiting)), *starts]
         for hour in waiting:
             hour.watch([*hour.watched, *joined])
-    return [_naming(results[hour], tuple(joined)) for hour in hours]
+    return [_naming(results[hour], tuple(joined), hour.watched) for hour in hours]
 
 
 def _assessed(hour: Hour, secured: Secured) -> Assessment:
@@ -62,7 +63,9 @@ def _failing(assessment: Assessment, watched: Sequence[str]) -> list[str]:
     return [name for name in assessment.severity if name in names and name not in watched]
 
 
-def _naming(result: Screened, joined: tuple[str, ...]) -> Screened:
+def _naming(result: Screened, joined: tuple[str, ...], watched: Sequence[str]) -> Screened:
     (limit, dispatch, start), change = result.secured, {"joined": joined}
-    start = start.model_copy(update=change) if start else None
+    ranked = result.assessment.severity if result.assessment else {}
+    near = [name for name, severity in ranked.items() if severity <= 0 and name not in watched][:MOST_NEAR]
+    start = start.model_copy(update=change | {"near": tuple(near)}) if start else None
     return result._replace(secured=Secured(limit.model_copy(update=change), dispatch, start))

@@ -53,6 +53,7 @@ class WarmStart(Record):
     must_run_for: str | None = None  # a contingency
     binding: tuple[Limit, ...] = ()  # the cuts that bind, the dearest first, as the dispatch keeps them
     joined: tuple[str, ...] = ()  # the contingencies that joined the working set
+    near: tuple[str, ...] = ()  # the nearest to failing of those that are not in it
     limits: tuple[Limit, ...] = ()  # all that the dispatch keeps: those of `cuts` first
     stalled: bool = False  # far above the least cost under those
     by_descent: bool = False  # so the searches that start from it mend their dispatch in the same way

@@ -14,7 +14,7 @@ from tep_ray.errors import InputError
 from tep_ray.grid.horizon import build_horizon
 from tep_ray.grid.operating import as_dispatched
 from tep_ray.grid.representative import profiles_of, representative_hours
-from tep_ray.planning.stage import Stage, evaluate_stage
+from tep_ray.planning.stage import Stage, evaluate_stage, working_set
 from tep_ray.report.hour_tables import replay_command
 from tep_ray.runtime.session import ray_session
 from tep_ray.security.judge import Judge
@@ -104,6 +104,18 @@ def test_under_a_ttc_every_hour_has_its_own_and_is_simulated():
     [alone] = tep_ray.evaluate(load_scenario(scenario, lightest)).years[0].snapshots
     assert hours.years[0].cost_per_h[0] == approx(alone.dispatch.cost_per_h, rel=0.02)
     assert not hours.hours_insecure and "stability" in hours.causes
+
+
+def test_all_hours_simulate_the_contingencies_that_come_nearest_in_the_representative_ones():
+    changes = {"categories": ["P1"], "representative_hours": 1}
+    horizon = build_horizon(with_series(island(), series(wind=[0.1, 0.15], load=[0.5, 0.55]), **changes))
+    stage = Stage(1, (), "audit")
+    start, hours = evaluate_stage(horizon, stage), stage._replace(hours=(0, 1))
+    searched, checked = (
+        set(working_set(horizon, each, each.period(horizon), start.warm_starts)) for each in (stage, hours)
+    )
+    passing = [name for name in start.hours[0].security.severity if name not in searched]
+    assert passing and checked - searched == set(passing[:4])
 
 
 def test_hours_that_do_not_exist_are_refused():
