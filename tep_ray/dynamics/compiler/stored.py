@@ -13,11 +13,13 @@ from pathlib import Path
 from typing import Any, cast
 from weakref import WeakValueDictionary
 
+from filelock import FileLock
+
 from tep_ray.dynamics.compiler.program import Kernel, Program, Unit
 from tep_ray.grid.case import Case
 from tep_ray.grid.digest import digest_of
 from tep_ray.models.catalogue import fingerprints
-from tep_ray.numerics.cache import fetch, locked, program_folder, store
+from tep_ray.numerics.cache import fetch, program_folder, store
 
 _in_use = WeakValueDictionary[Path, Program]()
 _keeping = ContextVar("keeping", default=True)
@@ -79,7 +81,7 @@ def _read(case: Case, path: Path) -> Program:
     if (stored := fetch(path)) is None:
         if not _keeping.get():
             return _compiled(case)
-        with locked(path.parent):
+        with FileLock(path.with_suffix(".lock")):  # its own, so that a large grid holds up no other
             if (stored := fetch(path)) is None:
                 store(path, stored := _as_json(_compiled(case)))
     return cast(Program, _from_json(stored))
