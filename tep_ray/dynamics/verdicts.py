@@ -72,12 +72,11 @@ def angle_offsets(network: Network, plants: Ints, rotor_rad: Floats, bus_rad: Fl
     return flow_map(network).no_load_rad[buses, None] + 2 * np.pi * turns
 
 
-def credible_mw(case: Case, machines: tuple[str, ...], inertia_mws: Floats) -> Floats:
+def credible_mw(case: Case, plants: Ints, inertia_mws: Floats) -> Floats:
     """The most accelerating power that each machine can have.
 
     An equivalent of many machines may have a nominal rating, so its inertia counts too.
     """
-    plants = [case.plants.names.index(name) for name in machines]
     rating = np.maximum(case.plants.mva[plants], case.plants.max_mw[plants])
     return np.maximum(MOST_TIMES_RATING * rating, MOST_ACCELERATION_PU_S * inertia_mws)
 
@@ -87,7 +86,8 @@ def model_failure(case: Case, trajectory: Trajectory) -> Outcome | None:
     size_mw = np.abs(trajectory.accelerating_mw)
     if not (size_mw > MOST_ACCELERATION_PU_S * trajectory.inertia_mws).any():
         return None
-    excess = size_mw / credible_mw(case, trajectory.machines, trajectory.inertia_mws)
+    plants = np.array([case.plants.names.index(name) for name in trajectory.machines])
+    excess = size_mw / credible_mw(case, plants, trajectory.inertia_mws)
     if not len(steps := np.flatnonzero(excess.max(axis=1) > 1)):
         return None
     step, machine = steps[0], np.argmax(excess[steps[0]])

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tep_ray.numerics.lanes import Lanes, Mask, double, fill, fma, get, kernel, larger, put, put_where
+from tep_ray.numerics.lanes import Mask, fma, get, kernel, put, put_where
 from tep_ray.values import Bools, Floats, Ints
 
 Indices = NDArray[np.uint32]
@@ -50,8 +50,8 @@ class Elimination(NamedTuple):
     """The work in Crout's order, on a matrix that is stored by rows.
 
     Pivots that do not depend on each other form a level and are eliminated together, so that the processor
-    always finds independent sums to overlap. Each block has levels of its own, which come before the rest, so
-    its factors can be renewed alone.
+    always finds independent sums to overlap. Each block has levels of its own, so its factors can be renewed
+    alone. The rest is then not eliminated: a last level leaves its Schur complement in the matrix.
     """
 
     start: Indices  # of each row's entries
@@ -65,7 +65,7 @@ class Elimination(NamedTuple):
     below: Indices  # [(entry of L, its pivot)]
     slot: Indices  # where each entry's factor is kept
     lower: Substitution
-    upper: Substitution  # it has every row
+    upper: Substitution  # it has every row that is eliminated
 
     @property
     def entries(self) -> int:
@@ -78,22 +78,23 @@ def analyse(
     """Plan the factorisation of a pattern. Also return where each entry, fill included, is stored.
 
     `blocks` are sets of rows that can each be eliminated by itself, and that meet only through the rest.
+    With none, all rows are eliminated.
     """
     block_of = [len(blocks)] * size
     for number, rows in enumerate(blocks):
         for row in rows:
             block_of[row] = number
-    steps = _markowitz(size, pattern, block_of)
+    steps, left = _markowitz(size, pattern, block_of, max(len(blocks), 1))
     level, first_levels = _levels(steps, block_of, len(blocks))
     steps.sort(key=lambda step: level[step[0]])
     lower = [(i, k) for k, below, _ in steps for i in below]
     upper = [(k, j) for k, _, right in steps for j in right]
-    stored = sorted(chain(((k, k) for k in range(size)), lower, upper))
+    stored = sorted({*((k, k) for k in range(size)), *lower, *upper, *left})
     place = {entry: number for number, entry in enumerate(stored)}
     updated, due = _updates(steps, np.array(level, np.int64), stored)
     levels_of = (
         due,
-        sorted(level),
+        [level[k] for k, _, _ in steps],
         [level[k] for k, _ in upper],
         [level[k] for _, k in lower],
     )
@@ -101,11 +102,11 @@ def analyse(
     pivot = np.array([place[k, k] for k in range(size)], np.uint32)
     order = np.array([k for k, _, _ in steps], np.uint32)
     forward = _substitution(lower, place, ())
-    backward = _substitution(sorted(upper, key=lambda entry: -level[entry[1]]), place, range(size))
-    slot = np.empty(len(stored), np.uint32)
+    backward = _substitution(sorted(upper, key=lambda entry: -level[entry[1]]), place, order.tolist())
+    slot = np.zeros(len(stored), np.uint32)
     slot[forward.sums.first] = forward.factor
     slot[backward.sums.first] = len(lower) + backward.factor
-    slot[pivot[backward.sums.target]] = len(lower) + len(upper) + np.arange(size)
+    slot[pivot[backward.sums.target]] = len(lower) + len(upper) + np.arange(len(order))
     return Elimination(
         start=np.searchsorted([i for i, _ in stored], np.arange(size + 1)).astype(np.uint32),
         pivot=pivot,
@@ -154,6 +155,8 @@ def _levels(steps: list[Pivot], block_of: list[int], blocks: int) -> tuple[list[
         used = max(used, level[k] + 1)
         for later in (*below, *right):
             level[later] = max(level[later], level[k] + 1)
+    if blocks:
+        level = [used if block == blocks else own for block, own in zip(block_of, level, strict=True)]
     return level, first_levels + [used] * (blocks + 1 - len(first_levels))
 
 
@@ -197,8 +200,10 @@ def unpacked(sums: Sums) -> list[Sum]:
     return [(row, pairs[sums.start[i] : sums.start[i + 1]]) for i, row in enumerate(sums.target.tolist())]
 
 
-def _markowitz(size: int, pattern: Iterable[Entry], block_of: list[int]) -> list[Pivot]:
-    """Block by block, always pivot where the least fill can arise."""
+def _markowitz(
+    size: int, pattern: Iterable[Entry], block_of: list[int], blocks: int
+) -> tuple[list[Pivot], list[Entry]]:
+    """Return the pivots of so many blocks, each where the least fill can arise, and the entries left."""
     rows: list[set[int]] = [set() for _ in range(size)]
     columns: list[set[int]] = [set() for _ in range(size)]
     for i, j in pattern:
@@ -210,7 +215,7 @@ def _markowitz(size: int, pattern: Iterable[Entry], block_of: list[int]) -> list
 
     queue = sorted((block_of[i], cost(i), i) for i in range(size) if i in rows[i])
     steps = []
-    while queue:
+    while queue and queue[0][0] < blocks:
         _, listed, k = heapq.heappop(queue)
         if k not in rows[k] or listed != cost(k):
             continue
@@ -224,14 +229,14 @@ def _markowitz(size: int, pattern: Iterable[Entry], block_of: list[int]) -> list
         for i in below | right:
             if i in rows[i]:
                 heapq.heappush(queue, (block_of[i], cost(i), i))
-    if len(steps) < size:
+    if len(steps) < sum(block < blocks for block in block_of):
         raise StructurallySingularError
-    return steps
+    return steps, [(i, j) for i, row in enumerate(rows) for j in row]
 
 
 @kernel
 def factorise(plan: Elimination, matrix: Floats, factors: Floats, lanes: Mask) -> None:
-    """Destroy the matrix, and renew the given lanes' factors: -L, -U and 1 / D, as `solve` reads them."""
+    """Destroy the matrix, and renew the given lanes' factors: -L, -U and 1 / D, as they are read."""
     factorise_levels(plan, matrix, factors, lanes, 0, len(plan.levels) - 1)
 
 
@@ -273,14 +278,6 @@ def clear_block(plan: Elimination, matrix: Floats, block: int) -> None:
 
 
 @kernel
-def largest_in_block(plan: Elimination, x: Floats, block: int) -> Lanes:
-    size = fill(0.0)
-    for k in range(plan.levels[plan.blocks[block], 1], plan.levels[plan.blocks[block + 1], 1]):
-        size = larger(size, abs(double(get(x, plan.rows[k]))))
-    return size
-
-
-@kernel
 def _substitute(substitution: Substitution, factors: Floats, diagonal: Floats, x: Floats) -> None:
     """Each row is first multiplied by its `diagonal`, if there is any."""
     (rows, start, _, columns), has_twin, _ = substitution
@@ -303,8 +300,13 @@ def _substitute(substitution: Substitution, factors: Floats, diagonal: Floats, x
 
 
 @kernel
-def solve(plan: Elimination, factors: Floats, x: Floats) -> None:
-    """Overwrite the right-hand side with the solution."""
-    above = factors[len(plan.lower.sums.first) :]
+def substitute_forwards(plan: Elimination, factors: Floats, x: Floats) -> None:
+    """Begin to solve. The rows that are not eliminated then hold the right-hand side of their complement."""
     _substitute(plan.lower, factors, factors[:0], x)
+
+
+@kernel
+def substitute_back(plan: Elimination, factors: Floats, x: Floats) -> None:
+    """Finish the solution, once the rows that are not eliminated hold theirs."""
+    above = factors[len(plan.lower.sums.first) :]
     _substitute(plan.upper, above, above[len(plan.upper.sums.first) :], x)

@@ -11,20 +11,21 @@ from tep_ray.numerics.sparse_lu import (
     clear_block,
     factorise,
     factorise_levels,
-    solve,
+    substitute_back,
+    substitute_forwards,
 )
 
 
 @numba.njit
 def factorise_and_solve(plan, matrix, factors, x):
     factorise(plan, matrix, factors, lanes.fill(0.0) < 1.0)
-    solve(plan, factors, x)
+    substitute_forwards(plan, factors, x)
+    substitute_back(plan, factors, x)
 
 
 @numba.njit
-def renew_and_solve(plan, matrix, factors, x, block):
+def renew(plan, matrix, factors, block):
     factorise_levels(plan, matrix, factors, lanes.fill(0.0) < 1.0, plan.blocks[block], plan.blocks[block + 1])
-    solve(plan, factors, x)
 
 
 def solved(pattern, matrices, right):
@@ -61,11 +62,15 @@ def test_a_block_that_is_renewed_alone_solves_as_if_the_rest_still_saw_the_old_o
     for i, j in np.argwhere(present).tolist():
         matrix[place[i, j]] = old[i, j]
     factorise_and_solve(plan, matrix, factors, x)
+    complement = [[matrix[place[i, j], 0] if (i, j) in place else 0 for j in range(4)] for i in range(4)]
     clear_block(plan, matrix, number)
     for i, j in np.argwhere(present & (own[:, None] | own)).tolist():
         matrix[place[i, j]] += new[i, j]
     x[:] = right[:, None]
-    renew_and_solve(plan, matrix, factors, x, number)
+    renew(plan, matrix, factors, number)
+    substitute_forwards(plan, factors, x)
+    x[rest] = np.linalg.solve(complement, x[rest])
+    substitute_back(plan, factors, x)
 
     def through_block(a):
         return a[rest, block] @ np.linalg.solve(a[np.ix_(block, block)], a[block, rest])

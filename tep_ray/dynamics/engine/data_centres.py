@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from tep_ray.dynamics.engine.system import Work
-from tep_ray.numerics.lanes import Mask, fill, get, kernel, larger, put, put_where, where
-from tep_ray.values import Bools, Floats, Ints
+from tep_ray.numerics.lanes import Lanes, Mask, fill, get, kernel, larger, put, put_where, where
+from tep_ray.values import Floats, Ints
 
 OFF, LOW_S, SOUND_S = range(3)
 ROUNDING_S = 1e-9
@@ -36,13 +36,15 @@ def draw(centres: Centres, work: Work, others: Floats, own: Floats) -> None:
 
 
 @kernel
-def react(centres: Centres, work: Work, dark: Bools, time_s: Floats, k: int, lanes: Mask) -> Mask:
+def react(
+    centres: Centres, work: Work, dark: Floats, time_s: Lanes, step_s: Lanes, k: int, lanes: Mask
+) -> Mask:
     """Act on the voltages at the end of step k, and return the lanes whose load has jumped."""
-    state, step_s, jumped = centres.state, time_s[k] - time_s[k - 1], lanes & ~lanes
+    state, jumped = centres.state, lanes & ~lanes
     for c, bus in enumerate(centres.bus):
         given = centres.settings[c]
         drop_pu, drop_s, return_pu, return_s, ramp_s = given[0], given[1], given[3], given[4], given[5]
-        pu, before = fill(0.0) if dark[2 * bus] else get(work.accepted, 2 * bus + 1), get(state[OFF], c)
+        pu, before = where(get(dark, bus) > 0.0, 0.0, get(work.accepted, 2 * bus + 1)), get(state[OFF], c)
         low, sound = pu < drop_pu, pu >= return_pu
         low_s = where(low, get(state[LOW_S], c) + step_s, 0.0)
         sound_s = where(sound, get(state[SOUND_S], c) + step_s, 0.0)
@@ -54,6 +56,6 @@ def react(centres: Centres, work: Work, dark: Bools, time_s: Floats, k: int, lan
         put_where(state[SOUND_S], c, sound_s, lanes)
         put(centres.curves[k], c, off)
         waiting = sound & (off > 0.0) & (fill(return_s) < math.inf)
-        put_where(centres.busy_s, 0, time_s[k], lanes & (waiting | (off != before)))
+        put_where(centres.busy_s, 0, time_s, lanes & (waiting | (off != before)))
         jumped |= lanes & (abs(off - before) > JUMP)
     return jumped

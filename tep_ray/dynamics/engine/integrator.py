@@ -3,10 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from tep_ray.dynamics.engine.data_centres import Centres, draw, react
 from tep_ray.dynamics.engine.newton import solve_step
 from tep_ray.dynamics.engine.predictor import accept, next_order, restart
-from tep_ray.dynamics.engine.system import System, Work, evaluate, run_units
+from tep_ray.dynamics.engine.system import System, Topology, Work, evaluate, run_units
+from tep_ray.dynamics.protocol import SPREAD_RAD
 from tep_ray.dynamics.settling import SETTLING_STEPS, WATCHED_S, has_settled
 from tep_ray.dynamics.sime import UNDECIDED_RAD, losing_split
 from tep_ray.numerics.lanes import (
@@ -26,19 +29,28 @@ from tep_ray.numerics.lanes import (
 from tep_ray.values import Bools, Floats, Ints
 
 RUNNING, STABLE, UNSTABLE, SOLVER_FAILURE, IDLE = range(5)
-RENEW_EVERY = 16  # steps between new factors for all lanes; in between, a lane asks for its own
 SHORTEST_STEP = 1 / 64  # of the nominal one
 
 
-class Schedule(NamedTuple):
-    """The time grid, and the network in each phase. `time_s[0]` is where the run starts from rest."""
+class Steps(NamedTuple):
+    """The steps of a pack. Each lane starts from rest at the end of step 0."""
 
-    time_s: Floats
-    phase: Ints  # of the step that ends at each time
+    time_s: Floats  # [step, lane]: at its end
+    length_s: Floats  # 0 in a lane that sits it out
+    following_s: Floats  # the length of the lane's next
+    phase: Ints  # [step]
+    renews: Bools  # whether all lanes take new factors
+
+
+class Schedule(NamedTuple):
+    """The steps, and the network in each phase."""
+
+    steps: Steps
     window_s: float
     longest_s: float  # to which a data centre that drops off may stretch it
-    admittance: Floats  # [phase, G and B of each entry, one for all lanes or one for each]
-    dark: Bools  # [phase, bus row]: outside the slack's island
+    admittance: Floats  # these three as in `Topology`, the first two by phase
+    dark: Floats
+    ever_dark: Ints
     running: Floats  # [phase, plant, lane]
     power: Floats  # [phase, bus row, lane]
     impedance: Floats
@@ -47,23 +59,30 @@ class Schedule(NamedTuple):
     centre_power: Floats  # [phase, P and Q of each data centre, lane], which `load_power` leaves out
     inputs: Floats  # [phase, input of a link, lane]
     slack: int
-    settle_from_s: float  # from when a run that has clearly settled may end
+    settle_from_s: Floats  # [1, lane]: from when a run that has clearly settled may end
 
 
 class Watch(NamedTuple):
-    """What is kept of a run. Curves are valid up to a lane's `last_step`."""
+    """What is kept of a run. What is by lane first holds the lane's own steps and machines, with no gaps."""
 
-    machines: Ints  # the ones that run to the end, unless they have stopped in a lane
-    inertia: Floats
-    credible: Floats  # the most accelerating power that each can have
-    counted: Floats  # [machine, lane]: 0 if it has
+    credible: Floats  # [machine]: the most accelerating power that it can have
+    counted: Floats  # [machine, lane]: 1 if it runs to the end
     offset: Floats  # [machine, lane]
     relief: Floats  # [bus, lane], as `verdicts.relief_pu` gives it
-    curves: Floats  # [step, (angle, speed, accelerating power), machine, lane]
-    bus_curves: Floats  # [step, bus row, lane]; no steps unless asked for
-    extremes: Floats  # [step, as in `Trajectory.extremes`, lane]
-    status: Floats  # [(status, last step, whether a machine has passed that), lane]
-    instant: Floats  # [(angle, speed, accelerating power, inertia), machine]
+    number: Ints  # [lane]: of its machines
+    machines: Ints  # [lane, machine]: the counted ones
+    inertia: Floats  # [lane, machine]
+    time_s: Floats  # [lane, step]
+    curves: Floats  # [lane, (angle, speed, accelerating power), step and machine]
+    extremes: Floats  # [lane, step, as in `Trajectory.extremes`]
+    bus_curves: Floats  # [step of the pack, bus row, lane]; no steps unless asked for
+    status: Floats  # [(status, steps recorded, whether a machine has passed what is credible), lane]
+    latest: Floats  # [as in `Trajectory.extremes`, lane]
+
+
+@kernel
+def _topology(schedule: Schedule, phase: int) -> Topology:
+    return Topology(schedule.admittance[phase], schedule.dark[phase], schedule.ever_dark)
 
 
 @kernel
@@ -90,7 +109,7 @@ def initialise(system: System, work: Work, schedule: Schedule, centres: Centres)
     run_units(system.start, work.all)
     for row in range(len(work.z)):
         put(work.accepted, row, get(work.z, row))
-    evaluate(system, work, schedule.admittance[0], schedule.dark[0])
+    evaluate(system, work, _topology(schedule, 0))
     clear(work.differences)
     clear(work.unconverged)
 
@@ -104,62 +123,70 @@ def unrest(mismatch: Floats, residual: Floats, size: Floats) -> None:
 
 @kernel
 def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: int, lanes: Mask) -> Lanes:
-    """Record step k, which these lanes have taken, and return the spread of the rotor angles."""
+    """Note the extremes of step k, which these lanes have taken, and return the spread of rotor angles."""
     high, low, incredible = fill(-math.inf), fill(-math.inf), lanes & ~lanes
-    for m in range(len(watch.machines)):
-        rows = system.machines[watch.machines[m]]
+    for m, rows in enumerate(system.machines):
         angle, accelerating = get(work.accepted, rows[0]) - get(watch.offset, m), get(work.last, rows[2])
-        put(watch.curves[k, 0], m, angle)
-        put(watch.curves[k, 1], m, get(work.accepted, rows[1]))
-        put(watch.curves[k, 2], m, accelerating)
         counted = get(watch.counted, m) > 0.0
         high, low = where(counted, larger(high, angle), high), where(counted, larger(low, -angle), low)
         incredible |= counted & (abs(accelerating) > watch.credible[m])
-    put_where(watch.status, 1, k, lanes)
     put_where(watch.status, 2, 1.0, lanes & incredible)
     if len(watch.bus_curves):
         for row in range(watch.bus_curves.shape[1]):
             put(watch.bus_curves[k], row, get(work.accepted, row))
-    lowest, highest, dark = fill(math.inf), fill(-math.inf), schedule.dark[schedule.phase[k]]
+    lowest, highest, dark = fill(math.inf), fill(-math.inf), schedule.dark[schedule.steps.phase[k]]
     raised, lowered, lowest_bus, highest_bus = lowest, highest, fill(0.0), fill(0.0)
-    for bus in range(len(dark) // 2):
-        if not dark[2 * bus]:
-            voltage = get(work.accepted, 2 * bus + 1)
-            lowest, highest = where(voltage < lowest, voltage, lowest), larger(highest, voltage)
-            relieved = voltage + get(watch.relief, bus)
-            up, down = larger(voltage, relieved), where(relieved < voltage, relieved, voltage)
-            lowest_bus, raised = where(up < raised, bus, lowest_bus), where(up < raised, up, raised)
-            highest_bus, lowered = where(down > lowered, bus, highest_bus), larger(lowered, down)
+    for bus in range(len(dark)):
+        voltage = where(get(dark, bus) > 0.0, math.nan, get(work.accepted, 2 * bus + 1))
+        lowest, highest = where(voltage < lowest, voltage, lowest), larger(highest, voltage)
+        relieved = voltage + get(watch.relief, bus)
+        up, down = larger(voltage, relieved), where(relieved < voltage, relieved, voltage)
+        lowest_bus, raised = where(up < raised, bus, lowest_bus), where(up < raised, up, raised)
+        highest_bus, lowered = where(down > lowered, bus, highest_bus), larger(lowered, down)
     slack_rad = get(work.accepted, 2 * schedule.slack)
     columns = lowest, lowest_bus, highest, highest_bus, slack_rad, high + low, raised, lowered
     for column, value in enumerate(columns):
-        put(watch.extremes[k], column, value)
+        put(watch.latest, column, value)
     return high + low
 
 
 @kernel
-def _mark_lost(watch: Watch, k: int) -> None:
-    for lane in range(watch.status.shape[1]):
-        if watch.status[0, lane] == RUNNING:
-            count = 0
-            for m in range(len(watch.machines)):
-                if watch.counted[m, lane]:
-                    for quantity in range(3):
-                        watch.instant[quantity, count] = watch.curves[k, quantity, m, lane]
-                    watch.instant[3, count] = watch.inertia[m]
-                    count += 1
-            at = watch.instant
-            if losing_split(at[0, :count], at[1, :count], at[2, :count], at[3, :count]) < math.inf:
-                watch.status[0, lane] = UNSTABLE
+def _record(system: System, work: Work, watch: Watch, lane: int, time_s: float) -> None:
+    """Add the step that has been observed to a lane's curves."""
+    step, count = int(watch.status[1, lane]), watch.number[lane]
+    watch.status[1, lane], watch.time_s[lane, step] = step + 1, time_s
+    for column in range(len(watch.latest)):
+        watch.extremes[lane, step, column] = watch.latest[column, lane]
+    angle, speed, accelerating = _instant(watch, lane, step)
+    for place in range(count):
+        m = np.uint64(watch.machines[lane, place])
+        angle[place] = work.accepted[np.uint64(system.machines[m, 0]), lane] - watch.offset[m, lane]
+        speed[place] = work.accepted[np.uint64(system.machines[m, 1]), lane]
+        accelerating[place] = work.last[np.uint64(system.machines[m, 2]), lane]
 
 
 @kernel
-def _mark_settled(schedule: Schedule, watch: Watch, centres: Centres, k: int) -> None:
+def _instant(watch: Watch, lane: int, step: int) -> tuple[Floats, Floats, Floats]:
+    first, end, curves = step * watch.number[lane], (step + 1) * watch.number[lane], watch.curves[lane]
+    return curves[0, first:end], curves[1, first:end], curves[2, first:end]
+
+
+@kernel
+def _follow(system: System, work: Work, schedule: Schedule, watch: Watch, centres: Centres, k: int) -> None:
+    """Record step k in each lane that took it, and end the runs that have lost synchronism or settled."""
     for lane in range(watch.status.shape[1]):
-        curves = watch.extremes[: k + 1, :, lane]
-        may_settle = watch.status[0, lane] == RUNNING and centres.busy_s[0, lane] < 0
-        if may_settle and has_settled(schedule.time_s, curves, schedule.settle_from_s, schedule.window_s):
-            watch.status[0, lane] = STABLE
+        if watch.status[0, lane] != RUNNING or (k and not schedule.steps.length_s[k, lane]):
+            continue
+        step, time_s = int(watch.status[1, lane]), schedule.steps.time_s[k, lane]
+        _record(system, work, watch, lane, time_s)
+        angle, speed, accelerating = _instant(watch, lane, step)
+        is_apart, from_s = k > 0 and watch.latest[SPREAD_RAD, lane] > math.pi, schedule.settle_from_s[0, lane]
+        if is_apart and losing_split(angle, speed, accelerating, watch.inertia[lane]) < math.inf:
+            watch.status[0, lane] = UNSTABLE
+        elif from_s <= time_s < schedule.window_s and step % SETTLING_STEPS == 0:
+            times, extremes = watch.time_s[lane, : step + 1], watch.extremes[lane, : step + 1]
+            if centres.busy_s[0, lane] < 0 and has_settled(times, extremes, from_s, schedule.window_s):
+                watch.status[0, lane] = STABLE
 
 
 @kernel
@@ -171,34 +198,33 @@ def integrate(
     A failed step is halved.
     """
     clear(watch.status[1:])
-    spread = _observe(system, work, schedule, watch, 0, get(watch.status, 0) == RUNNING)
-    step_before, order, history, bus_rows = fill(1.0), fill(0.0), 0, schedule.dark.shape[1]
-    jumped = fill(0.0) > 0.0
-    for k in range(1, len(schedule.time_s)):
-        lanes = get(watch.status, 0) == RUNNING
-        if not any_of(lanes) or schedule.time_s[k] > pause_s:
+    steps, bus_rows = schedule.steps, len(work.residual)
+    step_before, order, spread, jumped = fill(1.0), fill(0.0), fill(0.0), fill(0.0) > 0.0
+    for k in range(len(steps.phase)):
+        running, time_s, nominal = (
+            get(watch.status, 0) == RUNNING,
+            get(steps.time_s, k),
+            get(steps.length_s, k),
+        )
+        if not any_of(running) or any_of(running & (time_s > pause_s)):
             return
-        phase, nominal = schedule.phase[k], schedule.time_s[k] - schedule.time_s[k - 1]
-        following = schedule.time_s[min(k + 1, len(schedule.time_s) - 1)] - schedule.time_s[k]
-        switched = k == 1 or phase != schedule.phase[k - 1]
+        phase, lanes = steps.phase[k], running & (nominal > 0.0)
+        switched, topology = k <= 1 or phase != steps.phase[k - 1], _topology(schedule, phase)
         if switched:
             _enter(work, schedule, phase)
         draw(centres, work, schedule.load_power[phase], schedule.centre_power[phase])
-        history = 0 if switched else history + 1
-        stale = lanes if history < 2 or history % RENEW_EVERY == 0 else lanes & jumped
+        stale = lanes if steps.renews[k] else lanes & jumped
         left, share, failed = where(lanes, 1.0, 0.0), fill(1.0), lanes & ~lanes
         while any_of(left > 0.0):
-            trying, step = left > 0.0, share * nominal
-            put(work.clock, 0, schedule.time_s[k] - (left - share) * nominal)
+            trying, step = left > 0.0, where(lanes, share * nominal, 1.0)
+            put(work.clock, 0, time_s - (left - share) * nominal)
             put(work.clock, 1, step)
-            solved, iterations = solve_step(
-                system, work, schedule.admittance[phase], schedule.dark[phase], trying, stale
-            )
+            solved, iterations = solve_step(system, work, topology, trying, stale)
             solved &= largest(work.next) < math.inf
             usable = fill(0.0) if switched else next_order(order, step, step_before, iterations)
             order = where(trying, where(solved & ~jumped, usable, 0.0), order)
-            noisy = accept(work, solved, order, where(left > share, 1.0, following / step), bus_rows)
-            order = where(noisy, 0.0, order)
+            ahead = where(left > share, 1.0, get(steps.following_s, k) / step)
+            order = where(accept(work, solved, order, ahead, bus_rows), 0.0, order)
             stale = trying & ~solved
             if any_of(stale):
                 restart(work, stale, bus_rows, switched)
@@ -206,16 +232,13 @@ def integrate(
             failed |= share < SHORTEST_STEP
             left = where(failed, 0.0, where(solved, left - share, left))
         lanes &= ~failed
-        spread_before, spread = spread, _observe(system, work, schedule, watch, k, lanes)
+        spread_before, spread = spread, _observe(system, work, schedule, watch, k, lanes if k else running)
         put_where(watch.status, 0, SOLVER_FAILURE, failed)
-        jumped = react(centres, work, schedule.dark[phase], schedule.time_s, k, lanes)
-        if any_of(lanes & (spread > math.pi)):
-            _mark_lost(watch, k)
-        if schedule.settle_from_s <= schedule.time_s[k] < schedule.window_s and k % SETTLING_STEPS == 0:
-            _mark_settled(schedule, watch, centres, k)
-        if schedule.time_s[k] >= schedule.window_s:
-            decided = (get(watch.status, 0) == RUNNING) & ~(spread > larger(spread_before, UNDECIDED_RAD))
-            if schedule.time_s[k] < schedule.longest_s:
-                decided &= get(centres.busy_s, 0) <= schedule.time_s[k] - WATCHED_S
-            put_where(watch.status, 0, STABLE, decided)
+        if k:
+            jumped = react(centres, work, topology.dark, time_s, nominal, k, lanes)
+        _follow(system, work, schedule, watch, centres, k)
+        decided = lanes & (get(watch.status, 0) == RUNNING) & (time_s >= schedule.window_s)
+        decided &= ~(spread > larger(spread_before, UNDECIDED_RAD))
+        decided &= (time_s >= schedule.longest_s) | (get(centres.busy_s, 0) <= time_s - WATCHED_S)
+        put_where(watch.status, 0, STABLE, decided)
     put_where(watch.status, 0, UNSTABLE, get(watch.status, 0) == RUNNING)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tep_ray.dynamics.compiler.program import Kernel, Name
 from tep_ray.dynamics.compiler.stored import program_of
+from tep_ray.dynamics.engine.blocks import blocks_of
 from tep_ray.dynamics.engine.machine_code import address_of
 from tep_ray.dynamics.engine.system import Calls, System, Work
 from tep_ray.dynamics.engine.unrolled import fits, unrolled_factorise, unrolled_solve
@@ -54,7 +55,9 @@ def layout_of(case: Case) -> Layout:
     blocks = tuple(tuple(unknown[name] for name in unit.variables) for unit in units)
     plan, entry = _elimination(len(unknown), pattern := (*in_network, *in_units), blocks)
     by_units = len(plan.blocks) > 1
-    space = Workspace(case, program, unknown, entry, by_units)
+    outputs = (j for i, j in in_units if i < len(buses))
+    parts = blocks_of(plan, entry, blocks if by_units else (), outputs)
+    space = Workspace(case, program, unknown, entry, parts)
 
     def calls(kernels: Iterable[Kernel]) -> Calls:
         return _calls(kernels, space.row)
@@ -62,7 +65,8 @@ def layout_of(case: Case) -> Layout:
     fill = set(entry.values()) - {entry[each] for each in pattern}
     added_to = {entry[i, j] for i, j in set(in_units).difference(in_network) if max(i, j) < len(buses)}
     factorise = [] if by_units else unrolled_factorise(plan, space.lu_rows, fill)
-    solve = unrolled_solve(plan, space.lu_rows) if fits(plan.entries) else []
+    substituted = len(plan.lower.factor) + len(plan.upper.factor) + len(plan.rows)
+    forwards, back = unrolled_solve(plan, space.lu_rows) if fits(substituted) else ([], [])
     machines, plant_of = [device for device, _ in program.machines], dict(program.plant_of)
     watched = [[unknown[m, "delta"], unknown[m, "omega"], space.memory[m, "omega", "rate"]] for m in machines]
     system = System(
@@ -71,9 +75,11 @@ def layout_of(case: Case) -> Layout:
         jacobian=calls(unit.jacobian for unit in units),
         memory=calls(unit.memory for unit in units),
         factorise=calls(Kernel(listing, (), ()) for listing in factorise),
-        solve=calls(Kernel(listing, (), ()) for listing in solve),
+        forwards=calls(Kernel(listing, (), ()) for listing in forwards),
+        back=calls(Kernel(listing, (), ()) for listing in back),
         pattern=admittance.pattern(entry),
         plan=plan,
+        blocks=parts,
         unwritten=np.array(sorted(added_to | fill if by_units else added_to), np.uint32),
         machines=np.array(watched, np.int64).reshape(-1, 3),
     )

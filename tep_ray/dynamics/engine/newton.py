@@ -6,16 +6,25 @@ so a lane's result does not depend on its neighbours.
 Factors and corrections are in single precision, which halves what a substitution reads. That costs no
 accuracy: the residual is worked out in double, and old factors are further off than rounding takes them.
 
-In a large grid some limiter switches at nearly every step, and the network's factors cost as much as a dozen
-iterations. So there a unit renews its own factors alone, and the network keeps its earlier view of that unit
-for as long as the buses converge.
+In a large grid some limiter switches at nearly every step, and the network's factors cost as much as several
+iterations. So there a unit renews its own factors alone (`blocks`), and the network keeps its earlier view
+of that unit for as long as the buses converge.
 """
 
 import math
 
-from tep_ray.dynamics.engine.machine_code import call_listing
-from tep_ray.dynamics.engine.system import System, Work, evaluate, run_units
-from tep_ray.grid.ac_kernels import hold_rows, network_jacobian
+from tep_ray.dynamics.engine.blocks import OUT_OF_DATE, hold_dark_buses, renew_network, renew_unit, solve_unit
+from tep_ray.dynamics.engine.corrections import (
+    LARGE_MOVE,
+    MAX_ITERATIONS,
+    PATIENCE,
+    REMAINDER,
+    TOLERANCE,
+    is_small,
+    restrain,
+)
+from tep_ray.dynamics.engine.system import System, Topology, Work, evaluate, run_units
+from tep_ray.grid.ac_kernels import network_jacobian
 from tep_ray.numerics.lanes import (
     Lanes,
     Mask,
@@ -27,40 +36,31 @@ from tep_ray.numerics.lanes import (
     get,
     kernel,
     larger,
+    larger_magnitude,
     largest,
     put,
     put_where,
-    smaller,
     sqrt,
     where,
 )
+from tep_ray.numerics.sparse_blocks import solve_blocks
 from tep_ray.numerics.sparse_lu import (
-    Elimination,
-    clear_block,
     factorise,
-    factorise_levels,
-    largest_in_block,
-    solve,
+    substitute_back,
+    substitute_forwards,
 )
-from tep_ray.values import Bools, Floats
+from tep_ray.values import Floats
 
-TOLERANCE = 1e-4  # on the largest correction, as in ANDES
-REMAINDER = 1e-5  # on the correction that would come next, at the rate of the last two
-MAX_ITERATIONS = 16
-PATIENCE = 3  # iterations on old factors
-LARGE_MOVE = 0.02
-CHATTER = 0.1
-CYCLE = 0.3  # of a correction: with the one before, it leaves less than this if they go to and fro
 NETWORK_SHARE = 0.1  # of a slow correction; with less in the buses, it is the units that need new factors
-OUT_OF_DATE = -1.0  # a mode that no unit has
+ALONE_UNTIL = 8  # iterations in which units may go on alone; the rest leave time to see a cycle
 
 
 @kernel
-def _renew_factors(system: System, work: Work, admittance: Floats, dark: Bools, lanes: Mask) -> None:
+def _renew_factors(system: System, work: Work, topology: Topology, lanes: Mask) -> None:
     pattern, matrix = system.pattern, work.jacobian
     for entry in system.unwritten:
         put(matrix, entry, 0.0)
-    network_jacobian(pattern, admittance, work.buses, work.z, matrix)
+    network_jacobian(pattern, topology.admittance, work.buses, work.z, matrix)
     run_units(system.jacobian, work.all)
     # A bus's residual is a current in the frame of its own voltage. Without the turning of that frame this is
     # Newton's method in rectangular coordinates, where the network is linear and a fault is solved at once.
@@ -68,36 +68,50 @@ def _renew_factors(system: System, work: Work, admittance: Floats, dark: Bools, 
         p_by_angle, q_by_angle = pattern.place[pattern.start[bus], 0], pattern.place[pattern.start[bus], 2]
         put(matrix, p_by_angle, get(matrix, p_by_angle) + get(work.residual, 2 * bus + 1))
         put(matrix, q_by_angle, get(matrix, q_by_angle) - get(work.residual, 2 * bus))
-    hold_rows(system.plan, dark, matrix)
+    hold_dark_buses(system.plan, topology, matrix)
     if len(system.factorise.table):
         put(work.renewed, 0, where(lanes, 1.0, 0.0))
         run_units(system.factorise, work.all)
     else:
         factorise(system.plan, matrix, work.factors, lanes)
+        renew_network(system.blocks, matrix, work.network, lanes)
     copy_where(lanes, work.mode, work.factored_mode)
 
 
 @kernel
-def _renew_units(system: System, work: Work, dark: Bools, lanes: Mask) -> None:
+def _renew_units(system: System, work: Work, topology: Topology, lanes: Mask) -> None:
     """Those whose mode has changed."""
-    plan, calls = system.plan, system.jacobian
-    for unit in range(len(plan.blocks) - 1):
+    for unit in range(len(work.mode)):
         changed = lanes & (get(work.mode, unit) != get(work.factored_mode, unit))
         if any_of(changed):
-            clear_block(plan, work.jacobian, unit)
-            call_listing(calls.table, unit, work.all, calls.rows, calls.constants)
-            hold_rows(plan, dark, work.jacobian)
-            factorise_levels(
-                plan, work.jacobian, work.factors, changed, plan.blocks[unit], plan.blocks[unit + 1]
-            )
-            put_where(work.factored_mode, unit, get(work.mode, unit), changed)
+            renew_unit(system, work, topology, unit, changed)
 
 
 @kernel
-def _mark_moving_units(plan: Elimination, work: Work, lanes: Mask, least: float) -> None:
-    for unit in range(len(plan.blocks) - 1):
-        moving = lanes & (largest_in_block(plan, work.step, unit) > least)
-        put_where(work.factored_mode, unit, OUT_OF_DATE, moving)
+def _measure_units(system: System, work: Work) -> Lanes:
+    """Note the size of each unit's correction, and return the largest."""
+    first, size = system.blocks.first, fill(0.0)
+    for unit in range(len(first) - 1):
+        put(work.unit_sizes, unit, largest(work.step[first[unit] : first[unit + 1]]))
+        size = larger_magnitude(size, get(work.unit_sizes, unit))
+    return size
+
+
+@kernel
+def _solve_units(system: System, work: Work, topology: Topology, lanes: Mask) -> tuple[Mask, Mask]:
+    """Iterate alone each unit that has not converged.
+
+    Return the lanes in which one still has not, and those whose buses need not hear of any.
+    """
+    failed, unfelt = lanes & ~lanes, lanes
+    for unit in range(len(work.mode)):
+        size = get(work.unit_sizes, unit)
+        moving = lanes & (size > TOLERANCE)
+        if any_of(moving):
+            unsolved, shift = solve_unit(system, work, topology, unit, moving, size)
+            failed |= unsolved
+            unfelt &= ~moving | (shift <= REMAINDER)
+    return failed, unfelt & ~failed
 
 
 @kernel
@@ -114,79 +128,62 @@ def _correct(z: Floats, step: Floats, bus_rows: int, lanes: Mask, far: Mask) -> 
 
 
 @kernel
-def _against_last(step: Floats, moved: Floats) -> tuple[Lanes, Mask]:
-    """How far this step and the one before are from cancelling, and whether it turns back."""
-    gap, product = fill(0.0), fill(0.0)
-    for row in range(len(step)):
-        now, before = double(get(step, row)), double(get(moved, row))
-        gap, product = larger(gap, abs(now + before)), product + now * before
-    return gap, product < 0.0
-
-
-@kernel
-def _shorten(step: Floats, share: Lanes, moved: Floats) -> None:
-    for row in range(len(step)):
-        put(step, row, share * double(get(step, row)))
-        put(moved, row, get(step, row))
-
-
-@kernel
 def solve_step(
-    system: System, work: Work, admittance: Floats, dark: Bools, lanes: Mask, stale: Mask
+    system: System, work: Work, topology: Topology, lanes: Mask, stale: Mask
 ) -> tuple[Mask, Lanes]:
     """Iterate the given lanes from the guess in `z`, and return those that converged and their iterations.
 
-    `next` then holds the memory that the step leaves. Newton's method can go to and fro for three reasons. At
-    a kink it visits either side in turn: then it takes half a correction. In a controller of high gain it
-    leaps from one limit to the other, over the solution: then each turn halves its reach. And a switch may
-    have no consistent position: that step is accepted, as in ANDES, and counted.
+    `next` then holds the memory that the step leaves.
     """
     step, converged, size, reach = work.step, lanes & ~lanes, fill(0.0), fill(math.inf)
-    by_units, iterations = len(system.plan.blocks) > 1, fill(0.0)
-    evaluate(system, work, admittance, dark)
+    by_units, bus_rows = len(system.plan.blocks) > 1, len(work.residual)
+    iterations, in_buses = fill(0.0), fill(0.0)
+    # No unit goes on alone just after a switching or a failure. At a bolted fault a converter is all that
+    # sets its bus's voltage, and with that held it would stray.
+    together = stale
+    evaluate(system, work, topology)
     for iteration in range(MAX_ITERATIONS):
         stale &= lanes
         iterations += where(lanes, 1.0, 0.0)
         if by_units:
-            _renew_units(system, work, dark, lanes & ~stale)
+            _renew_units(system, work, topology, lanes & ~stale)
         else:
             stale |= lanes & (get(work.mode, 0) != get(work.factored_mode, 0))
         if any_of(stale):
-            _renew_factors(system, work, admittance, dark, stale)
-        if len(system.solve.table):
-            run_units(system.solve, work.all)
-        else:
-            solve(system.plan, work.factors, step)
-        in_buses, in_units = largest(step[: len(dark)]), largest(step[len(dark) :])
+            _renew_factors(system, work, topology, stale)
+        run_units(system.forwards, work.all)
+        if not len(system.forwards.table):
+            substitute_forwards(system.plan, work.factors, step)
+        if by_units:
+            solve_blocks(system.blocks.network, work.network, step, step)
+        run_units(system.back, work.all)
+        if not len(system.back.table):
+            substitute_back(system.plan, work.factors, step)
+        buses_before, in_buses = in_buses, largest(step[:bus_rows])
+        in_units = _measure_units(system, work) if by_units else largest(step[bus_rows:])
         before, size = size, where(in_units < math.inf, larger(in_buses, in_units), in_units)
-        done = (size <= TOLERANCE) | ((size * size <= REMAINDER * before) & (size <= 10 * TOLERANCE))
-        slow = iteration + 1 >= PATIENCE
+        done, slow = is_small(size, before), iteration + 1 >= PATIENCE
         least = TOLERANCE if slow else LARGE_MOVE
         if by_units and any_of(lanes & ~done & (in_units > least)):
-            _mark_moving_units(system.plan, work, lanes & ~done, least)
-        cycles = lanes & ~lanes
-        if iteration >= PATIENCE:
-            gap, turns = _against_last(step, work.moved)
-            leaps = (size > CHATTER) & (size > 0.4 * before) & (in_buses < LARGE_MOVE)
-            reach = where(leaps & turns, 0.5 * smaller(size, reach), reach)
-            reach = where(leaps & ~turns & (reach < math.inf), smaller(0.5 * size, reach), reach)
-            cycles = (gap < CYCLE * size) & ~(reach < math.inf)
-            repeats = gap <= (TOLERANCE if iteration > 2 * PATIENCE else -1.0)
-            if iteration == MAX_ITERATIONS - 1:
-                repeats |= reach < math.inf
-            excused = lanes & ~done & repeats & (in_buses < CHATTER)
-            put(work.unconverged, 0, get(work.unconverged, 0) + where(excused, 1.0, 0.0))
-            done |= excused
-        if slow:
-            _shorten(step, where(size > reach, reach / size, where(cycles & ~done, 0.5, 1.0)), work.moved)
+            for unit in range(len(work.mode)):
+                moving = lanes & ~done & (get(work.unit_sizes, unit) > least)
+                put_where(work.factored_mode, unit, OUT_OF_DATE, moving)
+        reach, excused = restrain(step, work.moved, iteration, (size, before), reach, in_buses)
+        put(work.unconverged, 0, get(work.unconverged, 0) + where(lanes & excused, 1.0, 0.0))
+        done |= excused
         lanes &= size < 1e9
         far = lanes & (in_buses > LARGE_MOVE)
-        _correct(work.z, step, len(dark), lanes, far)
+        _correct(work.z, step, bus_rows, lanes, far)
+        alone = lanes & ~(done | far | together)
+        if by_units and iteration < ALONE_UNTIL and any_of(alone):
+            failed, unfelt = _solve_units(system, work, topology, alone)
+            together |= failed
+            done |= unfelt & is_small(in_buses, buses_before)
         converged |= lanes & done
         lanes &= ~done
         if not any_of(lanes):
             break
-        evaluate(system, work, admittance, dark)
+        evaluate(system, work, topology)
         stale = far
         if slow:
             stale |= in_buses >= (NETWORK_SHARE * size if by_units else fill(0.0))

@@ -2,9 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import compress, pairwise
+from functools import lru_cache
+from itertools import compress
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tep_ray.dynamics.compiler.stored import program_of
 from tep_ray.dynamics.criteria import Judged, is_long, window_of
@@ -14,6 +16,7 @@ from tep_ray.dynamics.engine.data_centres import Centres
 from tep_ray.dynamics.engine.demand import SET_BY_DEMAND, Demand
 from tep_ray.dynamics.engine.integrator import Schedule, Watch
 from tep_ray.dynamics.engine.layout import layout_of
+from tep_ray.dynamics.engine.steps import steps_of
 from tep_ray.dynamics.events import Phase, phases
 from tep_ray.dynamics.protocol import LOWERED_PU, Outcome, Reading, Recording, Trajectory
 from tep_ray.dynamics.settling import SETTLES_AFTER_S
@@ -34,7 +37,6 @@ from tep_ray.numerics.vector_ir import LANES
 from tep_ray.scenario.contingencies import Contingency
 from tep_ray.values import Floats, Ints
 
-SWITCHING_S = 1e-4  # the short step that takes the jump after an event, as in ANDES
 AT_REST = 1e-4  # ANDES's tolerance for initial values
 MOST_SETTLE_S = 2.0  # within this of the first chance
 _STABLE = Outcome("stable")
@@ -60,27 +62,34 @@ class Runs:
         self._contingencies = contingencies
         self._phases = list(map(phases, circuits or [network] * len(contingencies), contingencies))
         self._of_lane = np.minimum(np.arange(LANES), len(contingencies) - 1)
-        self._demands, changes = [Demand(case, each) for each in self._phases], self._phases[0]
+        count = max(map(len, self._phases))
+        aligned = [each[:1] * (count - len(each)) + each for each in self._phases]
+        self._demands = [Demand(case, each) for each in aligned]
         window_s = window_of(network, contingencies[0], window_s)
         self._measured = bool(record or measure or case.criteria_for(contingencies[0]).any_set)
         self._judged = self._measured or is_long(case, window_s)
-        admittance = np.array([[_admittance(network, p).ravel() for p in each] for each in self._phases])
-        rows = 2 * len(case.bus_ids)
+        admittance = np.array([[_admittance(network, p).ravel() for p in each] for each in aligned])
         end_s = longest_s(case, window_s) if is_long(case, window_s) else window_s
-        time_s, phase = _time_grid(changes, case.method.simulation.step_s, end_s + OVERTIME_S)
-        self._centres = _centres(case, len(time_s))
-        work = self._layout.work
+        starts_s = tuple(tuple(p.start_s for p in self._phases[k]) for k in self._of_lane)
+        by_units = len(self._layout.system.plan.blocks) > 1
+        steps = steps_of(starts_s, case.method.simulation.step_s, end_s + OVERTIME_S, by_units)
+        self._centres, work = _centres(case, len(steps.phase)), self._layout.work
 
         def by_phase(like: Floats) -> Floats:
-            return lane_array(len(changes) * len(like)).reshape(len(changes), len(like), LANES)
+            return lane_array(count * len(like)).reshape(count, len(like), LANES)
 
+        def by_lane(values: ArrayLike) -> Floats:
+            return np.moveaxis(np.array(values, float)[self._of_lane], 0, -1).copy()
+
+        dark = by_lane([[~p.live for p in each] for each in aligned])
+        settles_s = [[np.inf if self._judged else each[-1].start_s + SETTLES_AFTER_S] for each in aligned]
         self._schedule = Schedule(
-            time_s=time_s,
-            phase=phase,
+            steps=steps,
             window_s=window_s - 1e-9,
             longest_s=end_s - 1e-9,
-            admittance=np.moveaxis(admittance[self._of_lane if len(admittance) > 1 else [0]], 0, -1).copy(),
-            dark=np.repeat(~np.array([p.live for p in changes]), 2, axis=1),
+            admittance=by_lane(admittance) if len(admittance) > 1 else admittance[0, :, :, None].copy(),
+            dark=dark,
+            ever_dark=np.flatnonzero(dark.any(axis=(0, 2))),
             running=by_phase(work.running),
             power=by_phase(work.buses.power),
             impedance=by_phase(work.buses.impedance),
@@ -89,30 +98,30 @@ class Runs:
             centre_power=by_phase(np.empty(2 * len(self._centres.bus))),
             inputs=by_phase(work.inputs),
             slack=case.slack,
-            settle_from_s=np.inf if self._judged else float(changes[-1].start_s + SETTLES_AFTER_S),
+            settle_from_s=by_lane(settles_s),
         )
         converters = np.ones(len(case.converters.bus))
-        running = np.array([[np.append(p.running, converters) for p in each] for each in self._phases])
-        self._running = np.moveaxis(running[self._of_lane], 0, -1)  # [phase, plant, lane]
-        self.pause_s = self._schedule.settle_from_s + MOST_SETTLE_S
+        self._running = by_lane([[np.append(p.running, converters) for p in each] for each in aligned])
+        self.pause_s = float(np.max(settles_s)) + MOST_SETTLE_S
         if self.pause_s > window_s / 2:
             self.pause_s = np.inf
-        machines = np.flatnonzero(self._running[-1, self._layout.machine_plants].any(axis=1))
-        self._plants = self._layout.machine_plants[machines]
-        self._rotors, self._unrest = self._layout.system.machines[machines, 0], lane_array(1)
-        self._names = tuple(case.plants.names[plant] for plant in self._plants)
+        self._plants, self._unrest = self._layout.machine_plants, lane_array(1)
+        self._names = [case.plants.names[plant] for plant in self._plants.tolist()]
+        machines, length = len(self._names), len(steps.phase)
         self._watch = Watch(
-            machines=machines,
-            inertia=self._layout.inertia_mws[machines] / case.base_mva,
-            credible=credible_mw(case, self._names, self._layout.inertia_mws[machines]) / case.base_mva,
-            counted=lane_array(len(machines)),
-            offset=lane_array(len(machines)),
+            credible=credible_mw(case, self._plants, self._layout.inertia_mws) / case.base_mva,
+            counted=lane_array(machines),
+            offset=lane_array(machines),
             relief=lane_array(len(case.bus_ids)),
-            curves=np.empty((len(time_s), 3, len(machines), LANES)),
-            bus_curves=np.empty((len(time_s) * (record is True), rows, LANES)),
-            extremes=np.empty((len(time_s), LOWERED_PU + 1, LANES)),
+            number=np.zeros(LANES, np.int64),
+            machines=np.zeros((LANES, machines), np.int64),
+            inertia=np.zeros((LANES, machines)),
+            time_s=np.empty((LANES, length)),
+            curves=_curves(length * machines),
+            extremes=np.empty((LANES, length, LOWERED_PU + 1)),
+            bus_curves=np.empty((length * (record is True), 2 * len(case.bus_ids), LANES)),
             status=np.zeros((3, LANES)),
-            instant=np.zeros((4, len(machines))),
+            latest=lane_array(LOWERED_PU + 1),
         )
         self.assign([network])
 
@@ -122,7 +131,11 @@ class Runs:
         stopped = np.column_stack([each.case.plants.stopped for each in self._lanes])
         self._schedule.running[:] = self._running
         self._schedule.running[:, : len(stopped)] *= ~stopped
-        self._watch.counted[:] = self._schedule.running[-1, self._plants]
+        watch = self._watch
+        watch.counted[:] = self._schedule.running[-1, self._plants]
+        watch.number[:] = watch.counted.sum(axis=0)
+        watch.machines[:] = np.argsort(-watch.counted.T, kind="stable")
+        watch.inertia[:] = self._layout.inertia_mws[watch.machines] / self._network.case.base_mva
         self._load_pu = np.column_stack([each.case.load_pu for each in self._lanes])
 
     def run(
@@ -135,7 +148,7 @@ class Runs:
             integrator.unrest(layout.mismatch, layout.work.residual, self._unrest)
             at_rest = [size < AT_REST for size in self._unrest[0].tolist()]
             known = [o or (None if at_rest[k] else self._not_at_rest(k)) for k, o in enumerate(known)]
-            rotor_rad = layout.work.accepted[self._rotors]
+            rotor_rad = layout.work.accepted[layout.system.machines[:, 0]]
             watch.offset[:] = angle_offsets(self._network, self._plants, rotor_rad, flow.angle_rad)
             watch.relief[:] = relief_pu(self._network.case, flow.voltage_pu)
             waiting = [integrator.IDLE if outcome else integrator.RUNNING for outcome in known]
@@ -203,51 +216,64 @@ class Runs:
         if status == integrator.STABLE and not incredible:
             if not self._judged:
                 return _STABLE
-            run = self._trajectory(lane)
-            outcome = Judged(
-                self._lanes[lane], self._contingencies[self._of_lane[lane]], flow.lane(lane), run
-            ).outcome(self._measured)
-            return replace(outcome, trajectory=run) if self._record else outcome
+            contingency = self._contingencies[self._of_lane[lane]]
+            judged = Judged(
+                self._lanes[lane], contingency, flow.lane(lane), self._trajectory(lane, kept=False)
+            )
+            outcome = judged.outcome(self._measured)
+            is_kept = self._record or outcome.trajectory is not None
+            return replace(outcome, trajectory=self._trajectory(lane)) if is_kept else outcome
         ending: Ending = "unstable" if status == integrator.UNSTABLE else "solver_failure"
         return insecure_outcome(
             self._lanes[lane], ending, self._trajectory(lane), self._phases[self._of_lane[lane]][-1]
         )
 
-    def _trajectory(self, lane: int) -> Trajectory:
+    def _trajectory(self, lane: int, kept: bool = True) -> Trajectory:
+        """Return a lane's curves. Unless they are `kept`, the next run overwrites them."""
         watch, base = self._watch, self._network.case.base_mva
-        steps: slice | Ints = slice(int(watch.status[1, lane]) + 1)
-        time_s = self._schedule.time_s[steps]
+        length, count = int(watch.status[1, lane]), watch.number[lane]
+        steps: slice | Ints = np.arange(length) if kept else slice(length)
+        time_s = watch.time_s[lane, steps]
         if self._record and time_s[0] > 0:
             # Until the disturbance nothing moves, so the first point also stands for time 0.
-            steps, time_s = np.arange(-1, len(time_s)).clip(0), np.append(0, time_s)
+            steps, time_s = np.arange(-1, length).clip(0), np.append(0, time_s)
+        in_pack = np.append(0, np.flatnonzero(self._schedule.steps.length_s[:, lane]))[steps]
         buses = np.empty((len(time_s), 0))
         if self._record is True:
-            buses = watch.bus_curves[:, :, lane][steps] * np.repeat(self._network.synchronous, 2)
-        counted = watch.counted[:, lane] > 0
-        angle, speed, accelerating = (
-            watch.curves[:, :, :, lane][steps].swapaxes(0, 1).compress(counted, axis=2)
-        )
-        machines = angle, speed, accelerating * base, watch.inertia[counted] * base
+            buses = watch.bus_curves[:, :, lane][in_pack] * np.repeat(self._network.synchronous, 2)
+        curves = watch.curves[lane, :, : length * count].reshape(3, length, count)
+        angle, speed, accelerating = (each[steps] for each in curves)
         return Trajectory(
-            tuple(compress(self._names, counted)),
+            tuple(compress(self._names, watch.counted[:, lane].tolist())),
             time_s,
-            *machines,
+            angle,
+            speed,
+            accelerating * base,
+            watch.inertia[lane, :count] * base,
             buses[:, 0::2],
             buses[:, 1::2],
-            watch.extremes[steps, :, lane].copy(),
-            dropped_mw(self._network.case, self._centres.curves[steps, :, lane]),
+            watch.extremes[lane, steps],
+            dropped_mw(self._network.case, self._centres.curves[:, :, lane][in_pack]),
         )
 
 
 def pack_key(network: Network, contingency: Contingency) -> Hashable:
-    """What a pack's lanes have in common: the time grid, the live buses, and whether a run may settle."""
-    changes = tuple((phase.start_s, phase.live.tobytes()) for phase in phases(network, contingency))
+    """Return what a pack's lanes have in common: the window, and whether a run may settle."""
     case = network.case
     return (
-        changes,
         window_of(network, contingency, case.method.simulation.long_s),
         case.criteria_for(contingency).any_set,
     )
+
+
+def _curves(size: int) -> Floats:
+    """Return room for a pack's curves. Packs share it, since fresh memory costs a twentieth of a run."""
+    return _shared_memory(1 << size.bit_length())[: LANES * 3 * size].reshape(LANES, 3, size)
+
+
+@lru_cache(maxsize=4)
+def _shared_memory(size: int) -> Floats:
+    return np.empty(LANES * 3 * size)
 
 
 def _centres(case: Case, steps: int) -> Centres:
@@ -266,19 +292,6 @@ def _admittance(network: Network, phase: Phase) -> Floats:
         else:
             values[admittance.of_one_circuit(row)[0]] += np.outer([1, -1, -1, 1], [added.real, added.imag])
     return values
-
-
-def _time_grid(changes: Sequence[Phase], step_s: float, end_s: float) -> tuple[Floats, Ints]:
-    """ANDES's grid from the first event on: a short step after each event, then whole steps."""
-    first = min(1, len(changes) - 1)
-    starts = [phase.start_s for phase in changes[first:]]
-    times, owners = [np.array(starts[:1], float)], [np.array([0])]
-    for k, (start, end) in enumerate(pairwise([*starts, max(end_s, starts[-1] + step_s)]), first):
-        times.append(
-            np.append(np.arange(start + (SWITCHING_S if k else step_s), end - SWITCHING_S, step_s), end)
-        )
-        owners.append(np.full(len(times[-1]), k))
-    return np.concatenate(times), np.concatenate(owners)
 
 
 def device_name(network: Network, device: str) -> str:

@@ -43,7 +43,7 @@ class CompiledSimulator(Simulator):
             yield outcomes.pop(position)
 
     def _batches(self, runs: Sequence[Run]) -> list[list[int]]:
-        """Group positions by contingency. Small groups that switch at the same times share a pack."""
+        """Group positions by contingency. Small groups share a pack."""
         alike: dict[Hashable, list[int]] = defaultdict(list)
         for k, run in enumerate(runs):
             apart = None if self._shares_lanes(run) else run.network

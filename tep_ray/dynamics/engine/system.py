@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from tep_ray.dynamics.engine.machine_code import call_listing
 from tep_ray.grid.ac_kernels import Buses, Pattern, network_residual
-from tep_ray.numerics.lanes import clear, get, kernel, put
+from tep_ray.numerics.lanes import clear, get, kernel, put, put_where
+from tep_ray.numerics.sparse_blocks import BlockLU, BlockPlan
 from tep_ray.numerics.sparse_lu import Elimination, Indices
 from tep_ray.values import Bools, Floats, Ints
 
@@ -17,23 +18,44 @@ class Calls(NamedTuple):
     constants: Floats
 
 
+class Blocks(NamedTuple):
+    """Where the plan has blocks: the units, for substitutions within one, and the network that is left."""
+
+    first: Indices  # row of each, and then their end
+    start: Indices  # [pivot in the plan's order, and its sum forwards and backwards]: of its terms
+    terms: Indices  # [term, (factor, column)]
+    is_output: Bools  # [row]: whether a bus's equation reads it
+    network: BlockPlan
+    in_network: Indices  # where the Jacobian keeps each row of that plan's matrix
+
+
 class System(NamedTuple):
     start: Calls
     residual: Calls
     jacobian: Calls
     memory: Calls
-    factorise: Calls  # each of these two is empty where loops over `plan` do its work
-    solve: Calls
+    factorise: Calls  # each of these three is empty where loops over `plan` do its work
+    forwards: Calls
+    back: Calls
     pattern: Pattern
     plan: Elimination
+    blocks: Blocks
     unwritten: Indices  # entries of the Jacobian that must be cleared, since nothing is stored there
     machines: Ints  # [machine, (angle, speed, accelerating power)]: two unknowns, and a row of the memory
+
+
+class Topology(NamedTuple):
+    """The network of each lane in one phase."""
+
+    admittance: Floats  # [G and B of each entry, one for all lanes or one for each]
+    dark: Floats  # [bus, lane]: 1 outside the slack's island
+    ever_dark: Ints  # the buses that are, in any lane or phase
 
 
 class Work(NamedTuple):
     """Lane arrays. Those up to `running` are parts of `all`, which the generated kernels address.
 
-    `step`, `factors`, `differences`, `weights` and `moved` are in single precision.
+    `step`, `factors`, `differences`, `weights`, `moved`, `unit_moved` and `network` are in single precision.
     """
 
     all: Floats
@@ -55,6 +77,10 @@ class Work(NamedTuple):
     differences: Floats  # [unknown and order]: backward differences of `accepted`
     weights: Floats  # of each order in the next guess
     moved: Floats  # the correction before this one
+    unit_sizes: Floats  # of each unit's part of the correction
+    unit_start: Floats  # these two of the unit that iterates alone: z as it began, and as `moved`
+    unit_moved: Floats
+    network: BlockLU
     buses: Buses
 
 
@@ -65,12 +91,13 @@ def run_units(calls: Calls, workspace: Floats) -> None:
 
 
 @kernel
-def evaluate(system: System, work: Work, admittance: Floats, dark: Bools) -> None:
+def evaluate(system: System, work: Work, topology: Topology) -> None:
     """The residual at `z`."""
-    network_residual(system.pattern, admittance, work.buses, work.z, work.residual)
+    network_residual(system.pattern, topology.admittance, work.buses, work.z, work.residual)
     clear(work.mode)
     run_units(system.residual, work.all)
-    for row in range(len(dark)):
-        if dark[row]:
-            put(work.residual, row, 0.0)
+    for bus in topology.ever_dark:
+        for row in range(2 * bus, 2 * bus + 2):
+            put_where(work.residual, row, 0.0, get(topology.dark, bus) > 0.0)
+    for row in range(len(work.residual)):
         put(work.step, row, get(work.residual, row))

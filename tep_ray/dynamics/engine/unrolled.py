@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass
 from itertools import pairwise
 
-from tep_ray.numerics.sparse_lu import Elimination, unpacked
+from tep_ray.numerics.sparse_lu import Elimination, Substitution, unpacked
 
 MOST_OPERATIONS = 25_000
 LINES = 400  # in a listing; LLVM's time grows faster than the length
@@ -30,9 +30,9 @@ def fits(entries: int, products: int = 0) -> bool:
     return entries + products <= MOST_OPERATIONS
 
 
-def unrolled_solve(plan: Elimination, rows: Rows) -> list[str]:
-    """Listings that do the work of `solve`, to the same bits."""
-    return _cut(_substitution(plan, rows))
+def unrolled_solve(plan: Elimination, rows: Rows) -> tuple[list[str], list[str]]:
+    """Return listings that do the work of `substitute_forwards` and `substitute_back`, to the same bits."""
+    return _cut(_substitution(plan, plan.lower, rows)), _cut(_substitution(plan, plan.upper, rows))
 
 
 def unrolled_factorise(plan: Elimination, rows: Rows, fill: Set[int]) -> list[str]:
@@ -49,13 +49,12 @@ def _cut(statements: Iterable[list[str]], *opening: str) -> list[str]:
     return ["\n".join(lines) for lines in listings]
 
 
-def _substitution(plan: Elimination, rows: Rows) -> Iterator[list[str]]:
+def _substitution(plan: Elimination, half: Substitution, rows: Rows) -> Iterator[list[str]]:
     """Each statement adds products to one row of the workspace, and shares no temporary."""
     x, factor = _named("%", rows.x, range(len(plan.pivot))), _named("%", rows.factors, plan.slot.tolist())
-    for half in (plan.lower, plan.upper):
-        for row, terms in unpacked(half.sums):
-            first = f"mul {x[row]} {factor[plan.pivot[row]]}" if half is plan.upper else x[row]
-            yield [*_sum(first, [(factor[entry], x[column]) for entry, column in terms]), f"store {x[row]} t"]
+    for row, terms in unpacked(half.sums):
+        first = f"mul {x[row]} {factor[plan.pivot[row]]}" if half is plan.upper else x[row]
+        yield [*_sum(first, [(factor[entry], x[column]) for entry, column in terms]), f"store {x[row]} t"]
 
 
 def _factorisation(plan: Elimination, rows: Rows, fill: Set[int]) -> Iterator[list[str]]:

@@ -4,19 +4,21 @@ from itertools import accumulate
 
 from tep_ray.dynamics.compiler.program import Name, Program, is_single
 from tep_ray.dynamics.engine.predictor import ORDER
-from tep_ray.dynamics.engine.system import Work
+from tep_ray.dynamics.engine.system import Blocks, Work
 from tep_ray.dynamics.engine.unrolled import Rows
 from tep_ray.dynamics.links import INPUTS
 from tep_ray.grid.ac import empty_buses
 from tep_ray.grid.case import Case
 from tep_ray.numerics.lanes import lane_array, singles_in
+from tep_ray.numerics.sparse_blocks import BlockLU
 from tep_ray.numerics.sparse_lu import Entry
 
 
 class Workspace:
     def __init__(
-        self, case: Case, program: Program, unknown: dict[Name, int], entry: dict[Entry, int], by_units: bool
+        self, case: Case, program: Program, unknown: dict[Name, int], entry: dict[Entry, int], blocks: Blocks
     ) -> None:
+        by_units = len(blocks.first) > 1
         self._unknown, self._entry, self._by_units = unknown, entry, by_units
         self._plant_of, self._first_link = dict(program.plant_of), len(case.plants.names)
         self.memory, self._held, self.checked, self.limits = (
@@ -39,7 +41,7 @@ class Workspace:
             "limit": len(self.limits),
             "room": len(self.limits),
             "renewed": 1,
-            "jacobian": len(entry),
+            "jacobian": len(entry) + by_units,
             **{name: (len(rows) + 1) // 2 for name, rows in singles.items()},
             "inputs": len(INPUTS) * len(case.links.names) * bool(case.links.controls),
         }
@@ -49,10 +51,14 @@ class Workspace:
         self.part = {name: whole[first[name] : first[name] + size] for name, size in sizes.items()}
         self.part |= {name: singles_in(self.part[name], len(rows)) for name, rows in singles.items()}
         apart = {"moved": len(unknown), "differences": (ORDER - 1) * len(unknown), "weights": ORDER}
+        apart["unit_moved"] = max((len(unit.variables) for unit in program.units), default=0)
         self.work = Work(
             **{name: self.part[name] for name in Work._fields if name in self.part},
             **{name: singles_in(lane_array((rows + 1) // 2), rows) for name, rows in apart.items()},
             all=whole,
+            unit_sizes=lane_array(sizes["mode"]),
+            network=BlockLU.empty(blocks.network, single=True),
+            unit_start=lane_array(apart["unit_moved"]),
             factored_mode=lane_array(sizes["mode"]),
             unconverged=lane_array(1),
             buses=empty_buses(len(case.bus_ids), bool(case.load_mix or case.data_centres)),
