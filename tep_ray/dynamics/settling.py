@@ -1,8 +1,9 @@
-"""When a run of the search's short window has clearly settled and may end early, in both engines.
+"""When a run may end, in both engines.
 
-The last two stretches of the run are compared. The spread of the rotor angles must swing through both, and
-less in the later one. Its peak and the lowest voltage, carried on in a straight line to the end of the
-window, must stay far from any loss of synchronism.
+One of the search's short window may end early, if it has clearly settled. The last two stretches of the run
+are compared. The spread of the rotor angles must swing through both, and less in the later one. Its peak and
+the lowest voltage, carried on in a straight line to the end of the window, must stay far from any loss of
+synchronism.
 
 A slow slip can follow a swing that has died, so no run of the long window ends by this rule. Nor does one in
 which a data centre has dropped off.
@@ -13,6 +14,7 @@ import math
 import numpy as np
 
 from tep_ray.dynamics.protocol import LOWEST_PU, SPREAD_RAD
+from tep_ray.dynamics.sime import UNDECIDED_RAD
 from tep_ray.numerics.lanes import kernel
 from tep_ray.values import Floats
 
@@ -23,6 +25,8 @@ LONGEST_STRETCH_S = 2.5
 DECAY = 0.9
 STILL_RAD = math.radians(1)
 SAFE_RAD, SAFE_PU = math.radians(120), 0.8
+# A spread that has moved less in so long is a minute from half a turn. It is no swing: governors pick up.
+CREEP_RAD, CREEP_S = math.radians(1), 1.0
 
 
 @kernel
@@ -35,6 +39,16 @@ def _stretch(extremes: Floats, first: int, last: int) -> tuple[float, float, flo
         if first < k < last:
             turns += (spread - extremes[k - 1, SPREAD_RAD]) * (extremes[k + 1, SPREAD_RAD] - spread) < 0
     return peak, peak - trough, lowest, turns >= 2
+
+
+@kernel
+def is_undecided(time_s: Floats, extremes: Floats) -> bool:
+    """Return whether a run whose window is over must go on, since a wide swing is still opening."""
+    last = len(extremes) - 1
+    if not extremes[last, SPREAD_RAD] > max(extremes[last - 1, SPREAD_RAD], UNDECIDED_RAD):
+        return False
+    first = min(int(np.searchsorted(time_s, time_s[last] - CREEP_S - 1e-6)), last - 1)
+    return _stretch(extremes, first, last)[1] > CREEP_RAD
 
 
 @kernel

@@ -20,7 +20,7 @@ from tep_ray.dynamics.drop_off import dropped_mw, longest_s
 from tep_ray.dynamics.endings import BLACKOUT
 from tep_ray.dynamics.events import Phase, phases
 from tep_ray.dynamics.protocol import Outcome, Run, Simulator, Trajectory
-from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, WATCHED_S, has_settled
+from tep_ray.dynamics.settling import SETTLES_AFTER_S, SETTLING_STEPS, WATCHED_S, has_settled, is_undecided
 from tep_ray.dynamics.start_limits import started_beyond
 from tep_ray.dynamics.stock_limits import (
     broken_limits,
@@ -259,7 +259,7 @@ class _Watch:
 
     def _verdict(self) -> str | None:
         time_s, angle, speed, accelerating, *_ = self._rows[-1]
-        spread, before = (np.ptp(a) if len(a) else 0.0 for a in (angle, self._rows[-2][1]))
+        spread = np.ptp(angle) if len(angle) else 0.0
         if spread > math.pi and sime.losing_split(angle, speed, accelerating, self._inertia) < math.inf:
             return "unstable"
         may_settle = self._settle_from_s <= time_s < self._window_s and self._busy_s < 0
@@ -267,9 +267,11 @@ class _Watch:
             times = np.array([row[0] for row in self._rows])
             if has_settled(times, np.array(self._extremes), self._settle_from_s, float(self._window_s)):
                 return "stable"
-        undecided = spread > max(before, sime.UNDECIDED_RAD)
         end_s = min(max(self._window_s, self._busy_s + WATCHED_S), self._longest_s)
-        return "stable" if time_s >= end_s - 1e-9 and not undecided else None
+        if time_s < end_s - 1e-9:
+            return None
+        times = np.array([row[0] for row in self._rows])
+        return None if is_undecided(times, np.array(self._extremes)) else "stable"
 
     def trajectory(self) -> Trajectory:
         time_s, angle, speed, accelerating, bus_angle, bus_voltage = map(

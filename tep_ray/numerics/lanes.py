@@ -30,6 +30,11 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled(function, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
 
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """Compile one that only kernels may call. An entry from Python is slow to compile for large arguments."""
+    return compiled(function, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+
+
 def lane_array(rows: int) -> Floats:
     """Zeros, with each row in one cache line."""
     raw = np.zeros((rows + 1) * LANES)

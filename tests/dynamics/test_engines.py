@@ -134,6 +134,8 @@ def test_contingencies_that_share_a_pack_fare_as_each_does_alone(monkeypatch):
             for bus in (1, 6, 16, 29, 39)
         ),
         *(Contingency(name=name, kind="plant_trip", plant=name) for name in network.case.plants.names[:3]),
+        *(line_fault(2, 3).model_copy(update={"duration_s": s}) for s in (0.02, 0.051, 0.13)),
+        Contingency(name="dark", kind="bus_trip", bus=12),
     ]
     point, packs, integrate = optimal_dispatch(network, 2000).point, [], integrator.integrate
     alone = [simulator_for(network).simulate(point[None], c, False, 5, True)[0] for c in contingencies]
@@ -143,7 +145,7 @@ def test_contingencies_that_share_a_pack_fare_as_each_does_alone(monkeypatch):
     assert [replace(o, trajectory=None).__dict__ for o in shared] == [
         replace(o, trajectory=None).__dict__ for o in alone
     ]
-    assert len(packs) < len(contingencies) / 2
+    assert len(packs) == -(-len(contingencies) // 8)
 
 
 def test_faults_beside_the_wind_farm_always_end_and_a_failure_is_never_stable():

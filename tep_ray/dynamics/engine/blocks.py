@@ -28,7 +28,7 @@ from tep_ray.numerics.lanes import (
     fill,
     fma,
     get,
-    kernel,
+    inner_kernel,
     larger,
     largest,
     put,
@@ -69,7 +69,7 @@ def blocks_of(
     )
 
 
-@kernel
+@inner_kernel
 def hold_dark_buses(plan: Elimination, topology: Topology, matrix: Floats) -> None:
     """Replace their equations by `step = 0`."""
     for bus in topology.ever_dark:
@@ -79,7 +79,7 @@ def hold_dark_buses(plan: Elimination, topology: Topology, matrix: Floats) -> No
                 put_where(matrix, entry, 1.0 if entry == plan.pivot[row] else 0.0, dark)
 
 
-@kernel
+@inner_kernel
 def renew_network(blocks: Blocks, matrix: Floats, network: BlockLU, lanes: Mask) -> None:
     """Factorise what the elimination of all units has left in the matrix."""
     for row, entry in enumerate(blocks.in_network):
@@ -87,7 +87,7 @@ def renew_network(blocks: Blocks, matrix: Floats, network: BlockLU, lanes: Mask)
     factorise_blocks(blocks.network, network, lanes)
 
 
-@kernel
+@inner_kernel
 def renew_unit(system: System, work: Work, topology: Topology, unit: int, lanes: Mask) -> None:
     """Renew a unit's factors in these lanes."""
     plan, calls = system.plan, system.jacobian
@@ -98,7 +98,7 @@ def renew_unit(system: System, work: Work, topology: Topology, unit: int, lanes:
     put_where(work.factored_mode, unit, get(work.mode, unit), lanes)
 
 
-@kernel
+@inner_kernel
 def _substitute(plan: Elimination, blocks: Blocks, factors: Floats, x: Floats, unit: int) -> None:
     """Solve a unit's block of the equations, with no change at the buses."""
     first, end = (
@@ -115,7 +115,7 @@ def _substitute(plan: Elimination, blocks: Blocks, factors: Floats, x: Floats, u
         put(x, row, total)
 
 
-@kernel
+@inner_kernel
 def solve_unit(
     system: System, work: Work, topology: Topology, unit: int, lanes: Mask, size: Lanes
 ) -> tuple[Mask, Lanes]:

@@ -7,7 +7,18 @@ their reach. And a switch may have no consistent position: that step is accepted
 
 import math
 
-from tep_ray.numerics.lanes import Lanes, Mask, double, fill, get, kernel, larger, put, smaller, where
+from tep_ray.numerics.lanes import (
+    Lanes,
+    Mask,
+    double,
+    fill,
+    get,
+    inner_kernel,
+    larger,
+    put,
+    smaller,
+    where,
+)
 from tep_ray.values import Floats
 
 TOLERANCE = 1e-4  # on the largest correction, as in ANDES
@@ -19,13 +30,13 @@ CHATTER = 0.1
 CYCLE = 0.3  # of a correction: with the one before, it leaves less than this if they go to and fro
 
 
-@kernel
+@inner_kernel
 def is_small(size: Lanes, before: Lanes) -> Mask:
     """Return whether a correction of this size, after one of that, may be the last."""
     return (size <= TOLERANCE) | ((size * size <= REMAINDER * before) & (size <= 10 * TOLERANCE))
 
 
-@kernel
+@inner_kernel
 def restrain(
     step: Floats, moved: Floats, iteration: int, sizes: tuple[Lanes, Lanes], reach: Lanes, in_buses: Lanes
 ) -> tuple[Lanes, Mask]:
@@ -52,7 +63,7 @@ def restrain(
     return reach, excused
 
 
-@kernel
+@inner_kernel
 def _against_last(step: Floats, moved: Floats) -> tuple[Lanes, Mask]:
     """Return how far this correction and the one before are from cancelling, and whether it turns back."""
     gap, product = fill(0.0), fill(0.0)

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from tep_ray.dynamics.engine.system import Work
-from tep_ray.numerics.lanes import Lanes, Mask, fill, get, kernel, larger, put, put_where, where
+from tep_ray.numerics.lanes import Lanes, Mask, fill, get, inner_kernel, larger, put, put_where, where
 from tep_ray.values import Floats, Ints
 
 OFF, LOW_S, SOUND_S = range(3)
@@ -22,7 +22,7 @@ class Centres(NamedTuple):
     curves: Floats  # [step, centre, lane]: how far each is off from that step's end
 
 
-@kernel
+@inner_kernel
 def draw(centres: Centres, work: Work, others: Floats, own: Floats) -> None:
     """Set their buses' constant power: that of the `others` by bus row, and what is left of their `own`."""
     for bus in centres.bus:
@@ -35,7 +35,7 @@ def draw(centres: Centres, work: Work, others: Floats, own: Floats) -> None:
             put(work.buses.load_power, row, get(work.buses.load_power, row) + left * get(own, 2 * c + part))
 
 
-@kernel
+@inner_kernel
 def react(
     centres: Centres, work: Work, dark: Floats, time_s: Lanes, step_s: Lanes, k: int, lanes: Mask
 ) -> Mask:

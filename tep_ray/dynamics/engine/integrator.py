@@ -9,16 +9,16 @@ from tep_ray.dynamics.engine.data_centres import Centres, draw, react
 from tep_ray.dynamics.engine.newton import solve_step
 from tep_ray.dynamics.engine.predictor import accept, next_order, restart
 from tep_ray.dynamics.engine.system import System, Topology, Work, evaluate, run_units
-from tep_ray.dynamics.protocol import SPREAD_RAD
-from tep_ray.dynamics.settling import SETTLING_STEPS, WATCHED_S, has_settled
-from tep_ray.dynamics.sime import UNDECIDED_RAD, losing_split
+from tep_ray.dynamics.protocol import LOWEST_PU, SPREAD_RAD
+from tep_ray.dynamics.settling import SETTLING_STEPS, WATCHED_S, has_settled, is_undecided
+from tep_ray.dynamics.sime import losing_split
 from tep_ray.numerics.lanes import (
-    Lanes,
     Mask,
     any_of,
     clear,
     fill,
     get,
+    inner_kernel,
     kernel,
     larger,
     largest,
@@ -30,6 +30,8 @@ from tep_ray.values import Bools, Floats, Ints
 
 RUNNING, STABLE, UNSTABLE, SOLVER_FAILURE, IDLE = range(5)
 SHORTEST_STEP = 1 / 64  # of the nominal one
+# At a bolted fault a converter is all that sets its bus's voltage. With that held, it would stray.
+SHORTED_PU = 0.05
 
 
 class Steps(NamedTuple):
@@ -80,12 +82,12 @@ class Watch(NamedTuple):
     latest: Floats  # [as in `Trajectory.extremes`, lane]
 
 
-@kernel
+@inner_kernel
 def _topology(schedule: Schedule, phase: int) -> Topology:
     return Topology(schedule.admittance[phase], schedule.dark[phase], schedule.ever_dark)
 
 
-@kernel
+@inner_kernel
 def _enter(work: Work, schedule: Schedule, phase: int) -> None:
     for row in range(len(work.buses.power)):
         put(work.buses.power, row, get(schedule.power[phase], row))
@@ -121,9 +123,9 @@ def unrest(mismatch: Floats, residual: Floats, size: Floats) -> None:
     put(size, 0, where(of_buses < math.inf, larger(of_devices, of_buses), of_buses))
 
 
-@kernel
-def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: int, lanes: Mask) -> Lanes:
-    """Note the extremes of step k, which these lanes have taken, and return the spread of rotor angles."""
+@inner_kernel
+def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: int, lanes: Mask) -> None:
+    """Note the extremes of step k, which these lanes have taken."""
     high, low, incredible = fill(-math.inf), fill(-math.inf), lanes & ~lanes
     for m, rows in enumerate(system.machines):
         angle, accelerating = get(work.accepted, rows[0]) - get(watch.offset, m), get(work.last, rows[2])
@@ -147,10 +149,9 @@ def _observe(system: System, work: Work, schedule: Schedule, watch: Watch, k: in
     columns = lowest, lowest_bus, highest, highest_bus, slack_rad, high + low, raised, lowered
     for column, value in enumerate(columns):
         put(watch.latest, column, value)
-    return high + low
 
 
-@kernel
+@inner_kernel
 def _record(system: System, work: Work, watch: Watch, lane: int, time_s: float) -> None:
     """Add the step that has been observed to a lane's curves."""
     step, count = int(watch.status[1, lane]), watch.number[lane]
@@ -165,15 +166,15 @@ def _record(system: System, work: Work, watch: Watch, lane: int, time_s: float) 
         accelerating[place] = work.last[np.uint64(system.machines[m, 2]), lane]
 
 
-@kernel
+@inner_kernel
 def _instant(watch: Watch, lane: int, step: int) -> tuple[Floats, Floats, Floats]:
     first, end, curves = step * watch.number[lane], (step + 1) * watch.number[lane], watch.curves[lane]
     return curves[0, first:end], curves[1, first:end], curves[2, first:end]
 
 
-@kernel
+@inner_kernel
 def _follow(system: System, work: Work, schedule: Schedule, watch: Watch, centres: Centres, k: int) -> None:
-    """Record step k in each lane that took it, and end the runs that have lost synchronism or settled."""
+    """Record step k in each lane that took it, and end the runs that have their verdict."""
     for lane in range(watch.status.shape[1]):
         if watch.status[0, lane] != RUNNING or (k and not schedule.steps.length_s[k, lane]):
             continue
@@ -181,12 +182,17 @@ def _follow(system: System, work: Work, schedule: Schedule, watch: Watch, centre
         _record(system, work, watch, lane, time_s)
         angle, speed, accelerating = _instant(watch, lane, step)
         is_apart, from_s = k > 0 and watch.latest[SPREAD_RAD, lane] > math.pi, schedule.settle_from_s[0, lane]
+        times, extremes = watch.time_s[lane, : step + 1], watch.extremes[lane, : step + 1]
+        busy_s = centres.busy_s[0, lane]
+        may_settle = from_s <= time_s and step % SETTLING_STEPS == 0 and busy_s < 0
         if is_apart and losing_split(angle, speed, accelerating, watch.inertia[lane]) < math.inf:
             watch.status[0, lane] = UNSTABLE
-        elif from_s <= time_s < schedule.window_s and step % SETTLING_STEPS == 0:
-            times, extremes = watch.time_s[lane, : step + 1], watch.extremes[lane, : step + 1]
-            if centres.busy_s[0, lane] < 0 and has_settled(times, extremes, from_s, schedule.window_s):
+        elif k and time_s >= schedule.window_s:
+            is_watched = time_s < schedule.longest_s and busy_s > time_s - WATCHED_S
+            if not is_watched and not is_undecided(times, extremes):
                 watch.status[0, lane] = STABLE
+        elif may_settle and has_settled(times, extremes, from_s, schedule.window_s):
+            watch.status[0, lane] = STABLE
 
 
 @kernel
@@ -199,7 +205,7 @@ def integrate(
     """
     clear(watch.status[1:])
     steps, bus_rows = schedule.steps, len(work.residual)
-    step_before, order, spread, jumped = fill(1.0), fill(0.0), fill(0.0), fill(0.0) > 0.0
+    step_before, order, jumped = fill(1.0), fill(0.0), fill(0.0) > 0.0
     for k in range(len(steps.phase)):
         running, time_s, nominal = (
             get(watch.status, 0) == RUNNING,
@@ -219,7 +225,8 @@ def integrate(
             trying, step = left > 0.0, where(lanes, share * nominal, 1.0)
             put(work.clock, 0, time_s - (left - share) * nominal)
             put(work.clock, 1, step)
-            solved, iterations = solve_step(system, work, topology, trying, stale)
+            together = (share < 1.0) | (get(watch.latest, LOWEST_PU) < SHORTED_PU)
+            solved, iterations = solve_step(system, work, topology, trying, stale, together)
             solved &= largest(work.next) < math.inf
             usable = fill(0.0) if switched else next_order(order, step, step_before, iterations)
             order = where(trying, where(solved & ~jumped, usable, 0.0), order)
@@ -232,13 +239,9 @@ def integrate(
             failed |= share < SHORTEST_STEP
             left = where(failed, 0.0, where(solved, left - share, left))
         lanes &= ~failed
-        spread_before, spread = spread, _observe(system, work, schedule, watch, k, lanes if k else running)
+        _observe(system, work, schedule, watch, k, lanes if k else running)
         put_where(watch.status, 0, SOLVER_FAILURE, failed)
         if k:
             jumped = react(centres, work, topology.dark, time_s, nominal, k, lanes)
         _follow(system, work, schedule, watch, centres, k)
-        decided = lanes & (get(watch.status, 0) == RUNNING) & (time_s >= schedule.window_s)
-        decided &= ~(spread > larger(spread_before, UNDECIDED_RAD))
-        decided &= (time_s >= schedule.longest_s) | (get(centres.busy_s, 0) <= time_s - WATCHED_S)
-        put_where(watch.status, 0, STABLE, decided)
     put_where(watch.status, 0, UNSTABLE, get(watch.status, 0) == RUNNING)

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from tep_ray.counting import counting
 from tep_ray.dynamics.compiler.program import Kernel, Name
 from tep_ray.dynamics.compiler.stored import program_of
 from tep_ray.dynamics.engine.blocks import blocks_of
@@ -120,7 +121,7 @@ def _calls(kernels: Iterable[Kernel], row: Callable[[int, Name], float]) -> Call
     table: list[tuple[int, int, int]] = []
     rows: list[int] = []
     constants: list[float] = []
-    for unit, kernel in enumerate(kernels):
+    for unit, kernel in enumerate(counting(list(kernels), "kernels")):
         table.append((address_of(kernel.listing), len(rows), len(constants)))
         rows += [int(LANES * row(unit, place)) for place in kernel.places]
         constants += kernel.constants

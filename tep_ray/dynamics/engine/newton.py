@@ -34,7 +34,7 @@ from tep_ray.numerics.lanes import (
     double,
     fill,
     get,
-    kernel,
+    inner_kernel,
     larger,
     larger_magnitude,
     largest,
@@ -55,7 +55,7 @@ NETWORK_SHARE = 0.1  # of a slow correction; with less in the buses, it is the u
 ALONE_UNTIL = 8  # iterations in which units may go on alone; the rest leave time to see a cycle
 
 
-@kernel
+@inner_kernel
 def _renew_factors(system: System, work: Work, topology: Topology, lanes: Mask) -> None:
     pattern, matrix = system.pattern, work.jacobian
     for entry in system.unwritten:
@@ -78,7 +78,7 @@ def _renew_factors(system: System, work: Work, topology: Topology, lanes: Mask) 
     copy_where(lanes, work.mode, work.factored_mode)
 
 
-@kernel
+@inner_kernel
 def _renew_units(system: System, work: Work, topology: Topology, lanes: Mask) -> None:
     """Those whose mode has changed."""
     for unit in range(len(work.mode)):
@@ -87,7 +87,7 @@ def _renew_units(system: System, work: Work, topology: Topology, lanes: Mask) ->
             renew_unit(system, work, topology, unit, changed)
 
 
-@kernel
+@inner_kernel
 def _measure_units(system: System, work: Work) -> Lanes:
     """Note the size of each unit's correction, and return the largest."""
     first, size = system.blocks.first, fill(0.0)
@@ -97,7 +97,7 @@ def _measure_units(system: System, work: Work) -> Lanes:
     return size
 
 
-@kernel
+@inner_kernel
 def _solve_units(system: System, work: Work, topology: Topology, lanes: Mask) -> tuple[Mask, Mask]:
     """Iterate alone each unit that has not converged.
 
@@ -114,7 +114,7 @@ def _solve_units(system: System, work: Work, topology: Topology, lanes: Mask) ->
     return failed, unfelt & ~failed
 
 
-@kernel
+@inner_kernel
 def _correct(z: Floats, step: Floats, bus_rows: int, lanes: Mask, far: Mask) -> None:
     """Subtract the step. In lanes that move `far`, bus voltages move along a straight line in the plane."""
     if any_of(far):
@@ -127,20 +127,19 @@ def _correct(z: Floats, step: Floats, bus_rows: int, lanes: Mask, far: Mask) -> 
         put_where(z, row, get(z, row) - double(get(step, row)), lanes)
 
 
-@kernel
+@inner_kernel
 def solve_step(
-    system: System, work: Work, topology: Topology, lanes: Mask, stale: Mask
+    system: System, work: Work, topology: Topology, lanes: Mask, stale: Mask, together: Mask
 ) -> tuple[Mask, Lanes]:
     """Iterate the given lanes from the guess in `z`, and return those that converged and their iterations.
 
-    `next` then holds the memory that the step leaves.
+    `next` then holds the memory that the step leaves. In lanes that are `stale` or `together`, no unit
+    iterates alone.
     """
     step, converged, size, reach = work.step, lanes & ~lanes, fill(0.0), fill(math.inf)
     by_units, bus_rows = len(system.plan.blocks) > 1, len(work.residual)
     iterations, in_buses = fill(0.0), fill(0.0)
-    # No unit goes on alone just after a switching or a failure. At a bolted fault a converter is all that
-    # sets its bus's voltage, and with that held it would stray.
-    together = stale
+    together |= stale
     evaluate(system, work, topology)
     for iteration in range(MAX_ITERATIONS):
         stale &= lanes

@@ -12,7 +12,7 @@ from tep_ray.numerics.lanes import (
     fill,
     fma,
     get,
-    kernel,
+    inner_kernel,
     larger_magnitude,
     put,
     put_where,
@@ -26,14 +26,14 @@ ROUGH_ORDER = 2  # after a step of more than `SMOOTH_ITERATIONS`, in which a lim
 SMOOTH_ITERATIONS = 2
 
 
-@kernel
+@inner_kernel
 def next_order(order: Lanes, step: Lanes, step_before: Lanes, iterations: Lanes) -> Lanes:
     """It rises by one with each step that is as long as the one before."""
     most = where(iterations > SMOOTH_ITERATIONS, ROUGH_ORDER, fill(ORDER))
     return where(abs(step - step_before) < 1e-9, smaller(order + 1, most), 1.0)
 
 
-@kernel
+@inner_kernel
 def accept(work: Work, lanes: Mask, order: Lanes, ahead: Lanes, bus_rows: int) -> Mask:
     """Keep the step, and guess z so many such steps `ahead`. Returns the lanes that should start anew.
 
@@ -62,7 +62,7 @@ def accept(work: Work, lanes: Mask, order: Lanes, ahead: Lanes, bus_rows: int) -
     return lanes & (order == ORDER) & (double(highest) > double(first))
 
 
-@kernel
+@inner_kernel
 def restart(work: Work, lanes: Mask, bus_rows: int, flat: bool) -> None:
     """After a failed step, guess no change; after a failed switching, also normal voltages."""
     for row in range(1, bus_rows if flat else 0, 2):

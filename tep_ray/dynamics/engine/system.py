@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from tep_ray.dynamics.engine.machine_code import call_listing
 from tep_ray.grid.ac_kernels import Buses, Pattern, network_residual
-from tep_ray.numerics.lanes import clear, get, kernel, put, put_where
+from tep_ray.numerics.lanes import clear, get, inner_kernel, put, put_where
 from tep_ray.numerics.sparse_blocks import BlockLU, BlockPlan
 from tep_ray.numerics.sparse_lu import Elimination, Indices
 from tep_ray.values import Bools, Floats, Ints
@@ -84,13 +84,13 @@ class Work(NamedTuple):
     buses: Buses
 
 
-@kernel
+@inner_kernel
 def run_units(calls: Calls, workspace: Floats) -> None:
     for unit in range(len(calls.table)):
         call_listing(calls.table, unit, workspace, calls.rows, calls.constants)
 
 
-@kernel
+@inner_kernel
 def evaluate(system: System, work: Work, topology: Topology) -> None:
     """The residual at `z`."""
     network_residual(system.pattern, topology.admittance, work.buses, work.z, work.residual)
