@@ -105,8 +105,8 @@ def judged_by(outcome: Outcome, readings: Iterable[Reading]) -> Outcome:
 
 def short_circuit_ratios(case: Case, changes: Sequence[Phase], flow: PowerFlow) -> dict[str, float]:
     """Each converter's least, before and after the contingency, as "W34 at bus 34"."""
-    ratios: dict[str, float] = {}
-    for strength in (strength_of(case, changes[k]) for k in (0, -1)):
+    ratios, intact = dict[str, float](), strength_of(case, changes[0])
+    for strength in (intact, strength_of(case, changes[-1], intact)):
         for place, ratio in zip(strength.places, strength.ratios(flow).tolist(), strict=True):
             if ratio < ratios.get(place, np.inf):
                 ratios[place] = ratio

@@ -232,11 +232,14 @@ def _after_separation(network: Network, phase: Phase, goes_dark: bool) -> Phase:
     """
     if (phase.circuits[network.circuits > 0] > 0).all():
         return phase
-    case, island = network.case, Network(network.case, phase.circuits).island
-    modelled = phase.running & np.array([bool(models) for models in case.plants.models], bool)
-    viable = np.isin(island, island[case.plants.bus[modelled]]) & np.isin(island, island[case.load_mw > 0])
-    main = island == island[main_slack(case, island, phase.running)]
-    live = phase.live & (main if goes_dark else main | viable)
+    case, island, live = network.case, Network(network.case, phase.circuits).island, phase.live
+    if island.any():
+        kept = island == island[main_slack(case, island, phase.running)]
+        if not goes_dark:
+            modelled = phase.running & np.array([bool(models) for models in case.plants.models], bool)
+            supplied = np.isin(island, island[case.plants.bus[modelled]])
+            kept |= supplied & np.isin(island, island[case.load_mw > 0])
+        live = live & kept
     links_live = np.ones(len(case.links.names), bool)
     np.logical_and.at(links_live, case.converters.link, (live | ~network.synchronous)[case.converters.bus])
     running = phase.running & live[case.plants.bus]

@@ -10,13 +10,14 @@ faint swing, and for one of classical machines without damping, which rightly sw
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from tep_ray.dynamics.protocol import Reading
 from tep_ray.dynamics.ringdown import BAND_HZ, Mode, Ringdown
 from tep_ray.scenario.schema import ModelSet
-from tep_ray.values import Bools
+from tep_ray.values import Bools, Floats
 
 SHORTEST_S = 5.0  # of swings, in which growth can be seen
 BAND_BINS = 2  # on each side of a peak: the main lobe of Hann's window
@@ -35,6 +36,16 @@ def is_undamped(models: ModelSet) -> bool:
     return float(given.get("D", 0)) <= 2 * inertia_s * math.tau * 2 * SUSTAINED
 
 
+@lru_cache(maxsize=16)
+def _transform(length: int) -> tuple[Floats, Floats]:
+    """Return Hann's window, and the matrix from a stretch to the spectrum of its swing about its mean.
+
+    Each bin has a real and an imaginary column. One product is several times as quick as a short FFT.
+    """
+    window = np.hanning(length + 2)[1:-1]
+    return window, np.fft.rfft((np.eye(length) - window[:, None] / window.sum()) * window).view(float)
+
+
 def growth(
     swings: Ringdown, undamped: Bools, nominal_hz: float, fit: Callable[[], Mode | None]
 ) -> Reading | None:
@@ -46,10 +57,10 @@ def growth(
     length = len(swings.signals) // 2
     if 2 * length * swings.every_s < SHORTEST_S:
         return None
-    hop, window = length // 2, np.hanning(length + 2)[1:-1]
-    stretches = np.lib.stride_tricks.sliding_window_view(swings.signals, length, axis=0)[::-hop][2::-1]
-    spectra = np.fft.rfft((stretches - (stretches @ window)[..., None] / window.sum()) * window)
-    by_signal = spectra.real**2 + spectra.imag**2  # [stretch, signal, bin]
+    hop, (window, transform) = length // 2, _transform(length)
+    firsts = len(swings.signals) - length - hop * np.array([2, 1, 0])
+    parts = np.array([swings.signals[first : first + length].T @ transform for first in firsts]) ** 2
+    by_signal = parts[..., 0::2] + parts[..., 1::2]  # [stretch, signal, bin]
     energy, hz = by_signal.sum(axis=1), np.fft.rfftfreq(length, swings.every_s)
     last = energy[-1]
     peaks = 1 + np.flatnonzero((last[1:-1] > last[:-2]) & (last[1:-1] >= last[2:]))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tep_ray.dynamics.protocol import HIGHEST_PU, LOWEST_PU, SLACK_RAD, Trajectory
-from tep_ray.values import Floats
+from tep_ray.values import Floats, Ints
 
 BAND_HZ = (0.1, 3.0)  # of electromechanical swings
 FIRST_SWINGS_S = 2.0  # after the last switching, in which limiters act; they are left out
@@ -19,6 +19,7 @@ LEAST_S = 2.0
 SAMPLE_S = 0.1
 MOST_SIGNALS, STACKED = 12, 72
 MANY_MACHINES = 200
+NEGLIGIBLE = 1e-9  # of the largest signal's energy: what the search for the main components may leave out
 PERIODS = 5  # of a window of demodulation
 NOISE = 3e-3  # of the largest singular value
 QUIET_PU = 1e-7  # of speed
@@ -45,18 +46,21 @@ class Ringdown(NamedTuple):
         return float((np.abs(self.signals).max(axis=0) / self.weights).max())
 
 
-def swinging(run: Trajectory, against_converters: bool = False) -> tuple[Floats, Floats]:
-    """Return what shows the swings, as `[time, signal]` in per unit, and each signal's inertia.
+def swinging(
+    run: Trajectory, against_converters: bool = False, steps: Ints | slice = slice(None)
+) -> tuple[Floats, Floats]:
+    """Return what shows the swings, as `[step, signal]` in per unit, and each signal's inertia.
 
     Those are the speeds against the centre of inertia. That centre itself swings where it is one machine,
     or where a converter forms the grid. With no machine there are the slack's frequency and the voltages.
     """
     if not run.machines:
         turning = np.gradient(np.unwrap(run.extremes[:, SLACK_RAD]), run.time_s) / math.tau
-        return np.column_stack([turning, run.extremes[:, [LOWEST_PU, HIGHEST_PU]]]), np.ones(3)
+        return np.column_stack([turning, run.extremes[:, [LOWEST_PU, HIGHEST_PU]]])[steps], np.ones(3)
+    speed = run.speed_pu[steps]
     if against_converters or len(run.machines) == 1:
-        return run.speed_pu - 1, run.inertia_mws
-    return run.speed_pu - (run.speed_pu @ run.inertia_mws / run.inertia_mws.sum())[:, None], run.inertia_mws
+        return speed - 1, run.inertia_mws
+    return speed - (speed @ run.inertia_mws / run.inertia_mws.sum())[:, None], run.inertia_mws
 
 
 def ringdown(
@@ -70,10 +74,9 @@ def ringdown(
     times = np.arange(time_s[first], time_s[-1] - 1e-3, stride * step_s)
     before = np.searchsorted(time_s, times + 1e-7) - 1
     share = ((times - time_s[before]) / (time_s[before + 1] - time_s[before]))[:, None]
-    values, inertia = swinging(run, against_converters)
-    sampled = values[before]
+    sampled, inertia = swinging(run, against_converters, before)
     if share.max() > 1e-6:
-        sampled = sampled + share * (values[before + 1] - sampled)
+        sampled = sampled + share * (swinging(run, against_converters, before + 1)[0] - sampled)
     weights = np.sqrt(inertia / inertia.min())
     return Ringdown(np.diff(sampled, axis=0) * weights, weights, stride, stride * step_s)
 
@@ -117,10 +120,26 @@ def _components(signals: Floats) -> Floats:
     """Return the main components of `[sample, signal]`, without those that hold nothing."""
     samples, count = signals.shape
     if count > max(samples, MANY_MACHINES):
-        squares, shapes = np.linalg.eigh(signals @ signals.T)  # the same components, from the smaller product
+        squares, shapes = _leading(signals @ signals.T)  # the same components, from the smaller product
         return shapes[:, -MOST_SIGNALS:] * np.sqrt(squares[-MOST_SIGNALS:].clip(0))
-    squares, shapes = np.linalg.eigh(signals.T @ signals)
+    squares, shapes = _leading(signals.T @ signals)
     return signals @ shapes[:, -min(MOST_SIGNALS, (squares > 1e-14 * squares[-1]).sum()) :]
+
+
+def _leading(products: Floats) -> tuple[Floats, Floats]:
+    """Return the eigenvalues of a matrix of products, rising, and their vectors; at least the main ones.
+
+    Many machines swing in few ways. Cholesky's method with pivoting finds those, and leaves a smaller matrix.
+    """
+    if len(products) > 4 * MOST_SIGNALS:
+        from scipy.linalg.lapack import dpstrf
+
+        factor, order, rank, _ = dpstrf(products, NEGLIGIBLE * products.diagonal().max(), lower=1)
+        if rank >= 2 * MOST_SIGNALS:
+            root = np.tril(factor[:, :rank])[order.argsort()]
+            squares, turns = np.linalg.eigh(root.T @ root)
+            return squares[-MOST_SIGNALS:], root @ turns[:, -MOST_SIGNALS:] / np.sqrt(squares[-MOST_SIGNALS:])
+    return np.linalg.eigh(products)
 
 
 def _modes(signals: Floats) -> tuple[Floats, Floats]:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import SuperLU
 
 LEAKAGE_PU = 1e-9  # to ground, so that an island with no source has an impedance
+# Of the path round a branch that opens, against the branch: with less, an update of Z would lose its digits.
+LEAST_BYPASS = 1e-4
 
 
 def _source_reactance(models: ModelSet) -> float:
@@ -56,15 +58,19 @@ def _following(case: Case, phase: Phase) -> tuple[Ints, Ints, Ints]:
 
 
 class Strength:
-    """Of one network in one phase. `places` and `buses` are those of its converters: plants, then links."""
+    """Of one network in one phase. `places` and `buses` are those of its converters: plants, then links.
 
-    def __init__(self, case: Case, phase: Phase) -> None:
+    Given that of the `intact` network, it updates those impedances, and so needs no factors of its own.
+    """
+
+    def __init__(self, case: Case, phase: Phase, intact: "Strength | None" = None) -> None:
         self._case, self._phase = case, phase
         self._plants, self._ends, self.buses = _following(case, phase)
         links = case.converters.link[self._ends]
         self._positions = np.append(self._plants, len(case.plants.names) + links)
         self._shares = np.append(np.ones(len(self._plants)), phase.link_share[links])
-        self.impedance_pu = np.abs(self._between(self.buses))
+        updated = intact._updated(phase, self.buses) if intact and len(self.buses) else None
+        self.impedance_pu = np.abs(self._between(self.buses) if updated is None else updated)
 
     @cached_property
     def places(self) -> list[str]:
@@ -110,14 +116,44 @@ class Strength:
             order.append(left.pop(best))
         return order
 
-    def _between(self, buses: Ints) -> Complexes:
+    @cached_property
+    def _sources(self) -> tuple[Wiring, bytes, Case]:
         wiring = Network(self._case, self._phase.circuits).wiring
-        return _impedances(wiring, self._phase.running.tobytes(), buses.tobytes(), self._case.skeleton)
+        return wiring, self._phase.running.tobytes(), self._case.skeleton
+
+    def _between(self, buses: Ints) -> Complexes:
+        return _impedances(*self._sources, buses.tobytes())
+
+    def _updated(self, phase: Phase, buses: Ints) -> Complexes | None:
+        """Return Z between these buses in a later phase; None if a part is all but cut off.
+
+        Admittances y that are added along the columns of U take Z U (1 + y U'Z U)^-1 y U'Z off Z.
+        """
+        case, branches, before = self._case, self._case.branches, self._phase
+        rows, plants = (
+            (phase.circuits != before.circuits).nonzero()[0],
+            (phase.running != before.running).nonzero()[0],
+        )
+        if not (count := len(rows) + len(plants)):
+            return self._between(buses)
+        along, each = np.zeros((len(case.bus_ids), count), complex), np.arange(count)
+        along[branches.from_bus[rows], each[: len(rows)]] = 1 / branches.tap[rows]
+        along[branches.to_bus[rows], each[: len(rows)]] -= 1
+        along[case.plants.bus[plants], each[len(rows) :]] = 1
+        series = (phase.circuits - before.circuits)[rows] / (branches.r_pu[rows] + 1j * branches.x_pu[rows])
+        ground = np.where(phase.running[plants], -1j, 1j) * sources_of(case.skeleton)[0][plants]
+        added, response = np.append(series, ground)[:, None], _factors(*self._sources).solve(along)
+        loop = np.eye(count) + added * (along.T @ response)
+        if abs(np.linalg.det(loop)) < LEAST_BYPASS:
+            return None
+        distinct, place = np.unique(buses, return_inverse=True)  # converters at one bus get the same bits
+        taken = response[distinct] @ np.linalg.solve(loop, added * response[distinct].T)
+        return self._between(buses) - taken[place][:, place]
 
 
 @lru_cache(maxsize=512)
-def strength_of(case: Case, phase: Phase) -> Strength:
-    return Strength(case, phase)
+def strength_of(case: Case, phase: Phase, intact: Strength | None = None) -> Strength:
+    return Strength(case, phase, intact)
 
 
 def factorised_admittance(branches: Branches, circuits: Ints, ground_pu: np.ndarray) -> "SuperLU":
@@ -132,13 +168,18 @@ def factorised_admittance(branches: Branches, circuits: Ints, ground_pu: np.ndar
     return splu(coo_array((np.concatenate(values), places), (len(ground),) * 2).tocsc())
 
 
+@lru_cache(maxsize=16)
+def _factors(wiring: Wiring, running: bytes, case: Case) -> "SuperLU":
+    susceptance = sources_of(case)[0] * np.frombuffer(running, bool)
+    ground = np.bincount(case.plants.bus, susceptance, len(case.bus_ids))
+    return factorised_admittance(wiring.branches, wiring.network.circuits, ground)
+
+
 @lru_cache(maxsize=256)
-def _impedances(wiring: Wiring, running: bytes, between: bytes, case: Case) -> Complexes:
+def _impedances(wiring: Wiring, running: bytes, case: Case, between: bytes) -> Complexes:
     """Z between some buses. Hours with the same plants running share it."""
-    count, buses = len(case.bus_ids), np.frombuffer(between, np.int64)
-    if not len(buses):
+    if not len(buses := np.frombuffer(between, np.int64)):
         return np.zeros((0, 0), complex)
-    ground = np.bincount(case.plants.bus, sources_of(case)[0] * np.frombuffer(running, bool), count)
-    factors, every = factorised_admittance(wiring.branches, wiring.network.circuits, ground), np.arange(count)
+    factors, every = _factors(wiring, running, case), np.arange(len(case.bus_ids))
     distinct, place = np.unique(buses, return_inverse=True)
     return factors.solve((every[:, None] == distinct).astype(complex))[np.ix_(buses, place)]

@@ -201,7 +201,9 @@ class Links:
 
     @property
     def controlled(self) -> Bools:
-        return np.isin(np.arange(len(self.names)), [each.link for each in self.controls])
+        controlled = np.zeros(len(self.names), bool)
+        controlled[[each.link for each in self.controls]] = True
+        return controlled
 
     def drawn_mw(self, link_mw: Floats) -> tuple[Floats, Floats]:
         """The power drawn from the AC grid at `from_bus` and at `to_bus`; negative at the inverter."""
