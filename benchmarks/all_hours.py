@@ -67,7 +67,10 @@ def with_hours(scenario, count):
 
 
 def with_share_of_p1(scenario, every):
-    own = contingencies_of(build_horizon(scenario).cases[0][0].network(()))[::every]
+    """They are listed, without the few that name one of several unlike circuits."""
+    p1 = contingencies_of(build_horizon(scenario).cases[0][0].network(()))
+    own = [each for each in p1 if each.circuit is None]
+    own = own[: len(own) // TIMES * TIMES : every]
     listed = scenario.model_copy(update={"contingencies": tuple(map(as_listed, own)), "categories": ()})
     return tep_ray.load_scenario(listed, {"n_minus_1.mode": "none"})
 

@@ -18,10 +18,14 @@ import tep_ray  # noqa: F401  # before NumPy, as in the command
 from benchmarks.table import Row, shown
 
 PARTS = {  # each module has `rows(whole)`
-    "utility": "utility_size",
+    "assessment": "whole_assessment",
+    "steady-state": "steady_state",
     "all-hours": "all_hours",
+    "utility": "utility_size",
     "start-up": "start_up",
+    "verdicts": "same_verdicts",
 }
+ONLY_IF_NAMED = ("start-up", "verdicts")
 
 
 def rows_of(part, whole):
@@ -42,7 +46,9 @@ def apart(part, whole):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument(
+        "--only", nargs="+", choices=PARTS, default=[k for k in PARTS if k not in ONLY_IF_NAMED]
+    )
     parser.add_argument("--whole", nargs="*", choices=PARTS, help="sample nothing in these parts, or in any")
     options = parser.parse_args()
     whole = () if options.whole is None else options.whole or PARTS
