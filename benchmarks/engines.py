@@ -58,12 +58,12 @@ def public_grids():
             yield name, with_own_dispatch(load_scenario(scenario, ANY_VOLTAGE))
 
 
-def best_of(repeats, action):
+def best_of(repeats, action, clock=time.perf_counter):
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         action()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times)
 
 
@@ -103,7 +103,7 @@ def jit_where_possible(function, **_):
 
 
 @patch.object(andes_model, "to_jit", jit_where_possible)
-def stock_s(network, point, contingency, settings, repeats):
+def stock_s(network, point, contingency, settings, repeats, clock=time.perf_counter):
     """With numba the first run compiles, so there is always one more run than counts."""
     times = []
     for _ in range(repeats + ("Runtime.numba" in settings)):
@@ -116,7 +116,7 @@ def stock_s(network, point, contingency, settings, repeats):
         assert system.setup()
         assert system.PFlow.run()
         system.TDS.init()
-        times.append(best_of(1, lambda system=system: system.TDS.run(no_summary=True)))
+        times.append(best_of(1, lambda system=system: system.TDS.run(no_summary=True), clock))
         assert system.dae.t == network.case.method.simulation.duration_s
     return min(times)
 

@@ -1,4 +1,4 @@
-"""All of P1 at a file's own dispatch, beside one run of 20 s in the fastest stock ANDES, on one core.
+"""All of P1 at a file's own dispatch, beside one run of 20 s in the fastest stock ANDES, by CPU time.
 
 python -m benchmarks.whole_assessment [--whole]
 
@@ -69,12 +69,14 @@ def assessment_s(folder, whole):
 
 
 def andes_s(folder, names):
-    """Return the time of one run in each of these configurations."""
+    """Return the CPU time of one run in each of these configurations."""
     from benchmarks.engines import CONFIGURATIONS, stock_s
 
     settings = ANY_VOLTAGE | {"simulation.duration_s": WINDOW_S}
     run = with_own_dispatch(load_scenario(import_grid(*files_of(folder)), settings))
-    return {name: stock_s(*run, CONFIGURATIONS[name], 1) for name in names or CONFIGURATIONS}
+    return {
+        name: stock_s(*run, CONFIGURATIONS[name], 1, time.process_time) for name in names or CONFIGURATIONS
+    }
 
 
 @one_thread()
