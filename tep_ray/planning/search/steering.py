@@ -46,7 +46,7 @@ class Steering:
 
     def children(self, population: Ints, size: int) -> list[Plan]:
         """Return the next steps of some leaders. One that has none left gives way to another."""
-        children, wanted = list[Plan](), max(size // PLANS_PER_LEADER, 1)
+        children, wanted = list[Plan](), max(size // PLANS_PER_LEADER + self._seeks_total, 1)
         for leader, weight in self._leaders(population)[: wanted + 1]:
             own = list(islice(self._new(self._steps(leader, weight)), min(STEPS_PER_LEADER, size - 1)))
             children, wanted = children + own, wanted - bool(own)
@@ -71,11 +71,12 @@ class Steering:
     def _steps(self, leader: Plan, weight: float) -> Iterator[Plan]:
         if (model := self._linearised(leader)) is None:
             return
+        seeks_front = not (self._seeks_total and weight == 1)
         for position, (most, changes) in enumerate(STEPS):
             yield model.best(weight, most, changes)
-            if position < len(ALONG_FRONT) and not (self._seeks_total and weight == 1):
+            if position < len(ALONG_FRONT) and seeks_front:
                 yield model.best(weight * ALONG_FRONT[position], STEPS[1][0])
-            if position == len(ALONG_FRONT) and not (self._is_circuit.all() or self._seeks_total):
+            if position == len(ALONG_FRONT) and seeks_front and not self._is_circuit.all():
                 # Circuits in series may do what a project does, and would always lose to it by their values.
                 yield model.best(weight * ALONG_FRONT[0], STEPS[1][0], ADDING & self._is_circuit)
         yield from likeliest_changes(self._space, leader, model.savings, weight * self._holding)
