@@ -6,6 +6,8 @@ a fraction of a millisecond. Its MIP solver would take longer to start than a ye
 
 from dataclasses import replace
 from functools import lru_cache
+from heapq import heappop, heappush
+from typing import NamedTuple
 
 import numpy as np
 
@@ -104,8 +106,19 @@ def slack_plant(case: Case) -> int | None:
     return int(np.argmax(plants.mva * holds)) if holds.any() and plants.may_stop[holds].all() else None
 
 
+class _Node(NamedTuple):
+    bound: float  # on its cost: its parent's
+    parent: int  # which breaks ties
+    lower: Floats  # of the statuses
+    upper: Floats
+
+
 class _BranchAndBound:
-    """Depth first, on the most fractional status, within the scenario's `commitment` settings."""
+    """Best bound first, with diving, within the scenario's `commitment` settings.
+
+    A dive starts the unit with the most fractional MW. Were it stopped, its reserve would pass to a row of
+    smaller units, and the nodes would be spent on those.
+    """
 
     def __init__(self, network: Network, barred: int | None) -> None:
         case = network.case
@@ -113,6 +126,7 @@ class _BranchAndBound:
         self._studied = self._states.every[: 1 if case.method.n_minus_1 == "corrective" else None]
         lossless = Network(replace(case, shares_losses=False, built_from=None, like=case), network.circuits)
         self._program, self._plants = CommitmentProgram(lossless), np.flatnonzero(case.plants.may_stop)
+        self._most_mw = case.plants.max_mw[self._plants]
         self._lower = 1.0 * (self._plants == slack_plant(case))
         able = (can_start(case) & ~network.stranded_plants)[self._plants] & (self._plants != barred)
         self._upper = np.maximum(self._lower, able)
@@ -127,22 +141,30 @@ class _BranchAndBound:
             self._program.set_losses(SPARE_LOSSES * losses_mw)
         if with_reserve:
             self._program.reserve = SpinningReserve(self._network, OUTAGE_LOSSES * float(losses_mw.sum()))
-        self._branch(self._lower, self._upper)
+        self._search()
         stopped = np.zeros(len(self._network.case.plants.names), bool)
         stopped[self._plants] = self._incumbent < 0.5
         return stopped
 
-    def _branch(self, lower: Floats, upper: Floats) -> None:
-        if np.isfinite(self._least_cost) and self._nodes >= self._settings.mip_nodes:
-            return
-        self._nodes += 1
-        cost, status, _ = self._program.relaxation(lower, upper, self._states, self._studied)
-        if not cost < self._least_cost - max(self._settings.mip_gap, 1e-9) * abs(cost):
-            return
-        fraction = np.minimum(status, 1 - status)
-        if fraction.max() < WHOLE:
-            self._least_cost, self._incumbent = cost, status
-            return
-        branched = np.arange(len(lower)) == (k := int(fraction.argmax()))
-        for value in (1, 0) if status[k] >= 0.5 else (0, 1):
-            self._branch(np.where(branched, value, lower), np.where(branched, value, upper))
+    def _search(self) -> None:
+        node: _Node | None = _Node(-np.inf, 0, self._lower, self._upper)
+        waiting = list[_Node]()
+        while node or (waiting and self._could_improve(waiting[0].bound)):
+            if np.isfinite(self._least_cost) and self._nodes >= self._settings.mip_nodes:
+                return
+            _, _, lower, upper = node or heappop(waiting)
+            self._nodes, node = self._nodes + 1, None
+            cost, status, _ = self._program.relaxation(lower, upper, self._states, self._studied)
+            if not self._could_improve(cost):
+                continue
+            fraction = np.minimum(status, 1 - status)
+            if fraction.max() < WHOLE:
+                self._least_cost, self._incumbent = cost, status
+                continue
+            fractional_mw = np.where(fraction < WHOLE, -1, fraction * self._most_mw)
+            branched = np.arange(len(lower)) == fractional_mw.argmax()
+            node = _Node(cost, self._nodes, np.where(branched, 1, lower), upper)
+            heappush(waiting, _Node(cost, self._nodes, lower, np.where(branched, 0, upper)))
+
+    def _could_improve(self, bound: float) -> bool:
+        return bound + max(self._settings.mip_gap, 1e-9) * abs(bound) < self._least_cost

@@ -71,3 +71,28 @@ def test_the_commitment_is_the_cheapest_that_the_judge_passes(tmp_path, seed):
         if not dispatch.violation_mw and not lacking(running, dispatch.point):
             costs.append(dispatch.cost_per_h)
     assert economic_dispatch(network)[1].cost_per_h == pytest.approx(min(costs))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_reserve_on_a_windy_night_is_found_among_many_small_units(tmp_path, seed):
+    """Wind could serve the load. Units run only to cover a trip, and their least output spills wind."""
+    random = np.random.default_rng(seed)
+
+    def units(kind, count, most_mw, least_mw, price, no_load):
+        for k, factor in enumerate(random.uniform(0.9, 1.1, count)):
+            sizes = {"max_mw": most_mw, "min_mw": least_mw, "may_stop": True}
+            yield {"name": f"{kind} {k}", "bus": 1, "price": price * factor, "no_load_cost": no_load, **sizes}
+
+    plants = [
+        {"name": "wind", "bus": 1, "max_mw": random.uniform(200, 700), "price": 0},
+        {"name": "sun", "bus": 1, "max_mw": 900, "price": 0, "never_fails": True},
+        *units("combined cycle", 6, 355, 170, 25, 300),
+        *units("coal", 5, 155, 62, 20, 200),
+        *units("turbine", 24, 55, 22, 35, 400),
+    ]
+    changes = {"plants": plants, "loads.2.p_mw": random.uniform(1100, 1500)}
+    found, exact = (
+        economic_dispatch(network_from(FOUR_UNITS, tmp_path, overrides=changes | effort))[1]
+        for effort in ({}, {"commitment.mip_nodes": 10**5})
+    )
+    assert found.cost_per_h == pytest.approx(exact.cost_per_h, rel=0.01)
