@@ -3,7 +3,7 @@
 python -m benchmarks.all_hours [--whole]
 
 The grid has its own dispatch, brought to a made-up load, and its pumped storage has 8 hours of energy.
-The projection takes the seconds of real tasks, and the processor time that the driver needs for a whole year
+The projection takes the processor time of real tasks, and that which the driver needs for a whole year
 of them on real Ray, where the worker answers with a stored result. It leaves out the workers' start, the
 clearing times at the end, and the network.
 """
@@ -75,21 +75,29 @@ def with_share_of_p1(scenario, every):
     return tep_ray.load_scenario(listed, {"n_minus_1.mode": "none"})
 
 
+def workers_s():
+    """Return the processor time that this Ray's workers have had."""
+    named = ((each, each.name()) for each in psutil.Process().children(recursive=True))
+    return sum(
+        sum(k.cpu_times()[:2]) for k, name in named if name.startswith("ray::") and "Agent" not in name
+    )
+
+
 def assessed(scenario, hours, folder):
-    """Return the seconds, the peak memory of the driver and of the worker, and the cases."""
+    """Return the processor time, the peak memory of the driver and of the worker, and the cases."""
     scenario, watch = with_hours(scenario, hours), MemoryWatch(psutil.Process(), 0.2, parts=2)
     watch.start()
-    started = time.perf_counter()
+    started = time.thread_time() + workers_s()
     found = tep_ray.assess(scenario, all_hours=True, at="own", worst=0, cache=tempfile.mkdtemp(dir=folder))
     watch.part = 1
-    return time.perf_counter() - started, watch.peaks[0], found.all_hours.cases
+    return time.thread_time() + workers_s() - started, watch.peaks[0], found.all_hours.cases
 
 
 def growth(scenario, hours, folder):
     few, many = with_share_of_p1(scenario, TIMES), with_share_of_p1(scenario, 1)
     assessed(with_share_of_p1(scenario, 100), 2, folder)  # loads the machine code
-    base_s, base_mb, base = assessed(few, hours, folder)
     for what, larger in (("hours", (few, TIMES * hours)), ("contingencies", (many, hours))):
+        base_s, base_mb, base = assessed(few, hours, folder)  # anew, as a worker keeps each study's grid
         seconds, mb, cases = assessed(*larger, folder)
         times, memory = seconds / base_s, max(mb / base_mb)
         yield Row(
@@ -101,11 +109,13 @@ def growth(scenario, hours, folder):
 
 
 def real_tasks(scenario, hours, folder):
-    """Return the seconds of each task under P1, and the largest result."""
+    """Return the processor time of each task under P1, and the largest result."""
+    started = workers_s()
     tep_ray.assess(with_hours(scenario, hours), all_hours=True, at="own", worst=0, cache=folder)
     with closing(sqlite3.connect(folder / FILE_NAME)) as database:
         rows = database.execute("SELECT seconds, result FROM stages WHERE key LIKE '% of %'").fetchall()
-    return [seconds for seconds, _ in rows], max((result for _, result in rows), key=len)
+    scale = (workers_s() - started) / sum(seconds for seconds, _ in rows)
+    return [scale * seconds for seconds, _ in rows], max((result for _, result in rows), key=len)
 
 
 def stored_tally(path, _horizon, _task):
@@ -123,7 +133,7 @@ def stored_answers(result, schedule, folder):
     from benchmarks.all_hours import stored_tally, stored_window  # by a name that the worker can import
 
     (tally := Tally()).add(result)
-    tally.hours = dict.fromkeys(tally.hours, 1 << YEAR_H - 1)
+    tally.hours.update(dict.fromkeys(tally.hours, 1 << YEAR_H - 1))
     (folder / "tally").write_bytes(tally.packed())
     (folder / "window").write_bytes(schedule)
     with (

@@ -1,6 +1,6 @@
 """`kill -9` the driver of `assess --all-hours` twenty times, and then a node: the result must be the same.
 
-python -m benchmarks.all_hours_kills [--kills N]
+python -m benchmarks.all_hours_kills [--kills N] [--at base]
 
 The grid is `two_area`, at the costed dispatch under its own contingencies, and is judged under P1 and P2.
 Every other kill comes at a random time, and the others once a few more results are on disk.
@@ -61,22 +61,23 @@ def once_stored(folder, more):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--kills", type=int, default=20)
-    wanted, rng, kills, until_work_s = parser.parse_args().kills, random.Random(1), [], 0.0
+    parser.add_argument("--at", choices=["final", "base"], default="final", help="`base` is quicker")
+    options, rng, kills, until_work_s = parser.parse_args(), random.Random(1), [], 0.0
     with tempfile.TemporaryDirectory() as temporary:
         command, reference, folder = (
-            question(Path(temporary)),
+            [*question(Path(temporary)), f"--at={options.at}"],
             Path(temporary, "calm"),
             Path(temporary, "killed"),
         )
         attempt([*command, "--workers=1"], reference)
         with local_cluster(Path(temporary, "cluster")) as cluster:
             joined = [*command, f"--address={cluster.address}"], folder, cluster.environment
-            for kill in range(wanted):
+            for kill in range(options.kills):
                 if kill % 2:
                     after_s = rng.uniform(0, until_work_s)
                     killed, _ = attempt(*joined, lambda seconds, due_s=after_s: seconds >= due_s)
                 else:
-                    killed, until_work_s = attempt(*joined, once_stored(folder, rng.randint(1, 5)))
+                    killed, until_work_s = attempt(*joined, once_stored(folder, rng.randint(1, 3)))
                 kills += [stored_stages(folder)] if killed else []
             lost, _ = attempt(*joined, once_stored(folder, 2), lambda _: cluster.kill_last_node())
         final = stored_stages(folder)
@@ -87,7 +88,9 @@ def main() -> None:
     print(f"{len(kills)} kills, with {', '.join(str(len(each)) for each in kills)} of {len(final)} results.")
     print(f"{len(repeated)} of those were computed again. {'A' if lost else 'NO'} node was lost on the way.")
     print(f"The assessment {'is the same' if found == calm else 'DIFFERS'}.")
-    sys.exit(not (found == calm and calm["violations"] and len(kills) == wanted and lost and not repeated))
+    sys.exit(
+        not (found == calm and calm["violations"] and len(kills) == options.kills and lost and not repeated)
+    )
 
 
 if __name__ == "__main__":

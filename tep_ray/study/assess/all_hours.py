@@ -17,7 +17,6 @@ from tep_ray.runtime.stopping import Stop, Stopped
 from tep_ray.runtime.workers import Workers
 from tep_ray.scenario.exceptions import INTACT
 from tep_ray.security.contingencies import assumptions, contingencies_of
-from tep_ray.security.violation import Violation
 from tep_ray.study.assess.dispatches import Hours
 from tep_ray.study.assess.findings import dispatch_mw, fault_levels, ranked_cases
 from tep_ray.study.assess.hour_tasks import HourTask, assess_hours, states_in, task_size
@@ -87,7 +86,7 @@ class YearOfHours:
     def result(self, tally: Tally) -> GridAssessment:
         """The scope is given for the hour that has most contingencies."""
         request, name_of = self._request, self._series.name_of
-        unsolved = tally.hours_with(lambda key: (key.contingency, key.kind) == (INTACT, "no_power_flow"))
+        unsolved = tally.hours_with(lambda each: (each.contingency, each.kind) == (INTACT, "no_power_flow"))
         solved = sorted(tally.cases.keys() - set(unsolved))
         widest = self._scope_in(max(solved, key=tally.cases.__getitem__, default=0))
         tried, case, simulated = [widest] if solved else [], widest.state.network.case, tally.simulations > 0
@@ -131,18 +130,16 @@ class YearOfHours:
                 hours=len(tally.cases),
                 cases=sum(tally.cases[hour] for hour in solved),
                 simulations=tally.simulations,
-                insecure=[hour + 1 for hour in tally.hours_with(lambda key: not key.excepted)],
+                insecure=[hour + 1 for hour in tally.hours_with(lambda each: not each.excepted)],
             ),
         )
 
     def _violations(self, tally: Tally) -> list[tuple[float, HourViolation]]:
         """Return them with their severities, the worst first."""
         year, rated = self._horizon.year_number(self._stage.year), []
-        for key in sorted(tally.worst, key=lambda key: (key.excepted, -tally.worst[key].severity, key)):
-            worst, count = tally.worst[key], tally.hours[key].bit_count()
-            own = dict(Violation.model_validate_json(worst.violation))
+        for each, worst, count in tally.violations():
             place = {"year": year, "snapshot": self._series.name_of(worst.hour), "hour": worst.hour + 1}
-            rated.append((worst.severity, HourViolation(**own, **place, hours=count)))
+            rated.append((worst.severity, HourViolation(**dict(each), **place, hours=count)))
         return rated
 
     def _scope(self, hour: int) -> StateScope:
