@@ -19,7 +19,7 @@ from pathlib import Path
 from benchmarks.cluster import local_cluster
 from benchmarks.kill_resume import stored_stages
 
-HOURS = 960
+HOURS, WHILE_DISPATCHING = 960, 4  # of the kills
 
 
 def question(folder: Path) -> list[str]:
@@ -53,9 +53,14 @@ def attempt(command, folder, environment=None, is_due=lambda seconds: False, act
     return acted, time.monotonic() - started
 
 
-def once_stored(folder, more):
-    count = len(stored_stages(folder)) + more
-    return lambda seconds: len(stored_stages(folder)) >= count
+def tallies_among(keys):
+    """Count the results that are assessed hours, and not their dispatches."""
+    return sum(" of " in key for key in keys)
+
+
+def once_stored(folder, more, count=tallies_among):
+    due = count(stored_stages(folder)) + more
+    return lambda seconds: count(stored_stages(folder)) >= due
 
 
 def main() -> None:
@@ -74,10 +79,11 @@ def main() -> None:
             joined = [*command, f"--address={cluster.address}"], folder, cluster.environment
             for kill in range(options.kills):
                 if kill % 2:
-                    after_s = rng.uniform(0, until_work_s)
+                    after_s = rng.uniform(0.5, 1.1) * until_work_s
                     killed, _ = attempt(*joined, lambda seconds, due_s=after_s: seconds >= due_s)
                 else:
-                    killed, until_work_s = attempt(*joined, once_stored(folder, rng.randint(1, 3)))
+                    count = len if kill < WHILE_DISPATCHING else tallies_among
+                    killed, until_work_s = attempt(*joined, once_stored(folder, rng.randint(1, 3), count))
                 kills += [stored_stages(folder)] if killed else []
             lost, _ = attempt(*joined, once_stored(folder, 2), lambda _: cluster.kill_last_node())
         final = stored_stages(folder)
@@ -85,7 +91,8 @@ def main() -> None:
     repeated = {key for stored in kills for key, row in stored.items() if final.get(key) != row}
     hours = calm["all_hours"]
     print(f"{hours['cases']:,} cases in {hours['hours']:,} hours: {len(calm['violations'])} violations.")
-    print(f"{len(kills)} kills, with {', '.join(str(len(each)) for each in kills)} of {len(final)} results.")
+    counts = ", ".join(str(tallies_among(each)) for each in kills)
+    print(f"{len(kills)} kills, with {counts} of {tallies_among(final)} tasks assessed.")
     print(f"{len(repeated)} of those were computed again. {'A' if lost else 'NO'} node was lost on the way.")
     print(f"The assessment {'is the same' if found == calm else 'DIFFERS'}.")
     sys.exit(
