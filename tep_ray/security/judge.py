@@ -39,13 +39,14 @@ class Tally:
     failed_model: str = ""
 
     def count(self, outcome: Outcome) -> None:
-        self.simulations += outcome.verdict in SIMULATED
-        self.solver_failures += outcome.verdict == "solver_failure"
-        self.unconverged_steps += outcome.unconverged_steps
+        run = outcome.from_start or outcome
+        self.simulations += run.verdict in SIMULATED
+        self.solver_failures += run.verdict == "solver_failure"
+        self.unconverged_steps += run.unconverged_steps
         if outcome.verdict == "failed_initialisation":
             self.failed_start = self.failed_start or outcome.detail
-        if outcome.detail.startswith(MODEL_FAILURE):
-            self.failed_model = self.failed_model or outcome.detail
+        if run.detail.startswith(MODEL_FAILURE):
+            self.failed_model = self.failed_model or run.detail
 
 
 class Judge:

@@ -5,7 +5,9 @@ import pytest
 
 from tep_ray import load_scenario
 from tep_ray.dynamics.engines import simulator_for
+from tep_ray.dynamics.protocol import Outcome
 from tep_ray.scenario.contingencies import Contingency
+from tep_ray.security.judge import Tally
 from tep_ray.security.simulation import severity, violations_of, with_exceptions
 from tests.studies import ANY_VOLTAGE, network_of
 
@@ -86,3 +88,9 @@ def test_a_dispatch_whose_low_voltage_is_excepted_is_still_simulated():
     [row] = rows_for([low])
     assert outcome_under([row | {"element": "", "value": low.value + 1e-3}]) == [low]
     assert [each.kind for each in outcome_under([row | {"element": ""}])] == ["synchronism"]
+
+
+def test_a_run_from_beyond_a_controller_s_limit_is_counted_with_its_trouble():
+    run = Outcome("solver_failure", unconverged_steps=2)
+    (tally := Tally()).count(Outcome("failed_initialisation", detail="VRMAX", from_start=run))
+    assert tally == Tally(simulations=1, solver_failures=1, unconverged_steps=2, failed_start="VRMAX")
