@@ -24,7 +24,7 @@ from tep_ray.numerics.lanes import (
     where,
 )
 from tep_ray.numerics.sparse_blocks import BlockLU, BlockPlan, factorise_blocks, hold_row, solve_blocks
-from tep_ray.numerics.sparse_lu import Elimination, Indices
+from tep_ray.numerics.sparse_lu import Indices
 from tep_ray.values import Bools, Floats
 
 TOLERANCE_PU = 1e-9
@@ -129,15 +129,6 @@ def network_jacobian(pattern: Pattern, admittance: Floats, buses: Buses, z: Floa
         current = get(buses.load_current, row) * where(v > HOLDS_CURRENT_PU, 0.0, 1 / HOLDS_CURRENT_PU)
         power = get(buses.load_power, row) * where(v > HOLDS_POWER_PU, -1.0 / (v * v), 1 / HOLDS_POWER_PU**2)
         _add(matrix, pattern.place[pattern.start[row // 2], 1 + 2 * (row % 2)], current + power)
-
-
-@kernel
-def hold_rows(plan: Elimination, held: Bools, matrix: Floats) -> None:
-    """Replace the equations of held variables by `step = 0`."""
-    for row in range(len(held)):
-        if held[row]:
-            for entry in range(plan.start[row], plan.start[row + 1]):
-                put(matrix, entry, 1.0 if entry == plan.pivot[row] else 0.0)
 
 
 @kernel
